@@ -1,0 +1,69 @@
+"""Time `hfdp.assignment.transport` beside OR-Tools' minimum-cost flow, on one thread each."""
+
+import argparse
+import time
+
+import numpy as np
+from ortools.graph.python import min_cost_flow
+
+from hfdp.assignment import transport
+
+
+def flow_solver(cost, sizes):
+    """OR-Tools' solver with the network already built, so that only its solve is timed."""
+    n_rows, n_clusters = cost.shape
+    solver = min_cost_flow.SimpleMinCostFlow()
+    solver.add_arcs_with_capacity_and_unit_cost(
+        np.repeat(np.arange(n_rows), n_clusters),
+        np.tile(n_rows + np.arange(n_clusters), n_rows),
+        np.ones(cost.size, dtype=np.int64),
+        cost.ravel(),
+    )
+    supplies = np.concatenate([np.ones(n_rows, dtype=np.int64), -sizes])
+    solver.set_nodes_supplies(np.arange(n_rows + n_clusters), supplies)
+    return solver
+
+
+def cases(n_rows, rng):
+    """Synthetic costs, in whole numbers because OR-Tools takes no others."""
+
+    def distances(points, n_clusters):
+        centres = rng.normal(size=(n_clusters, points.shape[1]))
+        return np.rint(1e4 * ((points[:, None] - centres) ** 2).sum(axis=2)).astype(np.int64)
+
+    yield "uniform costs", rng.integers(10**6, size=(n_rows, 10))
+    yield "squared distances", distances(rng.normal(size=(n_rows, 5)), 10)
+    yield "heavy ties", distances(rng.normal(size=(n_rows, 2)).round(), 10)
+    yield "100 clusters", distances(rng.normal(size=(n_rows, 5)), 100)
+
+
+def timed(function, *args):
+    start = time.perf_counter()
+    result = function(*args)
+    return time.perf_counter() - start, result
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=100_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    args = parser.parse_args()
+    rng = np.random.default_rng(0)
+    print("| case | hfdp (s) | OR-Tools (s) | ratio |\n| --- | --- | --- | --- |")
+    for name, cost in cases(args.rows, rng):
+        sizes = rng.multinomial(args.rows, rng.dirichlet(np.full(cost.shape[1], 5.0)))
+        real = cost.astype(np.float64)
+        labels = transport(real, sizes)
+        ours, theirs = [], []
+        for _ in range(args.repeats):
+            ours.append(timed(transport, real, sizes)[0])
+            solver = flow_solver(cost, sizes)
+            theirs.append(timed(solver.solve)[0])
+        if cost[np.arange(args.rows), labels].sum() != solver.optimal_cost():
+            raise SystemExit(f"{name}: the two optima differ")
+        ours, theirs = np.median(ours), np.median(theirs)
+        print(f"| {name} | {ours:.3f} | {theirs:.2f} | {theirs / ours:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

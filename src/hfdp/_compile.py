@@ -1,0 +1,62 @@
+"""The decorators that compile kernels with Numba and keep them on disk where that is possible."""
+
+import contextlib
+import hashlib
+import marshal
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic."""
+    return _compile(function, fastmath=False)
+
+
+def vector_kernel(function: F) -> F:
+    """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD."""
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def _compile(function: F, fastmath: bool | set[str]) -> F:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
+    except (RuntimeError, OSError):
+        # Numba found no folder that it can write to.
+        return cast(F, numba.njit(**options)(function))
+    # These are Numba's internals: should they change, its plain cache still works.
+    with contextlib.suppress(AttributeError):
+        _harden(compiled._cache, function)
+    return cast(F, compiled)
+
+
+def _harden(cache: Any, function: Callable[..., Any]) -> None:
+    """Make a cache notice edits to the kernels that `function` calls, and survive a bad disk."""
+    index_key, load, save = cache._index_key, cache.load_overload, cache.save_overload
+
+    def tolerant(action: Callable[..., Any]) -> Callable[..., Any]:
+        def attempt(*args: Any) -> Any:
+            with contextlib.suppress(OSError):
+                return action(*args)
+
+        return attempt
+
+    cache._index_key = lambda *args: (index_key(*args), _fingerprint(function))
+    cache.load_overload, cache.save_overload = tolerant(load), tolerant(save)
+
+
+def _fingerprint(function: Any) -> str:
+    """Hash the code of a kernel, of the kernels it calls and of the constants they read."""
+    code = function.__code__
+    digest = hashlib.sha256(code.co_code + marshal.dumps((code.co_consts, code.co_names), 2))
+    for name in code.co_names:
+        used = function.__globals__.get(name)
+        if hasattr(used, "py_func"):
+            digest.update(_fingerprint(used.py_func).encode())
+        elif isinstance(used, int | float):
+            digest.update(repr(used).encode())
+    return digest.hexdigest()

@@ -1,0 +1,97 @@
+"""Small numerical kernels shared by several layers.
+
+A symmetric or lower triangular matrix is *packed* row by row: entry (j, l ≤ j) is at
+j(j+1)/2 + l.
+"""
+
+import math
+
+import numpy as np
+
+from hfdp._compile import kernel, vector_kernel
+from hfdp._types import Floats
+
+TILE = 512
+"""Rows handled at a time, so that a kernel's working arrays stay in the processor's cache."""
+
+
+@vector_kernel
+def exp_in_place(values: Floats) -> None:
+    """Exponentiate values ≤ 0 to a relative error of 1e-12. Anything below -600 counts as -600.
+
+    The C library's `exp` would keep the loop from being vectorised.
+    """
+    for i in range(values.size):
+        x = max(values[i], -600.0) * 1.4426950408889634
+        whole = np.floor(x + 0.5)
+        r = (x - whole) * 0.6931471805599453
+        tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
+        series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
+        values[i] = series * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
+
+
+@kernel
+def cholesky_in_place(packed: Floats, size: int) -> None:
+    """Replace a packed positive definite matrix by its lower Cholesky factor."""
+    for j in range(size):
+        row = j * (j + 1) // 2
+        for m in range(j + 1):
+            other = m * (m + 1) // 2
+            rest = packed[row + m]
+            for i in range(m):
+                rest -= packed[row + i] * packed[other + i]
+            if m < j:
+                packed[row + m] = rest / packed[other + m]
+            else:
+                # Rounding can take the pivot of a nearly singular matrix below zero.
+                packed[row + m] = math.sqrt(max(rest, 1e-15 * abs(packed[row + m]), 1e-300))
+
+
+@kernel
+def solve_lower(packed: Floats, vector: Floats) -> None:
+    """Replace `vector` by L⁻¹ vector, for a packed lower triangular L."""
+    for j in range(vector.size):
+        row = j * (j + 1) // 2
+        for i in range(j):
+            vector[j] -= packed[row + i] * vector[i]
+        vector[j] /= packed[row + j]
+
+
+@kernel
+def solve_upper(packed: Floats, vector: Floats) -> None:
+    """Replace `vector` by L⁻ᵀ vector, for a packed lower triangular L."""
+    for j in range(vector.size - 1, -1, -1):
+        row = j * (j + 1) // 2
+        vector[j] /= packed[row + j]
+        for i in range(j):
+            vector[i] -= packed[row + i] * vector[j]
+
+
+@kernel
+def softplus(x: float) -> float:
+    """log(1 + eˣ), without overflow."""
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@kernel
+def draw_index(rng: np.random.Generator, count: int) -> int:
+    """One of 0, ..., count - 1, uniformly. `rng.integers` is slower to compile and to run."""
+    return int(rng.random() * count)
+
+
+@kernel
+def draw_log_gamma(rng: np.random.Generator, shape: float) -> float:
+    """The log of a Gamma(shape, 1) draw, which stays finite however small the shape is."""
+    return math.log(rng.standard_gamma(shape + 1.0)) + math.log1p(-rng.random()) / shape
+
+
+@kernel
+def draw_log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number between `low` and `high` whose log is uniform."""
+    return low * math.exp(rng.random() * math.log(high / low))
+
+
+@kernel
+def accept(rng: np.random.Generator, log_ratio: float) -> bool:
+    """The Metropolis–Hastings decision. A ratio that is not a number is refused."""
+    return log_ratio >= 0.0 or rng.random() < math.exp(log_ratio)

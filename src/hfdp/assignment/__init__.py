@@ -1,0 +1,5 @@
+"""Assign rows to clusters at least cost, with given sizes or under a fairness bound."""
+
+from hfdp.assignment._transport import transport
+
+__all__ = ["transport"]

@@ -1,0 +1,80 @@
+"""Whether a bound can be met with whole rows, and what can be met where it cannot."""
+
+import numpy as np
+
+from hfdp._types import Ints
+from hfdp.assignment.rounding import apportion
+from hfdp.assignment.tables import fair_table
+from hfdp.exceptions import UnreachableBoundError
+from hfdp.fairness.bounds import Bound
+from hfdp.fairness.groups import Groups
+
+
+def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, thorough: bool = True) -> Ints | None:
+    """A fair table whose clusters are about equal in size, or None if none is found."""
+    if sizes.min() < n_clusters * bound.least_count:
+        return None
+    target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
+    return fair_table(target, sizes, bound, thorough=thorough)
+
+
+def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
+    """The largest number of clusters, up to `limit`, for which a fair table is found.
+
+    Merging fair clusters keeps them fair, so every smaller number can be reached as well.
+    """
+    quick = (k for k in range(limit, 1, -1) if even_table(sizes, k, bound, thorough=False) is not None)
+    most = next(quick, 1)
+    while most < limit and even_table(sizes, most + 1, bound) is not None:
+        most += 1
+    return most
+
+
+def require_reachable(groups: Groups, n_clusters: int, bound: Bound) -> Ints:
+    """Return a fair table with this many clusters, or raise an error that says what can be had."""
+    sizes = groups.sizes
+    smallest = f"{groups.names[sizes.argmin()]!r}"
+    if sizes.sum() < n_clusters:
+        raise ValueError(
+            f"n_clusters={n_clusters} needs at least as many rows, but there are only "
+            f"{sizes.sum()} (n_samples={sizes.sum()}). Ask for fewer clusters."
+        )
+    if not bound.holds(sizes[:, None]):
+        own = bound.suggest(bound.measure(sizes[:, None]))
+        raise UnreachableBoundError(
+            f"{bound} is out of reach: no clustering is better balanced than the whole table, "
+            f"which has {sizes.min()} rows of group {smallest} against {sizes.max()} of "
+            f"{groups.names[sizes.argmax()]!r}. Ask for {own} or less, or use min_parity."
+        )
+    if not bound.lifted and sizes.min() < n_clusters:
+        raise UnreachableBoundError(
+            f"Group {smallest} has only {sizes.min()} of the rows, too few to be in each of "
+            f"{n_clusters} clusters. Ask for n_clusters={most_clusters(sizes, sizes.min(), bound)} "
+            "or fewer, join the group to another, or drop its rows."
+        )
+    table = even_table(sizes, n_clusters, bound)
+    if table is None:
+        raise UnreachableBoundError(
+            f"{bound} is out of reach with {n_clusters} clusters, because rows cannot be divided "
+            f"(the smallest group, {smallest}, has {sizes.min()}). What can be reached is "
+            f"{_best_bound(sizes, n_clusters, bound)} with {n_clusters} clusters, or this bound "
+            f"with n_clusters={most_clusters(sizes, n_clusters - 1, bound)}."
+        )
+    return table
+
+
+def _best_bound(sizes: Ints, n_clusters: int, failed: Bound) -> Bound:
+    """The tightest bound of this kind that is found to be in reach, by bisection."""
+    met = failed.measure(np.array([apportion(np.ones(n_clusters), size, 1) for size in sizes]))
+    for _ in range(8):
+        trial = failed.between(met)
+        table = even_table(sizes, n_clusters, trial)
+        if table is None:
+            failed = trial
+        else:
+            met = trial.measure(table)
+    # Offer only what a second try will in fact find.
+    offer = failed.suggest(met)
+    while even_table(sizes, n_clusters, offer) is None:
+        offer = offer.suggest(2 * offer.limit - failed.limit)
+    return offer

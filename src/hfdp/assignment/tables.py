@@ -1,0 +1,113 @@
+"""Find a table of whole rows that meets the bound and lies near a fractional one."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hfdp._compile import kernel
+from hfdp._types import Floats, Ints
+from hfdp.assignment.program import solve_program
+from hfdp.assignment.rounding import apportion
+from hfdp.fairness.bounds import Bound
+from hfdp.fairness.rule import (
+    Rule,
+    cluster_size,
+    column_load,
+    column_loads,
+    try_transfer,
+    within_budget,
+)
+
+
+def fair_table(target: Floats, sizes: Ints, bound: Bound, *, thorough: bool = True) -> Ints | None:
+    """A fair table near `target` with these group sizes and no empty cluster, or None.
+
+    Quick roundings come first. If `thorough`, an integer program follows where they all fail.
+    """
+    target = np.ascontiguousarray(np.maximum(target, 1e-9))
+    if target.shape[1] > sizes.sum():
+        return None
+    rule = bound.rule(sizes)
+    for table in _roundings(target, sizes):
+        if table.any(axis=0).all() and _repair(rule, table):
+            _approach(rule, table, target)
+            return table
+    return solve_program(target, sizes, bound) if thorough else None
+
+
+def _roundings(target: Floats, sizes: Ints) -> Iterator[Ints]:
+    """Tables to start from, the nearest first and the most surely fair last."""
+    n_clusters = target.shape[1]
+    yield np.array([apportion(row, size, 0) for row, size in zip(target, sizes, strict=True)])
+    # The smallest group moves in the coarsest steps, so it sets the shares that the others follow.
+    shares = target.sum(axis=0)
+    if sizes.min() >= n_clusters:
+        for least in _doublings(int(sizes.min()) // n_clusters):
+            lead = apportion(shares, sizes.min(), least) * 1.0
+            yield np.array([apportion(lead, size, 1) for size in sizes])
+    copies = math.gcd(*sizes)
+    if copies >= n_clusters:
+        yield np.outer(sizes // copies, apportion(shares, copies, 1))
+    # Dealing the rows out in turn keeps every group's share even, however few rows it has.
+    wanted = apportion(shares, sizes.sum(), 1)
+    turns = np.argsort(np.concatenate([(np.arange(n) + 0.5) / n for n in wanted]), kind="stable")
+    dealt = np.split(np.repeat(np.arange(n_clusters), wanted)[turns], np.cumsum(sizes)[:-1])
+    yield np.array([np.bincount(hand, minlength=n_clusters) for hand in dealt])
+
+
+def _doublings(most: int) -> list[int]:
+    return [2**power for power in range(min(most, 64).bit_length())]
+
+
+@kernel
+def _repair(rule: Rule, table: Ints) -> bool:
+    """Move one row at a time, always the one that lowers the load most, until the bound holds."""
+    n_groups, n_clusters = table.shape
+    added, removed = np.empty(n_clusters), np.empty(n_clusters)
+    for _ in range(20 * table.size):
+        loads = column_loads(rule, table)
+        if within_budget(rule, loads):
+            return True
+        best, move = -1e-18, (-1, -1, -1)
+        for a in range(n_groups):
+            for k in range(n_clusters):
+                added[k] = _load_change(rule, table, loads, a, k, np.int64(1))
+                spare = table[a, k] > 0 and cluster_size(table, k) > 1
+                removed[k] = _load_change(rule, table, loads, a, k, np.int64(-1)) if spare else 1e30
+            for k in range(n_clusters):
+                for m in range(n_clusters):
+                    if k != m and removed[k] + added[m] < best:
+                        best, move = removed[k] + added[m], (a, k, m)
+        a, k, m = move
+        if a < 0:
+            break
+        table[a, k] -= 1
+        table[a, m] += 1
+    return False
+
+
+@kernel
+def _load_change(rule: Rule, table: Ints, loads: Floats, a: int, k: int, rows: int) -> float:
+    table[a, k] += rows
+    load = column_load(rule, table, k)
+    table[a, k] -= rows
+    return min(load, 1e9) - min(loads[k], 1e9)
+
+
+@kernel
+def _approach(rule: Rule, table: Ints, target: Floats) -> None:
+    """Bring a fair table nearer to the target, by transfers that keep it fair."""
+    loads = column_loads(rule, table)
+    moved = True
+    while moved:
+        moved = False
+        for a in range(table.shape[0]):
+            for k in range(table.shape[1]):
+                for m in range(table.shape[1]):
+                    over, under = table[a, k] - target[a, k], target[a, m] - table[a, m]
+                    if over + under > 1.001:
+                        rows = min(max(int(min(over, under)), 1), table[a, k])
+                        while rows and not try_transfer(rule, table, loads, a, k, m, rows):
+                            rows //= 2
+                        moved = moved or rows > 0

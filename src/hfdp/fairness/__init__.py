@@ -1,0 +1,1 @@
+"""Groups, bounds and measures on a table of counts (groups by clusters)."""
