@@ -27,11 +27,21 @@ def _compile(function: F, fastmath: bool | set[str]) -> F:
         compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
     except (RuntimeError, OSError):
         # Numba found no folder that it can write to.
-        return cast(F, numba.njit(**options)(function))
-    # These are Numba's internals: should they change, its plain cache still works.
+        compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    # These are Numba's internals: should they change, the kernel still works without our help.
     with contextlib.suppress(AttributeError):
         _harden(compiled._cache, function)
+    with contextlib.suppress(AttributeError):
+        _ignore_literals(compiled)
     return cast(F, compiled)
+
+
+def _ignore_literals(compiled: Any) -> None:
+    """Keep Numba from compiling a kernel anew for each constant that another one passes it."""
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: template(
+        tuple(map(numba.types.unliteral, args)), named
+    )
 
 
 def _harden(cache: Any, function: Callable[..., Any]) -> None:

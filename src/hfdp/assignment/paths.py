@@ -14,13 +14,13 @@ from hfdp._types import Floats, Ints
 
 
 class Heaps(NamedTuple):
-    """Heap (k, m) is `rows[m, start[k] : start[k] + count[k]]`, and `place[m, row]` its index."""
+    """Heap (k, m) is `rows[m, start[k] : start[k] + filled[k]]`, and `place[m, row]` its index."""
 
     keys: Floats
     rows: Ints
     place: Ints
     start: Ints
-    count: Ints
+    filled: Ints
 
 
 @kernel
@@ -43,8 +43,8 @@ def _settle(heaps: Heaps, m: int, start: int, count: int, at: int, key: float, r
 
 @kernel
 def _enter(heaps: Heaps, cost: Floats, row: int, k: int) -> None:
-    heaps.count[k] += 1
-    start, count = heaps.start[k], heaps.count[k]
+    heaps.filled[k] += 1
+    start, count = heaps.start[k], heaps.filled[k]
     for m in range(cost.shape[1]):
         if m != k:
             _settle(heaps, m, start, count, count - 1, cost[row, m] - cost[row, k], row)
@@ -52,12 +52,12 @@ def _enter(heaps: Heaps, cost: Floats, row: int, k: int) -> None:
 
 @kernel
 def _leave(heaps: Heaps, row: int, k: int) -> None:
-    heaps.count[k] -= 1
-    start, count = heaps.start[k], heaps.count[k]
-    for m in range(heaps.count.size):
+    heaps.filled[k] -= 1
+    start, count = heaps.start[k], heaps.filled[k]
+    for m in range(heaps.filled.size):
         if m != k and heaps.place[m, row] < count:
-            key, last = heaps.keys[m, start + count], np.int64(heaps.rows[m, start + count])
-            _settle(heaps, m, start, count, np.int64(heaps.place[m, row]), key, last)
+            key, last = heaps.keys[m, start + count], int(heaps.rows[m, start + count])
+            _settle(heaps, m, start, count, int(heaps.place[m, row]), key, last)
 
 
 @kernel
@@ -68,21 +68,21 @@ def _shortest_path(heaps: Heaps, sizes: Ints, prices: Floats, before: Ints) -> i
     """
     distance, done = np.empty(sizes.size), np.zeros(sizes.size, np.bool_)
     for k in range(sizes.size):
-        distance[k], before[k] = (0.0 if heaps.count[k] > sizes[k] else math.inf), -1
+        distance[k], before[k] = (0.0 if heaps.filled[k] > sizes[k] else math.inf), -1
     while True:
         k = -1
         for m in range(sizes.size):
-            short = heaps.count[m] < sizes[m]
+            short = heaps.filled[m] < sizes[m]
             if not done[m] and (
                 k < 0 or distance[m] < distance[k] or (short and distance[m] == distance[k])
             ):
                 k = m
-        if heaps.count[k] < sizes[k]:
+        if heaps.filled[k] < sizes[k]:
             for m in range(sizes.size):
                 prices[m] += min(distance[m], distance[k])
             return k
         done[k] = True
-        for m in range(sizes.size if heaps.count[k] else 0):
+        for m in range(sizes.size if heaps.filled[k] else 0):
             if not done[m]:
                 via = distance[k] + max(heaps.keys[m, heaps.start[k]] + prices[k] - prices[m], 0.0)
                 if via < distance[m]:
@@ -118,7 +118,7 @@ def rebalance(cost: Floats, labels: Ints, sizes: Ints, prices: Floats) -> None:
             m = end
             while before[m] >= 0:
                 k = before[m]
-                key, row = heaps.keys[m, start[k]], np.int64(heaps.rows[m, start[k]])
+                key, row = heaps.keys[m, start[k]], int(heaps.rows[m, start[k]])
                 _leave(heaps, row, k)
                 _enter(heaps, cost, row, m)
                 labels[row] = m

@@ -23,7 +23,9 @@ def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
 
     Merging fair clusters keeps them fair, so every smaller number can be reached as well.
     """
-    quick = (k for k in range(limit, 1, -1) if even_table(sizes, k, bound, thorough=False) is not None)
+    quick = (
+        k for k in range(limit, 1, -1) if even_table(sizes, k, bound, thorough=False) is not None
+    )
     most = next(quick, 1)
     while most < limit and even_table(sizes, most + 1, bound) is not None:
         most += 1

@@ -72,9 +72,9 @@ def _repair(rule: Rule, table: Ints) -> bool:
         best, move = -1e-18, (-1, -1, -1)
         for a in range(n_groups):
             for k in range(n_clusters):
-                added[k] = _load_change(rule, table, loads, a, k, np.int64(1))
+                added[k] = _load_change(rule, table, loads, a, k, 1)
                 spare = table[a, k] > 0 and cluster_size(table, k) > 1
-                removed[k] = _load_change(rule, table, loads, a, k, np.int64(-1)) if spare else 1e30
+                removed[k] = _load_change(rule, table, loads, a, k, -1) if spare else 1e30
             for k in range(n_clusters):
                 for m in range(n_clusters):
                     if k != m and removed[k] + added[m] < best:

@@ -11,7 +11,10 @@ from hfdp._types import Ints
 
 @dataclass(frozen=True)
 class Groups:
-    """The group of each row, as a position in `names`. Crossed columns have tuples for names."""
+    """The group of each row, as a position in `names`. Crossed columns have tuples for names.
+
+    Groups are numbered as they first appear, so renaming them changes no result.
+    """
 
     codes: Ints
     names: tuple[Any, ...]
@@ -27,6 +30,12 @@ class Groups:
         cells = np.bincount(self.codes * width + labels, minlength=len(self.names) * width)
         return cells.reshape(-1, width)
 
+    def present(self) -> "Groups":
+        """The same rows, without the names of groups that have none."""
+        used = self.sizes > 0
+        names = tuple(name for name, kept in zip(self.names, used, strict=True) if kept)
+        return Groups(used.cumsum()[self.codes] - 1, names)
+
     def among(self, known: tuple[Any, ...]) -> "Groups":
         """The same rows, numbered by the groups that a model was fitted on."""
         position = {name: code for code, name in enumerate(known)}
@@ -38,6 +47,14 @@ class Groups:
                     "group."
                 )
         return Groups(np.array([position[name] for name in self.names])[self.codes], known)
+
+
+def sorted_positions(names: tuple[Any, ...]) -> list[int]:
+    """The order in which to show these names."""
+    try:
+        return sorted(range(len(names)), key=names.__getitem__)
+    except TypeError:
+        return sorted(range(len(names)), key=lambda i: repr(names[i]))
 
 
 def one_group(n_rows: int) -> Groups:
@@ -62,8 +79,8 @@ def encode_groups(
         return columns[0]
     codes = np.zeros(len(frame), dtype=np.int64)
     for column in columns:
-        crossed = codes * len(column.names) + column.codes
-        _, first, codes = np.unique(crossed, return_index=True, return_inverse=True)
+        codes = pd.factorize(codes * len(column.names) + column.codes)[0]
+    first = np.unique(codes, return_index=True)[1]
     return Groups(codes, tuple(tuple(c.names[c.codes[i]] for c in columns) for i in first))
 
 
@@ -96,8 +113,4 @@ def _encode_column(column: pd.Series, argument: str) -> Groups:
             "'unknown'."
         )
     names = [name.item() if isinstance(name, np.generic) else name for name in distinct.tolist()]
-    try:
-        order = sorted(range(len(names)), key=names.__getitem__)
-    except TypeError:
-        order = sorted(range(len(names)), key=lambda i: repr(names[i]))
-    return Groups(np.argsort(order)[codes], tuple(names[i] for i in order))
+    return Groups(codes.astype(np.int64), tuple(names))

@@ -1,0 +1,42 @@
+"""The `hfdp` command. Each subcommand imports what is heavy only once it runs."""
+
+from typing import Annotated
+
+import typer
+
+from hfdp import __version__
+from hfdp.cli import fit
+from hfdp.cli.errors import explained
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+app.command("fit")(explained(fit.fit))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hfdp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _hfdp(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Divide people into clusters in which no protected group is over- or under-represented."""
+
+
+def main() -> None:
+    """Run the command."""
+    try:
+        raise SystemExit(app(prog_name="hfdp", standalone_mode=False))
+    except typer.Abort:
+        raise SystemExit(130) from None
+    except Exception as error:
+        # Typer's own report of a wrong option takes four lines, where one will do.
+        if not hasattr(error, "format_message"):
+            raise
+        message = error.format_message()
+        typer.echo(message if "Usage:" in message else f"Error: {message} See --help.", err=True)
+        raise SystemExit(2) from None

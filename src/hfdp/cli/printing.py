@@ -1,0 +1,70 @@
+"""What the commands show in the terminal."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hfdp.cli.errors import in_flags
+from hfdp.estimators.summary import group_text, number_text
+
+if TYPE_CHECKING:
+    from hfdp.estimators.summary import Summary
+
+
+def _visible(text: str) -> Text:
+    """Text that the terminal will show and not obey, whatever a file put in it."""
+    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in text))
+
+
+def say(*lines: str, aside: bool = False) -> None:
+    """Print lines, on standard error if they are an `aside`."""
+    console = Console(stderr=aside)
+    for line in lines:
+        console.print(_visible(line), soft_wrap=not console.is_terminal)
+
+
+def show_frame(frame: pd.DataFrame) -> None:
+    """Print a frame of text whole, in as many blocks of columns as the terminal needs."""
+    console, blocks, used = Console(), [[frame.columns[0]]], 0
+    room = (console.width if console.is_terminal else 10_000) - _width(frame, frame.columns[0])
+    for name in frame.columns[1:]:
+        if used and used + _width(frame, name) > room:
+            blocks, used = [*blocks, [frame.columns[0]]], 0
+        blocks[-1].append(name)
+        used += _width(frame, name)
+    for names in blocks:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for name in names:
+            table.add_column(_visible(str(name)), justify="right", overflow="fold")
+        table.columns[0].justify = "left"
+        for row in frame[names].itertuples(index=False):
+            table.add_row(*map(_visible, row))
+        Console(width=None if console.is_terminal else 10_000).print("", table)
+    console.print()
+
+
+def _width(frame: pd.DataFrame, name: str) -> int:
+    return 2 + max(len(str(name)), *map(len, frame[name]))
+
+
+def show_summary(summary: "Summary") -> None:
+    """Print the clusters side by side, and what the fit has to say about itself."""
+    columns: dict[str, list[str]] = {}
+    for cluster, rows in summary.clusters.groupby("cluster"):
+        cells = [_cell(*row) for row in rows[["quantity", "name", "estimate"]].to_numpy()]
+        columns["cluster"] = [label for label, _ in cells]
+        columns[str(cluster)] = [value for _, value in cells]
+    show_frame(pd.DataFrame(columns))
+    say(*map(in_flags, summary.findings()))
+
+
+def _cell(quantity: str, name: object, value: float) -> tuple[str, str]:
+    if quantity == "size":
+        return "rows", f"{value:,.0f}"
+    if quantity == "share":
+        return group_text(name), f"{value:.1%}"
+    return f"mean {name}", number_text(value)

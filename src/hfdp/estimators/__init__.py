@@ -1,0 +1,1 @@
+"""The estimators: validation, fitted attributes and prediction."""

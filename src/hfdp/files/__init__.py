@@ -1,0 +1,1 @@
+"""Read the tables that people really have, and write results safely."""

@@ -1,0 +1,91 @@
+"""A table as it was read, and the names by which its columns are found."""
+
+import difflib
+import unicodedata
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from hfdp._types import Ints
+
+MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user has settled. None leaves it to be inferred."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    missing: frozenset[str] = MISSING
+
+
+@dataclass
+class Table:
+    """`cells` holds the file's own text, or a Parquet file's own types, under unique names.
+
+    `places` is each row's line or row number in the file, `aliases` are other names for columns,
+    and `notes` say what has been inferred so far.
+    """
+
+    cells: pd.DataFrame
+    places: Ints
+    unit: str = "line"
+    delimiter: str | None = None
+    aliases: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def where(self, row: int) -> str:
+        """Where the user will find this row."""
+        return f"{self.unit} {self.places[row]}"
+
+    def find(self, wanted: str) -> str:
+        """The column that `wanted` means, whatever its case and spaces."""
+        names = list(self.cells.columns)
+        matches = [name for name in names if squeeze(name) == squeeze(wanted)]
+        if len(matches) > 1:
+            raise ValueError(
+                f"{len(matches)} columns are called {wanted!r}, apart from case and spaces. "
+                "Rename all but one of them in the file."
+            )
+        if matches:
+            return str(matches[0])
+        if squeeze(wanted) in self.aliases:
+            return self.aliases[squeeze(wanted)]
+        by_key = {squeeze(name): name for name in names}
+        close = difflib.get_close_matches(squeeze(wanted), by_key, n=1)
+        hint = f"Did you mean {by_key[close[0]]!r}?" if close else f"It has {listing(names, 20)}."
+        raise ValueError(f"The table has no column {wanted!r}. {hint}")
+
+    def find_all(self, wanted: list[str]) -> list[str]:
+        """The columns that these names mean. Each may be several names, between commas."""
+        known = {squeeze(name) for name in self.cells.columns}
+        parts = [[item] if squeeze(item) in known else item.split(",") for item in wanted]
+        return list(dict.fromkeys(self.find(n) for part in parts for n in part if n.strip()))
+
+
+def tidy(text: str) -> str:
+    """Text without invisible characters, and with single spaces between its words only."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def fold(text: str) -> str:
+    """The form in which values are compared: tidy, and without case."""
+    return tidy(text).casefold()
+
+
+def squeeze(text: str) -> str:
+    """The form in which names are compared: without case or any spaces."""
+    return fold(text).replace(" ", "")
+
+
+def listing(names: list[str], most: int = 8) -> str:
+    """Some names for a message."""
+    shown = ", ".join(repr(name[:40]) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))

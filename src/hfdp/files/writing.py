@@ -1,0 +1,84 @@
+"""Write results so that a file appears whole or not at all, and no earlier work is lost."""
+
+import csv
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from hfdp.files.numbers import read_number
+from hfdp.files.table import squeeze, tidy
+
+
+def check_destination(folder: Path, names: list[str], *, force: bool) -> None:
+    """Find out now, not after the work, whether these files can and may be written."""
+    for path in (folder / name for name in names):
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder, so it cannot be written. Choose another --out.")
+        if path.exists() and not force:
+            raise ValueError(f"{path} exists already. Choose another --out, or add --force.")
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise ValueError(
+            f"Cannot write in {nearest}: {error.strerror}. Choose another --out."
+        ) from None
+
+
+@contextmanager
+def staged(folder: Path, names: list[str]) -> Iterator[Path]:
+    """A scratch folder in which to write `names`. They move into `folder` once all are written.
+
+    The last name is removed first and arrives last, so where it exists the set is whole.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".hfdp-", dir=folder) as scratch:
+        yield Path(scratch)
+        for name in names:
+            with Path(scratch, name).open("rb+") as file:
+                os.fsync(file.fileno())
+        if len(names) > 1:
+            (folder / names[-1]).unlink(missing_ok=True)
+        for name in names:
+            os.replace(Path(scratch, name), folder / name)
+
+
+def free_names(taken: list[str], wanted: list[str]) -> list[str]:
+    """`wanted`, each changed if need be so that it differs from the user's own columns."""
+    keys = set(map(squeeze, taken))
+
+    def free(name: str) -> str:
+        options = (name, f"hfdp_{name}", *(f"hfdp_{name}_{n}" for n in range(2, len(keys) + 3)))
+        return next(option for option in options if option not in keys)
+
+    return [free(name) for name in wanted]
+
+
+def _as_text(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    start = cell.lstrip()
+    harmless = len(start) < 2 or (start[0] != "=" and read_number(tidy(start)) is not None)
+    return cell if harmless else f"'{cell}"
+
+
+def write_csv(path: Path, cells: pd.DataFrame) -> None:
+    """Write comma-separated UTF-8, with the mark that Excel needs if it is not plain ASCII."""
+    risky, columns, plain = r"\s*[-=+@]", [], True
+    header = pd.Series([str(name).rstrip() for name in cells.columns], dtype=object)
+    for column in (header, *(column for _, column in cells.items())):
+        text = column.astype("string[pyarrow]").fillna("")
+        if column.dtype.kind not in "iuf":
+            flagged = text.str.match(risky)
+            text[flagged] = text[flagged].map({v: _as_text(v) for v in text[flagged].unique()})
+            plain = plain and not text.str.contains(r"[^\x00-\x7f]").any()
+        columns.append(text)
+    with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns[0])
+        for first in range(0, len(cells), 50_000):
+            batch = (column.iloc[first : first + 50_000].tolist() for column in columns[1:])
+            writer.writerows(zip(*batch, strict=True))

@@ -1,0 +1,1 @@
+"""EM, the search over K, the Gibbs sampler and summaries of its draws."""

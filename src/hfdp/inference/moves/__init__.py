@@ -1,0 +1,1 @@
+"""The sampler's moves. Each leaves the restricted posterior unchanged on its own."""

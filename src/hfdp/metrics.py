@@ -1,0 +1,95 @@
+"""Measure how fair, and how good, any clustering is.
+
+Labels and groups may be any values. Where `sensitive_features` has several columns, their
+combinations are the groups. n_ak is the number of rows of group a in cluster k, and N_a the size
+of the group.
+"""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from hfdp._types import Ints
+from hfdp._validation import check_choice, check_features
+from hfdp.fairness import measures
+from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.groups import encode_groups
+from hfdp.model.score import COMPONENTS, log_joint
+
+__all__ = ["balance", "divergence", "fair_score", "mutual_information", "parity"]
+
+
+def _table(labels: ArrayLike, sensitive_features: ArrayLike) -> Ints:
+    clusters = encode_groups(labels, None, argument="labels").codes
+    return encode_groups(sensitive_features, len(clusters), beside="labels").table(clusters)
+
+
+def parity(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+    """The least, over clusters, of min_a (n_ak / N_a) / max_a (n_ak / N_a). From 0 to 1.
+
+    This is the disparate-impact ratio of the worst cluster; 0.8 is the four-fifths rule.
+
+    >>> parity([0, 0, 1, 0, 1, 1], sensitive_features=list("aaabbb"))
+    0.5
+    """
+    return measures.parity(_table(labels, sensitive_features))
+
+
+def balance(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+    """The least, over clusters, of min_a n_ak / max_a n_ak (Chierichetti et al., 2017).
+
+    It cannot exceed the ratio of the smallest group to the largest.
+
+    >>> balance([0, 1, 0, 0, 1, 1], sensitive_features=list("aabbbb"))
+    0.5
+    """
+    return measures.balance(_table(labels, sensitive_features))
+
+
+def divergence(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+    """KL(P_A × P_Z ‖ P_AZ) in nats, which `epsilon` bounds. Infinite if a cluster lacks a group."""
+    return measures.divergence(_table(labels, sensitive_features))
+
+
+def mutual_information(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+    """KL(P_AZ ‖ P_A × P_Z) in nats: how much a row's cluster tells about its group."""
+    return measures.mutual_information(_table(labels, sensitive_features))
+
+
+def fair_score(
+    X: ArrayLike,
+    labels: ArrayLike,
+    *,
+    sensitive_features: ArrayLike,
+    epsilon: float | None = None,
+    components: str = "separate",
+) -> float:
+    """The log joint density of the rows, their groups and their clusters. Higher is better.
+
+    Σ_cells log NIW-marginal(rows of the cell) + Σ_ak n_ak log(n_ak / N_a) + Σ_a N_a log(N_a / N),
+    in the units of X. The prior is fixed, so that the scores of different methods on one table
+    compare: μ₀ is the column means, λ₀ = 0.01, ν₀ = d + 2, and Λ₀ is a quarter of the column
+    variances. Constant columns are left out.
+
+    Parameters
+    ----------
+    X : array of shape (n_rows, n_features)
+    labels : array of shape (n_rows,)
+    sensitive_features : array of shape (n_rows,) or (n_rows, n_columns)
+    epsilon : float, optional
+        If the `divergence` is above it, the score is -∞.
+    components : {"separate", "shifted", "shared"}
+        What a cell is; see `HFDP`.
+
+    References
+    ----------
+    Chakraborty, Bhattacharya and Pati, "Fair Clustering via Hierarchical Fair-Dirichlet
+    Process", 2023, section 2.2.
+    """
+    check_choice("components", components, COMPONENTS)
+    values = check_features(X)
+    clusters = encode_groups(labels, len(values), argument="labels").codes
+    groups = encode_groups(sensitive_features, len(values))
+    if epsilon is not None and not make_bound(epsilon=epsilon).holds(groups.table(clusters)):
+        return -math.inf
+    return log_joint(values, clusters, groups, components)

@@ -1,0 +1,102 @@
+import itertools
+import re
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.special import logsumexp, softmax
+
+from hfdp.assignment.fair import assign_batch
+from hfdp.assignment.prices import soft_assign
+from hfdp.assignment.reach import even_table, require_reachable
+from hfdp.assignment.tables import fair_table
+from hfdp.exceptions import UnreachableBoundError
+from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.groups import encode_groups
+
+from reference import counts, is_fair
+
+
+def test_soft_assignment_is_a_softmax():
+    rng = np.random.default_rng(0)
+    scores, prices = 20 * rng.normal(size=(5, 1500)), rng.normal(size=(2, 5))
+    ours = np.empty_like(scores)
+    soft = soft_assign(scores, np.array([0, 600, 1500]), prices, 0.5, ours)
+    net = (scores + np.repeat(prices, [600, 900], axis=0).T) / 0.5
+    expected = softmax(net, axis=0)
+    np.testing.assert_allclose(ours, expected, rtol=1e-11, atol=1e-200)
+    np.testing.assert_allclose(soft.table[1], expected[:, 600:].sum(axis=1))
+    np.testing.assert_allclose(soft.variance[0], (expected * (1 - expected))[:, :600].sum(axis=1))
+    assert soft.value == pytest.approx(0.5 * logsumexp(net, axis=0).sum())
+
+
+@pytest.mark.parametrize("spread", [1, 30])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fair_assignment_is_near_the_linear_programs_optimum(seed, spread):
+    rng = np.random.default_rng(seed)
+    sizes = np.array([1500, 900, 600])
+    groups = np.repeat(range(3), sizes)
+    points = rng.normal(size=(3000, 2)) + 0.6 * rng.normal(size=(3, 2))[groups]
+    scores = -spread * ((points - rng.normal(size=(4, 1, 2))) ** 2).sum(axis=2)
+    rates = (groups == np.arange(3)[:, None]) / sizes[:, None]
+    pairs = [0.9 * rates[a] - rates[b] for a, b in itertools.permutations(range(3), 2)]
+    relaxed = linprog(
+        -scores.ravel(),
+        A_ub=sparse.kron(sparse.eye(4), 1000 * np.array(pairs)),
+        b_ub=np.zeros(24),
+        A_eq=sparse.kron(np.ones((1, 4)), sparse.eye(3000)),
+        b_eq=np.ones(3000),
+    )
+    labels = assign_batch(scores, sizes, make_bound(0.9))
+    assert is_fair(counts(labels, groups), 0.9)
+    assert -scores[labels, np.arange(3000)].sum() <= 1.003 * relaxed.fun
+
+
+def all_tables(sizes, n_clusters):
+    rows = [
+        [row for row in itertools.product(range(n + 1), repeat=n_clusters) if sum(row) == n]
+        for n in sizes
+    ]
+    return (table for table in map(np.array, itertools.product(*rows)) if table.any(axis=0).all())
+
+
+@pytest.mark.parametrize("sizes", [(3, 7), (4, 6), (5, 7), (3, 4, 5)])
+@pytest.mark.parametrize(
+    "bound",
+    [{"min_parity": p} for p in (0.7, 0.85, 0.95, 1)]
+    + [{"min_balance": 0.4}, {"min_balance": 0.6}]
+    + [{"epsilon": e} for e in (0, 0.002, 0.01)],
+)
+def test_a_table_is_found_whenever_one_exists(sizes, bound):
+    rng = np.random.default_rng(0)
+    for n_clusters in (2, 3):
+        exists = any(is_fair(table, **bound) for table in all_tables(sizes, n_clusters))
+        target = np.array(sizes)[:, None] * rng.dirichlet(np.ones(n_clusters), len(sizes))
+        table = fair_table(target, np.array(sizes), make_bound(**bound))
+        assert (table is not None) == exists
+        if exists:
+            assert is_fair(table, **bound)
+            assert table.sum(axis=1).tolist() == list(sizes)
+            assert table.any(axis=0).all()
+
+
+@pytest.mark.parametrize(
+    ("sizes", "bound"),
+    [
+        ((5, 7), {"min_parity": 0.95}),
+        ((7, 11), {"epsilon": 1e-4}),
+        ((7, 11), {"min_balance": 0.63}),
+    ],
+)
+def test_what_the_error_offers_can_be_reached_and_is_the_best(sizes, bound):
+    groups = encode_groups(np.repeat(["few", "many"], sizes), None)
+    ((name, _),) = bound.items()
+    with pytest.raises(UnreachableBoundError, match="'few'") as caught:
+        require_reachable(groups, 3, make_bound(**bound))
+    offer = make_bound(
+        **{name: float(re.search(rf"reached is {name}=(\S+)", str(caught.value))[1])}
+    )
+    assert even_table(groups.sizes, 3, offer) is not None
+    figures = [offer.measure(table) for table in all_tables(sizes, 3)]
+    assert offer.limit == pytest.approx((min if name == "epsilon" else max)(figures), rel=0.01)

@@ -1,0 +1,73 @@
+"""Synthetic tables, and plain statements of the formulas that the tests compare against."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import rel_entr
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def public_table(name, **options):
+    """A public data set, read in place."""
+    if not (DATA / name).exists():
+        pytest.skip(f"{name} is not in ../shared/data")
+    return pd.read_csv(DATA / name, **options)
+
+
+def penguins():
+    table = public_table("penguins.csv").dropna()
+    return table.iloc[:, 2:6].to_numpy(), table["sex"].to_numpy(), table["species"].to_numpy()
+
+
+def simulation(seed, n_groups=2, weight=0.5, rows=200):
+    """The paper's simulation A.1, or B with four groups: features, groups and true clusters."""
+    rng = np.random.default_rng(seed)
+    groups = np.repeat(np.arange(n_groups), rows)
+    truth = (rng.random(len(groups)) > weight).astype(int)
+    noise = rng.multivariate_normal([0, 0], [[3, 0.9], [0.9, 3]], len(groups))
+    return (4 - 2 * groups + 6 * truth)[:, None] + noise, groups, truth
+
+
+def counts(labels, groups):
+    return pd.crosstab(np.asarray(groups), np.asarray(labels)).to_numpy()
+
+
+def is_fair(table, min_parity=None, min_balance=None, epsilon=None):
+    """The bounds as their definitions state them, in exact arithmetic where that is possible."""
+    table = np.asarray(table)[:, np.any(table, axis=0)]
+    sizes, total = table.sum(axis=1), table.sum()
+    if epsilon is not None:
+        independent = np.outer(sizes, table.sum(axis=0)) / total**2
+        return rel_entr(independent, table / total).sum() <= epsilon + 1e-15
+    if min_parity == 1:
+        return (abs(table * total - np.outer(sizes, table.sum(axis=0))) < total).all()
+    if min_balance is not None:
+        limit, sizes = min_balance, np.ones_like(sizes)
+    else:
+        limit = 0.95 if min_parity is None else min_parity
+    shares = [
+        [Fraction(int(n), int(size)) for n, size in zip(c, sizes, strict=True)] for c in table.T
+    ]
+    return all(float(min(column) / max(column)) >= limit for column in shares)
+
+
+def niw_log_marginal(X, mean, precision, freedom, scale):
+    """The marginal density of the rows, as a chain of Student-t predictive densities."""
+    total, d = 0.0, X.shape[1]
+    for x in X:
+        dof = freedom - d + 1
+        shape = scale * (precision + 1) / (precision * dof)
+        total += stats.multivariate_t(mean, shape, df=dof).logpdf(x)
+        scale = scale + precision / (precision + 1) * np.outer(x - mean, x - mean)
+        mean = (precision * mean + x) / (precision + 1)
+        precision, freedom = precision + 1, freedom + 1
+    return total
+
+
+def shift_groups(X, groups):
+    return X - pd.DataFrame(X).groupby(groups).transform("mean").to_numpy() + X.mean(axis=0)

@@ -1,0 +1,56 @@
+import doctest
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from hfdp import _numerics, metrics
+from hfdp.assignment import _transport
+from hfdp.estimators import hfdp
+
+
+def run_python(code, cwd=None, **environment):
+    command, environment = [sys.executable, "-c", code], os.environ | environment
+    return subprocess.check_output(command, text=True, cwd=cwd, env=environment).strip()
+
+
+@pytest.mark.parametrize("module", [metrics, _transport, hfdp])
+def test_the_examples_in_docstrings(module):
+    result = doctest.testmod(module)
+    assert result.attempted
+    assert not result.failed
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    code = """
+import os, tempfile
+def refuse(*args, **options):
+    raise OSError(30, "Read-only file system")
+tempfile.TemporaryFile = os.makedirs = refuse
+from hfdp import HFDP, metrics
+from hfdp.fairness.measures import column_ratio
+print(metrics.balance([0, 0, 0], sensitive_features=[1, 2, 2]), column_ratio.stats.cache_path)
+"""
+    assert run_python(code) == "0.5 None"
+
+
+def test_a_cached_kernel_follows_an_edit_to_one_that_it_calls(tmp_path):
+    head = "from hfdp._compile import kernel\n"
+    (tmp_path / "outer.py").write_text(f"{head}from inner import f\n@kernel\ndef g(): return f()")
+    for value in ("1", "22"):
+        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef f(): return {value}")
+        assert run_python("import outer; print(outer.g())", tmp_path) == value
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, hfdp.cli; print({'numpy', 'numba', 'pandas', 'sklearn'} & set(sys.modules))"
+    assert run_python(code) == "set()"
+
+
+def test_the_vectorised_exponential_is_numpys():
+    values = -np.geomspace(1e-9, 599, 5000)
+    expected = np.exp(values)
+    _numerics.exp_in_place(values)
+    np.testing.assert_allclose(values, expected, rtol=1e-12)
