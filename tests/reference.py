@@ -12,15 +12,15 @@ from scipy.special import rel_entr
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
-def public_table(name, **options):
-    """A public data set, read in place."""
+def public_file(name):
+    """A public data set, to be read in place."""
     if not (DATA / name).exists():
         pytest.skip(f"{name} is not in ../shared/data")
-    return pd.read_csv(DATA / name, **options)
+    return DATA / name
 
 
 def penguins():
-    table = public_table("penguins.csv").dropna()
+    table = pd.read_csv(public_file("penguins.csv")).dropna()
     return table.iloc[:, 2:6].to_numpy(), table["sex"].to_numpy(), table["species"].to_numpy()
 
 

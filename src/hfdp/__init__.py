@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hfdp import assignment, exceptions, metrics
+    from hfdp import assignment, exceptions, metrics, prior
     from hfdp.estimators.hfdp import HFDP
 
 __version__ = "0.1.0"
-__all__ = ["HFDP", "assignment", "exceptions", "metrics"]
+__all__ = ["HFDP", "assignment", "exceptions", "metrics", "prior"]
 
 _HOMES = {"HFDP": "hfdp.estimators.hfdp"}
 

@@ -93,7 +93,7 @@ def test_what_the_error_offers_can_be_reached_and_is_the_best(sizes, bound):
     groups = encode_groups(np.repeat(["few", "many"], sizes), None)
     ((name, _),) = bound.items()
     with pytest.raises(UnreachableBoundError, match="'few'") as caught:
-        require_reachable(groups, 3, make_bound(**bound))
+        require_reachable(groups.sizes, groups.names, 3, make_bound(**bound))
     offer = make_bound(
         **{name: float(re.search(rf"reached is {name}=(\S+)", str(caught.value))[1])}
     )

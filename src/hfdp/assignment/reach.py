@@ -1,5 +1,7 @@
 """Whether a bound can be met with whole rows, and what can be met where it cannot."""
 
+from typing import Any
+
 import numpy as np
 
 from hfdp._types import Ints
@@ -7,7 +9,6 @@ from hfdp.assignment.rounding import apportion
 from hfdp.assignment.tables import fair_table
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
-from hfdp.fairness.groups import Groups
 
 
 def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, thorough: bool = True) -> Ints | None:
@@ -32,10 +33,9 @@ def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
     return most
 
 
-def require_reachable(groups: Groups, n_clusters: int, bound: Bound) -> Ints:
+def require_reachable(sizes: Ints, names: tuple[Any, ...], n_clusters: int, bound: Bound) -> Ints:
     """Return a fair table with this many clusters, or raise an error that says what can be had."""
-    sizes = groups.sizes
-    smallest = f"{groups.names[sizes.argmin()]!r}"
+    smallest = f"{names[sizes.argmin()]!r}"
     if sizes.sum() < n_clusters:
         raise ValueError(
             f"n_clusters={n_clusters} needs at least as many rows, but there are only "
@@ -46,7 +46,7 @@ def require_reachable(groups: Groups, n_clusters: int, bound: Bound) -> Ints:
         raise UnreachableBoundError(
             f"{bound} is out of reach: no clustering is better balanced than the whole table, "
             f"which has {sizes.min()} rows of group {smallest} against {sizes.max()} of "
-            f"{groups.names[sizes.argmax()]!r}. Ask for {own} or less, or use min_parity."
+            f"{names[sizes.argmax()]!r}. Ask for {own} or less, or use min_parity."
         )
     if not bound.lifted and sizes.min() < n_clusters:
         raise UnreachableBoundError(

@@ -41,7 +41,7 @@ def pose_problem(
 ) -> tuple[Problem, Space, Ints]:
     """The problem, the space that it lies in, and the user's row behind each of its rows."""
     bound, slots, sizes = settings.bound, settings.weight_prior.slots, groups.sizes
-    table = require_reachable(groups, slots if settings.fixed else 1, bound)
+    table = require_reachable(sizes, groups.names, slots if settings.fixed else 1, bound)
     space = fit_space(X, groups, shift=settings.shift, diagonal=settings.prior.diagonal)
     order = shuffle_by_group(rng, groups)
     values = space.transform(X[order], groups.codes[order])

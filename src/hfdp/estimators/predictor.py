@@ -1,6 +1,7 @@
 """Place new rows in fitted clusters: one by one, or as a batch that meets the bound."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,9 @@ class Predictor:
     def assign(self, X: Floats, groups: Groups) -> Ints:
         """Labels that meet the bound among the groups that are present."""
         present = groups.sizes > 0
-        require_reachable(groups.present(), 1, self.bound)
+        require_reachable(
+            groups.sizes[present], tuple(compress(groups.names, present)), 1, self.bound
+        )
         order = shuffle_by_group(np.random.default_rng(self.seed), groups)
         scores = self._scores(X, groups, order, self.log_weights)
         labels = np.empty(len(X), dtype=np.int64)

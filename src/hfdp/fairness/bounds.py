@@ -10,7 +10,15 @@ import numpy as np
 from hfdp._types import Floats, Ints
 from hfdp._validation import check_number
 from hfdp.fairness import measures
-from hfdp.fairness.rule import DIVERGENCE, RATIO, ROUNDED, Rule, column_loads, within_budget
+from hfdp.fairness.rule import (
+    DIVERGENCE,
+    RATIO,
+    ROUNDED,
+    Rule,
+    column_loads,
+    each_holds,
+    within_budget,
+)
 
 DEFAULT_PARITY = 0.95
 
@@ -39,6 +47,10 @@ class Bound(ABC):
         """Whether `table`, in which every group has rows, meets the bound."""
         rule = self.rule(table.sum(axis=1))
         return within_budget(rule, column_loads(rule, np.ascontiguousarray(table, np.int64)))
+
+    def holds_each(self, tables: Ints) -> np.ndarray:
+        """`holds` for each of many tables with the same group sizes."""
+        return each_holds(self.rule(tables[0].sum(axis=1)), np.ascontiguousarray(tables))
 
     @abstractmethod
     def rule(self, sizes: Ints) -> Rule:

@@ -30,12 +30,6 @@ class Groups:
         cells = np.bincount(self.codes * width + labels, minlength=len(self.names) * width)
         return cells.reshape(-1, width)
 
-    def present(self) -> "Groups":
-        """The same rows, without the names of groups that have none."""
-        used = self.sizes > 0
-        names = tuple(name for name, kept in zip(self.names, used, strict=True) if kept)
-        return Groups(used.cumsum()[self.codes] - 1, names)
-
     def among(self, known: tuple[Any, ...]) -> "Groups":
         """The same rows, numbered by the groups that a model was fitted on."""
         position = {name: code for code, name in enumerate(known)}

@@ -73,6 +73,15 @@ def within_budget(rule: Rule, loads: Floats) -> bool:
 
 
 @kernel
+def each_holds(rule: Rule, tables: Ints) -> np.ndarray:
+    """Whether each of many tables meets the bound."""
+    holds = np.empty(len(tables), np.bool_)
+    for at in range(len(tables)):
+        holds[at] = within_budget(rule, column_loads(rule, tables[at]))
+    return holds
+
+
+@kernel
 def still_holds(rule: Rule, table: Ints, loads: Floats, k: int, m: int) -> bool:
     """Whether the bound holds after clusters k and m changed. If so, `loads` is updated."""
     before = loads[k], loads[m]

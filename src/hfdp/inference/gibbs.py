@@ -51,7 +51,7 @@ class Chain:
         self.rounds[[ROW, BUNDLE]], self.rounds[CHAIN] = 3 + problem.n_rows // 2000, 1
         self._menu = np.array([RESPLIT] + ([] if self.target.fixed else [SPLIT, MERGE] * 2))
         # These cost little on a small table, and are seldom accepted on a large one.
-        self._attempts = min(1 + 3000 // problem.n_rows, 12)
+        self._attempts = min(1 + 1500 // problem.n_rows, 8)
         self._log_factorials = gammaln(np.arange(problem.sizes.max() + 1) + 1.0)
         self._scores, self._probabilities = np.empty((2, slots, problem.n_rows))
 

@@ -30,7 +30,7 @@ def build_prior(choices: PriorChoices, space: Space, values: Floats, sizes: Ints
     """The prior for `values`, which are the rows in `space`."""
     n_columns, dimensions = space.projection.shape
     pooled = sizes / sizes.sum() @ space.origins
-    mean = pooled if choices.mean is None else _check_mean(choices.mean, n_columns)
+    mean = pooled if choices.mean is None else check_mean(choices.mean, n_columns)
     # Each group has been moved to its own origin, so a cell of its own moves its prior along.
     means = (mean - (space.origins if choices.separate else pooled[None])) @ space.projection
     rounding = space.steps[:, None] * space.projection
@@ -38,7 +38,7 @@ def build_prior(choices: PriorChoices, space: Space, values: Floats, sizes: Ints
     if choices.covariance is None:
         scale = _default_scale(values, blur, choices.diagonal)
     else:
-        covariance = _check_covariance(choices.covariance, n_columns)
+        covariance = check_covariance(choices.covariance, n_columns)
         scale = space.projection.T @ covariance @ space.projection
         scale = scale if scale.any() else np.eye(dimensions)
     # ν₀ falls by one for each column left out, as it does in the inverse Wishart's margins.
@@ -82,7 +82,7 @@ def _as_floats(name: str, value: Any) -> Floats:
     return array
 
 
-def _check_mean(value: Any, n_columns: int) -> Floats:
+def check_mean(value: Any, n_columns: int) -> Floats:
     mean = _as_floats("mean_prior", value)
     if mean.shape not in ((), (n_columns,)):
         raise ValueError(
@@ -92,7 +92,7 @@ def _check_mean(value: Any, n_columns: int) -> Floats:
     return np.broadcast_to(mean, n_columns)
 
 
-def _check_covariance(value: Any, n_columns: int) -> Floats:
+def check_covariance(value: Any, n_columns: int) -> Floats:
     matrix = _as_floats("covariance_prior", value)
     if matrix.shape in ((), (n_columns,)):
         matrix = np.eye(n_columns) * matrix

@@ -1,7 +1,9 @@
-"""Propose a fair division of a set of rows into sides 0 and 1, or give a division's probability.
+"""Propose a fair division of a pair's rows into sides 0 and 1, or give a division's probability.
 
-First the counts are chosen, among those that meet the bound. Then the rows are dealt one by one,
-steered so as to end on those counts. Anchor s, a position among the rows, is always on side s.
+The early batches are dealt by sequential allocation (Dahl, 2003): each by the components that the
+rows before it suggest, so the proposal can follow any division that the posterior supports. Then
+the final counts are chosen, among those that meet the bound, and the last batch is dealt so as to
+end on them. Anchor s is always on side s.
 """
 
 import math
@@ -12,12 +14,68 @@ from hfdp._compile import kernel, vector_kernel
 from hfdp._numerics import draw_log_uniform, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, column_load, within_budget
+from hfdp.inference.moves.launch import side_odds
+from hfdp.inference.moves.pairs import Pair
+from hfdp.inference.moves.state import Target
+from hfdp.model.gaussian import label_moments
 
 _TRIES = 24
 
 
 @kernel
-def plan_counts(rng: np.random.Generator, odds: Floats, starts: Ints) -> tuple[Floats, int]:
+def divide(
+    rng: np.random.Generator,
+    target: Target,
+    pair: Pair,
+    guess: Floats,
+    work: Floats,
+    sides: Ints,
+    given: bool,
+) -> tuple[float, Floats]:
+    """Fill in `sides`, or follow them if `given`. Returns the log proposal weight and the moments.
+
+    The weight is NaN if no fair counts were found.
+    """
+    prior, odds, log_weight = target.prior, work[1], 0.0
+    moments, dealt = guess.copy(), np.zeros((len(guess), 2), np.int64)
+    table = np.zeros_like(dealt)
+    sides[pair.anchors[0]], sides[pair.anchors[1]] = 0, 1
+    for batch in range(len(pair.starts)):
+        starts, is_last = pair.starts[batch], batch == len(pair.starts) - 1
+        if batch:
+            side_odds(prior, moments, pair.values, starts, work)
+        if is_last:
+            for a in range(len(table)):
+                table[a, 1] = dealt[a, 1]
+                for i in range(starts[a], starts[a + 1] if given else 0):
+                    table[a, 1] += sides[i]
+            plan, lead = _plan_counts(rng, odds, starts, dealt, pair.sizes)
+            log_weight += _choose_counts(rng, target.rule, plan, lead, pair, dealt, table, given)
+            if math.isnan(log_weight):
+                break
+            for a in range(len(table)):
+                rows, count = slice(starts[a], starts[a + 1]), table[a, 1] - dealt[a, 1]
+                log_weight += _deal_to_count(rng, odds[rows], count, sides[rows], given)
+        elif batch:
+            for i in range(starts[0], starts[-1]):
+                if not given:
+                    sides[i] = rng.random() * (1.0 + odds[i]) < odds[i]
+                log_weight += math.log((odds[i] if sides[i] else 1.0) / (1.0 + odds[i]))
+        more = label_moments(prior, pair.values, starts, sides, 2)
+        for a in range(len(more)):
+            for side in range(2):
+                dealt[a, side] += int(more[a, side, 0])
+                for at in range(more.shape[2]):
+                    moments[a, side, at] += more[a, side, at] - is_last * guess[a, side, at]
+                if is_last:
+                    moments[a, side, 0] = dealt[a, side]
+    return log_weight, moments
+
+
+@kernel
+def _plan_counts(
+    rng: np.random.Generator, odds: Floats, starts: Ints, dealt: Ints, sizes: Ints
+) -> tuple[Floats, int]:
     """How to propose each group's count on side 1: (centre, slope, spread), and a lead group.
 
     A count is a rounded logistic variable about centre + slope × the lead group's count. Mostly,
@@ -25,49 +83,48 @@ def plan_counts(rng: np.random.Generator, odds: Floats, starts: Ints) -> tuple[F
     """
     plan, lead, share = np.zeros((starts.size - 1, 3)), -1, 0.0
     for a in range(len(plan)):
-        size = starts[a + 1] - starts[a]
+        size = sizes[a]
         plan[a, 0], variance = _expected(odds[starts[a] : starts[a + 1]], 1.0)
         plan[a, 2] = 0.3 + 0.7 * math.sqrt(variance)
+        plan[a, 0] += dealt[a, 1]
         share += plan[a, 0] / starts[-1]
-        if size and (lead < 0 or size < starts[lead + 1] - starts[lead]):
+        if size and (lead < 0 or size < sizes[lead]):
             lead = a
     if rng.random() < 0.8:
         looseness = draw_log_uniform(rng, 0.002, 0.1) * share * (1.0 - share)
         for a in range(len(plan)):
-            size = starts[a + 1] - starts[a]
+            size = sizes[a]
             if a == lead:
                 plan[a, 0] = share * size
             else:
-                plan[a, 0], plan[a, 1] = 0.0, size / (starts[lead + 1] - starts[lead])
+                plan[a, 0], plan[a, 1] = 0.0, size / (sizes[lead])
                 plan[a, 2] = 0.25 + looseness * size
     return plan, lead
 
 
 @kernel
-def choose_counts(
+def _choose_counts(
     rng: np.random.Generator,
     rule: Rule,
     plan: Floats,
     lead: int,
-    starts: Ints,
+    pair: Pair,
     least: Ints,
-    loads: Floats,
-    pair: Ints,
+    table: Ints,
     given: bool,
 ) -> float:
-    """Fill `pair` (r, 2) with fair counts, or keep it if `given`. Returns its log proposal weight.
+    """Fill `table[:, 1]` with fair counts, or keep them if `given`. Returns their log weight.
 
     Of T tables drawn from the plan h, F are fair and have the `least` counts; the first of those
-    is taken, and a given table stands in for one of the T. The weight h(pair) · T / F takes the
+    is taken, and a given table stands in for one of the T. The weight h(table) · T / F takes the
     place of the proposal probability, as in multiple-try Metropolis. It is NaN if F is 0.
-    `loads` are those of the table's other clusters, after two spare places.
     """
-    trial, found = np.empty_like(pair), int(given)
+    trial, found, loads = np.empty_like(table), int(given), pair.loads
     for _ in range(_TRIES - found):
         valid = True
         for turn in range(len(plan)):
             a = (lead + turn) % len(plan)
-            size, u = starts[a + 1] - starts[a], max(rng.random(), 1e-300)
+            size, u = pair.sizes[a], max(rng.random(), 1e-300)
             centre = plan[a, 0] + (plan[a, 1] * trial[lead, 1] if turn else 0.0)
             count = math.floor(centre + plan[a, 2] * math.log(u / (1.0 - u)) + 0.5) if size else 0
             trial[a, 0], trial[a, 1] = size - count, count
@@ -78,13 +135,13 @@ def choose_counts(
             if within_budget(rule, loads):
                 found += 1
                 for a in range(len(plan) if found == 1 else 0):
-                    pair[a, 0], pair[a, 1] = trial[a, 0], trial[a, 1]
+                    table[a, 1] = trial[a, 1]
     if found == 0:
         return math.nan
     weight = math.log(_TRIES / found)
     for a in range(len(plan)):
-        if starts[a + 1] > starts[a]:
-            off, half = (pair[a, 1] - plan[a, 0] - plan[a, 1] * pair[lead, 1]), 0.5 / plan[a, 2]
+        if pair.sizes[a]:
+            off, half = (table[a, 1] - plan[a, 0] - plan[a, 1] * table[lead, 1]), 0.5 / plan[a, 2]
             off /= plan[a, 2]
             weight += (
                 math.log(-math.expm1(-2 * half)) - softplus(-off - half) - softplus(off - half)
@@ -104,19 +161,16 @@ def _expected(odds: Floats, tilt: float) -> tuple[float, float]:
 
 
 @kernel
-def deal_sides(
+def _deal_to_count(
     rng: np.random.Generator, odds: Floats, count: int, sides: Ints, given: bool
 ) -> float:
     """Put `count` of one group's rows on side 1, or follow `sides` if `given`.
 
-    Rows with odds of zero are anchors, and are passed over. Returns the log probability of the
-    result. The odds are tilted to give that count on average, and each row's are corrected by how
+    Returns the log probability of the result.
+    The odds are tilted to give that count on average, and each row's are corrected by how
     far the rows before it have strayed. The least certain rows come last, to take up the slack.
     """
-    left = 0
-    for i in range(odds.size):
-        left += odds[i] > 0.0
-    tilt = 1.0
+    left, tilt = odds.size, 1.0
     mean, variance = _expected(odds, tilt)
     for _ in range(30 if 0 < count < left else 0):
         if abs(count - mean) < 0.1 + 0.1 * math.sqrt(variance):
@@ -127,7 +181,7 @@ def deal_sides(
     for late in range(2):
         for i in range(odds.size):
             own = odds[i] * tilt
-            if own == 0.0 or (0.1 < own < 10.0) != late:
+            if (0.1 < own < 10.0) != late:
                 continue
             if 0 < count < left:
                 steered = own * math.exp(_correction(count, left, mean, variance))

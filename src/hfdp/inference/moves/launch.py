@@ -1,6 +1,6 @@
-"""A random guess at how a set of rows falls into two, from which splits are proposed.
+"""A random guess at how a pair's rows fall into two, from which splits are proposed.
 
-The guess depends on the rows and two anchors, never on how the rows are now divided. It is an
+The guess depends on the rows and the anchors, never on how the rows are now divided. It is an
 auxiliary variable with the same law in both directions, so it is not in the acceptance ratio.
 """
 
@@ -11,69 +11,75 @@ import numpy as np
 from hfdp._compile import kernel
 from hfdp._numerics import draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
+from hfdp.inference.moves.pairs import Pair
 from hfdp.model.gaussian import Prior, score_rows, typical_components, weighted_moments
 
-_SAMPLE_ROWS = 400
+_SAMPLE_ROWS = 300
 
 
 @kernel
-def launch(
-    rng: np.random.Generator, prior: Prior, values: Floats, starts: Ints, anchors: Ints
-) -> Floats:
-    """Each row's odds of being with the second anchor, after a random number of EM steps.
+def launch(rng: np.random.Generator, prior: Prior, pair: Pair, work: Floats) -> Floats:
+    """Moments (r, 2, length) of a random number of imagined rows, from a few steps of EM.
 
-    The anchors' odds are zero, and no other row finds either side impossible.
+    `work` is scratch space of shape (2, rows of the pair).
     """
-    stride = 1 + values.shape[1] // _SAMPLE_ROWS
-    few_starts = np.empty_like(starts)
-    for a in range(starts.size):
-        few_starts[a] = (starts[a] + stride - 1) // stride
-    few = np.empty((len(values), few_starts[-1]))
-    for j in range(len(values)):
-        for i in range(few.shape[1]):
-            few[j, i] = values[j, i * stride]
-    weights = _first_weights(rng, few, values, anchors)
-    offsets = np.empty((starts.size - 1, 2))
-    for left in range(draw_index(rng, 7), -1, -1):
-        moments = weighted_moments(prior, few, few_starts, weights)
-        for side in range(2):
-            count = 0.5
-            for a in range(len(moments)):
-                for at in range(moments.shape[2]):
-                    moments[a, side, at] *= stride
-                count += moments[a, side, 0]
-            for a in range(len(moments)):
-                offsets[a, side] = math.log(count)
-        if left == 0:
-            few, few_starts, weights = values, starts, np.empty((2, values.shape[1]))
-        score_rows(typical_components(prior, moments), offsets, few, few_starts, weights)
-        for i in range(few.shape[1]):
-            odds = math.exp(min(max(weights[1, i] - weights[0, i], -25.0), 25.0))
-            weights[0, i] = 1.0 / (1.0 + odds)
-            weights[1, i] = odds * weights[0, i] if left else odds
-    weights[1, anchors[0]] = weights[1, anchors[1]] = 0.0
-    return weights[1]
+    batch = len(pair.starts) - 1
+    while batch > 1 and pair.starts[batch, -1] - pair.starts[batch, 0] > _SAMPLE_ROWS:
+        batch -= 1
+    starts = pair.starts[batch]
+    _first_weights(rng, pair, starts[0], starts[-1], work)
+    moments = weighted_moments(prior, pair.values, starts, work)
+    for _ in range(draw_index(rng, 6)):
+        side_odds(prior, moments, pair.values, starts, work)
+        for i in range(starts[0], starts[-1]):
+            work[0, i] = 1.0 / (1.0 + work[1, i])
+            work[1, i] *= work[0, i]
+        moments = weighted_moments(prior, pair.values, starts, work)
+    factor = min(draw_log_uniform(rng, 4.0, 150.0) / (starts[-1] - starts[0] + 1), 1.0)
+    flat = moments.ravel()
+    for at in range(flat.size):
+        flat[at] *= factor
+    return moments
 
 
 @kernel
-def _first_weights(rng: np.random.Generator, few: Floats, values: Floats, anchors: Ints) -> Floats:
+def side_odds(prior: Prior, moments: Floats, values: Floats, starts: Ints, work: Floats) -> None:
+    """Set `work[1]` to one batch's odds of side 1, given two sides with these moments.
+
+    No row finds either side impossible.
+    """
+    offsets = np.empty((len(moments), 2))
+    for side in range(2):
+        count = 0.5
+        for a in range(len(moments)):
+            count += moments[a, side, 0]
+        for a in range(len(moments)):
+            offsets[a, side] = math.log(count)
+    score_rows(typical_components(prior, moments), offsets, values, starts, work)
+    for i in range(starts[0], starts[-1]):
+        work[1, i] = math.exp(min(max(work[1, i] - work[0, i], -12.0), 12.0))
+
+
+@kernel
+def _first_weights(
+    rng: np.random.Generator, pair: Pair, first: int, stop: int, weights: Floats
+) -> None:
     """Side 1 starts as the rows nearer its anchor, or as a bump of random shape around it."""
-    d, n_rows = few.shape
-    weights = np.zeros((2, n_rows))
-    for j in range(d):
-        mean = square = 0.0
-        for i in range(n_rows):
-            mean += few[j, i] / n_rows
-            square += few[j, i] ** 2 / n_rows
-        precision = 1.0 / (max(square - mean**2, 0.0) + 1e-6)
+    values = pair.values
+    for i in range(first, stop):
+        weights[0, i] = weights[1, i] = 0.0
+    for j in range(len(values)):
+        spread = 1e-6
+        for i in range(first + 1, stop):
+            spread += (values[j, i] - values[j, i - 1]) ** 2 / (2 * (stop - first))
         for side in range(2):
-            for i in range(n_rows):
-                weights[side, i] += (few[j, i] - values[j, anchors[side]]) ** 2 * precision
-    style, height, reach = rng.random(), rng.random(), d * draw_log_uniform(rng, 0.05, 20.0)
-    for i in range(n_rows):
+            for i in range(first, stop):
+                weights[side, i] += (values[j, i] - values[j, pair.anchors[side]]) ** 2 / spread
+    style, height = rng.random(), rng.random()
+    reach = len(values) * draw_log_uniform(rng, 0.1, 20.0)
+    for i in range(first, stop):
         if style < 0.4:
             weights[1, i] = weights[1, i] < weights[0, i]
         else:
             weights[1, i] = height * math.exp(-weights[1, i] / reach)
         weights[0, i] = 1.0 - weights[1, i]
-    return weights

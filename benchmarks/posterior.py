@@ -1,0 +1,83 @@
+"""How far the posterior can be trusted: calibration, mixing, and Dahl's estimate at scale."""
+
+import resource
+import time
+import warnings
+
+import numpy as np
+from cases import markdown, parser, public, simulation, true_means
+from scipy.optimize import linear_sum_assignment
+
+from hfdp import HFDP
+from hfdp.exceptions import HFDPWarning
+from hfdp.prior import simulate
+
+PRIOR = {
+    "g": 30,
+    "b": 0.05,
+    "min_parity": 0.8,
+    "mean_prior": [0, 0],
+    "mean_precision_prior": 0.1,
+    "degrees_of_freedom_prior": 8,
+    "covariance_prior": [5, 5],
+}
+
+
+def from_the_model(seed):
+    drawn = simulate([120, 180], 3, components="shared", random_state=seed, **PRIOR)
+    model = HFDP(3, components="shared", n_draws=500, n_warmup=200, random_state=seed, **PRIOR)
+    return model.fit(drawn.X, sensitive_features=drawn.groups), drawn.labels, drawn.means[0]
+
+
+def from_a1(seed):
+    X, groups, truth = simulation("A.1", seed)
+    model = HFDP(n_draws=500, n_warmup=200, random_state=seed).fit(X, sensitive_features=groups)
+    return model, truth, true_means(groups, truth)
+
+
+def calibration(n_tables):
+    rows = []
+    for name, make in (("the model", from_the_model), ("A.1, default priors", from_a1)):
+        right, covered = [], []
+        for seed in range(n_tables):
+            model, truth, means = make(seed)
+            actual = np.eye(len(means))[truth]
+            ours, theirs = linear_sum_assignment(model.membership_.T @ actual, maximize=True)
+            right += list(actual[:, theirs][abs(model.membership_[:, ours] - 0.8) < 0.05])
+            ends = model.summary().clusters.query("quantity == 'centre'")[["lower", "upper"]]
+            low, high = ends.to_numpy().T.reshape(2, -1, 2)[:, ours]
+            covered += list(((low < means[theirs]) & (means[theirs] < high)).ravel())
+        rows.append([name, *(f"{np.mean(x):.1%} of {len(x):,}" for x in (right, covered))])
+    print(markdown(["synthetic rows from", "right at 0.75 to 0.85", "centres covered"], rows))
+
+
+def mixing(folder):
+    rows = []
+    for name in ("bank", "credit", "diabetes"):
+        X, groups = public(name, folder)
+        chosen = np.random.default_rng(0).choice(len(X), 1000, replace=False)
+        began = time.perf_counter()
+        model = HFDP(random_state=0).fit(X[chosen], sensitive_features=groups[chosen])
+        seconds, found = time.perf_counter() - began, model.summary().diagnostics
+        r_hat, ess = max(filter(None, found.r_hat.values())), min(filter(None, found.ess.values()))
+        rates = f"{found.ess['log_posterior'] / seconds:.0f}", f"{ess / seconds:.0f}"
+        rows.append([name, f"{r_hat:.2f}", "no" if found.converged else "yes", *rates])
+    print(markdown(["table", "worst R-hat", "warns", "ESS/s, log posterior", "worst ESS/s"], rows))
+
+
+def dahl():
+    X, groups, _ = simulation("A.1", 0, rows=50_000)
+    began = time.perf_counter()
+    HFDP(estimate="dahl", n_jobs=-1, random_state=0).fit(X, sensitive_features=groups)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"Dahl at 100,000 rows: {time.perf_counter() - began:.0f} s, peak memory {peak:.2f} GB")
+
+
+if __name__ == "__main__":
+    options = parser(__doc__)
+    options.add_argument("--tables", type=int, default=100)
+    args = options.parse_args()
+    warnings.simplefilter("ignore", HFDPWarning)
+    calibration(args.tables)
+    mixing(args.data_dir)
+    dahl()

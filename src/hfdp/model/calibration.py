@@ -1,0 +1,86 @@
+"""What the prior (g, b) says about fairness, and the (g, b) that says what is wanted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import rel_entr
+
+from hfdp._types import Floats, Ints
+from hfdp.fairness.bounds import Bound
+from hfdp.model.simulation import draw_tables
+from hfdp.model.weights import WeightPrior
+
+SHAPE_PER_CLUSTER = 10.0
+_TIGHTEST = 1e12
+
+
+@dataclass(frozen=True)
+class PriorFairness:
+    """Draws of a clustering's fairness under the prior with these `g` and `b`.
+
+    `kl` is the paper's KL(w¹ ‖ w²) on the counts, for the pair of groups where it is largest.
+    `probability` is the share of draws that meet `bound`.
+    """
+
+    g: float
+    b: float
+    bound: str
+    probability: float
+    parity: Floats
+    balance: Floats
+    divergence: Floats
+    kl: Floats
+
+
+def describe_prior(
+    seed: int, g: float, b: float, sizes: Ints, slots: int, bound: Bound, n_draws: int
+) -> PriorFairness:
+    """Simulate tables under the prior, and measure them."""
+    tables = draw_tables(
+        np.random.default_rng(seed), WeightPrior(g / slots, b, slots), sizes, n_draws
+    )
+    rates = tables / sizes[:, None]
+    pooled = tables.sum(axis=1, keepdims=True) / sizes.sum()
+    divergence = rel_entr(pooled, rates).sum(axis=2) @ sizes / sizes.sum()
+    kl = np.max(
+        [rel_entr(rates[:, [a]], rates).sum(axis=2).max(axis=1) for a in range(len(sizes))], axis=0
+    )
+    probability = _share_fair(tables, bound)
+    measured = _worst_ratio(rates), _worst_ratio(tables * 1.0), divergence, kl
+    return PriorFairness(g, b, str(bound), probability, *measured)
+
+
+def _worst_ratio(values: Floats) -> Floats:
+    low, high = values.min(axis=1), values.max(axis=1)
+    return np.divide(low, high, out=np.ones_like(low), where=high > 0).min(axis=1)
+
+
+def _share_fair(tables: Ints, bound: Bound) -> float:
+    return float(bound.holds_each(tables).mean())
+
+
+def calibrate_prior(
+    seed: int, g: float | None, sizes: Ints, slots: int, bound: Bound, wanted: float, n_draws: int
+) -> PriorFairness:
+    """The loosest prior that meets the bound with the `wanted` probability, by bisection on b.
+
+    Rounding to whole rows caps that probability; past the cap, the result has all but a hundredth
+    of it. Unless g is given, it grows from 10 K, which makes tiny clusters rarer, while that is
+    what stands in the way.
+    """
+
+    def chance(shape: float, concentration: float) -> float:
+        prior = WeightPrior(shape / slots, shape / concentration, slots)
+        return _share_fair(draw_tables(np.random.default_rng(seed), prior, sizes, n_draws), bound)
+
+    shapes = [g] if g else [SHAPE_PER_CLUSTER * slots * 10**power for power in range(3)]
+    caps = [chance(shape, _TIGHTEST) for shape in shapes]
+    goal = min(wanted, max(caps))
+    shape, cap = next(pair for pair in zip(shapes, caps, strict=True) if pair[1] >= goal)
+    goal = wanted if cap >= wanted else 0.99 * cap
+    low, high = float(slots), _TIGHTEST
+    for _ in range(12):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if chance(shape, middle) >= goal else (middle, high)
+    return describe_prior(seed, shape, shape / high, sizes, slots, bound, n_draws)

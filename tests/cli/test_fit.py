@@ -1,0 +1,139 @@
+import errno
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from hfdp.cli import app
+from hfdp.cli.errors import in_flags
+from hfdp.files import writing
+
+from reference import counts, is_fair, public_file
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "customers.csv"
+TABLE = pd.read_csv(EXAMPLE, dtype=str)
+QUICK = [
+    "--features",
+    "age,income,visits_per_month",
+    "--chains",
+    "2",
+    "--warmup",
+    "20",
+    "--draws",
+    "40",
+]
+
+
+def fit(tmp_path, table=None, *flags, input=None):
+    file = "-" if input else EXAMPLE if table is None else tmp_path / "in.csv"
+    if table is not None:
+        table.to_csv(file, index=False)
+    command = ["fit", str(file), "--group", "sex", "--out", str(tmp_path / "out"), *QUICK, *flags]
+    return CliRunner().invoke(app, command, input=input, catch_exceptions=False)
+
+
+def results(tmp_path):
+    labels = pd.read_csv(tmp_path / "out" / "labels.csv", dtype=str, keep_default_na=False)
+    return labels, json.loads((tmp_path / "out" / "summary.json").read_text())
+
+
+def test_the_main_job(tmp_path):
+    shown = fit(tmp_path).stdout
+    labels, summary = results(tmp_path)
+    assert list(labels) == [*TABLE, "cluster", "probability"]
+    assert (labels[list(TABLE)] == TABLE).all(axis=None)
+    assert is_fair(counts(labels.cluster, labels.sex))
+    assert (summary["n_rows"], summary["n_clusters"]) == (600, 3)
+    assert {"parity", "balance", "fair_score", "settings", "diagnostics", "warnings"} <= set(
+        summary
+    )
+    first = labels[labels.cluster == "0"]
+    for figure in (len(first), f"{(first.sex == 'male').mean():.1%}", "--min-parity 0.95"):
+        assert str(figure) in shown
+    assert f"{first.income.astype(int).mean():,.0f}" in shown
+
+
+def test_standard_input_and_crossed_groups(tmp_path):
+    fit(tmp_path, None, "--group", "region", "--clusters", "2", input=EXAMPLE.read_bytes())
+    labels, _ = results(tmp_path)
+    assert is_fair(counts(labels.cluster, labels.sex + labels.region))
+    assert set(labels.cluster) == {"0", "1"}
+
+
+def test_one_cluster_points_to_the_flag(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(3, 600))
+    shown = fit(tmp_path, TABLE.assign(age=noise[0], income=noise[1], visits_per_month=noise[2]))
+    assert "only one cluster" in shown.stdout
+    assert "--clusters" in shown.stdout
+
+
+def test_the_users_values_are_kept_and_stay_text(tmp_path):
+    notes = ["=1+1", "@x", "-2+3", "-1,5", "+4", "é", 'a "b"\nc', "NA"] * 75
+    fit(tmp_path, TABLE.assign(Cluster="mine", **{"=note": notes}))
+    labels, _ = results(tmp_path)
+    assert list(labels)[-4:] == ["Cluster", "'=note", "hfdp_cluster", "probability"]
+    assert labels["'=note"][:8].tolist() == ["'=1+1", "'@x", "'-2+3", *notes[3:8]]
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "message"),
+    [
+        (TABLE.replace({"age": {"30": "old"}}), [], "'age' should hold numbers, but has 'old'"),
+        (TABLE.head(3), ["--clusters", "4"], "--clusters 4 needs at least as many rows"),
+        (None, ["--min-balance", "0.9"], "--min-balance 0.8181 or less"),
+        (None, ["--min-parity", "95"], "--min-parity must be a number from 0 to 1"),
+        (None, ["--group", "regoin"], "Did you mean 'region'"),
+        (None, ["--out", str(EXAMPLE / "below")], "Cannot write"),
+    ],
+)
+def test_bad_input_is_one_line(tmp_path, table, flags, message):
+    result = fit(tmp_path, table, *flags)
+    assert result.exit_code == 2
+    assert message in result.stderr
+    assert result.stderr.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_wrong_flag_is_one_line():
+    command = [sys.executable, "-m", "hfdp", "fit", "--clusters", "many"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "--clusters" in result.stderr
+
+
+def test_earlier_results_survive_a_second_run_and_a_full_disk(tmp_path, monkeypatch):
+    def snapshot():
+        return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    def fill_the_disk(path, cells):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    fit(tmp_path)
+    before = snapshot()
+    assert "--force" in fit(tmp_path, None, "--clusters", "2").stderr
+    with monkeypatch.context() as patch:
+        patch.setattr(writing, "write_csv", fill_the_disk)
+        assert "No space left" in fit(tmp_path, None, "--clusters", "2", "--force").stderr
+    assert snapshot() == before
+    fit(tmp_path, None, "--clusters", "2", "--force")
+    assert results(tmp_path)[1]["n_clusters"] == 2
+
+
+def test_arguments_become_flags_but_the_users_words_do_not():
+    said = in_flags("Column 'method' can't use method='em' with n_clusters=3; raise n_draws.")
+    assert said == "Column 'method' can't use --method em with --clusters 3; raise --draws."
+
+
+def test_the_whole_bank_table(tmp_path):
+    flags = ["--group", "marital", "--features", "age,balance,duration", "--method", "em"]
+    command = ["fit", str(public_file("bank-full.csv")), *flags, "--out", str(tmp_path / "out")]
+    assert CliRunner().invoke(app, command).exit_code == 0
+    labels, _ = results(tmp_path)
+    assert len(labels) == 45_211
+    assert is_fair(counts(labels.cluster, labels.marital))

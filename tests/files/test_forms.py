@@ -1,0 +1,158 @@
+"""A file as people really save it reads like the clean one, or gets a message that says why not."""
+
+import gzip
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hfdp import _limits
+from hfdp.cli import inputs
+from hfdp.cli.options import open_table
+
+CLEAN = pd.read_csv(Path(__file__).parents[2] / "examples" / "customers.csv", dtype=str).head(80)
+CLEAN["sex"] = CLEAN["sex"].replace("male", "männlich")
+FEATURES = ["age", "income", "visits_per_month"]
+TEXT = CLEAN.to_csv(index=False)
+TYPED = CLEAN.astype(dict.fromkeys(FEATURES, float))
+
+
+def read(tmp_path, content, group="sex", features=FEATURES, **given):
+    path = tmp_path / "table"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    options = dict.fromkeys(["encoding", "delimiter", "decimal", "header_row", "sheet", "missing"])
+    columns = open_table(path, [group, *(features or [])], **options | given)
+    protected = columns.table.find_all([group])
+    X = inputs.read_features(columns, inputs.choose_features(columns, features, protected))
+    return X, inputs.read_groups(columns, protected).iloc[:, 0], columns.table
+
+
+def dressed(sep=",", **formats):
+    changed = {name: TYPED[name].map(format_) for name, format_ in formats.items()}
+    return CLEAN.assign(**changed).to_csv(index=False, sep=sep)
+
+
+def german(value):
+    return f"{value:,.1f}".translate(str.maketrans(",.", ".,"))
+
+
+def zipped(**files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def workbook(startrow=0, **sheets):
+    with pd.ExcelWriter(buffer := io.BytesIO()) as writer:
+        for name, frame in sheets.items():
+            frame.to_excel(
+                writer, sheet_name=name, index=False, startrow=startrow, startcol=startrow
+            )
+    return buffer.getvalue()
+
+
+HEADER, BODY = TEXT.split("\n", 1)
+FORMS = {
+    "clean": TEXT,
+    "byte-order mark": TEXT.encode("utf-8-sig"),
+    "UTF-16": TEXT.replace(",", "\t").encode("utf-16"),
+    "UTF-16 unmarked": TEXT.encode("utf-16-be"),
+    "code page": TEXT.encode("cp1252"),
+    "old line ends": TEXT.replace("\n", "\r"),
+    "decimal commas": dressed(";", visits_per_month=german),
+    "points for thousands": dressed(";", visits_per_month=german, income=lambda v: german(v)[:-2]),
+    "commas for thousands": dressed(income="{:,.0f}".format),
+    "spaces for thousands": dressed(income=lambda v: f"{v:,.0f}".replace(",", "\u202f")),
+    "signs": dressed(income="${:,.2f}".format, visits_per_month="{} %".format),
+    "euros": dressed(";", income=lambda v: f"{german(v)} €"),
+    "title": f"Customers, by segment\nExported today\n\n{TEXT}",
+    "padded title": f"Customers,,,,,\n,,,,,\n{TEXT}",
+    "declared delimiter": "sep=|\n" + TEXT.replace(",", "|"),
+    "two headers": f",X1,X2,X3,X4,X5\n{TEXT}",
+    "units row": f"{HEADER}\n,,,years,EUR,n\n{BODY}",
+    "blank rows": "\n" + TEXT.replace("\n", "\n,,,,,\n\n", 9),
+    "stray spaces": TEXT.replace(",", " , "),
+    "names in capitals": f"{HEADER.upper()}\n{BODY}",
+    "groups in capitals": TEXT.replace("female", " FEMALE", 5),
+    "trailing delimiters": HEADER + "\n" + BODY.replace("\n", ",\n"),
+    "row names": TEXT.removeprefix("customer_id,"),
+    "total": f"{TEXT}Total,,,3600,4000000,900\n",
+    "remark": f"{TEXT}\nFigures are synthetic\n",
+    "repeated header": TEXT.replace("\n00040", f"\n{HEADER}\n00040"),
+    "gzip": gzip.compress(TEXT.encode()),
+    "zip": zipped(**{"a.csv": TEXT, "__MACOSX/._a.csv": "x"}),
+    "Excel": workbook(data=TYPED),
+    "Excel with a margin": workbook(2, notes=pd.DataFrame(), data=TYPED),
+    "Parquet": TYPED.astype({"sex": "category", "age": int}).to_parquet(),
+    "JSON Lines": TYPED.to_json(orient="records", lines=True),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_reads_like_the_clean_file(tmp_path, form):
+    X, groups, _ = read(tmp_path, FORMS[form])
+    np.testing.assert_array_equal(X, TYPED[FEATURES])
+    assert groups.tolist() == CLEAN["sex"].tolist()
+
+
+def test_a_file_without_a_header_loses_no_row(tmp_path):
+    X, _, table = read(tmp_path, BODY, "column_2", ["column_4,column_5"])
+    np.testing.assert_array_equal(X, TYPED[FEATURES[:2]])
+    assert "no header row" in table.notes[0]
+
+
+def test_what_is_no_feature_is_left_out_and_said(tmp_path):
+    extra = {"joined": "2020-03-01", "comment": [f"called on day {i}" for i in range(80)], "x": ""}
+    frame = CLEAN.drop(columns="region").assign(**extra)
+    X, _, table = read(tmp_path, frame.to_csv(index=False), features=None)
+    assert list(X) == FEATURES
+    for said in ("identifiers: 'customer_id'", "dates: 'joined'", "free text or codes: 'comment'"):
+        assert said in " ".join(table.notes)
+
+
+AMBIGUOUS = dressed(";", income=lambda v: german(v)[:-2], visits_per_month=round)
+FIRST_INCOME = f",{CLEAN['income'][0]},"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (AMBIGUOUS, "'income'.*line 2.*--decimal"),
+        (TEXT.replace(FIRST_INCOME, ",lots,", 1), "'income'.*'lots' on line 2"),
+        (TEXT.replace(FIRST_INCOME, ",inf,", 1), "'income' has an infinite value on line 2"),
+        (TEXT.replace(FIRST_INCOME, ",5%,", 1), "mixes units"),
+        (TEXT.replace(FIRST_INCOME, ",5,000,", 1), "Line 2 has 7 cells"),
+        (TEXT[:-12], "Line 81 has [45] cells"),
+        (TEXT.replace("\n00070", '\n"00070'), "line 71 is never closed"),
+        (TEXT.replace("income", "incme"), "Did you mean 'incme'"),
+        (TEXT.replace("region", "Age"), "2 columns are called 'age'"),
+        (HEADER, "no rows"),
+        ("", "no table"),
+        (bytes(range(256)), "not a table"),
+        (gzip.compress(TEXT.encode())[:-20], "damaged"),
+        (zipped(a=TEXT, b=TEXT), "2 files"),
+        (workbook(a=TYPED, b=TYPED), "'a', 'b' with --sheet"),
+        (TYPED.to_parquet()[:-9], "damaged"),
+        ('{"sex": "f"}\n{"sex"', "Line 2"),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "bytes",
+)
+def test_what_cannot_be_read_is_named(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_the_flags_settle_what_was_ambiguous(tmp_path):
+    assert (read(tmp_path, AMBIGUOUS, decimal=",")[0]["income"] == TYPED["income"]).all()
+    assert len(read(tmp_path, workbook(a=TYPED, b=TYPED[:9]), sheet="B")[0]) == 9
+    assert "NA" in set(read(tmp_path, TEXT.replace("female", "NA"), missing=["?"])[1])
+
+
+def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_UNPACKED_BYTES", len(TEXT) // 2)
+    with pytest.raises(ValueError, match="limit"):
+        read(tmp_path, gzip.compress(TEXT.encode()))
