@@ -9,6 +9,10 @@ import pytest
 from scipy import stats
 from scipy.special import rel_entr
 
+from hfdp.estimators.inputs import Given, read_training
+from hfdp.estimators.posing import pose
+from hfdp.estimators.settings import read_settings
+
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
@@ -71,3 +75,10 @@ def niw_log_marginal(X, mean, precision, freedom, scale):
 
 def shift_groups(X, groups):
     return X - pd.DataFrame(X).groupby(groups).transform("mean").to_numpy() + X.mean(axis=0)
+
+
+def pose_problem(model, X, seed=0, **given):
+    """What `model.fit` would work on."""
+    declared = {name: getattr(model, name) for name in ("ordinal", "nominal", "censored")}
+    layout, data = read_training(X, Given(**given), model.exempt, **declared)
+    return pose(np.random.default_rng(seed), read_settings(model.get_params()), layout, data)

@@ -13,7 +13,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic."""
-    return _compile(function, fastmath=False)
+    return _compile(function)
 
 
 def vector_kernel(function: F) -> F:
@@ -21,8 +21,16 @@ def vector_kernel(function: F) -> F:
     return _compile(function, fastmath={"contract", "reassoc", "nsz"})
 
 
-def _compile(function: F, fastmath: bool | set[str]) -> F:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def inlined_kernel(function: F) -> F:
+    """Like `kernel`, for a helper called once a row. It may not allocate, and so it need not count
+    references to its arrays, which would cost more than its work."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: F, **options: Any) -> F:
+    # What is not set here, a kernel would inherit from whichever one calls it first.
+    usual = {"fastmath": False, "forceinline": False, "_nrt": True}
+    options = {"nogil": True, "error_model": "numpy"} | usual | options
     try:
         compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
     except (RuntimeError, OSError):

@@ -38,6 +38,22 @@ def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Return `value`, which must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_length(name: str, length: int, n_rows: int | None, beside: str = "X") -> None:
+    """Raise an error unless an argument has `n_rows` rows."""
+    if n_rows is not None and length != n_rows:
+        raise ValueError(
+            f"{name} has {length} rows but {beside} has {n_rows}. Give one value for each row, in "
+            "the same order."
+        )
+
+
 def make_generator(random_state: Seed) -> np.random.Generator:
     """A generator of our own, seeded from `random_state`. NumPy's global state is never used."""
     if isinstance(random_state, np.random.RandomState):
@@ -54,48 +70,49 @@ def column_names(X: Any, n_columns: int) -> list[Any]:
     return list(getattr(X, "columns", range(n_columns)))
 
 
-def check_features(X: Any) -> Floats:
-    """Return X as a finite float64 matrix, which may share its memory and must not be changed."""
+def check_features(X: Any, *, gaps: bool = False, argument: str = "X") -> Floats:
+    """Return X as a float64 matrix, which may share its memory and must not be changed.
+
+    It is finite, except that with `gaps` it may have NaN.
+    """
     from sklearn.utils import check_array
 
-    if any(dtype.kind in "mM" for dtype in getattr(X, "dtypes", ()) if hasattr(dtype, "kind")):
-        name = next(name for name, dtype in X.dtypes.items() if dtype.kind in "mM")
-        raise ValueError(
-            f"Column {name!r} of X holds dates or durations. Turn it into a number, such as a "
-            "count of days, or leave it out."
-        )
     try:
-        values: Floats = check_array(X, dtype=np.float64, ensure_all_finite=False, input_name="X")
+        values: Floats = check_array(
+            X, dtype=np.float64, ensure_all_finite=False, input_name=argument
+        )
     except (ValueError, TypeError):
-        _name_bad_cell(X)
+        _name_text(X, argument)
         raise
-    for flaw, found in (("a missing value (NaN)", np.isnan), ("an infinite value", np.isinf)):
-        rows, columns = np.nonzero(found(values))
-        if rows.size:
-            raise _bad_cell(column_names(X, values.shape[1])[columns[0]], flaw, rows[0])
+    with np.errstate(over="ignore", invalid="ignore"):
+        if np.isfinite(values.sum()):
+            return values
+    flaws = {"an infinite value": np.isinf} | ({} if gaps else {"a missing value (NaN)": np.isnan})
+    for flaw, found in flaws.items():
+        for row, j in np.argwhere(found(values))[:1]:
+            raise bad_cell(column_names(X, values.shape[1])[j], flaw, row, argument)
     return values
 
 
-def _name_bad_cell(X: Any) -> None:
-    """Raise an error that names the cell, if text or a missing value stopped the conversion."""
-    import pandas as pd
-
+def _name_text(X: Any, argument: str) -> None:
+    """Raise an error that names the cell, if text stopped the conversion."""
     cells = np.asarray(X, dtype=object)
     if cells.ndim != 2:
         return
     for name, column in zip(column_names(X, cells.shape[1]), cells.T, strict=True):
         for row, cell in enumerate(column):
-            if cell is pd.NA:
-                raise _bad_cell(name, "a missing value (NaN)", row) from None
             if isinstance(cell, str | bytes):
                 try:
                     float(cell)
                 except ValueError:
-                    raise _bad_cell(name, f"the text {str(cell)!r}", row) from None
+                    raise bad_cell(name, f"the text {str(cell)!r}", row, argument) from None
 
 
-def _bad_cell(column: Any, flaw: str, row: int) -> ValueError:
+def bad_cell(
+    column: Any, flaw: str, row: int, argument: str, remedy: str = "Replace it with a number"
+) -> ValueError:
+    """The error for one cell of a table."""
     return ValueError(
-        f"Column {column!r} of X has {flaw} in row {row} (counting from 0). Replace it with a "
-        "number, drop the row, or leave the column out."
+        f"Column {column!r} of {argument} has {flaw} in row {row} (counting from 0). {remedy}, "
+        "drop the row, or leave the column out."
     )

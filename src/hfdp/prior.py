@@ -139,19 +139,20 @@ def calibrate(
     """
     sizes, bound = _check_sizes(group_sizes), make_bound(min_parity, min_balance, epsilon)
     require_reachable(sizes, tuple(range(1, len(sizes) + 1)), 1, bound)
-    found = calibrate_prior(
+    seed, slots = (
         int(make_generator(random_state).integers(2**63)),
-        None if g is None else _positive("g", g),
-        sizes,
         check_count("n_clusters", n_clusters, 1),
-        bound,
+    )
+    wanted, n_draws = (
         check_number("probability", probability, 0, 1),
         check_count("n_draws", n_draws, 1),
     )
-    if found.probability < probability:
+    shape = None if g is None else _positive("g", g)
+    shape, rate, cap = calibrate_prior(seed, shape, sizes, slots, bound, wanted, n_draws)
+    if cap < wanted:
         raise UnreachableBoundError(
-            f"No prior meets {bound} with probability {probability:g}, because counts are rounded "
-            f"to whole rows. About {found.probability:.2f} can be reached; ask for that, a looser "
-            "bound or fewer clusters."
+            f"No prior meets {bound} with probability {wanted:g}, because counts are rounded to "
+            f"whole rows. About {cap:.2f} can be reached; ask for less than that, a looser bound "
+            "or fewer clusters."
         )
-    return found
+    return describe_prior(seed, shape, rate, sizes, slots, bound, n_draws)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import logsumexp, softmax
 
-from hfdp.assignment.fair import assign_batch
+from hfdp.assignment.fair import Quota
 from hfdp.assignment.prices import soft_assign
 from hfdp.assignment.reach import even_table, require_reachable
 from hfdp.assignment.tables import fair_table
@@ -22,13 +22,13 @@ def test_soft_assignment_is_a_softmax():
     rng = np.random.default_rng(0)
     scores, prices = 20 * rng.normal(size=(5, 1500)), rng.normal(size=(2, 5))
     ours = np.empty_like(scores)
-    soft = soft_assign(scores, np.array([0, 600, 1500]), prices, 0.5, ours)
+    table, variance, value = soft_assign(scores, np.array([0, 600, 1500]), prices, 0.5, ours)
     net = (scores + np.repeat(prices, [600, 900], axis=0).T) / 0.5
     expected = softmax(net, axis=0)
     np.testing.assert_allclose(ours, expected, rtol=1e-11, atol=1e-200)
-    np.testing.assert_allclose(soft.table[1], expected[:, 600:].sum(axis=1))
-    np.testing.assert_allclose(soft.variance[0], (expected * (1 - expected))[:, :600].sum(axis=1))
-    assert soft.value == pytest.approx(0.5 * logsumexp(net, axis=0).sum())
+    np.testing.assert_allclose(table[1], expected[:, 600:].sum(axis=1))
+    np.testing.assert_allclose(variance[0], (expected * (1 - expected))[:, :600].sum(axis=1))
+    assert value == pytest.approx(0.5 * logsumexp(net, axis=0).sum())
 
 
 @pytest.mark.parametrize("spread", [1, 30])
@@ -48,7 +48,7 @@ def test_a_fair_assignment_is_near_the_linear_programs_optimum(seed, spread):
         A_eq=sparse.kron(np.ones((1, 4)), sparse.eye(3000)),
         b_eq=np.ones(3000),
     )
-    labels = assign_batch(scores, sizes, make_bound(0.9))
+    labels = Quota.of(sizes, make_bound(0.9)).assign(scores)
     assert is_fair(counts(labels, groups), 0.9)
     assert -scores[labels, np.arange(3000)].sum() <= 1.003 * relaxed.fun
 

@@ -7,9 +7,7 @@ import pytest
 from scipy import stats
 
 from hfdp import HFDP
-from hfdp.estimators.fitting import pose_problem
-from hfdp.estimators.settings import read_settings
-from hfdp.fairness.groups import encode_groups
+from hfdp.inference import gibbs
 from hfdp.inference.em import evaluate
 from hfdp.inference.gibbs import Chain
 from hfdp.inference.moves import split_merge as moves
@@ -17,6 +15,7 @@ from hfdp.inference.moves.state import BUNDLE, CHAIN, MERGE, RESPLIT, ROW, SPLIT
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 from enumeration import PRIOR, describe, exact_posterior, log_table_prior, tiny_table
+from reference import pose_problem
 
 CASES = [
     ((3, 6), 4, False, "shifted", False, {"min_parity": 0.95}),
@@ -64,8 +63,10 @@ def drift(step, move, bound, n_starts=3000):
     X, groups = tiny_table((4, 5), seed=1)
     every, weights = exact_posterior(X, groups, 4, False, **bound)
     rng = np.random.default_rng(0)
-    settings = read_settings(make_model(4, False, "shifted", False, bound).get_params())
-    problem, _, order = pose_problem(rng, settings, X, encode_groups(groups, len(X)))
+    posed = pose_problem(
+        make_model(4, False, "shifted", False, bound), X, sensitive_features=groups
+    )
+    problem, order = posed.problem, posed.order
     changes, accepted = [], 0
     for labels in every[rng.choice(len(every), n_starts, p=weights)][:, order]:
         chain = Chain(rng, problem, evaluate(problem, labels))
@@ -75,30 +76,27 @@ def drift(step, move, bound, n_starts=3000):
         for _ in range(8):
             step(chain)
         changes.append(summarise(chain) - before)
-        accepted += chain.state.tally[move, 1]
+        accepted += chain.tally[move, 1]
     scores = np.mean(changes, axis=0) / (np.std(changes, axis=0) + 1e-9) * np.sqrt(n_starts)
     return abs(scores).max(), accepted
 
 
 def summarise(chain):
-    state = chain.state
-    others = [chain.log_density(), state.table.sum(axis=0).max(), np.exp(state.log_t).max()]
-    return np.concatenate([describe(state.labels[None]), others])
+    others = [chain.log_density(), chain.table.sum(axis=0).max(), np.exp(chain.log_t).max()]
+    return np.concatenate([describe(chain.labels[None]), others])
 
 
 def exchange_with(*kinds):
     def step(chain):
         chain.rounds[:] = 0
         chain.rounds[list(kinds)] = 2
-        chain.exchange_rows()
+        chain.move_rows()
 
     return step
 
 
 def reshape_with(*kinds):
-    return lambda chain: moves.split_merge(
-        chain.rng, chain.target, chain.state, chain.rng.choice(kinds, size=1)
-    )
+    return lambda chain: chain.reshape(chain.rng.choice(kinds, size=1))
 
 
 @pytest.mark.parametrize(
@@ -124,23 +122,23 @@ def test_a_wrong_acceptance_ratio_is_caught(monkeypatch):
         return choose(*args)[0], 0.0
 
     monkeypatch.setattr(moves, "_choose_slots", without_the_odds_of_the_choice)
-    monkeypatch.setattr(moves, "split_merge", moves.split_merge.py_func)
+    monkeypatch.setattr(gibbs, "split_merge", moves.split_merge.py_func)
     assert drift(reshape_with(SPLIT, MERGE), SPLIT, {"min_parity": 0.5}, 6000)[0] > 6
 
 
 def test_the_concentration_update_matches_importance_sampling():
     X, groups = tiny_table((4, 5))
     rng = np.random.default_rng(0)
-    settings = read_settings(make_model(3, False, "shifted", False, {"min_parity": 0}).get_params())
-    problem = pose_problem(rng, settings, X, encode_groups(groups, len(X)))[0]
+    model = make_model(3, False, "shifted", False, {"min_parity": 0})
+    problem = pose_problem(model, X, sensitive_features=groups).problem
     chain = Chain(rng, problem, evaluate(problem, np.array([0, 0, 0, 1, 0, 0, 0, 1, 1])))
     draws = np.empty((30_000, 3))
     for draw in draws:
         chain.update_concentration()
-        draw[:] = np.exp(chain.state.log_t)
+        draw[:] = np.exp(chain.log_t)
     t = rng.gamma(PRIOR["g"] / 3, 1 / PRIOR["b"], size=(400_000, 3))
     weights = np.prod(
-        [stats.dirichlet_multinomial.pmf(row, t, row.sum()) for row in chain.state.table], axis=0
+        [stats.dirichlet_multinomial.pmf(row, t, row.sum()) for row in chain.table], axis=0
     )
     for summary in (np.log, np.sqrt):
         expected = np.average(summary(t), axis=0, weights=weights)
@@ -152,5 +150,5 @@ def test_the_concentration_update_matches_importance_sampling():
 def test_the_partition_prior_is_close_to_its_integral(table, slots, g, b):
     table = np.array(table)
     exact = log_table_prior(table, slots, g, b) + np.log(perm(slots, table.shape[1]))
-    laplace = log_partition_prior(WeightPrior(g / slots, b, slots), table * 1.0)[0]
+    laplace = log_partition_prior(WeightPrior(g / slots, b, slots), table[:, :, None] * 1.0)[0]
     assert laplace == pytest.approx(exact, abs=0.35)

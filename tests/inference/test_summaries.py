@@ -3,18 +3,17 @@ import pytest
 
 from hfdp import HFDP
 from hfdp._progress import Progress
-from hfdp.estimators.fitting import pose_problem
 from hfdp.estimators.settings import read_settings
 from hfdp.exceptions import MixingWarning
-from hfdp.fairness.groups import encode_groups
 from hfdp.inference.diagnostics import diagnose
 from hfdp.inference.em import evaluate
 from hfdp.inference.fit import run_chains
+from hfdp.inference.gibbs import Chain
 from hfdp.inference.moves.state import MOVES
 from hfdp.inference.sampling import Draws
 from hfdp.inference.summaries import align, dahl_index
 
-from reference import counts, is_fair, simulation
+from reference import counts, is_fair, pose_problem, simulation
 
 X, GROUPS, TRUTH = simulation(0, rows=60)
 
@@ -46,7 +45,7 @@ def test_label_switching_is_undone():
     labels = np.array([[[0, 0, 0, 1, 1], [2, 2, 2, 0, 0], [1, 1, 0, 0, 0], [0, 0, 2, 1, 1]]])
     tables = (labels[..., None] == np.arange(3)).sum(axis=2)[:, :, None]
     centres = np.array([[[1, 9, 0], [9, 0, 1], [9, 1, 0], [1, 9, 4]]], dtype=float)[..., None]
-    aligned = align(Draws(labels, tables, centres, np.zeros((1, 4))), labels[0, 0])
+    aligned = align(Draws(labels, tables, centres, np.zeros((1, 4)), None), labels[0, 0])
     assert aligned.membership[:, 0].tolist() == [1, 1, 0.75, 0, 0]
     assert aligned.tables[:, 0].tolist() == [[3, 2], [3, 2], [2, 3], [3, 2]]
     assert aligned.centres[:, :, 0].tolist() == [[1, 9], [1, 9], [1, 9], [2, 9]]
@@ -92,12 +91,13 @@ def test_draws_are_thinned_to_their_budget(model):
 def test_chains_from_one_and_from_eight_clusters_agree_on_k():
     X, groups, _ = simulation(0)
     rng, settings = np.random.default_rng(0), read_settings(HFDP().get_params())
-    problem = pose_problem(rng, settings, X, encode_groups(groups, len(X)))[0]
-    slices = [x.argsort().argsort() // 25 for x in np.split(problem.values[0], 2)]
+    problem = pose_problem(HFDP(), X, sensitive_features=groups).problem
+    slices = [x.argsort().argsort() // 25 for x in np.split(problem.likelihood.values[0], 2)]
     shares = []
     for labels in (np.zeros(400, dtype=int), np.concatenate(slices)):
         assert is_fair(counts(labels, groups))
-        run = run_chains(rng, problem, [evaluate(problem, labels)] * 4, settings.effort, Progress())
+        chains = [Chain(own, problem, evaluate(problem, labels)) for own in rng.spawn(4)]
+        run = run_chains(chains, settings.effort, Progress())
         found = run.draws.tables.any(axis=2).sum(axis=2).ravel()
         shares.append(np.bincount(found, minlength=11) / found.size)
     assert shares[0][2] > 0.9

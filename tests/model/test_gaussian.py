@@ -18,13 +18,15 @@ def setting(diagonal, blur=0.0):
         np.arange(60) % 2,
     )
     packed = gaussian.pack(SCALE, diagonal)
-    prior = gaussian.Prior(MEAN[None], 0.4, 5.0, packed, blur * packed, diagonal)
+    prior = gaussian.Prior(
+        MEAN[None], 0.4, 5.0, packed, blur * packed, diagonal, gaussian.NO_LEVELS
+    )
     return prior, values, labels, gaussian.label_moments(prior, values, STARTS, labels, 2)
 
 
 def precision_of(component, diagonal):
     root = np.zeros((3, 3))
-    root[np.diag_indices(3) if diagonal else np.tril_indices(3)] = component[4:]
+    root[np.diag_indices(3) if diagonal else np.tril_indices(3)] = component[4:-2]
     return root.T @ root
 
 
@@ -50,7 +52,9 @@ def test_weighted_moments_agree_with_counted_ones(diagonal):
 def test_scores_are_log_densities_averaged_over_the_blur(diagonal):
     prior, values, _, moments = setting(diagonal, blur=0.1)
     components, scores = gaussian.typical_components(prior, moments), np.empty((2, 60))
-    gaussian.score_rows(components, np.array([[1.0, 2.0], [3.0, 4.0]]), values, STARTS, scores)
+    gaussian.score_rows(
+        prior, components, np.array([[1.0, 2.0], [3.0, 4.0]]), values, STARTS, scores
+    )
     for k, component in enumerate(components[0]):
         precision = precision_of(component, diagonal)
         expected = stats.multivariate_normal(component[1:4], np.linalg.inv(precision)).logpdf(

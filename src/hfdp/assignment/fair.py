@@ -1,24 +1,154 @@
 """Give every row a cluster so that the bound holds and the total score is high."""
 
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
 import numpy as np
 
 from hfdp._compile import kernel
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints
+from hfdp.assignment import reach
 from hfdp.assignment._transport import solve_transport
-from hfdp.assignment.prices import solve_prices
+from hfdp.assignment.prices import Soft, soft_assign, solve_prices
 from hfdp.assignment.tables import fair_table
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import Rule, column_loads, try_transfer
 
+COOLING = (0.1, 0.02)
+"""Temperatures, in nats, at which prices are brought from EM's to those of whole rows."""
 
-def fractional_table(
-    scores: Floats, starts: Ints, rule: Rule, prices: Floats, temperatures: tuple[float, ...]
-) -> Floats:
-    """The best fair table if rows could be divided, found by cooling. Updates `prices`."""
-    probabilities = np.empty_like(scores)
-    for temperature in temperatures:
-        soft = solve_prices(scores, starts, rule, prices, temperature, 0.01, 40, probabilities)
-    return soft.table
+
+def group_starts(sizes: Ints) -> Ints:
+    """Where each group begins, and where the last one ends, once rows are sorted by group."""
+    return np.concatenate([[0], np.cumsum(sizes)])
+
+
+@dataclass(frozen=True)
+class Quota:
+    """A bound on particular rows, which are sorted by group. Scores have shape (K, N)."""
+
+    starts: Ints
+    bound: Bound
+    rule: Rule
+
+    @classmethod
+    def of(cls, sizes: Ints, bound: Bound) -> "Quota":
+        return cls(group_starts(sizes), bound, bound.rule(sizes))
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    @property
+    def totals(self) -> Counts:
+        """The row sums of every table."""
+        return self.sizes
+
+    def no_prices(self, n_clusters: int) -> Floats:
+        return np.zeros((len(self.totals), n_clusters))
+
+    def table(self, labels: Ints, width: int) -> Counts:
+        parts = np.split(labels, self.starts[1:-1])
+        return np.array([np.bincount(part, minlength=width) for part in parts])
+
+    def take(self, rows: Ints) -> Self:
+        """The same bound on a sorted subsample, whose groups may be in other proportions."""
+        starts = np.searchsorted(rows, self.starts)
+        kept = self.bound.counted(np.diff(starts) / self.sizes)
+        return replace(self, starts=starts, rule=self.rule._replace(scale=self.rule.scale * kept))
+
+    def require(self, names: tuple[Any, ...], n_clusters: int) -> None:
+        """Raise an error that says what can be had, unless this many clusters can be fair."""
+        reach.require_reachable(self.sizes, names, n_clusters, self.bound)
+
+    def most_clusters(self, limit: int) -> int:
+        return reach.most_clusters(self.sizes, limit, self.bound)
+
+    def soften(
+        self,
+        scores: Floats,
+        prices: Floats,
+        temperature: float,
+        tolerance: float,
+        max_passes: int,
+        probabilities: Floats,
+    ) -> Soft:
+        """Improve `prices` in place, and fill `probabilities` at the result."""
+
+        def at(trial: Floats) -> Soft:
+            return soft_assign(scores, self.starts, trial, temperature, probabilities)
+
+        return solve_prices(at, self.rule, prices, temperature, tolerance, max_passes)
+
+    def cool(self, scores: Floats, prices: Floats, temperatures: tuple[float, ...]) -> Floats:
+        """The best fair table if rows could be divided. Updates `prices`."""
+        probabilities = np.empty_like(scores)
+        for temperature in temperatures:
+            table, _, _ = self.soften(scores, prices, temperature, 0.01, 40, probabilities)
+        return table
+
+    def settle(self, scores: Floats, prices: Floats, target: Floats, *, must: bool) -> Ints | None:
+        """Fair labels that leave no cluster empty, near the table that `cool` gave, or None.
+
+        If they `must` be found, `require` has to have passed for this number of clusters.
+        """
+        table = fair_table(target, self.sizes, self.bound)
+        if table is None and must:
+            even = reach.even_table(self.sizes, len(scores), self.bound)
+            ranks = np.argsort(np.argsort(target.sum(axis=0)))
+            table = None if even is None else even.take(even.sum(axis=0).argsort()[ranks], axis=1)
+        if table is None:
+            return None
+        labels, _ = fill_table(scores, self.starts, table, prices)
+        # What room the table leaves goes to the rows that gain most.
+        best = scores.argmax(axis=0)
+        rows = np.flatnonzero(best != labels)
+        rows = rows[
+            np.argsort(scores[labels[rows], rows] - scores[best[rows], rows], kind="stable")
+        ]
+        groups = np.searchsorted(self.starts, rows, "right") - 1
+        _move_rows(self.rule, table, labels, rows, groups, best[rows])
+        return labels
+
+    def assign(self, scores: Floats) -> Ints:
+        """Fair labels with a high total score, leaving clusters empty where that is better.
+
+        The bound must allow all rows in one cluster, so that there is always an answer.
+        """
+        used, rows, whole = np.arange(len(scores)), np.arange(scores.shape[1]), scores.sum(axis=1)
+        best, best_total = np.full(len(rows), whole.argmax()), whole.max()
+        while len(used) > 1:
+            own, prices = scores[used], self.no_prices(len(used))
+            target = self.cool(own, prices, (3.0, 1.0, 0.3, *COOLING))
+            labels = self.settle(own, prices, target, must=False)
+            if labels is not None:
+                if (total := own[labels, rows].sum()) > best_total:
+                    best, best_total = used[labels], total
+                # Once rounding has not had to inflate a cluster, dropping one cannot help.
+                if (np.bincount(labels) < 1.2 * target.sum(axis=0)).all():
+                    break
+            used = np.delete(used, target.sum(axis=0).argmin())
+        return best
+
+    def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
+        """Prices near those given, at which choosing row by row gives the table of `labels`.
+
+        Transport's prices leave a row on each boundary. They are nudged towards the middle of all
+        optimal prices, so that rounding error does not decide such a row.
+        """
+        starts, table = self.starts, self.table(labels, len(scores))
+        labels, exact = fill_table(scores, starts, table, prices)
+        for a, counts in enumerate(table):
+            used = np.flatnonzero(counts)
+            net = scores[used, starts[a] : starts[a + 1]] + exact[a, used, None]
+            own = labels[starts[a] : starts[a + 1]]
+            parts = (net[:, own == k] for k in used)
+            slack = np.clip([(part[j] - part).min(axis=1) for j, part in enumerate(parts)], 0, 1)
+            for via in range(len(used)):
+                slack = np.minimum(slack, slack[:, via, None] + slack[via])
+            exact[a, used] += 0.5 * slack.mean(axis=0)
+            exact[a, counts == 0] = exact[a, used].min()
+        return exact
 
 
 def fill_table(scores: Floats, starts: Ints, table: Ints, prices: Floats) -> tuple[Ints, Floats]:
@@ -30,62 +160,9 @@ def fill_table(scores: Floats, starts: Ints, table: Ints, prices: Floats) -> tup
     return np.concatenate([part[0] for part in parts]), np.array([part[1] for part in parts])
 
 
-def use_slack(scores: Floats, starts: Ints, rule: Rule, table: Ints, labels: Ints) -> None:
-    """Move single rows to better clusters, the largest gains first, while the bound allows it."""
-    best = scores.argmax(axis=0)
-    rows = np.flatnonzero(best != labels)
-    rows = rows[np.argsort(scores[labels[rows], rows] - scores[best[rows], rows], kind="stable")]
-    _move_rows(rule, table, labels, rows, np.searchsorted(starts, rows, "right") - 1, best[rows])
-
-
 @kernel
 def _move_rows(rule: Rule, table: Ints, labels: Ints, rows: Ints, groups: Ints, to: Ints) -> None:
     loads = column_loads(rule, table)
     for i in range(rows.size):
         if try_transfer(rule, table, loads, groups[i], labels[rows[i]], to[i], 1):
             labels[rows[i]] = to[i]
-
-
-def assign_batch(scores: Floats, sizes: Ints, bound: Bound) -> Ints:
-    """Fair labels with a high total score, leaving clusters empty where that is better.
-
-    The bound must allow all rows in one cluster, so that there is always an answer.
-    """
-    starts, rule = np.concatenate([[0], np.cumsum(sizes)]), bound.rule(sizes)
-    used, rows = np.arange(len(scores)), np.arange(scores.shape[1])
-    best, best_total = np.full(len(rows), scores.sum(axis=1).argmax()), scores.sum(axis=1).max()
-    while len(used) > 1:
-        own, prices = scores[used], np.zeros((len(sizes), len(used)))
-        target = fractional_table(own, starts, rule, prices, (3.0, 1.0, 0.3, 0.1, 0.02))
-        table = fair_table(target, sizes, bound)
-        if table is not None:
-            labels, _ = fill_table(own, starts, table, prices)
-            use_slack(own, starts, rule, table, labels)
-            total = own[labels, rows].sum()
-            if total > best_total:
-                best, best_total = used[labels], total
-            # Once rounding has not had to inflate a cluster, dropping one cannot help.
-            if (table.sum(axis=0) < 1.2 * target.sum(axis=0)).all():
-                break
-        used = np.delete(used, target.sum(axis=0).argmin())
-    return best
-
-
-def separating_prices(scores: Floats, starts: Ints, table: Ints, prices: Floats) -> Floats:
-    """Prices near those given, at which choosing row by row gives `table`, ties apart.
-
-    Transport's prices leave a row on each boundary. They are nudged towards the middle of all
-    optimal prices, so that rounding error does not decide such a row.
-    """
-    labels, exact = fill_table(scores, starts, table, prices)
-    for a, counts in enumerate(table):
-        used = np.flatnonzero(counts)
-        net = scores[used, starts[a] : starts[a + 1]] + exact[a, used, None]
-        own = labels[starts[a] : starts[a + 1]]
-        slack = np.array([(net[j] - net)[:, own == k].min(axis=1) for j, k in enumerate(used)])
-        slack = np.clip(slack, 0.0, 1.0)
-        for via in range(len(used)):
-            slack = np.minimum(slack, slack[:, via, None] + slack[via])
-        exact[a, used] += 0.5 * slack.mean(axis=0)
-        exact[a, counts == 0] = exact[a, used].min()
-    return exact

@@ -8,7 +8,7 @@ Rows are sorted by group: group a is `starts[a]:starts[a + 1]`. Scores have shap
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,13 +18,8 @@ from hfdp._types import Floats, Ints
 from hfdp.fairness.projection import project
 from hfdp.fairness.rule import Rule
 
-
-class Soft(NamedTuple):
-    """The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
-
-    table: Floats
-    variance: Floats
-    value: float
+Soft = tuple[Floats, Floats, float]
+"""The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
 
 
 @vector_kernel
@@ -70,53 +65,65 @@ def soft_assign(
                     weight[i], count, spread = p, count + p, spread + p * (1.0 - p)
                 table[a, k] += count
                 variance[a, k] += spread
-    return Soft(table, variance, value)
+    return table, variance, value
 
 
-@kernel
 def solve_prices(
-    scores: Floats,
-    starts: Ints,
+    soften: Callable[[Floats], Soft],
     rule: Rule,
     prices: Floats,
     temperature: float,
     tolerance: float,
     max_passes: int,
-    probabilities: Floats,
+    least_stiffness: float = 1.5,
 ) -> Soft:
-    """Improve `prices` in place, and fill `probabilities` at the result.
+    """Improve `prices` in place. The last call of `soften`, a pass over the rows, is at the result.
 
     Each step is a proximal gradient step on the dual, scaled by the counts' variances and damped
     where the last one overshot. It stops when no count is further from a fair table than a fifth
-    of a row plus `tolerance` times its variance, or after `max_passes` passes over the rows.
+    of a row plus `tolerance` times its variance, or after `max_passes` passes.
     """
-    soft = soft_assign(scores, starts, prices, temperature, probabilities)
-    softness, unpriced = np.empty(prices.shape), np.empty(prices.shape)
-    trial = np.empty(prices.shape)
-    damping, current = 0.02, True
+    soft, trial = soften(prices), np.empty_like(prices)
+    damping, stiffness, current = 0.02, 1.5, True
     for _ in range(max_passes - 1):
-        for a in range(prices.shape[0]):
-            floor = damping * (starts[a + 1] - starts[a]) / prices.shape[1]
-            for k in range(prices.shape[1]):
-                softness[a, k] = ((1.5 + damping) * soft.variance[a, k] + floor) / temperature
-                unpriced[a, k] = soft.table[a, k] - softness[a, k] * prices[a, k]
-        fair = project(rule, unpriced, softness)
-        ceiling, settled = soft.value + 1e-13 * abs(soft.value), True
-        for a in range(prices.shape[0]):
-            for k in range(prices.shape[1]):
-                gap = fair[a, k] - soft.table[a, k]
-                step = gap / softness[a, k]
-                trial[a, k] = prices[a, k] + step
-                ceiling += step * (soft.table[a, k] + 0.9 * gap)
-                settled = settled and abs(gap) <= 0.2 + tolerance * soft.variance[a, k]
-        if settled:
+        scales = (stiffness + damping) / temperature, damping / temperature
+        rise = _step(rule, soft[0], soft[1], prices, *scales, tolerance, trial)
+        if math.isnan(rise):
             break
-        attempt = soft_assign(scores, starts, trial, temperature, probabilities)
-        current = attempt.value <= ceiling
+        attempt = soften(trial)
+        current = attempt[2] <= soft[2] + rise + 1e-13 * abs(soft[2])
         damping = max(damping / 3, 1e-9) if current else max(damping * 8, 1e-4)
+        stiffness = max(stiffness / 2, least_stiffness) if current else min(stiffness * 4, 1.5)
         if current:
-            soft = attempt
-            for a in range(prices.shape[0]):
-                for k in range(prices.shape[1]):
-                    prices[a, k] = trial[a, k]
-    return soft if current else soft_assign(scores, starts, prices, temperature, probabilities)
+            soft, prices[:] = attempt, trial
+    return soft if current else soften(prices)
+
+
+@kernel
+def _step(
+    rule: Rule,
+    table: Floats,
+    variance: Floats,
+    prices: Floats,
+    stiffness: float,
+    damping: float,
+    tolerance: float,
+    trial: Floats,
+) -> float:
+    """Fill `trial` with the next prices. Returns how far the value may rise, or NaN if settled."""
+    softness, unpriced = np.empty(prices.shape), np.empty(prices.shape)
+    for a in range(prices.shape[0]):
+        size = 1e-9
+        for k in range(prices.shape[1]):
+            size += table[a, k]
+        for k in range(prices.shape[1]):
+            softness[a, k] = stiffness * variance[a, k] + damping * size / prices.shape[1]
+            unpriced[a, k] = table[a, k] - softness[a, k] * prices[a, k]
+    fair, rise, settled = project(rule, unpriced, softness), 0.0, True
+    for a in range(prices.shape[0]):
+        for k in range(prices.shape[1]):
+            gap = fair[a, k] - table[a, k]
+            trial[a, k] = prices[a, k] + gap / softness[a, k]
+            rise += gap / softness[a, k] * (table[a, k] + 0.9 * gap)
+            settled = settled and abs(gap) <= 0.2 + tolerance * variance[a, k]
+    return math.nan if settled else rise

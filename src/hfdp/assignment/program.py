@@ -17,13 +17,13 @@ def solve_program(target: Floats, sizes: Ints, bound: Bound) -> Ints | None:
 
     A curved bound is closed in on from outside, with new planes at each table that breaks it.
     """
-    budget = bound.rule(sizes).budget
-    near = np.column_stack([sizes, _tilts(sizes, budget)]) * 1.0
+    budget, counted = bound.rule(sizes).budget, bound.counted(sizes)
+    near = np.column_stack([counted, _tilts(counted, budget)]) * 1.0
     for _ in range(_ROUNDS if budget else 1):
         table = _solve(target, sizes, bound, near)
         if table is None or bound.holds(table):
             return table
-        near = np.column_stack([near, np.maximum(table, 0.5)])
+        near = np.column_stack([near, np.maximum(bound.counted(table), 0.5)])
     return None
 
 
@@ -37,8 +37,11 @@ def _tilts(sizes: Ints, budget: float) -> Floats:
 def _solve(target: Floats, sizes: Ints, bound: Bound, near: Floats) -> Ints | None:
     """The variables are the counts, their distances from the target and the clusters' loads."""
     n_groups, n_clusters = target.shape
-    planes, offsets = bound.cuts(sizes, near)
-    budget = bound.rule(sizes).budget
+    rule = bound.rule(sizes)
+    (planes, offsets), budget = bound.cuts(rule, near), rule.budget
+    planes = np.pad(planes, ((0, 0), (0, bound.exempt)))
+    least = np.zeros(2 * target.size + n_clusters)
+    least[: len(rule.scale) * n_clusters] = bound.least_count
     if budget:
         # Counting loads in budgets keeps the solver's tolerance small beside them.
         planes, offsets, budget = planes / budget, offsets / budget, 1.0
@@ -61,7 +64,7 @@ def _solve(target: Floats, sizes: Ints, bound: Bound, near: Floats) -> Ints | No
         np.repeat([0.0, 1.0, 0.0], widths),
         constraints=LinearConstraint(sparse.bmat(blocks), lower, upper),
         integrality=np.repeat([1, 0, 0], widths),
-        bounds=Bounds(np.repeat([bound.least_count, 0, 0], widths), np.inf),
+        bounds=Bounds(least, np.inf),
         options={"node_limit": _NODES, "mip_rel_gap": 0.25},
     )
     if result.x is None:

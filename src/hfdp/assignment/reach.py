@@ -1,10 +1,11 @@
 """Whether a bound can be met with whole rows, and what can be met where it cannot."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hfdp._types import Ints
+from hfdp._types import Counts, Ints
 from hfdp.assignment.rounding import apportion
 from hfdp.assignment.tables import fair_table
 from hfdp.exceptions import UnreachableBoundError
@@ -13,7 +14,7 @@ from hfdp.fairness.bounds import Bound
 
 def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, thorough: bool = True) -> Ints | None:
     """A fair table whose clusters are about equal in size, or None if none is found."""
-    if sizes.min() < n_clusters * bound.least_count:
+    if bound.counted(sizes).min() < n_clusters * bound.least_count:
         return None
     target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
     return fair_table(target, sizes, bound, thorough=thorough)
@@ -33,43 +34,52 @@ def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
     return most
 
 
-def require_reachable(sizes: Ints, names: tuple[Any, ...], n_clusters: int, bound: Bound) -> Ints:
-    """Return a fair table with this many clusters, or raise an error that says what can be had."""
-    smallest = f"{names[sizes.argmin()]!r}"
-    if sizes.sum() < n_clusters:
+def require_rows(n_rows: int, n_clusters: int) -> None:
+    """Raise an error if there are fewer rows than clusters."""
+    if n_rows < n_clusters:
         raise ValueError(
             f"n_clusters={n_clusters} needs at least as many rows, but there are only "
-            f"{sizes.sum()} (n_samples={sizes.sum()}). Ask for fewer clusters."
+            f"{n_rows} (n_samples={n_rows}). Ask for fewer clusters."
         )
+
+
+def require_balance(sizes: Counts, names: tuple[Any, ...], bound: Bound) -> None:
+    """Raise an error if even a single cluster breaks the bound."""
     if not bound.holds(sizes[:, None]):
-        own = bound.suggest(bound.measure(sizes[:, None]))
+        own, sizes = bound.suggest(bound.measure(sizes[:, None])), bound.counted(sizes)
         raise UnreachableBoundError(
             f"{bound} is out of reach: no clustering is better balanced than the whole table, "
-            f"which has {sizes.min()} rows of group {smallest} against {sizes.max()} of "
-            f"{names[sizes.argmax()]!r}. Ask for {own} or less, or use min_parity."
+            f"which has {sizes.min():.10g} rows of group {names[sizes.argmin()]!r} against "
+            f"{sizes.max():.10g} of {names[sizes.argmax()]!r}. Ask for {own} or less, or use "
+            "min_parity."
         )
-    if not bound.lifted and sizes.min() < n_clusters:
+
+
+def require_reachable(sizes: Ints, names: tuple[Any, ...], n_clusters: int, bound: Bound) -> None:
+    """Raise an error that says what can be had, unless a fair table has this many clusters."""
+    require_rows(sizes.sum(), n_clusters)
+    require_balance(sizes, names, bound)
+    fewest, smallest = bound.counted(sizes).min(), repr(names[bound.counted(sizes).argmin()])
+    if not bound.lifted and fewest < n_clusters:
         raise UnreachableBoundError(
-            f"Group {smallest} has only {sizes.min()} of the rows, too few to be in each of "
-            f"{n_clusters} clusters. Ask for n_clusters={most_clusters(sizes, sizes.min(), bound)} "
-            "or fewer, join the group to another, or drop its rows."
+            f"Group {smallest} has only {fewest} of the rows, too few to be in each of "
+            f"{n_clusters} clusters. Ask for n_clusters={most_clusters(sizes, fewest, bound)} "
+            "or fewer, join the group to another, or exempt it."
         )
-    table = even_table(sizes, n_clusters, bound)
-    if table is None:
+    if even_table(sizes, n_clusters, bound) is None:
         raise UnreachableBoundError(
             f"{bound} is out of reach with {n_clusters} clusters, because rows cannot be divided "
-            f"(the smallest group, {smallest}, has {sizes.min()}). What can be reached is "
+            f"(the smallest group, {smallest}, has {fewest}). What can be reached is "
             f"{_best_bound(sizes, n_clusters, bound)} with {n_clusters} clusters, or this bound "
             f"with n_clusters={most_clusters(sizes, n_clusters - 1, bound)}."
         )
-    return table
 
 
 def _best_bound(sizes: Ints, n_clusters: int, failed: Bound) -> Bound:
     """The tightest bound of this kind that is found to be in reach, by bisection."""
-    met = failed.measure(np.array([apportion(np.ones(n_clusters), size, 1) for size in sizes]))
+    met = failed.measure(np.array([apportion(np.ones(n_clusters), size, 0) for size in sizes]))
     for _ in range(8):
-        trial = failed.between(met)
+        trial = replace(failed, limit=(failed.limit + met) / 2)
         table = even_table(sizes, n_clusters, trial)
         if table is None:
             failed = trial

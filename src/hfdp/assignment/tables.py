@@ -29,7 +29,10 @@ def fair_table(target: Floats, sizes: Ints, bound: Bound, *, thorough: bool = Tr
     if target.shape[1] > sizes.sum():
         return None
     rule = bound.rule(sizes)
-    for table in _roundings(target, sizes):
+    counted = bound.counted(sizes)
+    for table in _roundings(bound.counted(target), counted):
+        if bound.exempt:
+            table = np.vstack([table, apportion(target[-1], sizes[-1], 0)])
         if table.any(axis=0).all() and _repair(rule, table):
             _approach(rule, table, target)
             return table
@@ -49,11 +52,13 @@ def _roundings(target: Floats, sizes: Ints) -> Iterator[Ints]:
     copies = math.gcd(*sizes)
     if copies >= n_clusters:
         yield np.outer(sizes // copies, apportion(shares, copies, 1))
-    # Dealing the rows out in turn keeps every group's share even, however few rows it has.
-    wanted = apportion(shares, sizes.sum(), 1)
-    turns = np.argsort(np.concatenate([(np.arange(n) + 0.5) / n for n in wanted]), kind="stable")
-    dealt = np.split(np.repeat(np.arange(n_clusters), wanted)[turns], np.cumsum(sizes)[:-1])
-    yield np.array([np.bincount(hand, minlength=n_clusters) for hand in dealt])
+    # Each group in turn takes its share of the places left, however few rows it has.
+    wanted = apportion(shares, sizes.sum(), int(sizes.sum() >= n_clusters))
+    rows = []
+    for size in sizes:
+        rows.append(apportion(wanted * 1.0, size, 0))
+        wanted = wanted - rows[-1]
+    yield np.array(rows)
 
 
 def _doublings(most: int) -> list[int]:

@@ -1,113 +1,157 @@
 """The steps of an HFDP fit, between checked input and fitted attributes."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
-from hfdp.assignment.reach import most_clusters, require_reachable
 from hfdp.estimators import advice
-from hfdp.estimators.posterior import Posterior, publish
+from hfdp.estimators.fitted import Description, Fitted, Rows, Spread, describe
+from hfdp.estimators.inputs import Layout
+from hfdp.estimators.posing import Posed, pose, uncertainty
+from hfdp.estimators.posterior import publish
 from hfdp.estimators.predictor import Predictor
 from hfdp.estimators.settings import Settings
 from hfdp.estimators.summary import Profile
-from hfdp.fairness.groups import Groups
 from hfdp.inference import fit as inference
-from hfdp.inference.diagnostics import Diagnostics, diagnose
-from hfdp.inference.em import Solution, evaluate
-from hfdp.inference.problem import Problem, group_starts, shuffle_by_group
-from hfdp.inference.summaries import align, ranks_by_size
-from hfdp.model.priors import build_prior
-from hfdp.model.space import Space, fit_space
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The outcome, with rows in the user's order. The last three come from draws."""
-
-    labels: Ints
-    membership: Floats
-    predictor: Predictor
-    notes: list[str]
-    posterior: Posterior | None = None
-    profile: Profile | None = None
-    diagnostics: Diagnostics | None = None
-
-
-def pose_problem(
-    rng: np.random.Generator, settings: Settings, X: Floats, groups: Groups
-) -> tuple[Problem, Space, Ints]:
-    """The problem, the space that it lies in, and the user's row behind each of its rows."""
-    bound, slots, sizes = settings.bound, settings.weight_prior.slots, groups.sizes
-    table = require_reachable(sizes, groups.names, slots if settings.fixed else 1, bound)
-    space = fit_space(X, groups, shift=settings.shift, diagonal=settings.prior.diagonal)
-    order = shuffle_by_group(rng, groups)
-    values = space.transform(X[order], groups.codes[order])
-    problem = Problem(
-        values,
-        group_starts(sizes),
-        build_prior(settings.prior, space, values, sizes),
-        settings.weight_prior,
-        bound,
-        bound.rule(sizes),
-        slots if settings.fixed else most_clusters(sizes, slots, bound),
-        table if settings.fixed else None,
-    )
-    return problem, space, order
+from hfdp.inference.diagnostics import diagnose
+from hfdp.inference.em import Solution
+from hfdp.inference.fit import Run
+from hfdp.inference.gibbs import start_chain
+from hfdp.inference.problem import Problem
+from hfdp.inference.published.chain import PublishedChain, fair_draws
+from hfdp.inference.summaries import align, flatten
+from hfdp.model.dataset import Dataset
+from hfdp.model.space import Space
 
 
 def fit_model(
+    rng: np.random.Generator, settings: Settings, layout: Layout, data: Dataset, progress: Progress
+) -> tuple[Fitted, Rows]:
+    """Search, sample if asked to, and summarise."""
+    posed = pose(rng, settings, layout, data)
+    notes = list(advice.about_columns(data.X, layout, posed.space))
+    if settings.published:
+        best, run = _run_published(rng, settings, posed, progress)
+    else:
+        problem, modes = find_modes(rng, settings, posed.problem, notes, progress)
+        posed = replace(posed, problem=problem)
+        best, run = _run_ours(rng, settings, problem, modes, progress)
+        notes += advice.about_count(rng, problem, best, layout.group_names)
+    problem, space = posed.problem, posed.space
+    best, labels = posed.by_falling_size(best)
+    covariates = _cluster_means(data.covariates, labels)
+    clusters = with_latent_centres(
+        describe(layout, data, labels), layout, data, space, best, covariates
+    )
+    notes += advice.about_rounding(problem.quota.bound, clusters.table)
+    predictor = Predictor.of(problem, best, space, seed=int(rng.integers(2**63)))
+    fitted = Fitted(
+        layout, predictor, clusters, notes, None, own_attributes(problem, space, best, run)
+    )
+    if run is None:
+        return fitted, Rows(labels, predictor.probabilities(data))
+    aligned = align(run.draws, best.labels)
+    posterior = publish(run, posed.order, problem.quota.bound)
+    centres = space.restore(aligned.centres, aligned.tables, covariates)
+    centres[:, :, space.kinds.levels > 0] = np.nan
+    verdict = diagnose(
+        posterior.log_posterior, posterior.sizes, run.tally, learned=not settings.fixed
+    )
+    spread = Spread(
+        Profile(aligned.tables, centres), posterior.parity, posterior.n_clusters, verdict
+    )
+    membership = aligned.membership[np.argsort(posed.order)]
+    return replace(fitted, spread=spread), Rows(labels, membership, posterior)
+
+
+def find_modes(
     rng: np.random.Generator,
     settings: Settings,
-    X: Floats,
-    names: list[Any],
-    groups: Groups,
+    problem: Problem,
+    notes: list[str],
     progress: Progress,
-) -> Fit:
-    """Search, sample if asked to, and summarise."""
-    problem, space, order = pose_problem(rng, settings, X, groups)
-    effort, run = settings.effort, None
-    notes = list(advice.about_columns(X, names, space))
-    modes = inference.find_modes(rng, problem, effort, progress)
-    may_even_out = settings.fixed and settings.default_weights
+) -> tuple[Problem, list[Solution]]:
+    """Each search's solution, and the problem, whose default prior may have had to change."""
+    modes = inference.find_modes(rng, problem, settings.effort, progress)
+    may_even_out = settings.fixed and settings.g is None and settings.b is None
     if may_even_out and inference.has_token_cluster(problem, inference.best_of(modes)):
         problem = inference.with_even_sizes(problem)
-        modes = inference.find_modes(rng, problem, effort, progress)
+        modes = inference.find_modes(rng, problem, settings.effort, progress)
         notes.append(advice.EVEN_SIZES.format(problem.most_clusters))
-    if settings.method == "gibbs":
-        run = inference.run_chains(rng, problem, modes, effort, progress)
-        progress.stage("Summarising")
-        if settings.estimate == "dahl":
-            modes = [inference.dahl_estimate(problem, run.draws)]
-        else:
-            modes += inference.climb_from_draws(problem, run.draws, effort.n_jobs)
-    best = _by_falling_size(problem, inference.best_of(modes), order)
-    labels = np.empty_like(best.labels)
-    labels[order] = best.labels
-    if not problem.bound.holds(groups.table(labels)):
-        raise RuntimeError(f"The result breaks {problem.bound}. This is a bug in hfdp.")
-    notes += advice.about_result(rng, problem, best, groups)
-    predictor = Predictor.of(problem, best, space, groups, seed=int(rng.integers(2**63)))
-    if run is None:
-        return Fit(labels, predictor.probabilities(X, groups), predictor, notes)
-    aligned = align(run.draws, best.labels)
-    posterior = publish(run, order)
-    return Fit(
-        labels,
-        aligned.membership[np.argsort(order)],
-        predictor,
-        notes,
-        posterior,
-        Profile(aligned.tables, space.restore(aligned.centres, aligned.tables)),
-        diagnose(posterior.log_posterior, posterior.sizes, run.tally, learned=not settings.fixed),
+    return problem, modes
+
+
+def _run_ours(
+    rng: np.random.Generator,
+    settings: Settings,
+    problem: Problem,
+    modes: list[Solution],
+    progress: Progress,
+) -> tuple[Solution, Run | None]:
+    if settings.method == "em":
+        return inference.best_of(modes), None
+    pairs = zip(rng.spawn(len(modes)), modes, strict=True)
+    run = inference.run_chains(
+        [start_chain(own, problem, m) for own, m in pairs], settings.effort, progress
     )
+    progress.stage("Summarising")
+    if settings.estimate == "dahl":
+        return inference.dahl_estimate(problem, flatten(run.draws.labels)), run
+    climbed = inference.climb_from_draws(problem, run.draws, settings.effort.n_jobs)
+    return inference.best_of(modes + climbed), run
 
 
-def _by_falling_size(problem: Problem, solution: Solution, order: Ints) -> Solution:
-    """Renumber the clusters. Of two of one size, the one with the user's earlier row is first."""
-    firsts = np.full(solution.n_clusters, len(order))
-    np.minimum.at(firsts, solution.labels, order)
-    ranks = ranks_by_size(solution.table.sum(axis=0) * len(order) - firsts)
-    return evaluate(problem, ranks[solution.labels], solution.prices.take(ranks.argsort(), axis=1))
+def _run_published(
+    rng: np.random.Generator, settings: Settings, posed: Posed, progress: Progress
+) -> tuple[Solution, Run | None]:
+    problem, doubt, mutate = (
+        posed.problem,
+        uncertainty(settings, posed),
+        settings.method == "paper-gibbs",
+    )
+    chains = [
+        PublishedChain(own, problem, mutate, doubt) for own in rng.spawn(settings.effort.n_chains)
+    ]
+    run = inference.run_chains(chains, settings.effort, progress)
+    labels, fair = flatten(run.draws.labels), fair_draws(problem, run.draws)
+    if settings.estimate == "dahl":
+        return inference.dahl_estimate(problem, labels[np.sort(fair)]), run
+    return inference.as_solution(problem, labels[fair[0]]), run if mutate else None
+
+
+def _cluster_means(values: Floats, labels: Ints) -> Floats:
+    sizes = np.bincount(labels)
+    return np.array([np.bincount(labels, x) / sizes for x in values.T]).reshape(-1, len(sizes)).T
+
+
+def with_latent_centres(
+    clusters: Description,
+    layout: Layout,
+    data: Dataset,
+    space: Space,
+    best: Solution,
+    covariates: Floats,
+) -> Description:
+    """Where a numeric column has gaps or is censored, the model knows its mean better than the
+    recorded values do."""
+    pooled = best.moments.sum(axis=0)
+    d, censored = space.projection.shape[1], [c.kind == "censored" for c in layout.features]
+    weights = pooled[:, -2 - space.levels[-1], None]
+    modelled = space.restore(pooled[:, 1 : 1 + d] / weights, clusters.table, covariates)
+    latent = (np.isnan(data.X).any(axis=0) | censored) & (space.kinds.levels == 0)
+    return replace(clusters, centres=np.where(latent, modelled, clusters.centres))
+
+
+def own_attributes(
+    problem: Problem, space: Space, best: Solution, run: Run | None
+) -> dict[str, Any]:
+    """The fitted attributes that only HFDP has."""
+    prior, model = problem.weight_prior, problem.likelihood
+    attributes: dict[str, Any] = {"g_": prior.shape * prior.slots, "b_": prior.rate}
+    if model.selecting:
+        own = run.draws.chosen.mean(axis=(0, 1)) if run else model.selector.inclusion(best.moments)
+        attributes["feature_inclusion_"] = np.bincount(space.columns, own, len(space.centre))
+    return attributes

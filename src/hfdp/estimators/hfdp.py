@@ -1,28 +1,23 @@
 """The HFDP estimator."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from hfdp._progress import show_progress
-from hfdp._types import Floats, Ints, Seed
-from hfdp._validation import check_features, check_number, column_names, make_generator
-from hfdp.estimators import advice
-from hfdp.estimators.fitting import Fit, fit_model
+from hfdp._types import Floats, Seed
+from hfdp._validation import make_generator
+from hfdp.estimators.base import BESIDE_X, FairClusterer
+from hfdp.estimators.fitted import Fitted, Rows
+from hfdp.estimators.fitting import fit_model
+from hfdp.estimators.inputs import Given, read_training
+from hfdp.estimators.posterior import to_arviz
 from hfdp.estimators.settings import read_settings
-from hfdp.estimators.summary import Profile, Summary, fairness_of, tabulate
-from hfdp.exceptions import HFDPWarning, MixingWarning
-from hfdp.fairness.groups import Groups, encode_groups, one_group, sorted_positions
-from hfdp.model.score import log_joint
-
-_GROUPS = {"sensitive_features": True}
+from hfdp.model.dataset import Dataset
 
 
-class HFDP(ClusterMixin, BaseEstimator):
+class HFDP(FairClusterer):
     """Bayesian fair clustering with a guaranteed bound and a learned number of clusters.
 
     A Gaussian mixture under the hierarchical fair Dirichlet process, with its posterior restricted
@@ -42,8 +37,9 @@ class HFDP(ClusterMixin, BaseEstimator):
         In each cluster, the smallest group has at least this fraction of the largest one's rows.
     epsilon : float, optional
         The most that KL(P_A × P_Z ‖ P_AZ) may be. Give at most one of the three bounds.
-    method : {"gibbs", "em"}, default="gibbs"
-        "em" finds the best clustering. "gibbs" goes on to sample the posterior around it.
+    method : {"gibbs", "em", "paper-gibbs", "paper-em"}, default="gibbs"
+        "em" finds the best clustering. "gibbs" goes on to sample the posterior around it. The
+        other two are the paper's algorithms; they report their best draw that meets the bound.
     components : {"shifted", "separate", "shared"}, default="shifted"
         One Gaussian for each cluster after each group's mean is moved to the pooled mean; one for
         each cluster and group, as in the paper; or one for each cluster, on the rows as they are.
@@ -51,6 +47,7 @@ class HFDP(ClusterMixin, BaseEstimator):
     g, b : float, optional
         The total concentration is Gamma(g, rate b). By default g = 1 and b = 0.1; but if that
         would fill `n_clusters` with clusters of a few rows, g = 10 N and b = 1, with a warning.
+        The paper's methods calibrate them to the bound instead.
     mean_prior : array of shape (n_features,), optional
         μ₀, in the units of X. By default the column means.
     mean_precision_prior : float, optional
@@ -67,6 +64,18 @@ class HFDP(ClusterMixin, BaseEstimator):
         Megabytes for the draws, which are thinned to fit.
     estimate : {"map", "dahl"}, default="map"
         `labels_` is the most probable clustering found, or the most typical draw.
+    family : {"gaussian", "t"}, default="gaussian"
+        "t" is Student's t with 4 degrees of freedom, for heavy tails.
+    ordinal, nominal : list of columns, optional
+        Columns of categories, with and without an order, by name or position. Categoricals,
+        booleans, text and brackets such as "[70-80)" are recognised without this. `ordinal` may
+        be a dictionary that lists each column's levels in order.
+    censored : dict, optional
+        For each column that is cut off, its limits, as in ``{"income": (0, None)}``.
+    select_features : bool, default=False
+        Learn which columns differ between clusters.
+    exempt : list, optional
+        Values of `sensitive_features`, NaN among them, whose rows the bound does not count.
     n_jobs : int, optional
         Threads; -1 is all cores. It does not change the result.
     random_state : int, Generator or RandomState, optional
@@ -81,15 +90,21 @@ class HFDP(ClusterMixin, BaseEstimator):
     membership_ : array of shape (n_rows, n_clusters_)
         The share of draws in which each row is in each cluster; with "em", `predict_proba`.
     cluster_centers_ : array of shape (n_clusters_, n_features)
-        The mean of each cluster's rows.
+        The mean of each cluster's rows; for a nominal column, its commonest level's position.
     parity_, balance_, fair_score_ : float
         What the functions of `hfdp.metrics` give for `labels_`, with their defaults.
     groups_ : list
         The groups' names, which are tuples where columns are crossed.
+    feature_types_, categories_ : dict
+        The kind that each column was given, and the levels of those that have any.
+    feature_inclusion_ : array of shape (n_features,)
+        With `select_features`, each column's probability of differing between clusters.
+    g_, b_ : float
+        The values that were used.
     n_split_ties_ : int
         How many rows have an identical row of the same group in another cluster.
     posterior_ : Posterior or None
-        The draws; None with "em".
+        The draws; None with "em" and "paper-em".
     warnings_ : list of str
         The warnings that the fit gave.
 
@@ -108,10 +123,8 @@ class HFDP(ClusterMixin, BaseEstimator):
     (2, 1.0)
     """
 
-    __metadata_request__fit: ClassVar = _GROUPS
-    __metadata_request__predict: ClassVar = _GROUPS
-    __metadata_request__predict_proba: ClassVar = _GROUPS
-    __metadata_request__score: ClassVar = _GROUPS
+    __metadata_request__fit: ClassVar = BESIDE_X
+    __metadata_request__predict_proba: ClassVar = BESIDE_X
 
     def __init__(
         self,
@@ -135,6 +148,12 @@ class HFDP(ClusterMixin, BaseEstimator):
         n_draws: int = 1000,
         draw_memory: float = 256,
         estimate: str = "map",
+        family: str = "gaussian",
+        ordinal: Any = None,
+        nominal: Any = None,
+        censored: Any = None,
+        select_features: bool = False,
+        exempt: Any = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: bool = False,
@@ -158,138 +177,84 @@ class HFDP(ClusterMixin, BaseEstimator):
         self.n_draws = n_draws
         self.draw_memory = draw_memory
         self.estimate = estimate
+        self.family = family
+        self.ordinal = ordinal
+        self.nominal = nominal
+        self.censored = censored
+        self.select_features = select_features
+        self.exempt = exempt
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: None = None, *, sensitive_features: Any = None) -> Self:
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: None = None,
+        *,
+        sensitive_features: Any = None,
+        group_probabilities: Any = None,
+        covariates: Any = None,
+    ) -> Self:
         """Find fair clusters.
 
         Parameters
         ----------
         X : array or data frame of shape (n_rows, n_features)
+            Values may be missing.
         y : ignored
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
             Each row's group, in any labels. The combinations of several columns are the groups.
+        group_probabilities : array or data frame of shape (n_rows, n_groups)
+            In place of that, each row's probability of each group. The bound then holds on the
+            expected counts.
+        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+            Columns whose linear effect is taken out of the features before clustering.
         """
         settings = read_settings(self.get_params())
-        values = check_features(X)
-        grouped = sensitive_features is not None
-        groups = (
-            encode_groups(sensitive_features, len(values)) if grouped else one_group(len(values))
-        )
-        names = column_names(X, values.shape[1])
+        given = Given(sensitive_features, group_probabilities, covariates)
+        declared = {"ordinal": self.ordinal, "nominal": self.nominal, "censored": self.censored}
+        layout, data = read_training(X, given, self.exempt, **declared)
         with show_progress(self.verbose) as progress:
-            rng = make_generator(self.random_state)
-            fit = fit_model(rng, settings, values, names, groups, progress)
-            self.fair_score_ = log_joint(values, fit.labels, groups, "separate")
-        validate_data(self, X, skip_check_array=True)
-        self._adopt(fit, values, groups)
-        self._grouped, self._feature_names = grouped, names
-        notes = [
-            (text, HFDPWarning) for text in ([] if grouped else [advice.NO_GROUPS]) + fit.notes
-        ]
-        if fit.diagnostics and not fit.diagnostics.converged:
-            notes.append((fit.diagnostics.verdict, MixingWarning))
-        self.warnings_ = [text for text, _ in notes]
-        for text, category in notes:
-            warnings.warn(text, category, stacklevel=2)
-        return self
+            outcome = fit_model(make_generator(self.random_state), settings, layout, data, progress)
+        return self._finish(X, *outcome)
 
-    def _adopt(self, fit: Fit, values: Floats, groups: Groups) -> None:
-        table = groups.table(fit.labels)
-        sums = np.array([np.bincount(fit.labels, column) for column in values.T]).T
-        self.labels_, self.membership_, self.posterior_ = fit.labels, fit.membership, fit.posterior
-        shown = sorted_positions(groups.names)
-        self.n_clusters_, self.groups_ = table.shape[1], [groups.names[a] for a in shown]
-        self.cluster_centers_ = sums / table.sum(axis=0)[:, None]
-        self.parity_, self.balance_, _ = fairness_of(table)
-        self.n_split_ties_ = advice.count_split_ties(values, groups.codes, fit.labels)
-        self._table, self._predictor, self._diagnostics = (
-            table[shown],
-            fit.predictor,
-            fit.diagnostics,
-        )
-        self._profile = fit.profile and Profile(fit.profile.tables[:, shown], fit.profile.centres)
+    def _adopt(self, fitted: Fitted, rows: Rows | None) -> None:
+        vars(self).pop("feature_inclusion_", None)
+        super()._adopt(fitted, rows)
+        if rows is not None:
+            self.membership_, self.posterior_ = rows.membership, rows.posterior
 
-    def _check_new(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self)
-        values = check_features(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
-        return values
-
-    def _new_groups(self, sensitive_features: Any, n_rows: int) -> Groups:
-        if sensitive_features is not None and self._grouped:
-            return encode_groups(sensitive_features, n_rows).among(self._predictor.group_names)
-        if sensitive_features is not None:
-            raise ValueError(
-                "The model was fitted without sensitive_features, so it cannot balance them. Fit "
-                "it again with them, or leave them out here."
-            )
-        if len(self.groups_) > 1:
-            raise ValueError(
-                "sensitive_features is missing. A row's cluster depends on its group, so pass the "
-                "groups of these rows as you did to fit."
-            )
-        return one_group(n_rows)
-
-    def predict_proba(self, X: ArrayLike, *, sensitive_features: Any = None) -> Floats:
-        """Each row's probability of each cluster, with shape (n_rows, n_clusters_)."""
-        values = self._check_new(X)
-        groups = self._new_groups(sensitive_features, len(values))
-        return self._predictor.probabilities(values, groups)
-
-    def predict(self, X: ArrayLike, *, sensitive_features: Any = None) -> Ints:
-        """Each row's likeliest cluster, whatever other rows come with it.
-
-        That is fair on average over data like those fitted. For the guarantee, use `assign`.
-        """
-        return self.predict_proba(X, sensitive_features=sensitive_features).argmax(axis=1)
-
-    def assign(self, X: ArrayLike, *, sensitive_features: Any = None) -> Ints:
-        """Clusters for a whole batch, which meet the bound among the groups that it holds.
-
-        A cluster is left empty where the batch is too small to fill it fairly.
-        """
-        values = self._check_new(X)
-        return self._predictor.assign(values, self._new_groups(sensitive_features, len(values)))
-
-    def score(
+    def predict_proba(
         self,
         X: ArrayLike,
-        y: None = None,
-        sample_weight: ArrayLike | None = None,
         *,
         sensitive_features: Any = None,
-    ) -> float:
-        """The mean log density of the rows under the fitted mixture. Higher is better.
+        group_probabilities: Any = None,
+        covariates: Any = None,
+    ) -> Floats:
+        """Each row's probability of each cluster, with shape (n_rows, n_clusters_)."""
+        data = self._read(X, Given(sensitive_features, group_probabilities, covariates))
+        return self._fitted.predictor.probabilities(data)
 
-        Without `sensitive_features`, the density is averaged over the groups.
-        """
-        values = self._check_new(X)
-        known = sensitive_features is not None
-        groups = self._new_groups(sensitive_features, len(values)) if known else None
-        weights = None if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
-        return float(np.average(self._predictor.log_density(values, groups), weights=weights))
-
-    def summary(self, level: float = 0.9) -> Summary:
-        """Sizes, group shares and centres with credible intervals, and the diagnostics."""
-        check_is_fitted(self)
-        level = check_number("level", level, 0, 1)
-        estimate = Profile(self._table[None], self.cluster_centers_[None])
-        clusters = tabulate(estimate, self._profile, level, self.groups_, self._feature_names)
-        interval = probabilities = None
-        if self.posterior_ is not None:
-            low, high = np.quantile(self.posterior_.parity, [(1 - level) / 2, (1 + level) / 2])
-            interval = float(low), float(high)
-            probabilities = self.posterior_.n_clusters_probabilities
-        bound, reached = str(self._predictor.bound), fairness_of(self._table)
-        return Summary(clusters, level, bound, *reached, interval, probabilities, self._diagnostics)
+    def _score_rows(self, data: Dataset, grouped: bool) -> Floats:
+        predictor = self._fitted.predictor
+        sizes = predictor.bound.counted(self._fitted.clusters.table).sum(axis=1)
+        return predictor.log_density(data, None if grouped else sizes / sizes.sum())
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ holds them: ``n_clusters``, ``log_posterior``, ``parity``, and each
         cluster's ``size``, ``share`` and ``centre`` with label switching undone."""
         check_is_fitted(self)
-        if self.posterior_ is None or self._profile is None:
-            raise ValueError("There are no draws to convert. Fit with method='gibbs'.")
-        return self.posterior_._to_arviz(self._profile, self.groups_, self._feature_names)
+        spread, posterior = self._fitted.spread, getattr(self, "posterior_", None)
+        if spread is None or posterior is None:
+            raise ValueError(
+                "There are no draws to convert. Fit with method='gibbs', and save with "
+                "include_rows=True to keep them."
+            )
+        return to_arviz(self._fitted.layout, spread.profile, posterior)

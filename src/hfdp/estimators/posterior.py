@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hfdp._types import Floats, Ints
+from hfdp.estimators.inputs import Layout
 from hfdp.estimators.summary import Profile, group_text
 from hfdp.fairness import measures
+from hfdp.fairness.bounds import Bound
+from hfdp.fairness.groups import sorted_positions
 from hfdp.inference.fit import Run
 from hfdp.inference.summaries import ranks_by_size
 
@@ -45,8 +48,7 @@ class Posterior:
     @property
     def n_clusters_probabilities(self) -> dict[int, float]:
         """The posterior probability of each number of clusters that was drawn."""
-        values, counts = np.unique(self.n_clusters, return_counts=True)
-        return dict(zip(values.tolist(), (counts / counts.sum()).tolist(), strict=True))
+        return frequencies(self.n_clusters)
 
     def co_clustering(self, rows: ArrayLike) -> Floats:
         """The probability that two rows share a cluster, for each pair of the rows given.
@@ -69,40 +71,46 @@ class Posterior:
                 together += inside.T @ inside
         return together / self.parity.size
 
-    def _to_arviz(self, profile: Profile, groups: list[Any], features: list[Any]) -> Any:
-        try:
-            import arviz
-        except ImportError:
-            raise ImportError("to_arviz needs ArviZ. Install it: pip install arviz") from None
-        each = profile.quantities()
-        each = each.reshape(*self.parity.shape, *each.shape[1:])
-        draws = {
-            "n_clusters": self.n_clusters,
-            "log_posterior": self.log_posterior,
-            "parity": self.parity,
-            "size": each[..., 0],
-            "share": each[..., 1 : 1 + len(groups)],
-            "centre": each[..., 1 + len(groups) :],
-        }
-        names = {
-            "coords": {"group": list(map(group_text, groups)), "feature": list(map(str, features))},
-            "dims": {
-                "size": ["cluster"],
-                "share": ["cluster", "group"],
-                "centre": ["cluster", "feature"],
-            },
-        }
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=draws, **names)
-        return arviz.from_dict({"posterior": draws}, **names)
+
+def frequencies(counts: Ints) -> dict[int, float]:
+    """The share of `counts` that has each value."""
+    values, times = np.unique(counts, return_counts=True)
+    return dict(zip(values.tolist(), (times / times.sum()).tolist(), strict=True))
 
 
-def publish(run: Run, order: Ints) -> Posterior:
+def publish(run: Run, order: Ints, bound: Bound) -> Posterior:
     """Renumber the run's draws and put their rows back in the user's order, in place."""
     draws, back = run.draws, np.argsort(order)
-    sizes, parity = draws.tables.sum(axis=2), np.empty(draws.log_density.shape)
-    for at in np.ndindex(parity.shape):
-        ranks = ranks_by_size(sizes[at]).astype(draws.labels.dtype)
-        draws.labels[at] = ranks.take(draws.labels[at].take(back))
-        parity[at] = measures.parity(draws.tables[at])
+    sizes = draws.tables.sum(axis=2).round().astype(np.int64)
+    ranks = ranks_by_size(sizes).astype(draws.labels.dtype)
+    for at in np.ndindex(draws.log_density.shape):
+        draws.labels[at] = ranks[at].take(draws.labels[at].take(back))
+    counted = np.moveaxis(bound.counted(np.moveaxis(draws.tables, 2, 0)), 0, 2)
+    parity = measures.worst_ratios(counted, counted.sum(axis=3, keepdims=True))
     return Posterior(draws.labels, -np.sort(-sizes), parity, draws.log_density, run.plan.thinning)
+
+
+def to_arviz(layout: Layout, profile: Profile, posterior: Posterior) -> Any:
+    """The draws as the installed ArviZ holds them."""
+    try:
+        import arviz
+    except ImportError:
+        raise ImportError("to_arviz needs ArviZ. Install it: pip install arviz") from None
+    shape = posterior.parity.shape
+    sizes, shares, centres = (x.reshape(*shape, *x.shape[1:]) for x in profile.quantities(layout))
+    draws = {
+        "n_clusters": posterior.n_clusters,
+        "log_posterior": posterior.log_posterior,
+        "parity": posterior.parity,
+        "size": sizes,
+        "share": shares,
+        "centre": centres,
+    }
+    coords = {
+        "group": [group_text(layout.group_names[a]) for a in sorted_positions(layout.group_names)],
+        "feature": [str(column.name) for column in layout.features],
+    }
+    dims = {"size": ["cluster"], "share": ["cluster", "group"], "centre": ["cluster", "feature"]}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=draws, coords=coords, dims=dims)
+    return arviz.from_dict({"posterior": draws}, coords=coords, dims=dims)

@@ -1,87 +1,104 @@
 """Place new rows in fitted clusters: one by one, or as a batch that meets the bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from hfdp._types import Floats, Ints
-from hfdp.assignment.fair import assign_batch, separating_prices
-from hfdp.assignment.reach import require_reachable
+from hfdp.assignment.expected import make_quota
+from hfdp.assignment.fair import group_starts
 from hfdp.fairness.bounds import Bound
-from hfdp.fairness.groups import Groups
-from hfdp.inference.em import Solution, log_weights, row_scores
-from hfdp.inference.problem import Problem, group_starts, shuffle_by_group
-from hfdp.model.gaussian import score_rows, typical_components
+from hfdp.inference.em import Solution
+from hfdp.inference.problem import Problem
+from hfdp.model.dataset import Dataset
+from hfdp.model.gaussian import Prior
+from hfdp.model.likelihood import Likelihood
 from hfdp.model.space import Space
-from hfdp.model.weights import log_partition_prior
+
+_BATCH = 50_000
 
 
 @dataclass(frozen=True)
 class Predictor:
-    """All that prediction needs. `log_weights` and `prices` have shape (r, K)."""
+    """All that prediction needs.
+
+    `log_weights` has a row for each stratum. `prices` has one for each group and, like them if
+    groups are certain, a last for exempt rows.
+    """
 
     space: Space
+    prior: Prior
+    tails: float
     components: Floats
     log_weights: Floats
     prices: Floats
-    group_names: tuple[Any, ...]
-    group_sizes: Ints
     bound: Bound
     seed: int
 
     @classmethod
-    def of(
-        cls, problem: Problem, solution: Solution, space: Space, groups: Groups, seed: int
-    ) -> "Predictor":
-        moments, prices = solution.moments, np.zeros_like(solution.prices)
-        concentration = log_partition_prior(problem.weight_prior, moments[:, :, 0])[1]
-        if not problem.bound.lifted and len(prices) > 1:
-            scores = row_scores(problem, moments, concentration)
-            prices = separating_prices(scores, problem.starts, solution.table, solution.prices)
-        components = typical_components(problem.prior, moments)
-        weights = log_weights(moments, concentration)
+    def of(cls, problem: Problem, solution: Solution, space: Space, seed: int) -> "Predictor":
+        """The rule whose choices, row by row, have the solution's table."""
+        model, quota, prices = problem.likelihood, problem.quota, solution.prices
+        components, log_weights = problem.parameters(solution.moments)
+        if quota.bound.lifted or len(quota.rule.scale) == 1:
+            prices = 0 * prices
+        elif problem.weight == 1:
+            scores = model.scores(components, log_weights)
+            prices = quota.separating_prices(scores, solution.labels, prices)
+        if not quota.bound.exempt:
+            # New rows may be exempt though none was in the fit. They are treated as the average.
+            pooled = problem.pooled().parameters(solution.moments.sum(axis=0, keepdims=True))
+            if len(components) > 1:
+                components = np.vstack([components, pooled[0]])
+            log_weights = np.vstack([log_weights, pooled[1]])
+            prices = np.vstack([prices, 0 * prices[0]])
         return cls(
-            space, components, weights, prices, groups.names, groups.sizes, problem.bound, seed
+            space, model.prior, model.tails, components, log_weights, prices, quota.bound, seed
         )
 
-    def _scores(self, X: Floats, groups: Groups, order: Ints, offsets: Floats) -> Floats:
-        """Scores (K, N) of the rows in `order`, which sorts them by group."""
-        values = self.space.transform(X[order], groups.codes[order])
-        scores = np.empty((offsets.shape[1], len(X)))
-        score_rows(self.components, offsets, values, group_starts(groups.sizes), scores)
+    def _scores(self, data: Dataset, order: Ints) -> Floats:
+        """Scores (K, N) without prices, of the rows in `order`, which sorts them by stratum."""
+        values, limits = self.space.transform(data.take(order))
+        model = Likelihood(self.prior, values, group_starts(data.groups.sizes), limits, self.tails)
+        return model.scores(self.components, self.log_weights)
+
+    def _row_scores(self, data: Dataset) -> Floats:
+        order = np.argsort(data.groups.codes.astype(np.int16), kind="stable")
+        scores = np.empty((len(data), self.prices.shape[1]))
+        scores[order] = self._scores(data, order).T
         return scores
 
-    def _row_scores(self, X: Floats, groups: Groups, offsets: Floats) -> Floats:
-        order = np.argsort(groups.codes, kind="stable")
-        scores = np.empty((len(X), offsets.shape[1]))
-        scores[order] = self._scores(X, groups, order, offsets).T
-        return scores
-
-    def probabilities(self, X: Floats, groups: Groups) -> Floats:
+    def probabilities(self, data: Dataset) -> Floats:
         """Each row's probability of each cluster, at the prices that made the fit fair."""
-        return softmax(self._row_scores(X, groups, self.log_weights + self.prices), axis=1)
+        result = np.empty((len(data), self.prices.shape[1]))
+        for first in range(0, len(data), _BATCH):
+            batch = data.take(slice(first, first + _BATCH))
+            shares = batch.groups.shares
+            paid = self.prices[batch.groups.codes] if shares is None else shares @ self.prices[:-1]
+            result[first : first + _BATCH] = softmax(self._row_scores(batch) + paid, axis=1)
+        return result
 
-    def log_density(self, X: Floats, groups: Groups | None) -> Floats:
-        """Each row's log density in the units of X, averaged over groups if they are unknown."""
-        if groups is not None:
-            scores = self._row_scores(X, groups, self.log_weights)
-            return logsumexp(scores, axis=1) + self.space.log_jacobian
-        shares = self.group_sizes / self.group_sizes.sum()
-        names = tuple(range(len(shares)))
-        each = [self.log_density(X, Groups(np.full(len(X), a), names)) for a in names]
-        return logsumexp(each, axis=0, b=shares[:, None])
+    def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
+        """Each row's log density in the units of X: in its group, or averaged over all groups."""
+        if group_shares is None:
+            return logsumexp(self._row_scores(data), axis=1) + self.space.log_jacobian
+        densities = []
+        for a in range(len(group_shares)):
+            groups = replace(data.groups, codes=np.full(len(data), a), shares=None)
+            groups = groups.as_shares() if data.groups.uncertain else groups
+            densities.append(self.log_density(replace(data, groups=groups)))
+        return logsumexp(densities, axis=0, b=group_shares[:, None])
 
-    def assign(self, X: Floats, groups: Groups) -> Ints:
+    def assign(self, data: Dataset) -> Ints:
         """Labels that meet the bound among the groups that are present."""
-        present = groups.sizes > 0
-        require_reachable(
-            groups.sizes[present], tuple(compress(groups.names, present)), 1, self.bound
-        )
-        order = shuffle_by_group(np.random.default_rng(self.seed), groups)
-        scores = self._scores(X, groups, order, self.log_weights)
-        labels = np.empty(len(X), dtype=np.int64)
-        labels[order] = assign_batch(scores, groups.sizes[present], self.bound)
+        order = data.shuffled_by_group(np.random.default_rng(self.seed))
+        present = data.memberships().sum(axis=0) > 0
+        if not present.any():
+            return self.probabilities(data).argmax(axis=1)
+        quota = make_quota(data.groups.take(order), self.bound)
+        quota.require(tuple(compress(data.groups.names, present)), 1)
+        labels = np.empty(len(data), dtype=np.int64)
+        labels[order] = quota.assign(self._scores(data, order))
         return labels

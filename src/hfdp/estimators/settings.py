@@ -1,12 +1,15 @@
 """Check HFDP's arguments, and turn them into the objects that the layers below take."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from hfdp._validation import check_choice, check_count, check_number
+from hfdp import _limits
+from hfdp._validation import check_choice, check_count, check_flag, check_number
 from hfdp.fairness.bounds import Bound, make_bound
 from hfdp.inference.fit import Effort
+from hfdp.model.likelihood import STUDENT_TAILS
 from hfdp.model.priors import PriorChoices
 from hfdp.model.score import COMPONENTS
 from hfdp.model.weights import WeightPrior
@@ -21,12 +24,19 @@ class Settings:
     bound: Bound
     fixed: bool
     weight_prior: WeightPrior
-    default_weights: bool
+    g: float | None
+    b: float | None
+    tails: float
+    selecting: bool
     shift: bool
     prior: PriorChoices
     method: str
     estimate: str
     effort: Effort
+
+    @property
+    def published(self) -> bool:
+        return self.method.startswith("paper")
 
 
 def check_jobs(n_jobs: Any) -> int | None:
@@ -38,18 +48,26 @@ def check_jobs(n_jobs: Any) -> int | None:
     return None if n_jobs is None else int(n_jobs)
 
 
+def check_clusters(name: str, value: Any) -> int:
+    """Return a number of clusters, which must be within the limit."""
+    if check_count(name, value, 1) > _limits.MAX_CLUSTERS:
+        raise ValueError(f"{name}={value} is above the limit of {_limits.MAX_CLUSTERS:,} clusters.")
+    return int(value)
+
+
 def read_settings(given: dict[str, Any]) -> Settings:
     """Raises ValueError, naming the argument, at the first one that is wrong."""
     fixed = given["n_clusters"] is not None
-    slots = check_count("max_clusters", given["max_clusters"], 1)
-    slots = check_count("n_clusters", given["n_clusters"], 1) if fixed else slots
+    slots = check_clusters("max_clusters", given["max_clusters"])
+    slots = check_clusters("n_clusters", given["n_clusters"]) if fixed else slots
     g, b = (
         default if given[name] is None else check_number(name, given[name], 0, above=True)
         for name, default in (("g", DEFAULT_G), ("b", DEFAULT_B))
     )
-    method = check_choice("method", given["method"], ("gibbs", "em"))
+    method = check_choice("method", given["method"], ("gibbs", "em", "paper-gibbs", "paper-em"))
+    family = check_choice("family", given["family"], ("gaussian", "t"))
     estimate = check_choice("estimate", given["estimate"], ("map", "dahl"))
-    if estimate == "dahl" and method == "em":
+    if estimate == "dahl" and method.endswith("em"):
         raise ValueError("estimate='dahl' summarises draws, so it needs method='gibbs'.")
     components = check_choice("components", given["components"], COMPONENTS)
     covariance = check_choice("covariance_type", given["covariance_type"], ("full", "diag"))
@@ -57,7 +75,10 @@ def read_settings(given: dict[str, Any]) -> Settings:
         bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
         fixed=fixed,
         weight_prior=WeightPrior(g / slots, b, slots),
-        default_weights=given["g"] is None and given["b"] is None,
+        g=given["g"] and g,
+        b=given["b"] and b,
+        tails=STUDENT_TAILS if family == "t" else math.inf,
+        selecting=check_flag("select_features", given["select_features"]),
         shift=components != "shared",
         prior=PriorChoices(
             given["mean_prior"],

@@ -8,24 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats
+from hfdp.estimators.inputs import Layout
 from hfdp.fairness import measures
+from hfdp.fairness.groups import sorted_positions
 from hfdp.inference.diagnostics import Diagnostics
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Tables (draw, r, K) and centres (draw, K, d) in the user's units. An estimate is one draw."""
+    """Tables (draw, strata, K) and centres (draw, K, d) in the user's units. An estimate is one draw."""
 
-    tables: Ints
+    tables: Counts
     centres: Floats
 
-    def quantities(self) -> Floats:
-        """Size, group shares and centre, with shape (draw, K, 1 + r + d)."""
+    def quantities(self, layout: Layout) -> tuple[Floats, Floats, Floats]:
+        """Sizes (draw, K), shares (draw, K, r) of the counted rows by sorted group, and centres."""
         counts = self.tables.transpose(0, 2, 1)
-        sizes = counts.sum(axis=2, keepdims=True)
-        shares = counts / np.where(sizes > 0, sizes, np.nan)
-        return np.concatenate([sizes, shares, self.centres], axis=2)
+        counted = counts[:, :, sorted_positions(layout.group_names)]
+        totals = counted.sum(axis=2, keepdims=True)
+        return (
+            counts.sum(axis=2).round(),
+            counted / np.where(totals > 0, totals, np.nan),
+            self.centres,
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,8 +42,8 @@ class Summary:
     ----------
     clusters : pandas.DataFrame
         One row for each cluster and quantity, with the columns ``cluster``, ``quantity``
-        (``"size"``, ``"share"`` or ``"centre"``), ``name`` (the group or feature), ``estimate``
-        (from ``labels_``), and the ends ``lower`` and ``upper`` of the credible interval.
+        (``"size"``, ``"share"``, ``"centre"`` or ``"level"``), ``name`` (the group, the feature,
+        or the feature and the level whose share it is), ``estimate`` (from ``labels_``), and the ends ``lower`` and ``upper`` of the credible interval.
     level : float
         The probability of each interval. Without draws, the ends are NaN.
     bound : str
@@ -88,22 +94,37 @@ class Summary:
 
 
 def tabulate(
-    estimate: Profile, draws: Profile | None, level: float, groups: list[Any], features: list[Any]
+    layout: Layout,
+    estimate: Profile,
+    level_counts: tuple[Floats, ...],
+    draws: Profile | None,
+    level: float,
 ) -> pd.DataFrame:
     """The `clusters` table of a summary."""
-    values = estimate.quantities()[0]
+    centred = [j for j, column in enumerate(layout.features) if column.kind != "nominal"]
+
+    def stacked(profile: Profile) -> Floats:
+        sizes, shares, centres = profile.quantities(layout)
+        return np.concatenate([sizes[:, :, None], shares, centres[:, :, centred]], axis=2)
+
+    levels = [n / np.maximum(n.sum(axis=1, keepdims=True), 1) for n in level_counts]
+    values = np.hstack([stacked(estimate)[0], *levels])
     ends = np.full((2, *values.shape), np.nan)
     if draws is not None:
         with warnings.catch_warnings():
-            # A cluster that no draw has is left without an interval.
+            # A cluster that no draw has, and the centre of a category, are left without intervals.
             warnings.filterwarnings("ignore", "All-NaN slice")
-            ends = np.nanquantile(draws.quantities(), [(1 - level) / 2, (1 + level) / 2], axis=0)
-    kinds = ["size"] + ["share"] * len(groups) + ["centre"] * len(features)
+            found = np.nanquantile(stacked(draws), [(1 - level) / 2, (1 + level) / 2], axis=0)
+        ends[:, :, : found.shape[2]] = found
+    rows = [("size", "rows")]
+    rows += [("share", layout.group_names[a]) for a in sorted_positions(layout.group_names)]
+    rows += [("centre", layout.features[j].name) for j in centred]
+    rows += [("level", (column.name, own)) for column in layout.features for own in column.levels]
     return pd.DataFrame(
         {
-            "cluster": np.repeat(np.arange(len(values)), len(kinds)),
-            "quantity": kinds * len(values),
-            "name": pd.Series(["rows", *groups, *features] * len(values), dtype=object),
+            "cluster": np.repeat(np.arange(len(values)), len(rows)),
+            "quantity": [quantity for quantity, _ in rows] * len(values),
+            "name": pd.Series([name for _, name in rows] * len(values), dtype=object),
             "estimate": values.ravel(),
             "lower": ends[0].ravel(),
             "upper": ends[1].ravel(),
@@ -111,7 +132,7 @@ def tabulate(
     )
 
 
-def fairness_of(table: Ints) -> tuple[float, float, float]:
+def fairness_of(table: Counts) -> tuple[float, float, float]:
     """Parity, balance and divergence."""
     return measures.parity(table), measures.balance(table), measures.divergence(table)
 

@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp._validation import check_number
 from hfdp.fairness import measures
 from hfdp.fairness.rule import (
@@ -25,9 +25,13 @@ DEFAULT_PARITY = 0.95
 
 @dataclass(frozen=True)
 class Bound(ABC):
-    """A condition on the table of counts. `name` is the argument that asks for it."""
+    """A condition on the table of counts. `name` is the argument that asks for it.
+
+    With `exempt`, tables and sizes have a last row that the condition ignores.
+    """
 
     limit: float
+    exempt: bool = False
     name: ClassVar[str]
 
     def __str__(self) -> str:
@@ -43,41 +47,40 @@ class Bound(ABC):
         """The fewest rows of a group that a cluster can have."""
         return 0 if self.lifted else 1
 
-    def holds(self, table: Ints) -> bool:
+    def counted(self, table: Counts) -> Counts:
+        """A table, or sizes, without the exempt rows."""
+        return table[:-1] if self.exempt else table
+
+    def holds(self, table: Counts) -> bool:
         """Whether `table`, in which every group has rows, meets the bound."""
         rule = self.rule(table.sum(axis=1))
-        return within_budget(rule, column_loads(rule, np.ascontiguousarray(table, np.int64)))
+        return within_budget(rule, column_loads(rule, np.ascontiguousarray(table)))
 
-    def holds_each(self, tables: Ints) -> np.ndarray:
+    def holds_each(self, tables: Ints) -> Mask:
         """`holds` for each of many tables with the same group sizes."""
         return each_holds(self.rule(tables[0].sum(axis=1)), np.ascontiguousarray(tables))
 
     @abstractmethod
-    def rule(self, sizes: Ints) -> Rule:
+    def rule(self, sizes: Counts) -> Rule:
         """The bound as kernels take it, for groups of these sizes."""
 
     @abstractmethod
-    def measure(self, table: Ints) -> float:
+    def measure(self, table: Counts) -> float:
         """The figure that `limit` bounds."""
 
-    def cuts(self, sizes: Ints, near: Floats) -> tuple[Floats, Floats]:
-        """Planes (A, c) such that no column p has a load below A p - c, to scale.
+    def cuts(self, rule: Rule, near: Floats) -> tuple[Floats, Floats]:
+        """Planes (A, c) such that no column p of counted rows has a load below A p - c, to scale.
 
         They describe the bound exactly, or else touch it at the columns of `near`.
         """
-        rule = self.rule(sizes)
-        low, high = np.nonzero(~np.eye(len(sizes), dtype=bool))
-        unit = np.eye(len(sizes)) / rule.scale
+        low, high = np.nonzero(~np.eye(len(rule.scale), dtype=bool))
+        unit = np.diag(1 / rule.scale)
         planes = rule.ratio * unit[high] - unit[low]
         return planes * np.maximum(rule.scale[low], rule.scale[high])[:, None], np.zeros(len(low))
 
-    def between(self, met: float) -> "Bound":
-        """A bound of this kind, halfway to a figure that can be met."""
-        return type(self)((self.limit + met) / 2)
-
     def suggest(self, met: float) -> "Bound":
         """A bound of this kind, with few digits, that a table with the figure `met` meets."""
-        return type(self)(_shorten(met, math.floor))
+        return replace(self, limit=_shorten(met, math.floor))
 
 
 class MinParity(Bound):
@@ -85,11 +88,11 @@ class MinParity(Bound):
 
     name = "min_parity"
 
-    def rule(self, sizes: Ints) -> Rule:
-        return Rule(RATIO, self.limit, 0.0, sizes.astype(np.float64))
+    def rule(self, sizes: Counts) -> Rule:
+        return Rule(RATIO, self.limit, 0.0, self.counted(sizes).astype(np.float64))
 
-    def measure(self, table: Ints) -> float:
-        return measures.parity(table)
+    def measure(self, table: Counts) -> float:
+        return measures.parity(self.counted(table))
 
 
 class RoundedParity(MinParity):
@@ -99,10 +102,11 @@ class RoundedParity(MinParity):
     def least_count(self) -> int:
         return 0
 
-    def rule(self, sizes: Ints) -> Rule:
-        return Rule(ROUNDED, 1.0, 0.0, sizes.astype(np.float64))
+    def rule(self, sizes: Counts) -> Rule:
+        return super().rule(sizes)._replace(kind=ROUNDED)
 
-    def cuts(self, sizes: Ints, near: Floats) -> tuple[Floats, Floats]:
+    def cuts(self, rule: Rule, near: Floats) -> tuple[Floats, Floats]:
+        sizes = rule.scale
         excess = np.eye(len(sizes)) - sizes[:, None] / sizes.sum()
         return np.vstack([excess, -excess]), np.full(2 * len(sizes), 1 - 0.5 / sizes.sum())
 
@@ -112,11 +116,11 @@ class MinBalance(Bound):
 
     name = "min_balance"
 
-    def rule(self, sizes: Ints) -> Rule:
-        return Rule(RATIO, self.limit, 0.0, np.ones(len(sizes)))
+    def rule(self, sizes: Counts) -> Rule:
+        return Rule(RATIO, self.limit, 0.0, np.ones(len(self.counted(sizes))))
 
-    def measure(self, table: Ints) -> float:
-        return measures.balance(table)
+    def measure(self, table: Counts) -> float:
+        return measures.balance(self.counted(table))
 
 
 class MaxDivergence(Bound):
@@ -128,22 +132,22 @@ class MaxDivergence(Bound):
     def lifted(self) -> bool:
         return False
 
-    def rule(self, sizes: Ints) -> Rule:
-        return Rule(DIVERGENCE, 1.0, self.limit, sizes.astype(np.float64))
+    def rule(self, sizes: Counts) -> Rule:
+        return Rule(DIVERGENCE, 1.0, self.limit, self.counted(sizes).astype(np.float64))
 
-    def measure(self, table: Ints) -> float:
-        return measures.divergence(table)
+    def measure(self, table: Counts) -> float:
+        return measures.divergence(self.counted(table))
 
-    def cuts(self, sizes: Ints, near: Floats) -> tuple[Floats, Floats]:
+    def cuts(self, rule: Rule, near: Floats) -> tuple[Floats, Floats]:
         if self.limit == 0:
-            return super().cuts(sizes, near)
-        shares = sizes / sizes.sum()
+            return super().cuts(rule, near)
+        shares = rule.scale / rule.scale.sum()
         lack = shares * near.sum(axis=0)[:, None] / near.T
         planes = (np.log(lack) @ shares)[:, None] + 1 - lack
-        return planes / sizes.sum(), np.zeros(len(planes))
+        return planes / rule.scale.sum(), np.zeros(len(planes))
 
     def suggest(self, met: float) -> Bound:
-        return MaxDivergence(_shorten(met, math.ceil))
+        return replace(self, limit=_shorten(met, math.ceil))
 
 
 def _shorten(value: float, direction: Any) -> float:

@@ -1,46 +1,85 @@
 """Turn users' protected columns into numbered groups."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hfdp._types import Ints
+from hfdp._types import Counts, Floats, Ints
+from hfdp._validation import check_length, column_names
 
 
 @dataclass(frozen=True)
 class Groups:
-    """The group of each row, as a position in `names`. Crossed columns have tuples for names.
+    """Each row's *stratum*, which is its group, or one past the last group if it is `exempt`.
 
-    Groups are numbered as they first appear, so renaming them changes no result.
+    Groups are numbered as they first appear, so renaming them changes no result. Crossed columns
+    have tuples for `names`. Where groups are uncertain, `shares` (N, r) are their probabilities
+    and all rows are one stratum.
     """
 
     codes: Ints
     names: tuple[Any, ...]
+    exempt: bool = False
+    shares: Floats | None = None
 
     @property
     def sizes(self) -> Ints:
-        """The number of rows in each group, N_a."""
-        return np.bincount(self.codes, minlength=len(self.names))
+        """The number of rows in each stratum."""
+        return np.bincount(self.codes, minlength=0 if self.uncertain else self.n_strata)
 
-    def table(self, labels: Ints, n_clusters: int | None = None) -> Ints:
-        """The table of counts n_ak: groups down, clusters across."""
+    @property
+    def uncertain(self) -> bool:
+        return self.shares is not None
+
+    @property
+    def n_strata(self) -> int:
+        return 1 if self.uncertain else len(self.names) + self.exempt
+
+    def table(self, labels: Ints, n_clusters: int | None = None) -> Counts:
+        """The table of counts n_ak, or of expected counts: groups down, clusters across."""
         width = int(labels.max()) + 1 if n_clusters is None else n_clusters
-        cells = np.bincount(self.codes * width + labels, minlength=len(self.names) * width)
+        if self.shares is not None:
+            return np.array([np.bincount(labels, share, width) for share in self.shares.T])
+        cells = np.bincount(self.codes * width + labels, minlength=self.n_strata * width)
         return cells.reshape(-1, width)
 
+    def take(self, rows: Ints | slice) -> "Groups":
+        """The groups of some of the rows."""
+        shares = None if self.shares is None else self.shares[rows]
+        return Groups(self.codes[rows], self.names, self.exempt, shares)
+
+    def likeliest(self) -> "Groups":
+        """Each row in its most probable stratum, of those that have a row."""
+        codes = self.codes if self.shares is None else self.shares.argmax(axis=1)
+        codes, used = pd.factorize(codes)
+        return Groups(codes, tuple(used))
+
     def among(self, known: tuple[Any, ...]) -> "Groups":
-        """The same rows, numbered by the groups that a model was fitted on."""
+        """The same rows, numbered by the groups that a model was fitted on, and then the exempt."""
         position = {name: code for code, name in enumerate(known)}
         for name in self.names:
             if name not in position:
                 raise ValueError(
-                    f"sensitive_features has the group {name!r}, which the model did not see. It "
-                    f"knows {', '.join(map(repr, known))}. Use those, or fit again with the new "
+                    f"The rows have the group {name!r}, which the model did not see. It knows "
+                    f"{', '.join(map(repr, known[:12]))}. Use those, or fit again with the new "
                     "group."
                 )
-        return Groups(np.array([position[name] for name in self.names])[self.codes], known)
+        places = np.array([*(position[name] for name in self.names), len(known)])
+        if self.shares is None:
+            return Groups(places[self.codes], known, exempt=True)
+        shares = np.zeros((len(self.codes), len(known)))
+        shares[:, places[:-1]] = self.shares
+        return Groups(self.codes, known, shares=shares)
+
+    def as_shares(self) -> "Groups":
+        """The same groups as probabilities, which no exempt row has."""
+        if self.uncertain:
+            return self
+        shares = np.eye(len(self.names))[self.codes]
+        return Groups(np.zeros_like(self.codes), self.names, shares=shares)
 
 
 def sorted_positions(names: tuple[Any, ...]) -> list[int]:
@@ -57,25 +96,63 @@ def one_group(n_rows: int) -> Groups:
 
 
 def encode_groups(
-    values: Any, n_rows: int | None, *, argument: str = "sensitive_features", beside: str = "X"
+    values: Any,
+    n_rows: int | None,
+    *,
+    exempt: Any = None,
+    argument: str = "sensitive_features",
+    beside: str = "X",
 ) -> Groups:
-    """Number the distinct values of one column, or the combinations that occur in several."""
+    """Number the distinct values of one column, or the combinations that occur in several.
+
+    A row is exempt if `exempt` lists one of its values, or their combination.
+    """
     frame = _as_frame(values, argument)
-    if n_rows is not None and len(frame) != n_rows:
-        raise ValueError(
-            f"{argument} has {len(frame)} rows but {beside} has {n_rows}. Give one value for "
-            "each row, in the same order."
-        )
+    check_length(argument, len(frame), n_rows, beside)
     if frame.size == 0:
         raise ValueError(f"{argument} is empty. Give one value for each row.")
-    columns = [_encode_column(column, argument) for _, column in frame.items()]
-    if len(columns) == 1:
-        return columns[0]
-    codes = np.zeros(len(frame), dtype=np.int64)
-    for column in columns:
-        codes = pd.factorize(codes * len(column.names) + column.codes)[0]
-    first = np.unique(codes, return_index=True)[1]
-    return Groups(codes, tuple(tuple(c.names[c.codes[i]] for c in columns) for i in first))
+    if exempt is not None and (isinstance(exempt, str) or not np.iterable(exempt)):
+        raise ValueError(f"exempt must be a list of group values, as in exempt=[{exempt!r}].")
+    excused = [] if exempt is None else list(exempt)
+    gaps_allowed = any(pd.isna(value) is True for value in excused)
+    excused = [value for value in excused if pd.isna(value) is not True]
+    columns = [_encode_column(column, argument, gaps_allowed) for _, column in frame.items()]
+    codes, names = columns[0]
+    if len(columns) > 1:
+        for more, distinct in columns[1:]:
+            codes = pd.factorize(codes * len(distinct) + more)[0]
+        first = np.unique(codes, return_index=True)[1]
+        names = [tuple(distinct[own[row]] for own, distinct in columns) for row in first]
+    parts = [(name, *name) if len(columns) > 1 else (name,) for name in names]
+    counted = np.array([not any(p is None or p in excused for p in part) for part in parts])
+    if counted.all():
+        return Groups(codes, tuple(names))
+    places = np.where(counted, counted.cumsum() - 1, counted.sum())
+    return Groups(places[codes], tuple(compress(names, counted)), exempt=True)
+
+
+def encode_probabilities(values: Any, n_rows: int | None) -> Groups:
+    """Groups from `group_probabilities`, which has a column for each of them."""
+    try:
+        shares = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    if shares.ndim != 2 or shares.size == 0:
+        raise ValueError(
+            "group_probabilities must be a table of numbers, with a row for each row of X and a "
+            "column for each group."
+        )
+    check_length("group_probabilities", len(shares), n_rows)
+    wrong = ~((shares >= 0).all(axis=1) & (abs(shares.sum(axis=1) - 1) <= 1e-4))
+    if wrong.any():
+        raise ValueError(
+            f"Row {wrong.argmax()} of group_probabilities (counting from 0) is "
+            f"{shares[wrong.argmax()].tolist()}. Each row must be numbers from 0 to 1 that add up "
+            "to 1: divide it by its sum, or drop it."
+        )
+    used = shares.any(axis=0)
+    names = tuple(compress(column_names(values, len(used)), used))
+    return Groups(np.zeros(len(shares), dtype=np.int64), names, shares=shares[:, used])
 
 
 def _as_frame(values: Any, argument: str) -> pd.DataFrame:
@@ -93,18 +170,19 @@ def _as_frame(values: Any, argument: str) -> pd.DataFrame:
     return pd.DataFrame(array, columns=getattr(values, "columns", None))
 
 
-def _encode_column(column: pd.Series, argument: str) -> Groups:
+def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tuple[Ints, list[Any]]:
+    """Each row's position among the distinct values, in which None stands for a missing one."""
     where = f"Column {column.name!r} of {argument}" if isinstance(column.name, str) else argument
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:
         raise ValueError(f"{where} must hold plain values, such as text or numbers.") from None
     missing = np.flatnonzero(codes < 0)
-    if missing.size:
+    if missing.size and not gaps_allowed:
         raise ValueError(
             f"{where} is missing in {missing.size} of {codes.size} rows, first in row "
-            f"{missing[0]} (counting from 0). Drop those rows, or fill in a value such as "
-            "'unknown'."
+            f"{missing[0]} (counting from 0). Fill in a value, drop those rows, or leave them out "
+            "of the bound with exempt=[np.nan]."
         )
     names = [name.item() if isinstance(name, np.generic) else name for name in distinct.tolist()]
-    return Groups(codes.astype(np.int64), tuple(names))
+    return np.where(codes < 0, len(names), codes), names + [None] * bool(missing.size)

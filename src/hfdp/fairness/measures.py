@@ -1,4 +1,7 @@
-"""How fair a table of counts is. Groups run down and clusters across; empty ones are ignored."""
+"""How fair a table of counts is. Groups run down and clusters across; empty ones are ignored.
+
+Counts may be expected ones, which are not whole.
+"""
 
 import math
 
@@ -6,17 +9,17 @@ import numpy as np
 from scipy.special import rel_entr
 
 from hfdp._compile import kernel
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats
 
 
 @kernel
-def column_ratio(table: Ints, k: int, scale: Floats) -> float:
+def column_ratio(table: Counts, k: int, scale: Floats) -> float:
     """min_a (n_ak / scale_a) over max_a (n_ak / scale_a), and 1 for an empty cluster.
 
     Whole numbers are multiplied and then divided once, so 19 against 20 is exactly 0.95.
     """
     low = high = 0
-    for a in range(1, table.shape[0]):
+    for a in range(1, scale.size):
         if table[a, k] * scale[low] < table[low, k] * scale[a]:
             low = a
         if table[a, k] * scale[high] > table[high, k] * scale[a]:
@@ -27,7 +30,7 @@ def column_ratio(table: Ints, k: int, scale: Floats) -> float:
 
 
 @kernel
-def column_divergence(table: Ints, k: int, sizes: Floats) -> float:
+def column_divergence(table: Counts, k: int, sizes: Floats) -> float:
     """Cluster k's part of KL(P_A × P_Z ‖ P_AZ)."""
     n_rows = size = total = 0.0
     for a in range(sizes.size):
@@ -55,31 +58,40 @@ def ordered_sum(parts: Floats) -> float:
         total, last = total + count * least, least
 
 
-def _present(table: Ints) -> Ints:
-    return np.ascontiguousarray(table[table.any(axis=1)], dtype=np.int64)
+def _present(table: Counts) -> Counts:
+    return np.ascontiguousarray(table[table.any(axis=1)])
 
 
-def parity(table: Ints) -> float:
+def parity(table: Counts) -> float:
     """The worst cluster's ratio of the lowest to the highest share of a group that it holds."""
     table = _present(table)
     sizes = table.sum(axis=1).astype(np.float64)
     return min(column_ratio(table, k, sizes) for k in range(table.shape[1]))
 
 
-def balance(table: Ints) -> float:
+def balance(table: Counts) -> float:
     """The worst cluster's ratio of its smallest to its largest group."""
     table = _present(table)
     return min(column_ratio(table, k, np.ones(len(table))) for k in range(table.shape[1]))
 
 
-def divergence(table: Ints) -> float:
+def worst_ratios(tables: Counts, scale: Counts) -> Floats:
+    """The least `column_ratio` of each of many tables (..., r, K), with `scale` (..., r, 1)."""
+    rates, scale = tables / scale, np.broadcast_to(scale, tables.shape)
+    low, high = rates.argmin(axis=-2, keepdims=True), rates.argmax(axis=-2, keepdims=True)
+    above = np.take_along_axis(tables, low, -2) * np.take_along_axis(scale, high, -2)
+    below = np.take_along_axis(tables, high, -2) * np.take_along_axis(scale, low, -2)
+    return np.divide(above, below, out=np.ones(below.shape), where=below > 0).min(axis=(-2, -1))
+
+
+def divergence(table: Counts) -> float:
     """KL(P_A × P_Z ‖ P_AZ) in nats, which is infinite if a cluster lacks a group."""
     table = _present(table)
     sizes = table.sum(axis=1).astype(np.float64)
     return ordered_sum(np.array([column_divergence(table, k, sizes) for k in range(len(table.T))]))
 
 
-def mutual_information(table: Ints) -> float:
+def mutual_information(table: Counts) -> float:
     """KL(P_AZ ‖ P_A × P_Z) in nats."""
     joint = table / table.sum()
     return max(float(rel_entr(joint, np.outer(joint.sum(axis=1), joint.sum(axis=0))).sum()), 0.0)

@@ -22,7 +22,7 @@ def project(rule: Rule, table: Floats, softness: Floats) -> Floats:
     if rule.ratio > 0.0:
         for k in range(table.shape[1]):
             top = _best_top(rule, table, softness, k)
-            for a in range(table.shape[0]):
+            for a in range(rule.scale.size):
                 most = top * rule.scale[a]
                 nearest[a, k] = min(max(table[a, k], rule.ratio * most), most)
     return nearest
@@ -32,7 +32,7 @@ def project(rule: Rule, table: Floats, softness: Floats) -> Floats:
 def _slope(rule: Rule, table: Floats, softness: Floats, k: int, top: float) -> float:
     """The derivative in `top` of the distance to the box ratio · top ≤ p_a / scale_a ≤ top."""
     slope = 0.0
-    for a in range(table.shape[0]):
+    for a in range(rule.scale.size):
         high, low = rule.scale[a], rule.ratio * rule.scale[a]
         pull = low * max(low * top - table[a, k], 0.0) - high * max(table[a, k] - high * top, 0.0)
         slope += pull / softness[a, k]
@@ -44,7 +44,7 @@ def _best_top(rule: Rule, table: Floats, softness: Floats, k: int) -> float:
     """The root of `_slope`, which rises and is linear between the box's corners."""
     low, low_slope = 0.0, _slope(rule, table, softness, k, 0.0)
     high, high_slope = math.inf, 0.0
-    for corner in range(2 * table.shape[0]):
+    for corner in range(2 * rule.scale.size):
         a = corner // 2
         top = table[a, k] / rule.scale[a] / (rule.ratio if corner % 2 else 1.0)
         if low < top < high:
@@ -61,8 +61,11 @@ def _best_top(rule: Rule, table: Floats, softness: Floats, k: int) -> float:
 @kernel
 def _project_on_divergence(rule: Rule, table: Floats, softness: Floats) -> Floats:
     """Search for the Lagrange multiplier at which the penalised table just uses up the budget."""
-    n_rows = rule.scale.sum()
-    shares = rule.scale / n_rows
+    n_rows, shares = 0.0, rule.scale.copy()
+    for a in range(shares.size):
+        n_rows += shares[a]
+    for a in range(shares.size):
+        shares[a] /= n_rows
     budget = rule.budget * n_rows
     nearest = table.copy()
     spent, positive = 0.0, True

@@ -3,6 +3,7 @@
 Each cluster's column of the table has a *load*, and the bound holds when the loads add up to no
 more than a *budget*. Under `epsilon` the load is the cluster's part of the divergence. Under the
 other bounds the budget is zero, and the load is about the number of rows by which a cluster fails.
+A table may have a last row of exempt people, beyond the groups that the rule has a scale for.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hfdp._compile import kernel
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints
 from hfdp.fairness.measures import column_divergence, column_ratio, ordered_sum
 
 RATIO, ROUNDED, DIVERGENCE = 0, 1, 2
@@ -28,7 +29,7 @@ class Rule(NamedTuple):
 
 
 @kernel
-def column_load(rule: Rule, table: Ints, k: int) -> float:
+def column_load(rule: Rule, table: Counts, k: int) -> float:
     """The load of cluster k."""
     scale = rule.scale
     if rule.kind == DIVERGENCE:
@@ -53,7 +54,7 @@ def column_load(rule: Rule, table: Ints, k: int) -> float:
 
 
 @kernel
-def column_loads(rule: Rule, table: Ints) -> Floats:
+def column_loads(rule: Rule, table: Counts) -> Floats:
     """The load of every cluster."""
     loads = np.empty(table.shape[1])
     for k in range(loads.size):
@@ -82,7 +83,7 @@ def each_holds(rule: Rule, tables: Ints) -> np.ndarray:
 
 
 @kernel
-def still_holds(rule: Rule, table: Ints, loads: Floats, k: int, m: int) -> bool:
+def still_holds(rule: Rule, table: Counts, loads: Floats, k: int, m: int) -> bool:
     """Whether the bound holds after clusters k and m changed. If so, `loads` is updated."""
     before = loads[k], loads[m]
     loads[k], loads[m] = column_load(rule, table, k), column_load(rule, table, m)

@@ -17,7 +17,7 @@ from hfdp.files.table import MISSING, Table, fold, squeeze, tidy
 _HEAD = 300
 _TAIL = 5
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?")
-_REMARK = re.compile(r"#.*|(source|notes?|generated|exported|printed)\b.*|\(?\d+ rows.*")
+_REMARK = re.compile(r"#.*|`+|(source|notes?|generated|exported|printed)\b.*|\(?\d+ rows.*")
 
 
 def lay_out(

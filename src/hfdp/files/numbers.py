@@ -11,7 +11,7 @@ _DRESSED = re.compile(
 )
 _PLAIN = re.compile(r"[-+]?\d+")
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
-_LOOKALIKES = str.maketrans("−–’％", "--'%")
+_LOOKALIKES = str.maketrans("−–－’％．，", "---'%.,")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -74,7 +74,7 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     """The form in which values are compared: tidy, and without case."""
-    return tidy(text).casefold()
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
 def squeeze(text: str) -> str:

@@ -1,5 +1,6 @@
 """From a problem to its best clustering, and to the draws around it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +10,11 @@ from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.inference import proposals
 from hfdp.inference.em import CHECK, REFINE, Solution, climb, evaluate
-from hfdp.inference.gibbs import Chain
 from hfdp.inference.problem import Problem
-from hfdp.inference.sampling import Draws, Plan, plan_draws, sample
+from hfdp.inference.sampling import Draws, Plan, Sampler, plan_draws, sample
 from hfdp.inference.search import search
 from hfdp.inference.summaries import dahl_index
-from hfdp.model.space import ENOUGH_ROWS
+from hfdp.model.columns import ENOUGH_ROWS
 from hfdp.model.weights import WeightPrior
 
 
@@ -59,36 +59,34 @@ def find_modes(
 
 def has_token_cluster(problem: Problem, solution: Solution) -> bool:
     """Whether a tiny cluster is there only because the number of clusters is fixed."""
-    sizes = solution.table.sum(axis=0)
+    sizes = solution.sizes
     even = sizes.mean()
     if problem.n_rows < ENOUGH_ROWS or sizes.min() >= min(0.1 * even + 8, 0.5 * even):
         return False
     start = proposals.delete(solution, int(sizes.argmin()))
-    fewer = climb(replace(problem, required=None), *start, CHECK, rounds=3)
+    fewer = climb(replace(problem, fixed=False), *start, CHECK, rounds=3)
     return fewer is not None and fewer.merit > solution.merit
 
 
 def with_even_sizes(problem: Problem) -> Problem:
     """The problem under g = 10 N and b = 1, a prior that holds the weights close to equal."""
     slots = problem.weight_prior.slots
-    return replace(problem, weight_prior=WeightPrior(10.0 * problem.n_rows / slots, 1.0, slots))
+    return replace(
+        problem,
+        weight_prior=WeightPrior(10.0 * problem.weight * problem.n_rows / slots, 1.0, slots),
+    )
 
 
-def run_chains(
-    rng: np.random.Generator,
-    problem: Problem,
-    starts: list[Solution],
-    effort: Effort,
-    progress: Progress,
-) -> Run:
-    """Run one chain from each start."""
-    chains = [Chain(own, problem, s) for own, s in zip(rng.spawn(len(starts)), starts, strict=True)]
-    plan = plan_draws(chains, effort.n_warmup, effort.n_draws, effort.draw_memory)
-    draws = sample(chains, plan, effort.n_jobs, progress)
-    return Run(draws, plan, np.sum([chain.state.tally for chain in chains], axis=0))
+def run_chains(chains: Sequence[Sampler], effort: Effort, progress: Progress) -> Run:
+    """Run the chains to their end."""
+    running = list(chains)
+    plan = plan_draws(running, effort.n_warmup, effort.n_draws, effort.draw_memory)
+    draws = sample(running, plan, effort.n_jobs, progress)
+    return Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
 
 
-def _as_solution(problem: Problem, slots: Ints) -> Solution:
+def as_solution(problem: Problem, slots: Ints) -> Solution:
+    """The solution that a draw is."""
     return evaluate(problem, (np.bincount(slots) > 0).cumsum()[slots] - 1)
 
 
@@ -98,7 +96,7 @@ def climb_from_draws(problem: Problem, draws: Draws, n_jobs: int | None) -> list
     def improve(labels: Ints, density: np.ndarray) -> Solution:
         # The density ranks draws only roughly, as it depends on t; small tables can check more.
         leaders = np.argsort(-density, kind="stable")[: min(1 + 2000 // problem.n_rows, 50)]
-        best = best_of([_as_solution(problem, labels[draw]) for draw in leaders])
+        best = best_of([as_solution(problem, labels[draw]) for draw in leaders])
         climbed = climb(problem, best.moments, best.prices, REFINE, rounds=10)
         return best_of([climbed or best, best])
 
@@ -106,7 +104,6 @@ def climb_from_draws(problem: Problem, draws: Draws, n_jobs: int | None) -> list
     return list(Parallel(n_jobs, prefer="threads")(delayed(improve)(*chain) for chain in chains))
 
 
-def dahl_estimate(problem: Problem, draws: Draws) -> Solution:
-    """The draw that is most typical of them all."""
-    labels = draws.labels.reshape(-1, problem.n_rows)
-    return _as_solution(problem, labels[dahl_index(labels)])
+def dahl_estimate(problem: Problem, labels: Ints) -> Solution:
+    """The one of these draws (T, N) that is most typical of them all."""
+    return as_solution(problem, labels[dahl_index(labels)])

@@ -3,107 +3,172 @@
 import numpy as np
 from scipy.special import gammaln
 
-from hfdp._types import Floats
-from hfdp.assignment.prices import solve_prices
+from hfdp._types import Counts, Floats, Ints, Mask
+from hfdp.assignment.expected import ExpectedQuota
+from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.rule import Rule, column_loads, within_budget
 from hfdp.inference.em import Solution
 from hfdp.inference.moves import exchange
+from hfdp.inference.moves import state as moves
 from hfdp.inference.moves.concentration import update_concentration
 from hfdp.inference.moves.split_merge import split_merge
-from hfdp.inference.moves.state import (
-    BUNDLE,
-    CHAIN,
-    MERGE,
-    MOVES,
-    RESPLIT,
-    ROW,
-    SPLIT,
-    State,
-    Target,
-)
+from hfdp.inference.moves.trade import trade_rows
 from hfdp.inference.problem import Problem
-from hfdp.model.gaussian import draw_components, label_moments, log_marginal, score_rows
+from hfdp.inference.sampling import Draws
 from hfdp.model.weights import log_labels_given_concentration, log_partition_prior
 
 
+def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> "Chain":
+    """A chain on the fair clusterings of `problem`, from a fair solution."""
+    kind = ExpectedChain if isinstance(problem.quota, ExpectedQuota) else Chain
+    return kind(rng, problem, start)
+
+
+def mean_centres(components: Floats, table: Counts, d: int) -> Floats:
+    """The clusters' means (K, d), averaged over their cells if those are separate."""
+    means = components[:, :, 1 : 1 + d]
+    if len(means) == 1:
+        return means[0]
+    return (table[:, :, None] * means).sum(axis=0) / np.maximum(table.sum(axis=0), 1)[:, None]
+
+
 class Chain:
-    """A Markov chain on the fair clusterings of `problem`, started from a fair solution."""
+    """The state is each row's slot, log t, the rows' latent parts and the chosen features."""
 
     def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
-        self.rng = rng
-        self.target = Target(
-            problem.values,
-            problem.starts,
-            problem.prior,
-            problem.weight_prior,
-            problem.rule,
-            problem.required is not None,
-        )
+        self.rng, self.quota, self.weight_prior = rng, problem.quota, problem.weight_prior
+        self.model = model = problem.likelihood.pin()
         slots, opened = problem.weight_prior.slots, start.n_clusters
-        log_t = np.full(slots, -5.0)
-        log_t[:opened] = np.log(log_partition_prior(problem.weight_prior, start.table * 1.0)[1])
-        moments = label_moments(problem.prior, problem.values, problem.starts, start.labels, slots)
-        table = moments[:, :, 0].astype(np.int64)
-        tally = np.zeros((len(MOVES), 2), dtype=np.int64)
-        self.state = State(start.labels.copy(), log_t, table, moments, tally)
-        self.prices = np.zeros(table.shape)
+        self.labels, self.log_t = start.labels.copy(), np.full(slots, -5.0)
+        self.log_t[:opened] = np.log(log_partition_prior(problem.weight_prior, start.moments)[1])
+        self.chosen: Mask | None = model.selector.best(start.moments) if model.selecting else None
+        self.components = problem.likelihood.typical(start.moments)
+        model.redraw(rng, self.components, np.arange(slots), self.labels)
+        self.moments = model.moments(self.labels, slots)
+        self.table = self.moments[:, :, 0].astype(np.int64)
+        self.prices = problem.quota.no_prices(slots)
         self.prices[:, :opened] = start.prices
-        self.rounds = np.zeros(len(MOVES), dtype=np.int64)
-        self.rounds[[ROW, BUNDLE]], self.rounds[CHAIN] = 3 + problem.n_rows // 2000, 1
-        self._menu = np.array([RESPLIT] + ([] if self.target.fixed else [SPLIT, MERGE] * 2))
+        self.tally = np.zeros((len(moves.MOVES), 2), dtype=np.int64)
+        self.rounds = np.zeros(len(moves.MOVES), dtype=np.int64)
+        self.rounds[[moves.ROW, moves.BUNDLE, moves.CHAIN]] = *[3 + problem.n_rows // 2000] * 2, 1
+        changes = [] if problem.fixed else [moves.SPLIT, moves.MERGE] * 2
+        self._menu = np.array([moves.RESPLIT, *changes])
         # These cost little on a small table, and are seldom accepted on a large one.
-        self._attempts = min(1 + 1500 // problem.n_rows, 8)
-        self._log_factorials = gammaln(np.arange(problem.sizes.max() + 1) + 1.0)
-        self._scores, self._probabilities = np.empty((2, slots, problem.n_rows))
+        self._attempts = min(0.1 + 1000 / problem.n_rows, 8)
+        self._log_factorials = gammaln(np.arange(problem.quota.sizes.max() + 1) + 1.0)
 
-    def sweep(self, *, adapt: bool = False) -> Floats:
-        """Make every kind of move. Returns the open clusters' components."""
-        picks = (self.rng.random(self._attempts) * len(self._menu)).astype(np.int64)
-        split_merge(self.rng, self.target, self.state, self._menu[picks])
+    def sweep(self, *, adapt: bool = False) -> None:
+        """Make every kind of move."""
+        if self.chosen is not None:
+            self.chosen = self.model.selector.redraw(self.rng, self.chosen, self.moments)
+        if count := int(self._attempts + self.rng.random()):
+            self.reshape(self._menu[(self.rng.random(count) * len(self._menu)).astype(np.int64)])
         self.update_concentration()
-        return self.exchange_rows(adapt=adapt)
+        self.move_rows(adapt=adapt)
+
+    def reshape(self, kinds: Ints) -> None:
+        """Try these splits, merges and resplits."""
+        self._split_merge(self.quota.rule, kinds)
+
+    def _split_merge(self, rule: Rule, kinds: Ints) -> None:
+        model = self.model
+        prior, values, moments = model.prior, model.values, self.moments
+        if self.chosen is not None:
+            # The other features have the same density whatever the clusters are.
+            prior, places, _ = model.selector.view(self.chosen)
+            values, moments = (
+                model.selector.values(self.chosen, values),
+                moments.take(places, axis=2),
+            )
+        target = moves.Target(values, model.starts, prior, self.weight_prior, rule)
+        state = moves.State(self.labels, self.log_t, self.table, moments, self.tally)
+        split_merge(self.rng, target, state, kinds)
+        if self.chosen is not None:
+            self.moments = model.moments(self.labels, len(self.log_t))
 
     def update_concentration(self) -> None:
         """Update t."""
-        target, state = self.target, self.state
+        starts = self.model.starts
         update_concentration(
-            self.rng, target.weight_prior, target.starts, state.table, state.log_t, state.tally
+            self.rng, self.weight_prior, starts, self.table, self.log_t, self.tally
         )
 
-    def exchange_rows(self, *, adapt: bool = False) -> Floats:
-        """Draw the components and weights, and then move rows among the open clusters.
+    def move_rows(self, *, adapt: bool = False) -> None:
+        """Draw components and weights, move rows among the open clusters, and draw latent parts.
 
         The prices must not depend on the labels, so the guess that they start from is only updated
         while `adapt` is set, in the warm-up.
         """
-        rng, (values, starts, prior, _, rule, _), state = self.rng, self.target, self.state
-        is_open = state.table.sum(axis=0) > 0
-        slots = is_open.nonzero()[0]
-        components = draw_components(rng, prior, state.moments.take(slots, axis=1))
-        if len(slots) == 1:
-            return components
-        table, prices = state.table.take(slots, axis=1), self.prices.take(slots, axis=1)
-        weights = rng.standard_gamma(table + np.exp(state.log_t[slots]))
-        scores, probabilities = self._scores[: len(slots)], self._probabilities[: len(slots)]
-        score_rows(components, np.log(weights + 1e-300), values, starts, scores)
-        solve_prices(scores, starts, rule, prices, 1.0, 0.3, 6, probabilities)
-        if adapt:
-            self.prices[:, slots] += 0.2 * (prices - self.prices[:, slots])
-        uniforms, place = rng.random((2, len(state.labels))), is_open.cumsum() - 1
-        cells, before = exchange.draw_wishes(
-            uniforms[0], probabilities, starts, state.labels, place
-        )
-        after = before.copy()
+        rng, model, is_open = self.rng, self.model, self.table.sum(axis=0) > 0
+        slots, place = is_open.nonzero()[0], is_open.cumsum() - 1
+        self.components = model.draw(rng, self.moments.take(slots, axis=1), self.chosen)
+        if len(slots) > 1:
+            table, prices = self.table.take(slots, axis=1), self.prices.take(slots, axis=1)
+            weights = rng.standard_gamma(table + np.exp(self.log_t[slots]))
+            scores = model.scores(self.components, np.log(weights + 1e-300))
+            probabilities = np.empty_like(scores)
+            self.quota.soften(scores, prices, 1.0, 0.3, 6, probabilities)
+            if adapt:
+                self.prices[:, slots] += 0.2 * (prices - self.prices[:, slots])
+            uniforms = rng.random(model.n_rows)
+            wishes = exchange.draw_wishes(uniforms, probabilities, model.starts, self.labels, place)
+            self._trade(*wishes, prices, table, slots)
+        model.redraw(rng, self.components, place, self.labels)
+        self.moments = model.moments(self.labels, len(is_open))
+        self.table = self.moments[:, :, 0].astype(np.int64)
+
+    def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
+        after, rng, rule = before.copy(), self.rng, self.quota.rule
         held = after.reshape(-1, len(slots), len(slots))
         exchange.move_counts(
-            rng, rule, prices, self._log_factorials, held, table, self.rounds, state.tally
+            rng, rule, prices, self._log_factorials, held, table, self.rounds, self.tally
         )
-        exchange.deal_rows(uniforms[1], cells, before, after, slots, state.labels, state.tally)
-        state.table[:, slots] = table
-        state.moments[:] = label_moments(prior, values, starts, state.labels, len(is_open))
-        return components
+        uniforms = rng.random(len(cells))
+        exchange.deal_rows(uniforms, cells, before, after, slots, self.labels, self.tally)
+
+    def _counts(self) -> Floats:
+        return self.moments[:, :, 0]
 
     def log_density(self) -> float:
-        """log p(X, z | t), which does not depend on how the clusters are numbered."""
-        state = self.state
-        sizes = log_labels_given_concentration(state.table, self.target.starts, state.log_t)
-        return sizes + log_marginal(self.target.prior, state.moments)
+        """log p(X, z | t) given the latent parts. It does not depend on how slots are numbered."""
+        sizes = log_labels_given_concentration(self.table, self.model.starts, self.log_t)
+        return sizes + self.model.log_marginal(self.moments, self.chosen)
+
+    def snapshot(self) -> Draws:
+        """The state after a sweep."""
+        model, is_open = self.model, self.table.sum(axis=0) > 0
+        centres = np.zeros((len(is_open), model.d))
+        centres[is_open] = mean_centres(self.components, self.table[:, is_open], model.d)
+        chosen = np.zeros(0, dtype=bool) if self.chosen is None else self.chosen
+        return Draws(self.labels, self._counts(), centres, np.array(self.log_density()), chosen)
+
+
+class ExpectedChain(Chain):
+    """A chain whose bound is on expected counts."""
+
+    quota: ExpectedQuota
+
+    def _counts(self) -> Floats:
+        return self.quota.table(self.labels, len(self.log_t))
+
+    def reshape(self, kinds: Ints) -> None:
+        """Each move is made without the bound, and taken back if it breaks it."""
+        free, rule = make_bound(0).rule(self.quota.sizes), self.quota.rule
+        for at, kind in enumerate(kinds):
+            before = [part.copy() for part in (self.labels, self.log_t, self.table, self.moments)]
+            accepted = self.tally[kind, 1]
+            self._split_merge(free, kinds[at : at + 1])
+            moved = self.tally[kind, 1] > accepted
+            if moved and not within_budget(rule, column_loads(rule, self._counts())):
+                self.labels, self.log_t, self.table, self.moments = before
+                self.tally[kind, 1] = accepted
+
+    def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
+        pairs = np.column_stack(np.divmod(cells, len(slots)))
+        rows = self.rng.permutation(np.flatnonzero(pairs[:, 0] != pairs[:, 1]))
+        pairs = pairs[rows]
+        order = np.argsort(np.maximum(*pairs.T) * len(slots) + np.minimum(*pairs.T), kind="stable")
+        pairs, rows, quota = pairs[order], rows[order], self.quota
+        counts = self._counts().take(slots, axis=1), table[0]
+        trade_rows(self.rng, quota.rule, quota.shares, prices, *counts, pairs, rows, self.tally)
+        self.labels[rows] = slots[pairs[:, 0]]

@@ -1,52 +1,43 @@
 """What every fitting method works on: the rows, the priors and the bound."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from hfdp._types import Floats, Ints
-from hfdp.fairness.bounds import Bound
-from hfdp.fairness.groups import Groups
-from hfdp.fairness.rule import Rule
-from hfdp.model.gaussian import Prior, label_moments, log_marginal
+from hfdp.assignment.fair import Quota
+from hfdp.model.likelihood import Likelihood
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`values` (d, N) are sorted by group, and in random order within each group.
+    """The rows are sorted by stratum, and in random order within each.
 
-    With `required`, a fair table with the number of clusters that the user asked for, that number
-    is fixed. Otherwise it is at most `most_clusters`. A subsample has `weight` above 1: the number
-    of rows that each of its rows stands for.
+    There are at most `most_clusters` clusters, and exactly that many if `fixed`. A subsample has
+    `weight` above 1: the number of rows that each of its rows stands for.
     """
 
-    values: Floats
-    starts: Ints
-    prior: Prior
+    likelihood: Likelihood
+    quota: Quota
     weight_prior: WeightPrior
-    bound: Bound
-    rule: Rule
     most_clusters: int
-    required: Ints | None
+    fixed: bool
     weight: float = 1.0
 
     @property
-    def sizes(self) -> Ints:
-        return np.diff(self.starts)
-
-    @property
     def n_rows(self) -> int:
-        return self.values.shape[1]
+        return self.likelihood.n_rows
 
     @property
     def fewest_clusters(self) -> int:
-        return 1 if self.required is None else self.most_clusters
+        return self.most_clusters if self.fixed else 1
 
-    def moments(self, labels: Ints) -> Floats:
-        """The moments of each group in each cluster."""
-        width = int(labels.max()) + 1
-        return self.weight * label_moments(self.prior, self.values, self.starts, labels, width)
+    def parameters(self, moments: Floats) -> tuple[Floats, Floats]:
+        """EM's M-step: the components, and the logs of the weights (n_ak + t_k) / (N_a + Σ t)."""
+        weights = moments[:, :, 0] + log_partition_prior(self.weight_prior, moments)[1]
+        return self.likelihood.typical(moments), np.log(weights / weights.sum(axis=1)[:, None])
 
     def merit(self, moments: Floats) -> float:
         """log p(X, partition), by which fair partitions with these moments are ranked.
@@ -54,31 +45,38 @@ class Problem:
         Separate components cannot tell a clustering from one in which a group has its clusters the
         other way round. That one is nonsense, so it loses a nat for each row.
         """
-        sizes = log_partition_prior(self.weight_prior, moments[:, :, 0])[0]
-        crossed = len(self.prior.means) > 1 and _is_crossed(moments[:, :, : 1 + len(self.values)])
-        return sizes + log_marginal(self.prior, moments) - crossed * self.weight * self.n_rows
+        model, sizes = self.likelihood, log_partition_prior(self.weight_prior, moments)[0]
+        crossed = len(model.prior.means) > 1 and _is_crossed(moments[:, :, : 1 + model.d])
+        return sizes + model.log_marginal(moments) - crossed * self.weight * self.n_rows
 
-    def subsample(self, rng: np.random.Generator, n_rows: int) -> "Problem":
+    def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
         """About `n_rows` rows, in the groups' proportions, unless that would save little."""
         if self.n_rows <= 1.5 * n_rows:
             return self
-        sizes = np.ceil(self.sizes * (n_rows / self.n_rows)).astype(np.int64)
-        parts = zip(self.starts[:-1], self.sizes, sizes, strict=True)
-        rows = np.concatenate([first + rng.choice(n, m, replace=False) for first, n, m in parts])
+        rows = draw_rows(rng, self.quota.starts, n_rows)
         return replace(
             self,
-            values=np.ascontiguousarray(self.values[:, rows]),
-            starts=group_starts(sizes),
-            rule=self.rule._replace(scale=self.rule.scale * sizes / self.sizes),
-            weight=self.n_rows / len(rows),
+            likelihood=self.likelihood.take(rows),
+            quota=self.quota.take(rows),
+            weight=self.weight * self.n_rows / len(rows),
         )
 
-    def pooled(self) -> "Problem":
+    def pooled(self) -> Self:
         """The same rows with one component for each cluster, whatever the group."""
-        if len(self.prior.means) == 1:
+        prior = self.likelihood.prior
+        if len(prior.means) == 1:
             return self
-        mean = self.sizes @ self.prior.means / self.n_rows
-        return replace(self, prior=self.prior._replace(means=mean[None]))
+        prior = prior._replace(means=(self.quota.sizes @ prior.means / self.n_rows)[None])
+        return replace(self, likelihood=replace(self.likelihood, prior=prior))
+
+
+def draw_rows(rng: np.random.Generator, starts: Ints, n_rows: int) -> Ints:
+    """About `n_rows` positions, sorted: each stratum's share of them, rounded up."""
+    sizes = np.diff(starts)
+    parts = zip(starts[:-1], sizes, np.ceil(sizes * (n_rows / starts[-1])).astype(int), strict=True)
+    return np.sort(
+        np.concatenate([first + rng.choice(n, m, replace=False) for first, n, m in parts])
+    )
 
 
 def _is_crossed(moments: Floats) -> bool:
@@ -92,14 +90,3 @@ def _is_crossed(moments: Floats) -> bool:
     own, rest = gaps(moments), gaps(moments.sum(axis=0) - moments)
     lengths = np.linalg.norm(own, axis=3) * np.linalg.norm(rest, axis=3)
     return bool(((own * rest).sum(axis=3) < -np.maximum(0.5 * lengths, 0.5)).any())
-
-
-def group_starts(sizes: Ints) -> Ints:
-    """Where each group begins, and where the last one ends, once rows are sorted by group."""
-    return np.concatenate([[0], np.cumsum(sizes)])
-
-
-def shuffle_by_group(rng: np.random.Generator, groups: Groups) -> Ints:
-    """An order of the rows: by group, then at random, so that position never breaks a tie."""
-    shuffled = rng.permutation(len(groups.codes))
-    return shuffled[np.argsort(groups.codes[shuffled], kind="stable")]

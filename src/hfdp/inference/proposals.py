@@ -9,7 +9,7 @@ from sklearn.cluster import kmeans_plusplus
 from hfdp._types import Floats, Ints
 from hfdp.inference.em import Solution
 from hfdp.inference.problem import Problem
-from hfdp.model.gaussian import label_moments, log_marginal
+from hfdp.model.gaussian import log_marginal
 
 
 class Start(NamedTuple):
@@ -20,20 +20,27 @@ class Start(NamedTuple):
 
 
 def _moments(problem: Problem, labels: Ints, width: int) -> Floats:
-    counted = label_moments(problem.prior, problem.values, problem.starts, labels, width)
-    return problem.weight * counted
+    return problem.weight * problem.likelihood.moments(labels, width)
+
+
+def _points(rng: np.random.Generator, problem: Problem) -> Floats:
+    """Coordinates to cut along. Where many may be noise, a few at a time show more."""
+    points = problem.likelihood.points
+    if problem.likelihood.selecting and rng.random() < 0.7:
+        return points[rng.permutation(len(points))[: rng.integers(1, 4)]]
+    return points
 
 
 def scatter(rng: np.random.Generator, problem: Problem, n_clusters: int) -> Start:
     """Clusters from k-means++ and a few rounds of k-means."""
-    points = problem.values.T
-    centres, _ = kmeans_plusplus(points, n_clusters, random_state=int(rng.integers(2**31)))
+    points = _points(rng, problem)
+    seed, clusters = int(rng.integers(2**31)), np.arange(n_clusters)[:, None]
+    centres, _ = kmeans_plusplus(points.T, min(n_clusters, problem.n_rows), random_state=seed)
     for _ in range(5):
-        labels = ((centres**2).sum(axis=1) - 2 * points @ centres.T).argmin(axis=1)
-        moments = _moments(problem, labels, n_clusters)
-        pooled = moments.sum(axis=0)
-        centres = pooled[:, 1 : 1 + points.shape[1]] / np.maximum(pooled[:, :1], 1)
-    return Start(moments, np.zeros(moments.shape[:2]))
+        labels = (centres @ points - (centres**2).sum(axis=1)[:, None] / 2).argmax(axis=0)
+        members = labels == clusters
+        centres = members @ points.T / np.maximum(members.sum(axis=1), 1)[:, None]
+    return Start(_moments(problem, labels, n_clusters), problem.quota.no_prices(n_clusters))
 
 
 def split(rng: np.random.Generator, problem: Problem, solution: Solution) -> Start:
@@ -41,7 +48,7 @@ def split(rng: np.random.Generator, problem: Problem, solution: Solution) -> Sta
     odds = np.sqrt(np.bincount(solution.labels))
     k = rng.choice(len(odds), p=odds / odds.sum())
     rows = np.flatnonzero(solution.labels == k)
-    points = problem.values[:, rows]
+    points = _points(rng, problem)[:, rows]
     points = points - points.mean(axis=1, keepdims=True)
     style = rng.integers(4)
     if style == 0:
@@ -75,8 +82,8 @@ def merge(problem: Problem, solution: Solution, rank: int = 0) -> Start:
     moments = solution.moments
 
     def worth(cluster: Floats) -> float:
-        counts = cluster[:, 0]
-        return log_marginal(problem.prior, cluster[:, None].copy()) + xlogy(counts, counts).sum()
+        fit = log_marginal(problem.likelihood.prior, cluster[:, None].copy())
+        return fit + xlogy(cluster[:, 0], cluster[:, 0]).sum()
 
     alone = [worth(moments[:, k]) for k in range(solution.n_clusters)]
     losses = sorted(

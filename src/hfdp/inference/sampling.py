@@ -2,14 +2,14 @@
 
 import math
 import time
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from hfdp._progress import Progress
-from hfdp._types import Floats, Ints
-from hfdp.inference.gibbs import Chain
+from hfdp._types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -29,42 +29,47 @@ class Plan:
         return max(sweeps - self.n_warmup, 0) // self.thinning
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Kept draws, by slot. Each array starts with the axes (chain, draw), or (draw,) for a chain.
+class Draws(NamedTuple):
+    """One draw, by slot, or many: then each array starts with the axes (chain, draw) or (draw,).
 
-    `centres` (slots, d) are draws of the clusters' means in the model's space.
+    `tables` hold counts, or expected counts. `centres` (slots, d) are draws of the clusters' means
+    in the model's space, and `chosen` says which features differ between clusters.
     """
 
     labels: Ints
-    tables: Ints
+    tables: Floats
     centres: Floats
     log_density: Floats
+    chosen: Mask
 
-    @classmethod
-    def allocate(cls, chain: Chain, *shape: int) -> "Draws":
-        (n_groups, slots), (d, n_rows) = chain.state.table.shape, chain.target.values.shape
-        return cls(
-            np.zeros((*shape, n_rows), dtype=np.min_scalar_type(-slots)),
-            np.zeros((*shape, n_groups, slots), dtype=np.int64),
-            np.zeros((*shape, slots, d)),
-            np.zeros(shape),
-        )
-
-    def arrays(self) -> list[np.ndarray]:
-        return [getattr(self, field.name) for field in fields(self)]
+    def many(self, *shape: int) -> "Draws":
+        """Room for many draws like this one."""
+        labels = self.labels.astype(np.min_scalar_type(-len(self.centres)))
+        return Draws(*(np.zeros((*shape, *x.shape), x.dtype) for x in (labels, *self[1:])))
 
 
-def plan_draws(chains: list[Chain], n_warmup: int, n_draws: int, budget: float) -> Plan:
+class Sampler(Protocol):
+    """A chain. `tally[move]` counts what was tried and what was accepted."""
+
+    tally: Ints
+
+    def sweep(self, *, adapt: bool = False) -> None:
+        """Take one step. The chain may tune itself if it is told to `adapt`."""
+
+    def snapshot(self) -> Draws:
+        """The present state. It draws no random number."""
+
+
+def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:
     """Thin just enough for the draws to fit in `budget` bytes, but keep one for each chain."""
-    each = sum(array.nbytes for array in Draws.allocate(chains[0], 1).arrays())
+    each = sum(array.nbytes for array in chains[0].snapshot().many(1))
     room = max(int(budget // (each * len(chains))), 1)
     return Plan(n_warmup, n_draws, math.ceil(n_draws / room))
 
 
-def sample(chains: list[Chain], plan: Plan, n_jobs: int | None, progress: Progress) -> Draws:
+def sample(chains: list[Sampler], plan: Plan, n_jobs: int | None, progress: Progress) -> Draws:
     """Run the chains, in blocks of about a second. The blocks do not affect the draws."""
-    draws = Draws.allocate(chains[0], len(chains), plan.n_kept)
+    draws = chains[0].snapshot().many(len(chains), plan.n_kept)
     done, total, block = 0, plan.n_warmup + plan.n_draws, 1
     progress.stage("Sampling", total)
     with Parallel(n_jobs=n_jobs, prefer="threads") as parallel:
@@ -73,7 +78,7 @@ def sample(chains: list[Chain], plan: Plan, n_jobs: int | None, progress: Progre
             results = parallel(delayed(_advance)(chain, plan, done, stop) for chain in chains)
             for c, (chain, part) in enumerate(results):
                 chains[c] = chain
-                for whole, new in zip(draws.arrays(), part.arrays(), strict=True):
+                for whole, new in zip(draws, part, strict=True):
                     whole[c, plan.kept_by(done) : plan.kept_by(stop)] = new
             progress.advance(stop - done)
             done, block = (
@@ -83,21 +88,14 @@ def sample(chains: list[Chain], plan: Plan, n_jobs: int | None, progress: Progre
     return draws
 
 
-def _advance(chain: Chain, plan: Plan, first: int, stop: int) -> tuple[Chain, Draws]:
+def _advance(chain: Sampler, plan: Plan, first: int, stop: int) -> tuple[Sampler, Draws]:
     """Make sweeps `first` to `stop`. The chain is returned, as it may be in another process."""
-    part = Draws.allocate(chain, plan.kept_by(stop) - plan.kept_by(first))
-    state, d, at = chain.state, len(chain.target.values), 0
+    part = chain.snapshot().many(plan.kept_by(stop) - plan.kept_by(first))
     for sweep in range(first, stop):
         if sweep == plan.n_warmup:
-            state.tally[:] = 0
-        components = chain.sweep(adapt=sweep < plan.n_warmup)
+            chain.tally[:] = 0
+        chain.sweep(adapt=sweep < plan.n_warmup)
         if plan.kept_by(sweep + 1) > plan.kept_by(sweep):
-            part.labels[at], part.tables[at] = state.labels, state.table
-            part.log_density[at] = chain.log_density()
-            is_open, means = state.table.any(axis=0), components[:, :, 1 : 1 + d]
-            if len(means) > 1:
-                counts = state.table[:, is_open, None]
-                means = (counts / counts.sum(axis=0) * means).sum(axis=0)
-            part.centres[at, is_open] = means
-            at += 1
+            for kept, now in zip(part, chain.snapshot(), strict=True):
+                kept[plan.kept_by(sweep) - plan.kept_by(first)] = now
     return chain, part

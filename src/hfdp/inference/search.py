@@ -56,7 +56,7 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
     if ladder.problem is not sample:
         ladder = _transfer(ladder.ranked(), sample)
         _improve(rng, ladder)
-    if sample is not problem:
+    if sample.n_rows < problem.n_rows:
         ladder = _transfer(ladder.ranked()[:_FINALISTS], problem)
         _prune(ladder)
     for schedule in (REFINE, ()):
@@ -85,7 +85,7 @@ def _ascend(rng: np.random.Generator, ladder: _Ladder) -> None:
     for count in range(1, problem.most_clusters):
         if count > ladder.ranked()[0].n_clusters + 1:
             return
-        if problem.required is None:
+        if not problem.fixed:
             ladder.climb(proposals.scatter(rng, problem, count + 1))
         for _ in range(2 if count in ladder.rungs else 0):
             ladder.climb(proposals.split(rng, problem, ladder.rungs[count]))
@@ -124,6 +124,6 @@ def _transfer(solutions: list[Solution], problem: Problem) -> _Ladder:
 def _prune(ladder: _Ladder) -> None:
     """Delete clusters that a subsample supported and the whole table does not."""
     while (best := ladder.ranked()[0]).n_clusters > ladder.problem.fewest_clusters:
-        ladder.climb(proposals.delete(best, int(best.table.sum(axis=0).argmin())), CHECK)
+        ladder.climb(proposals.delete(best, int(best.sizes.argmin())), CHECK)
         if ladder.ranked()[0] is best:
             return

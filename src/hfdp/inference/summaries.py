@@ -6,14 +6,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hfdp._compile import kernel
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints
 from hfdp.inference.sampling import Draws
 
 _DAHL_WORK = 4e9
 _DAHL_FEWEST = 100
 
 
-def ranks_by_size(sizes: Ints) -> Ints:
+def ranks_by_size(sizes: Counts) -> Ints:
     """The number that each cluster gets when they are counted from the largest down."""
     return np.argsort(np.argsort(-sizes, kind="stable"))
 
@@ -24,8 +24,13 @@ class Aligned:
     (r, K) and centres (K, d). A cluster that a draw lacks has no rows, and NaN for a centre."""
 
     membership: Floats
-    tables: Ints
+    tables: Floats
     centres: Floats
+
+
+def flatten(array: np.ndarray) -> np.ndarray:
+    """Join the axes (chain, draw) into one, without a copy."""
+    return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
 
 
 def align(draws: Draws, reference: Ints) -> Aligned:
@@ -33,7 +38,7 @@ def align(draws: Draws, reference: Ints) -> Aligned:
 
     If a draw has more clusters, each extra one joins the reference cluster that it overlaps most.
     """
-    labels, tables, centres, _ = (array.reshape(-1, *array.shape[2:]) for array in draws.arrays())
+    labels, tables, centres = map(flatten, draws[:3])
     n_clusters, slots = int(reference.max()) + 1, tables.shape[2]
     votes = np.zeros((len(reference), n_clusters))
     links = np.zeros((len(labels), slots, n_clusters), dtype=np.int8)

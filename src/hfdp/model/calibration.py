@@ -8,6 +8,7 @@ from scipy.special import rel_entr
 
 from hfdp._types import Floats, Ints
 from hfdp.fairness.bounds import Bound
+from hfdp.fairness.measures import worst_ratios
 from hfdp.model.simulation import draw_tables
 from hfdp.model.weights import WeightPrior
 
@@ -47,13 +48,13 @@ def describe_prior(
         [rel_entr(rates[:, [a]], rates).sum(axis=2).max(axis=1) for a in range(len(sizes))], axis=0
     )
     probability = _share_fair(tables, bound)
-    measured = _worst_ratio(rates), _worst_ratio(tables * 1.0), divergence, kl
+    measured = (
+        worst_ratios(tables, sizes[:, None]),
+        worst_ratios(tables, np.ones(1)),
+        divergence,
+        kl,
+    )
     return PriorFairness(g, b, str(bound), probability, *measured)
-
-
-def _worst_ratio(values: Floats) -> Floats:
-    low, high = values.min(axis=1), values.max(axis=1)
-    return np.divide(low, high, out=np.ones_like(low), where=high > 0).min(axis=1)
 
 
 def _share_fair(tables: Ints, bound: Bound) -> float:
@@ -62,12 +63,12 @@ def _share_fair(tables: Ints, bound: Bound) -> float:
 
 def calibrate_prior(
     seed: int, g: float | None, sizes: Ints, slots: int, bound: Bound, wanted: float, n_draws: int
-) -> PriorFairness:
-    """The loosest prior that meets the bound with the `wanted` probability, by bisection on b.
+) -> tuple[float, float, float]:
+    """The loosest (g, b) that meets the bound with the `wanted` probability, by bisection on b.
 
-    Rounding to whole rows caps that probability; past the cap, the result has all but a hundredth
-    of it. Unless g is given, it grows from 10 K, which makes tiny clusters rarer, while that is
-    what stands in the way.
+    Also returns the cap that rounding to whole rows puts on that probability. If the cap is too
+    low, the result is for half of it. Unless g is given, it grows from 10 K, which makes tiny
+    clusters rarer, while that is what stands in the way.
     """
 
     def chance(shape: float, concentration: float) -> float:
@@ -76,11 +77,10 @@ def calibrate_prior(
 
     shapes = [g] if g else [SHAPE_PER_CLUSTER * slots * 10**power for power in range(3)]
     caps = [chance(shape, _TIGHTEST) for shape in shapes]
-    goal = min(wanted, max(caps))
-    shape, cap = next(pair for pair in zip(shapes, caps, strict=True) if pair[1] >= goal)
-    goal = wanted if cap >= wanted else 0.99 * cap
+    goal = wanted if max(caps) >= wanted else max(caps) / 2
+    shape = next(shape for shape, cap in zip(shapes, caps, strict=True) if cap >= goal)
     low, high = float(slots), _TIGHTEST
     for _ in range(12):
         middle = math.sqrt(low * high)
         low, high = (low, middle) if chance(shape, middle) >= goal else (middle, high)
-    return describe_prior(seed, shape, shape / high, sizes, slots, bound, n_draws)
+    return shape, shape / high, max(caps)

@@ -1,12 +1,15 @@
 """Gaussian components under the conjugate normal-inverse-Wishart (NIW) prior.
 
 A *cell* is the set of rows that share a component: a cluster, or a cluster within one group. Two
-kinds of vector describe it. Their last part is a packed triangle, or only a diagonal:
+kinds of vector describe it. Their third part is a packed triangle, or only a diagonal:
 
-- moments: the count, the sum of x, and the sum of x xᵀ;
-- component: the log density at the mean, the mean, and the lower triangular U with Σ⁻¹ = UᵀU.
+- moments: the count, Σ s x, Σ s x xᵀ, Σ s, a credit (see `latent`), and each category's count;
+- component: the log density at the mean, the mean, the lower triangular U with Σ⁻¹ = UᵀU, two
+  unused places, and each category's log probability.
 
-Feature values have shape (d, N) and are sorted by group: group a is `starts[a]:starts[a + 1]`.
+`values` has a column for each row of the table, sorted by group: group a is
+`starts[a]:starts[a + 1]`. It holds the d Gaussian features; then each nominal feature, as a number
+among all categories or -1; and last, for Student-t components, the row's precision weight s.
 """
 
 import math
@@ -18,13 +21,17 @@ from hfdp._compile import kernel, vector_kernel
 from hfdp._numerics import TILE, cholesky_in_place, solve_lower
 from hfdp._types import Floats, Ints
 
+CATEGORY_SHAPE = 0.5
+NO_LEVELS = np.zeros(1, dtype=np.int64)
+
 
 class Prior(NamedTuple):
     """μ₀, λ₀, ν₀ and packed Λ₀. `means` has a row for each group if cells are separate, else one.
 
     `blur` is the packed variance D of rounding. A row's log density is averaged over it, which
     subtracts tr(Σ⁻¹D) / 2 and keeps the prior conjugate. If `diagonal`, each column has its own
-    one-dimensional prior with ν₀ degrees of freedom.
+    one-dimensional prior with ν₀ degrees of freedom. Nominal feature j has the categories
+    `levels[j]:levels[j + 1]`, under a symmetric Dirichlet prior.
     """
 
     means: Floats
@@ -33,6 +40,7 @@ class Prior(NamedTuple):
     scale: Floats
     blur: Floats
     diagonal: bool
+    levels: Ints
 
 
 def pack(matrix: Floats, diagonal: bool) -> Floats:
@@ -43,31 +51,36 @@ def pack(matrix: Floats, diagonal: bool) -> Floats:
 @kernel
 def moments_length(prior: Prior) -> int:
     """The length of a vector of moments, and of a component."""
-    return 1 + prior.means.shape[1] + prior.scale.size
+    return 3 + prior.means.shape[1] + prior.scale.size + prior.levels[-1]
 
 
 @kernel
 def label_moments(prior: Prior, values: Floats, starts: Ints, labels: Ints, width: int) -> Floats:
     """The moments of each group in each of `width` clusters, with shape (r, K, length)."""
-    d = len(values)
+    d, n_nominal = prior.means.shape[1], prior.levels.size - 1
     moments = np.zeros((starts.size - 1, width, moments_length(prior)))
     for a in range(starts.size - 1):
         for i in range(starts[a], starts[a + 1]):
             k, at = labels[i], 1 + d
+            weight = values[-1, i] if len(values) > d + n_nominal else 1.0
             moments[a, k, 0] += 1.0
             for j in range(d):
-                x = values[j, i]
+                x = weight * values[j, i]
                 moments[a, k, 1 + j] += x
                 for m in range(j if prior.diagonal else 0, j + 1):
                     moments[a, k, at] += x * values[m, i]
                     at += 1
+            moments[a, k, at] += weight
+            for j in range(d, d + n_nominal):
+                if values[j, i] >= 0.0:
+                    moments[a, k, at + 2 + int(values[j, i])] += 1.0
     return moments
 
 
 @vector_kernel
 def weighted_moments(prior: Prior, values: Floats, starts: Ints, weights: Floats) -> Floats:
-    """Like `label_moments`, for rows shared between clusters by `weights` of shape (K, N)."""
-    d = len(values)
+    """Like `label_moments`, for rows shared between clusters by `weights` (K, N), and s = 1."""
+    d = prior.means.shape[1]
     moments = np.zeros((starts.size - 1, len(weights), moments_length(prior)))
     weighted = np.empty(TILE)
     for a in range(starts.size - 1):
@@ -90,30 +103,35 @@ def weighted_moments(prior: Prior, values: Floats, starts: Ints, weights: Floats
                             total += weighted[i] * x[i]
                         moments[a, k, at] += total
                         at += 1
+                moments[a, k, at] = moments[a, k, 0]
+                for j in range(d, d + prior.levels.size - 1):
+                    for i in range(n):
+                        if values[j, first + i] >= 0.0:
+                            moments[a, k, at + 2 + int(values[j, first + i])] += weight[i]
     return moments
 
 
 @kernel
-def _posterior(prior: Prior, moments: Floats, cell: int, k: int) -> Floats:
-    """The count, μ_n and the Cholesky factor of Λ_n, for one cell of cluster k."""
-    d, out = prior.means.shape[1], np.zeros(moments.shape[2])
-    for a in range(len(moments)):
-        if a == cell or len(prior.means) == 1:
-            for at in range(out.size):
-                out[at] += moments[a, k, at]
-    count, at = out[0], 0
+def _posterior(prior: Prior, moments: Floats, cell: int, k: int, out: Floats) -> None:
+    """One cell's moments, with μ_n, the Cholesky factor of Λ_n and λ_n in place of the sums."""
+    d, spare = prior.means.shape[1], 1 + prior.means.shape[1] + prior.scale.size
+    for at in range(out.size):
+        out[at] = moments[cell, k, at]
+    for a in range(1, len(moments) if len(prior.means) == 1 else 0):
+        for at in range(out.size):
+            out[at] += moments[a, k, at]
+    out[spare] += prior.mean_precision
+    at = 0
     for j in range(d):
-        out[1 + j] += prior.mean_precision * prior.means[cell, j]
-        out[1 + j] /= prior.mean_precision + count
-    factor = out[1 + d :]
-    for j in range(d):
+        out[1 + j] = (out[1 + j] + prior.mean_precision * prior.means[cell, j]) / out[spare]
         for m in range(j if prior.diagonal else 0, j + 1):
-            factor[at] += prior.mean_precision * prior.means[cell, j] * prior.means[cell, m]
-            factor[at] -= (prior.mean_precision + count) * out[1 + j] * out[1 + m]
-            factor[at] += prior.scale[at] + count * prior.blur[at]
+            out[1 + d + at] += (
+                prior.mean_precision * prior.means[cell, j] * prior.means[cell, m]
+                - out[spare] * out[1 + j] * out[1 + m]
+                + (prior.scale[at] + out[0] * prior.blur[at])
+            )
             at += 1
-    _factorise(prior, factor)
-    return out
+    _factorise(prior, out[1 + d : spare])
 
 
 @kernel
@@ -126,33 +144,41 @@ def _factorise(prior: Prior, matrix: Floats) -> None:
 
 
 @kernel
-def _log_normaliser(prior: Prior, factor: Floats, count: float) -> float:
-    """The log of the NIW density's integral after `count` rows, but for powers of 2 and π."""
-    freedom, total = prior.degrees_of_freedom + count, 0.0
-    for j in range(prior.means.shape[1]):
+def _log_normaliser(prior: Prior, updated: Floats) -> float:
+    """The log of the integral of a `_posterior`'s density, but for powers of 2."""
+    d, spare = prior.means.shape[1], 1 + prior.means.shape[1] + prior.scale.size
+    freedom = prior.degrees_of_freedom + updated[0]
+    total = -d / 2 * (math.log(updated[spare]) + updated[0] * math.log(math.pi))
+    for j in range(d):
         total += math.lgamma((freedom - (0 if prior.diagonal else j)) / 2)
-        total -= freedom * math.log(factor[j if prior.diagonal else j * (j + 3) // 2])
-    return total - prior.means.shape[1] / 2 * math.log(prior.mean_precision + count)
+        total -= freedom * math.log(updated[1 + d + (j if prior.diagonal else j * (j + 3) // 2)])
+    for j in range(prior.levels.size - 1):
+        mass = 0.0
+        for at in range(spare + 2 + prior.levels[j], spare + 2 + prior.levels[j + 1]):
+            total += math.lgamma(updated[at] + CATEGORY_SHAPE)
+            mass += updated[at] + CATEGORY_SHAPE
+        total -= math.lgamma(mass)
+    return total
 
 
 @kernel
 def log_marginal(prior: Prior, moments: Floats) -> float:
     """The log density of all rows given their clusters, with the components integrated out."""
-    d, factor = prior.means.shape[1], prior.scale.copy()
-    _factorise(prior, factor)
-    empty, total = _log_normaliser(prior, factor, 0.0), 0.0
+    updated, total = np.empty(moments.shape[2]), 0.0
+    _posterior(prior, np.zeros((1, 1, updated.size)), 0, 0, updated)
+    empty = _log_normaliser(prior, updated)
     for cell in range(len(prior.means)):
         for k in range(moments.shape[1]):
-            updated = _posterior(prior, moments, cell, k)
+            _posterior(prior, moments, cell, k, updated)
             if updated[0] > 0.0:
-                total += _log_normaliser(prior, updated[1 + d :], updated[0]) - empty
-                total -= updated[0] * d / 2 * math.log(math.pi)
+                total += _log_normaliser(prior, updated) - empty
     return total
 
 
 @kernel
 def _finish_component(prior: Prior, component: Floats, root: Floats) -> None:
-    """Replace the factor C of Λ_n by U = root · C⁻¹, and set the log density at the mean."""
+    """Replace the factor C of Λ_n by U = root · C⁻¹, set the log density at the mean, and turn
+    the categories' weights into log probabilities."""
     d = prior.means.shape[1]
     factor, peak = component[1 + d :], -d / 2 * math.log(2 * math.pi)
     for j in range(d):
@@ -172,6 +198,16 @@ def _finish_component(prior: Prior, component: Floats, root: Floats) -> None:
     component[0] = peak
     for at in range(root.size):
         factor[at] = root[at]
+    for j in range(prior.levels.size - 1):
+        first, stop, mass = (
+            root.size + 2 + prior.levels[j],
+            root.size + 2 + prior.levels[j + 1],
+            0.0,
+        )
+        for at in range(first, stop):
+            mass += factor[at]
+        for at in range(first, stop):
+            factor[at] = math.log(factor[at] / mass)
 
 
 @kernel
@@ -181,13 +217,14 @@ def typical_components(prior: Prior, moments: Floats) -> Floats:
     components = np.empty((len(prior.means), moments.shape[1], moments.shape[2]))
     for cell in range(len(components)):
         for k in range(moments.shape[1]):
-            component, root = _posterior(prior, moments, cell, k), np.zeros(prior.scale.size)
+            component, root = components[cell, k], np.zeros(prior.scale.size)
+            _posterior(prior, moments, cell, k, component)
             for j in range(d):
                 at = j if prior.diagonal else j * (j + 3) // 2
                 root[at] = math.sqrt(prior.degrees_of_freedom + component[0])
+            for at in range(3 + d + root.size, component.size):
+                component[at] += CATEGORY_SHAPE
             _finish_component(prior, component, root)
-            for at in range(component.size):
-                components[cell, k, at] = component[at]
     return components
 
 
@@ -199,8 +236,9 @@ def draw_components(rng: np.random.Generator, prior: Prior, moments: Floats) -> 
     root, noise = np.empty(prior.scale.size), np.empty(d)
     for cell in range(len(components)):
         for k in range(moments.shape[1]):
-            component, at = _posterior(prior, moments, cell, k), 0
-            count = component[0]
+            component, at = components[cell, k], 0
+            _posterior(prior, moments, cell, k, component)
+            count, precision = component[0], component[1 + d + root.size]
             for j in range(d):
                 for _ in range(0 if prior.diagonal else j):
                     root[at] = rng.standard_normal()
@@ -208,24 +246,23 @@ def draw_components(rng: np.random.Generator, prior: Prior, moments: Floats) -> 
                 freedom = prior.degrees_of_freedom + count - (0 if prior.diagonal else d - 1 - j)
                 root[at] = math.sqrt(max(2 * rng.standard_gamma(freedom / 2), 1e-30))
                 at += 1
-                noise[j] = rng.standard_normal() / math.sqrt(prior.mean_precision + count)
+                noise[j] = rng.standard_normal() / math.sqrt(precision)
+            for at in range(3 + d + root.size, component.size):
+                component[at] = rng.standard_gamma(component[at] + CATEGORY_SHAPE) + 1e-300
             _finish_component(prior, component, root)
             if not prior.diagonal:
                 solve_lower(root, noise)
             for j in range(d):
                 component[1 + j] += noise[j] / root[j] if prior.diagonal else noise[j]
-            for at in range(component.size):
-                components[cell, k, at] = component[at]
     return components
 
 
 @vector_kernel
 def score_rows(
-    components: Floats, offsets: Floats, values: Floats, starts: Ints, scores: Floats
+    prior: Prior, components: Floats, offsets: Floats, values: Floats, starts: Ints, scores: Floats
 ) -> None:
     """Fill `scores` (K, N) with each row's log density in each cluster, plus `offsets[a, k]`."""
-    d, whitened = len(values), np.empty(TILE)
-    diagonal = components.shape[2] == 1 + 2 * d
+    d, diagonal, whitened = prior.means.shape[1], prior.diagonal, np.empty(TILE)
     for a in range(starts.size - 1):
         cell = min(a, len(components) - 1)
         for first in range(starts[a], starts[a + 1], TILE):
@@ -249,3 +286,7 @@ def score_rows(
                                 whitened[i] += weight * (x[i] - mean)
                     for i in range(n):
                         score[i] -= 0.5 * whitened[i] * whitened[i]
+                for j in range(d, d + prior.levels.size - 1):
+                    for i in range(n):
+                        if values[j, first + i] >= 0.0:
+                            score[i] += components[cell, k, at + 2 + int(values[j, first + i])]

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats
 from hfdp._validation import check_number
+from hfdp.model.columns import ENOUGH_ROWS
 from hfdp.model.gaussian import Prior, pack
-from hfdp.model.space import ENOUGH_ROWS, Space
+from hfdp.model.space import Space
 
 MEAN_PRECISION = 0.01
 SCALE = 0.25
@@ -26,21 +27,22 @@ class PriorChoices:
     separate: bool = False
 
 
-def build_prior(choices: PriorChoices, space: Space, values: Floats, sizes: Ints) -> Prior:
+def build_prior(choices: PriorChoices, space: Space, values: Floats, n_strata: int) -> Prior:
     """The prior for `values`, which are the rows in `space`."""
     n_columns, dimensions = space.projection.shape
-    pooled = sizes / sizes.sum() @ space.origins
-    mean = pooled if choices.mean is None else check_mean(choices.mean, n_columns)
+    mean = np.zeros(n_columns)
+    if choices.mean is not None:
+        mean = check_mean(choices.mean, n_columns) - space.centre
     # Each group has been moved to its own origin, so a cell of its own moves its prior along.
-    means = (mean - (space.origins if choices.separate else pooled[None])) @ space.projection
+    shifts = np.vstack([space.shifts, 0 * mean])[:n_strata] if choices.separate else 0 * mean[None]
+    means = (mean - shifts) @ space.projection
     rounding = space.steps[:, None] * space.projection
     blur = rounding.T @ rounding / 12
     if choices.covariance is None:
-        scale = _default_scale(values, blur, choices.diagonal)
+        scale = _default_scale(values[:dimensions], blur, choices.diagonal)
     else:
         covariance = check_covariance(choices.covariance, n_columns)
         scale = space.projection.T @ covariance @ space.projection
-        scale = scale if scale.any() else np.eye(dimensions)
     # ν₀ falls by one for each column left out, as it does in the inverse Wishart's margins.
     given, modelled = (1, 1) if choices.diagonal else (n_columns, dimensions)
     freedom = given + 2.0
@@ -57,6 +59,7 @@ def build_prior(choices: PriorChoices, space: Space, values: Floats, sizes: Ints
         pack(scale, choices.diagonal),
         pack(blur, choices.diagonal),
         choices.diagonal,
+        space.levels,
     )
 
 
@@ -66,7 +69,7 @@ def _default_scale(values: Floats, blur: Floats, diagonal: bool) -> Floats:
     There, a wide prior would outweigh the rows of a small cluster and so oppose every split.
     """
     dimensions, n_rows = values.shape
-    if diagonal or n_rows < ENOUGH_ROWS or not values.any():
+    if diagonal or n_rows < ENOUGH_ROWS:
         return SCALE * np.eye(dimensions)
     variances, axes = np.linalg.eigh(values @ values.T / n_rows + blur)
     return SCALE * (axes * np.clip(10 * variances, 1e-9, 1.0)) @ axes.T

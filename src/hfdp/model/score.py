@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from hfdp._types import Floats, Ints
 from hfdp.fairness.groups import Groups
-from hfdp.model.gaussian import Prior, label_moments, log_marginal, pack
+from hfdp.model.gaussian import NO_LEVELS, Prior, label_moments, log_marginal, pack
 from hfdp.model.priors import MEAN_PRECISION, SCALE
 
 COMPONENTS = ("shifted", "separate", "shared")
@@ -32,7 +32,7 @@ def log_joint(X: Floats, labels: Ints, groups: Groups, components: str) -> float
         values -= np.repeat(np.add.reduceat(values, starts[:-1], axis=1) / sizes, sizes, axis=1)
     d, cells = len(values), len(sizes) if components == "separate" else 1
     scale = pack(SCALE * np.eye(d), diagonal=False)
-    prior = Prior(np.zeros((cells, d)), MEAN_PRECISION, d + 2.0, scale, 0 * scale, False)
+    prior = Prior(np.zeros((cells, d)), MEAN_PRECISION, d + 2.0, scale, 0 * scale, False, NO_LEVELS)
     moments = label_moments(prior, values, starts, labels[order], table.shape[1])
     log_unit = math.fsum(np.log(spreads[:, 0]) + np.log(ranges[ranges > 0]))
     return score + log_marginal(prior, moments) - len(X) * log_unit

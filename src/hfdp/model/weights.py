@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammaln, zeta
 
 from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
@@ -66,41 +65,73 @@ def log_labels_given_concentration(table: Ints, starts: Ints, log_t: Floats) -> 
     return total
 
 
-def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Floats]:
-    """The prior log probability of a partition with this table, and the likeliest t for it.
+@kernel
+def _psi(x: float) -> tuple[float, float]:
+    """The digamma function and its derivative, by recurrence and the asymptotic series."""
+    first = second = 0.0
+    while x < 6.0:
+        first, second, x = first - 1.0 / x, second + 1.0 / x**2, x + 1.0
+    y = 1.0 / x**2
+    first += math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y / 252))
+    return first, second + (1.0 + 0.5 / x + y * (1 / 6 - y * (1 / 30 - y / 42))) / x
 
-    t is integrated out by Laplace's method in log t, so that different numbers of clusters
-    compare. The empty slots enter through their sum, which is again a Gamma variable.
+
+@kernel
+def _rising_slopes(t: float, counts: Floats, k: int) -> tuple[float, float, float]:
+    """Σ_a log Γ(t + n_ak) / Γ(t), its derivative in t, and minus its second derivative."""
+    value = slope = bend = 0.0
+    base = _psi(t)
+    for a in range(len(counts)):
+        top = _psi(t + counts[a, k])
+        value += math.lgamma(t + counts[a, k]) - math.lgamma(t)
+        slope, bend = slope + top[0] - base[0], bend + base[1] - top[1]
+    return value, slope, bend
+
+
+@kernel
+def log_partition_prior(prior: WeightPrior, moments: Floats) -> tuple[float, Floats]:
+    """The prior log probability of a partition, and the likeliest t for it.
+
+    Its table is `moments[:, :, 0]`. t is integrated out by Laplace's method in log t, so that
+    different numbers of clusters compare. The empty slots enter through their sum, a Gamma variable.
     """
-    n_clusters = table.shape[1]
+    n_groups, n_clusters = moments.shape[0], moments.shape[1]
     empty = prior.slots - n_clusters
-    shapes = np.full(n_clusters, prior.shape)
-    constant = gammaln(prior.slots + 1) - gammaln(empty + 1)
+    width, lump = n_clusters + (empty > 0), empty * prior.shape
+    constant = math.lgamma(prior.slots + 1.0) - math.lgamma(empty + 1.0)
     if empty:
-        lump = empty * prior.shape
-        table, shapes = np.column_stack([table, np.zeros(len(table))]), np.append(shapes, lump)
         # Laplace's method is poor for a small shape, and this is its error on a Gamma density.
-        constant += gammaln(lump) - (lump - 0.5) * math.log(lump) + lump - _HALF_LOG_TWO_PI
-    sizes = table.sum(axis=1)
-    t = (shapes + len(table) * n_clusters * table.sum(axis=0) / sizes.sum()) / prior.rate
-    for _ in range(50):
-        total = t.sum()
-        gain = shapes + t * (digamma(t + table) - digamma(t)).sum(axis=0)
-        loss = t * (prior.rate + (digamma(total + sizes) - digamma(total)).sum())
-        bend = shapes + t**2 * (zeta(2, t) - zeta(2, t + table)).sum(axis=0)
-        bend += np.maximum(loss - gain, 0)
-        coupling = (zeta(2, total) - zeta(2, total + sizes)).sum()
+        constant += math.lgamma(lump) - (lump - 0.5) * math.log(lump) + lump - _HALF_LOG_TWO_PI
+    counts, t = np.zeros((n_groups, n_clusters + 2)), np.empty(width)
+    step, lever = np.empty(width), np.empty(width)
+    for a in range(n_groups):
+        for k in range(n_clusters):
+            counts[a, k] = moments[a, k, 0]
+            counts[a, n_clusters + 1] += moments[a, k, 0]
+    for k in range(width):
+        t[k] = (prior.shape + n_groups / 2 if k < n_clusters else lump) / (prior.rate + 0.1)
+    for _ in range(100):
+        total = 0.0
+        for k in range(width):
+            total += t[k]
+        value, price, coupling = _rising_slopes(total, counts, n_clusters + 1)
+        value, rest, pull = constant - value, 1.0, 0.0
+        for k in range(width):
+            shape = prior.shape if k < n_clusters else lump
+            own, slope, bend = _rising_slopes(t[k], counts, k)
+            gradient = shape + t[k] * (slope - prior.rate - price)
+            bend = shape + t[k] ** 2 * bend + max(-gradient, 0.0)
+            value += own + shape * math.log(prior.rate * t[k]) - prior.rate * t[k]
+            value += _HALF_LOG_TWO_PI - math.lgamma(shape) - math.log(bend) / 2
+            step[k], lever[k] = gradient / bend, t[k] / bend
+            rest, pull = rest - coupling * t[k] * lever[k], pull + coupling * t[k] * step[k]
         # Minus the Hessian is diag(bend) - coupling · t tᵀ, inverted by Sherman and Morrison.
-        rest = max(1 - coupling * (t**2 / bend).sum(), 1e-6)
-        step = (gain - loss) / bend
-        step += t / bend * coupling * (t @ step) / rest
-        if abs(step).max() < 1e-3:
+        rest, longest = max(rest, 1e-6), 0.0
+        for k in range(width):
+            step[k] += lever[k] * pull / rest
+            longest = max(longest, abs(step[k]))
+        if longest < 1e-4:
             break
-        t = t * np.exp(step / max(abs(step).max(), 1.0))
-    total = t.sum()
-    peak = (shapes * np.log(prior.rate * t) - prior.rate * t - gammaln(shapes)).sum()
-    peak += (gammaln(t + table) - gammaln(t)).sum() + (
-        gammaln(total) - gammaln(total + sizes)
-    ).sum()
-    width = len(t) * _HALF_LOG_TWO_PI - (np.log(bend).sum() + math.log(rest)) / 2
-    return float(constant + peak + width), t[:n_clusters]
+        for k in range(width):
+            t[k] *= math.exp(step[k] / max(longest, 1.0))
+    return value - math.log(rest) / 2, t[:n_clusters]

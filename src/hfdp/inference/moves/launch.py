@@ -27,7 +27,7 @@ def launch(rng: np.random.Generator, prior: Prior, pair: Pair, work: Floats) -> 
     while batch > 1 and pair.starts[batch, -1] - pair.starts[batch, 0] > _SAMPLE_ROWS:
         batch -= 1
     starts = pair.starts[batch]
-    _first_weights(rng, pair, starts[0], starts[-1], work)
+    _first_weights(rng, pair, pair.values[: prior.means.shape[1]], starts[0], starts[-1], work)
     moments = weighted_moments(prior, pair.values, starts, work)
     for _ in range(draw_index(rng, 6)):
         side_odds(prior, moments, pair.values, starts, work)
@@ -55,17 +55,16 @@ def side_odds(prior: Prior, moments: Floats, values: Floats, starts: Ints, work:
             count += moments[a, side, 0]
         for a in range(len(moments)):
             offsets[a, side] = math.log(count)
-    score_rows(typical_components(prior, moments), offsets, values, starts, work)
+    score_rows(prior, typical_components(prior, moments), offsets, values, starts, work)
     for i in range(starts[0], starts[-1]):
         work[1, i] = math.exp(min(max(work[1, i] - work[0, i], -12.0), 12.0))
 
 
 @kernel
 def _first_weights(
-    rng: np.random.Generator, pair: Pair, first: int, stop: int, weights: Floats
+    rng: np.random.Generator, pair: Pair, values: Floats, first: int, stop: int, weights: Floats
 ) -> None:
     """Side 1 starts as the rows nearer its anchor, or as a bump of random shape around it."""
-    values = pair.values
     for i in range(first, stop):
         weights[0, i] = weights[1, i] = 0.0
     for j in range(len(values)):
@@ -76,9 +75,9 @@ def _first_weights(
             for i in range(first, stop):
                 weights[side, i] += (values[j, i] - values[j, pair.anchors[side]]) ** 2 / spread
     style, height = rng.random(), rng.random()
-    reach = len(values) * draw_log_uniform(rng, 0.1, 20.0)
+    reach = max(len(values), 1) * draw_log_uniform(rng, 0.1, 20.0)
     for i in range(first, stop):
-        if style < 0.4:
+        if style < 0.4 and len(values):
             weights[1, i] = weights[1, i] < weights[0, i]
         else:
             weights[1, i] = height * math.exp(-weights[1, i] / reach)

@@ -12,14 +12,13 @@ SWAP, ROW, BUNDLE, CHAIN, SPLIT, MERGE, RESPLIT, CONCENTRATION = range(len(MOVES
 
 
 class Target(NamedTuple):
-    """The restricted posterior. With `fixed`, no slot may be empty."""
+    """The restricted posterior given the latent parts, as split and merge need it."""
 
     values: Floats
     starts: Ints
     prior: Prior
     weight_prior: WeightPrior
     rule: Rule
-    fixed: bool
 
 
 class State(NamedTuple):

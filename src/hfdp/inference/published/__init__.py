@@ -1,0 +1,1 @@
+"""The samplers as the paper's supplement gives them, step by step."""

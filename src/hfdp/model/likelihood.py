@@ -1,0 +1,160 @@
+"""The features' model on particular rows. EM, the sampler and prediction see only this.
+
+It puts together the Gaussian and nominal components, the rows' latent parts and variable selection,
+so that none of its callers needs to know which are in use.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from hfdp._types import Floats, Ints, Mask
+from hfdp.model import gaussian, latent
+from hfdp.model.gaussian import Prior
+from hfdp.model.selection import Selector
+
+STUDENT_TAILS = 4.0
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`values` and `starts` are as in `gaussian`; `limits` and `tails` as in `latent`.
+
+    Where a value is latent, `values` has a stand-in. In a `pinned` likelihood, which belongs to
+    one chain, that is the chain's present draw.
+    """
+
+    prior: Prior
+    values: Floats
+    starts: Ints
+    limits: Floats | None = None
+    tails: float = math.inf
+    selecting: bool = False
+    pinned: bool = False
+
+    @property
+    def n_rows(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def d(self) -> int:
+        """The number of Gaussian features."""
+        return self.prior.means.shape[1]
+
+    @cached_property
+    def selector(self) -> Selector:
+        return Selector(self.prior)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The rows as plain coordinates, to cut into starts. Each category has one of its own."""
+        codes = self.values[self.d : self.d + len(self.prior.levels) - 1]
+        marks = [(codes == level).any(axis=0) for level in range(self.prior.levels[-1])]
+        if not marks and self.d:
+            return self.values[: self.d]
+        return np.vstack([self.values[: self.d], *marks, np.zeros(self.n_rows)])
+
+    def _latent_where(self, flagged: Callable[[Floats], Mask]) -> latent.Latent | None:
+        if self.tails < math.inf:
+            rows = np.arange(self.n_rows)
+        elif self.limits is None or not len(rows := np.flatnonzero(flagged(self.limits))):
+            return None
+        limits = np.zeros((1, self.d, 2)) if self.limits is None else self.limits
+        strata = np.searchsorted(self.starts, rows, "right") - 1
+        return latent.Latent(limits, rows, strata, self.tails, self.pinned)
+
+    @cached_property
+    def _incomplete(self) -> latent.Latent | None:
+        """The rows that have a latent part."""
+        return self._latent_where(lambda limits: (limits[..., 0] < limits[..., 1]).any(axis=1))
+
+    @cached_property
+    def _integrated(self) -> latent.Latent | None:
+        """The rows whose scores have something to integrate out."""
+        if not self.pinned:
+            return self._incomplete
+        return self._latent_where(lambda limits: np.isinf(limits).all(axis=2).any(axis=1))
+
+    def take(self, rows: Ints) -> "Likelihood":
+        """The same model on some of the rows, which are sorted. Strata may end up empty."""
+        return replace(
+            self,
+            values=np.ascontiguousarray(self.values[:, rows]),
+            starts=np.searchsorted(rows, self.starts),
+            limits=None if self.limits is None else self.limits[rows],
+        )
+
+    def pin(self) -> "Likelihood":
+        """A copy for one chain, whose latent parts `redraw` changes."""
+        values = self.values if self._incomplete is None else self.values.copy()
+        if self.tails < math.inf:
+            values = np.vstack([values, np.ones(self.n_rows)])
+        return replace(self, values=values, pinned=True)
+
+    def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
+        """Each row's log density in each cluster plus `offsets[stratum, k]`, with shape (K, N)."""
+        out = np.empty((components.shape[1], self.n_rows)) if out is None else out
+        gaussian.score_rows(self.prior, components, offsets, self.values, self.starts, out)
+        if self._integrated is not None:
+            latent.correct_scores(self.prior, components, self.values, self._integrated, out)
+        return out
+
+    def moments(self, labels: Ints, width: int) -> Floats:
+        """The moments of the rows as they stand."""
+        return gaussian.label_moments(self.prior, self.values, self.starts, labels, width)
+
+    def expected_moments(self, shares: Floats, components: Floats) -> Floats:
+        """The moments of rows divided by `shares` (K, N), with latent parts integrated out."""
+        moments = gaussian.weighted_moments(self.prior, self.values, self.starts, shares)
+        if (rows := self._incomplete) is not None:
+            latent.correct_moments(self.prior, components, self.values, rows, shares, moments)
+        return moments
+
+    def fitted_moments(self, labels: Ints, width: int, components: Floats | None) -> Floats:
+        """The expected moments of whole rows, under `components` or ones that are fitted to them."""
+        moments = self.moments(labels, width)
+        if self._incomplete is not None:
+            shares = (labels == np.arange(width)[:, None]) * 1.0
+            for _ in range(6 if components is None else 1):
+                given = self.typical(moments) if components is None else components
+                moments = self.expected_moments(shares, given)
+        return moments
+
+    def redraw(
+        self, rng: np.random.Generator, components: Floats, place: Ints, labels: Ints
+    ) -> None:
+        """Draw the latent parts anew. Row i has the component `place[labels[i]]`."""
+        if (rows := self._incomplete) is not None:
+            latent.redraw(rng, self.prior, components, self.values, rows, place[labels])
+
+    def log_marginal(self, moments: Floats, chosen: Mask | None = None) -> float:
+        """log p(X | clusters) with the components integrated out, or a bound if rows are latent.
+
+        If features are being selected, it is for those `chosen`, or else for the best choice.
+        """
+        credit = float(moments[:, :, 2 + self.d + len(self.prior.scale)].sum())
+        if not self.selecting:
+            return credit + gaussian.log_marginal(self.prior, moments)
+        chosen = self.selector.best(moments) if chosen is None else chosen
+        return credit + self.selector.log_marginal(chosen, moments)
+
+    def typical(self, moments: Floats) -> Floats:
+        """Components at the middle of their posterior."""
+        chosen = self.selector.best(moments) if self.selecting else None
+        return self._components(gaussian.typical_components, moments, chosen)
+
+    def draw(self, rng: np.random.Generator, moments: Floats, chosen: Mask | None) -> Floats:
+        """Components drawn from their posterior."""
+        return self._components(partial(gaussian.draw_components, rng), moments, chosen)
+
+    def _components(
+        self, make: Callable[[Prior, Floats], Floats], moments: Floats, chosen: Mask | None
+    ) -> Floats:
+        if chosen is None or chosen.all():
+            return make(self.prior, moments)
+        prior, places, _ = self.selector.view(chosen)
+        pooled = make(self.prior, moments.sum(axis=1, keepdims=True))
+        return self.selector.join(chosen, make(prior, moments.take(places, axis=2)), pooled)
