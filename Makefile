@@ -8,7 +8,7 @@ demo: .venv/installed
 		--out out/demo --force
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadgroup
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -1,11 +1,15 @@
 """Synthetic tables, and plain statements of the formulas that the tests compare against."""
 
+import resource
+import sys
+import time
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import rel_entr
 
@@ -55,7 +59,8 @@ def is_fair(table, min_parity=None, min_balance=None, epsilon=None):
     else:
         limit = 0.95 if min_parity is None else min_parity
     shares = [
-        [Fraction(int(n), int(size)) for n, size in zip(c, sizes, strict=True)] for c in table.T
+        [Fraction(n.item()) / Fraction(size.item()) for n, size in zip(c, sizes, strict=True)]
+        for c in table.T
     ]
     return all(float(min(column) / max(column)) >= limit for column in shares)
 
@@ -82,3 +87,43 @@ def pose_problem(model, X, seed=0, **given):
     declared = {name: getattr(model, name) for name in ("ordinal", "nominal", "censored")}
     layout, data = read_training(X, Given(**given), model.exempt, **declared)
     return pose(np.random.default_rng(seed), read_settings(model.get_params()), layout, data)
+
+
+def blurred_groups(groups, accuracy, seed=0):
+    """Probabilities of two groups, from a record that is right this often."""
+    recorded = np.where(
+        np.random.default_rng(seed).random(len(groups)) < accuracy, groups, 1 - groups
+    )
+    return np.where(np.eye(2)[recorded] == 1, accuracy, 1 - accuracy)
+
+
+def _damage(kind, where, noise):
+    def apply(content):
+        at = int(where * len(content))
+        rest = {"overwrite": content[at + len(noise) :], "insert": content[at:], "cut": b""}[kind]
+        return content[:at] + noise + rest
+
+    return apply
+
+
+damages = st.builds(
+    _damage,
+    st.sampled_from(["overwrite", "insert", "cut"]),
+    st.integers(0, 9999).map(lambda n: n * 7919 % 10_000 / 10_000),
+    st.binary(max_size=6),
+)
+
+
+def within_caps(function, *args, **options):
+    """The result or the ValueError. Taking a minute of processor time or a gigabyte fails."""
+
+    def used():
+        return np.array([time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss])
+
+    before = used()
+    try:
+        outcome = function(*args, **options)
+    except ValueError as error:
+        outcome = error
+    assert (used() - before < [60, 1e9 if sys.platform == "darwin" else 1e6]).all()
+    return outcome

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from hfdp import _numerics, metrics
-from hfdp.assignment import _transport
-from hfdp.estimators import hfdp
+from hfdp import _numerics, metrics, prior
+from hfdp.assignment import _rectangle, _transport
+from hfdp.estimators import hfdp, kmeans
 
 
 def run_python(code, cwd=None, **environment):
@@ -16,7 +16,7 @@ def run_python(code, cwd=None, **environment):
     return subprocess.check_output(command, text=True, cwd=cwd, env=environment).strip()
 
 
-@pytest.mark.parametrize("module", [metrics, _transport, hfdp])
+@pytest.mark.parametrize("module", [metrics, prior, _transport, _rectangle, hfdp, kmeans])
 def test_the_examples_in_docstrings(module):
     result = doctest.testmod(module)
     assert result.attempted

@@ -3,14 +3,31 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hfdp._version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from hfdp import assignment, exceptions, metrics, prior
+    from hfdp import assignment, baselines, exceptions, metrics, prior, report
     from hfdp.estimators.hfdp import HFDP
+    from hfdp.estimators.kmeans import FairKMeans
+    from hfdp.loading import load
 
-__version__ = "0.1.0"
-__all__ = ["HFDP", "assignment", "exceptions", "metrics", "prior"]
+__all__ = [
+    "HFDP",
+    "FairKMeans",
+    "assignment",
+    "baselines",
+    "exceptions",
+    "load",
+    "metrics",
+    "prior",
+    "report",
+]
 
-_HOMES = {"HFDP": "hfdp.estimators.hfdp"}
+_HOMES = {
+    "HFDP": "hfdp.estimators.hfdp",
+    "FairKMeans": "hfdp.estimators.kmeans",
+    "load": "hfdp.loading",
+}
 
 
 def __getattr__(name: str) -> Any:

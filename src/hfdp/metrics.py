@@ -7,16 +7,18 @@ of the group.
 
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from hfdp._types import Ints
-from hfdp._validation import check_choice, check_features
+from hfdp._types import Floats, Ints
+from hfdp._validation import check_choice, check_features, check_number
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.groups import encode_groups
-from hfdp.model.score import COMPONENTS, log_joint
+from hfdp.fairness.information import project_in_kl
+from hfdp.model.score import COMPONENTS, Scorer
 
-__all__ = ["balance", "divergence", "fair_score", "mutual_information", "parity"]
+__all__ = ["balance", "divergence", "fair_score", "kl_projection", "mutual_information", "parity"]
 
 
 def _table(labels: ArrayLike, sensitive_features: ArrayLike) -> Ints:
@@ -92,4 +94,38 @@ def fair_score(
     groups = encode_groups(sensitive_features, len(values))
     if epsilon is not None and not make_bound(epsilon=epsilon).holds(groups.table(clusters)):
         return -math.inf
-    return log_joint(values, clusters, groups, components)
+    scorer = Scorer.of(values)
+    sums = scorer.sums(values, groups.codes, groups.n_strata, clusters, int(clusters.max()) + 1)
+    return scorer.score(sums, components)
+
+
+def kl_projection(table: ArrayLike, epsilon: float) -> Floats:
+    """The ε-balanced table nearest to `table`: the paper's Definition 2.
+
+    Among joint distributions Q with the groups' shares of P and a `divergence` of at most
+    `epsilon`, it has the least KL(P ‖ Q).
+
+    Parameters
+    ----------
+    table : array of shape (n_groups, n_clusters)
+        Counts or probabilities.
+    epsilon : float
+
+    Returns
+    -------
+    table : array of shape (n_groups, n_clusters)
+        Probabilities, which add up to 1.
+
+    Examples
+    --------
+    >>> kl_projection([[30, 20], [10, 40]], epsilon=0).round(3).tolist()
+    [[0.2, 0.3], [0.2, 0.3]]
+    """
+    joint = check_features(table, argument="table")
+    if (joint < 0).any() or not joint.any():
+        raise ValueError(
+            "table must hold counts or probabilities: none negative, and not all zero."
+        )
+    cells, result = np.ix_(joint.any(axis=1), joint.any(axis=0)), np.zeros(joint.shape)
+    result[cells] = project_in_kl(joint[cells] / joint.sum(), check_number("epsilon", epsilon, 0))
+    return result

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from hfdp import HFDP, metrics
+from hfdp import HFDP, FairKMeans, metrics
 from hfdp.exceptions import HFDPWarning
 
 from reference import simulation
@@ -20,7 +20,7 @@ X, GROUPS, _ = simulation(0, rows=100)
 FRAME = pd.DataFrame(X, columns=["age", "income"])
 
 
-@parametrize_with_checks([HFDP(**QUICK), HFDP(method="em", n_chains=1)])
+@parametrize_with_checks([HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -102,6 +102,19 @@ def spoiled(value):
         (X, GROUPS, {"method": "EM"}, "method must be one of 'gibbs', 'em'"),
         (X, GROUPS, {"method": "em", "estimate": "dahl"}, "needs method='gibbs'"),
         (X, GROUPS, {"g": 0}, "g must be a number above 0"),
+        (X, GROUPS, {"max_clusters": 5000}, "limit of 1,000"),
+        (X, GROUPS, {"exempt": "a"}, "exempt must be a list"),
+        (X, GROUPS, {"exempt": [0, 1]}, "Every row is exempt"),
+        (FRAME, GROUPS, {"ordinal": ["agee"]}, "ordinal names 'agee'"),
+        (FRAME, GROUPS, {"censored": {"age": (5, 1)}}, "'age' a lower and a higher limit"),
+        (FRAME, GROUPS, {"ordinal": ["age"], "nominal": ["age"]}, "ordinal and also nominal"),
+        (
+            spoiled(np.nan),
+            GROUPS,
+            {"method": "paper-em"},
+            "'paper-em' cannot be combined with missing",
+        ),
+        (np.tile(X, (3, 1)), range(600), {}, "600 groups.*customer number"),
         (X, GROUPS, {"n_jobs": 0}, "n_jobs"),
         (X, GROUPS, {"mean_prior": [1, 2, 3]}, "mean_prior must have one value for each of the 2"),
         (X, GROUPS, {"covariance_prior": [[1, 2], [2, 1]]}, "positive definite"),

@@ -2,16 +2,21 @@
 
 import gzip
 import io
+import re
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hfdp import _limits
 from hfdp.cli import inputs
 from hfdp.cli.options import open_table
+
+from reference import damages, within_caps
 
 CLEAN = pd.read_csv(Path(__file__).parents[2] / "examples" / "customers.csv", dtype=str).head(80)
 CLEAN["sex"] = CLEAN["sex"].replace("male", "männlich")
@@ -20,14 +25,16 @@ TEXT = CLEAN.to_csv(index=False)
 TYPED = CLEAN.astype(dict.fromkeys(FEATURES, float))
 
 
-def read(tmp_path, content, group="sex", features=FEATURES, **given):
+def read(tmp_path, content, group="sex", features=FEATURES, **flags):
     path = tmp_path / "table"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     options = dict.fromkeys(["encoding", "delimiter", "decimal", "header_row", "sheet", "missing"])
-    columns = open_table(path, [group, *(features or [])], **options | given)
+    columns = open_table(path, [group, *(features or [])], options | flags)
     protected = columns.table.find_all([group])
-    X = inputs.read_features(columns, inputs.choose_features(columns, features, protected))
-    return X, inputs.read_groups(columns, protected).iloc[:, 0], columns.table
+    X = inputs.read_features(
+        columns, inputs.choose_features(columns, features, protected, [], numeric_only=False)
+    )
+    return X, inputs.read_groups(columns, protected, [])[0].iloc[:, 0], columns.table
 
 
 def dressed(sep=",", **formats):
@@ -156,3 +163,24 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(_limits, "MAX_UNPACKED_BYTES", len(TEXT) // 2)
     with pytest.raises(ValueError, match="limit"):
         read(tmp_path, gzip.compress(TEXT.encode()))
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(
+        ["clean", "UTF-16", "two headers", "gzip", "zip", "Excel", "Parquet", "JSON Lines"]
+    ),
+    damages,
+)
+def test_a_damaged_table_gets_a_clear_error_or_is_read(tmp_path_factory, form, damage):
+    content = FORMS[form].encode() if isinstance(FORMS[form], str) else FORMS[form]
+    outcome = within_caps(read, tmp_path_factory.mktemp("damaged"), damage(content))
+    if isinstance(outcome, ValueError):
+        assert type(outcome) is ValueError
+        assert re.fullmatch(r"[A-Z0-9].*[.?,]", str(outcome), re.DOTALL)
+    elif form in ("gzip", "zip"):
+        np.testing.assert_array_equal(outcome[0], TYPED[FEATURES])
+    elif form != "Parquet":
+        # Text has no checksum, but a row that the damage did not touch must be as it was.
+        rows = set(outcome[0].itertuples(index=False, name=None))
+        assert len(rows - set(TYPED[FEATURES].itertuples(index=False, name=None))) <= 2

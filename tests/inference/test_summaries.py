@@ -90,7 +90,10 @@ def test_draws_are_thinned_to_their_budget(model):
 
 def test_chains_from_one_and_from_eight_clusters_agree_on_k():
     X, groups, _ = simulation(0)
-    rng, settings = np.random.default_rng(0), read_settings(HFDP().get_params())
+    rng, settings = (
+        np.random.default_rng(0),
+        read_settings(HFDP(n_warmup=2000, n_draws=2000).get_params()),
+    )
     problem = pose_problem(HFDP(), X, sensitive_features=groups).problem
     slices = [x.argsort().argsort() // 25 for x in np.split(problem.likelihood.values[0], 2)]
     shares = []

@@ -65,6 +65,8 @@ def solve_transport(cost: Floats, sizes: Ints, start: Floats | None = None) -> t
     `start` is a guess at the prices. A cluster of size zero gets the price -∞.
     """
     used = np.flatnonzero(sizes)
+    if len(used) == 0:
+        return used, np.zeros(len(sizes))
     if len(used) < len(sizes):
         guess = None if start is None else start[used]
         labels, some = solve_transport(cost[:, used], sizes[used], guess)

@@ -87,16 +87,21 @@ class Quota:
             table, _, _ = self.soften(scores, prices, temperature, 0.01, 40, probabilities)
         return table
 
-    def settle(self, scores: Floats, prices: Floats, target: Floats, *, must: bool) -> Ints | None:
-        """Fair labels that leave no cluster empty, near the table that `cool` gave, or None.
+    def whole_table(self, target: Floats, *, must: bool) -> Ints | None:
+        """A fair table with no empty cluster near `target`, or None.
 
-        If they `must` be found, `require` has to have passed for this number of clusters.
+        If it `must` be found, `require` has to have passed for this number of clusters.
         """
         table = fair_table(target, self.sizes, self.bound)
         if table is None and must:
-            even = reach.even_table(self.sizes, len(scores), self.bound)
+            even = reach.even_table(self.sizes, target.shape[1], self.bound)
             ranks = np.argsort(np.argsort(target.sum(axis=0)))
             table = None if even is None else even.take(even.sum(axis=0).argsort()[ranks], axis=1)
+        return table
+
+    def settle(self, scores: Floats, prices: Floats, target: Floats, *, must: bool) -> Ints | None:
+        """Labels with a `whole_table` near the one that `cool` gave, or None."""
+        table = self.whole_table(target, must=must)
         if table is None:
             return None
         labels, _ = fill_table(scores, self.starts, table, prices)

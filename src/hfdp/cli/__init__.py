@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
-from hfdp import __version__
-from hfdp.cli import fit
+from hfdp._version import __version__
+from hfdp.cli import audit, calibrate, fit, predict
 from hfdp.cli.errors import explained
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-app.command("fit")(explained(fit.fit))
+for command in (fit.fit, predict.predict, audit.audit, calibrate.calibrate):
+    app.command()(explained(command))
 
 
 def _show_version(asked: bool) -> None:

@@ -1,19 +1,20 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
     from hfdp.files.columns import Columns
+    from hfdp.files.table import ReadOptions
 
 File = Annotated[
     Path,
     Argument(metavar="FILE", help="CSV, TSV, Excel, Parquet or JSON Lines; - is standard input."),
 ]
 Group = Annotated[
-    list[str], Option(metavar="COL", help="A protected column. Repeat it to cross several.")
+    list[str] | None, Option(metavar="COL", help="A protected column. Repeat it to cross several.")
 ]
 MinParity = Annotated[
     float | None,
@@ -28,6 +29,11 @@ MinBalance = Annotated[
 Epsilon = Annotated[
     float | None, Option(metavar="E", help="The divergence from independence is at most E.")
 ]
+Exempt = Annotated[
+    list[str] | None,
+    Option(metavar="VALUE", help="A group that the bound does not count. Repeatable."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, as in cp1252.")]
 Delimiter = Annotated[
@@ -47,24 +53,23 @@ Missing = Annotated[
 ]
 
 
-def open_table(
-    file: Path,
-    wanted: list[str],
-    encoding: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-    header_row: int | None,
-    sheet: str | None,
-    missing: list[str] | None,
-) -> "Columns":
-    """Read the file as the reading options say."""
-    from hfdp.files.columns import Columns
-    from hfdp.files.reading import read_table
+def read_options(given: dict[str, Any]) -> "ReadOptions":
+    """The reading options among a command's arguments."""
     from hfdp.files.table import MISSING, ReadOptions, fold
 
-    mark = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+    mark = {"point": ".", "comma": ","}.get(given["decimal"], given["decimal"])
     if mark not in (None, ".", ","):
-        raise ValueError(f"--decimal must be . or , and not {decimal!r}.")
-    markers = MISSING if missing is None else frozenset(map(fold, missing))
-    options = ReadOptions(encoding, delimiter, mark, header_row, sheet, markers)
+        raise ValueError(f"--decimal must be . or , and not {mark!r}.")
+    markers = frozenset(map(fold, given["missing"])) if given["missing"] else MISSING
+    return ReadOptions(
+        given["encoding"], given["delimiter"], mark, given["header_row"], given["sheet"], markers
+    )
+
+
+def open_table(file: Path, wanted: list[str], given: dict[str, Any]) -> "Columns":
+    """Read the file as a command's arguments say."""
+    from hfdp.files.columns import Columns
+    from hfdp.files.reading import read_table
+
+    options = read_options(given)
     return Columns(read_table(file, options, wanted), options)

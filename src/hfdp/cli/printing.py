@@ -1,6 +1,6 @@
 """What the commands show in the terminal."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich import box
@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hfdp.cli.errors import in_flags
-from hfdp.estimators.summary import group_text, number_text
+from hfdp.report.tables import side_by_side
 
 if TYPE_CHECKING:
     from hfdp.estimators.summary import Summary
@@ -51,20 +51,9 @@ def _width(frame: pd.DataFrame, name: str) -> int:
     return 2 + max(len(str(name)), *map(len, frame[name]))
 
 
-def show_summary(summary: "Summary") -> None:
+def show_summary(summary: "Summary", kinds: dict[Any, str]) -> None:
     """Print the clusters side by side, and what the fit has to say about itself."""
-    columns: dict[str, list[str]] = {}
-    for cluster, rows in summary.clusters.groupby("cluster"):
-        cells = [_cell(*row) for row in rows[["quantity", "name", "estimate"]].to_numpy()]
-        columns["cluster"] = [label for label, _ in cells]
-        columns[str(cluster)] = [value for _, value in cells]
-    show_frame(pd.DataFrame(columns))
+    rows = side_by_side(summary, kinds)
+    header = ["cluster", *map(str, range(len(rows[0].cells)))]
+    show_frame(pd.DataFrame([[row.label, *row.cells] for row in rows], columns=header))
     say(*map(in_flags, summary.findings()))
-
-
-def _cell(quantity: str, name: object, value: float) -> tuple[str, str]:
-    if quantity == "size":
-        return "rows", f"{value:,.0f}"
-    if quantity == "share":
-        return group_text(name), f"{value:.1%}"
-    return f"mean {name}", number_text(value)

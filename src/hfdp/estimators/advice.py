@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Ints
 from hfdp.assignment.fair import Quota
+from hfdp.estimators.description import Tally
 from hfdp.estimators.inputs import Layout
 from hfdp.fairness.bounds import DEFAULT_PARITY, Bound, RoundedParity
 from hfdp.inference.em import Solution
@@ -22,20 +23,20 @@ EVEN_SIZES = (
 )
 
 
-def about_columns(X: Floats, layout: Layout, space: Space) -> Iterator[str]:
+def about_columns(layout: Layout, space: Space, tally: Tally) -> Iterator[str]:
     """Where the model does not take the columns at face value."""
-    far, names = space.count_far(X), [column.name for column in layout.features]
+    far, names = tally.far, [column.name for column in layout.features]
     if far.any():
         where = ", ".join(f"{far[j]} in column {names[j]!r}" for j in np.flatnonzero(far))
         yield (
             f"Some values lie very far from all others ({where}). Their rows were clustered as if "
             "they had the nearest ordinary value. Check that they are not errors or codes."
         )
-    for j in np.flatnonzero(np.isnan(X).all(axis=0)):
+    for j in np.flatnonzero(~tally.known.any(axis=0)):
         yield f"Column {names[j]!r} has no values, so it plays no part."
     if space.reduced:
         yield (
-            f"{len(X)} rows are too few for full covariances of {X.shape[1]} columns, so the "
+            f"There are too few rows for full covariances of {len(names)} columns, so the "
             f"leading {space.projection.shape[1]} principal components were clustered. Use "
             "covariance_type='diag' to keep every column."
         )
@@ -68,7 +69,10 @@ def about_count(
     if tiny.any() and not bound.lifted:
         free = search(rng, _without(problem, np.flatnonzero(tiny))).sizes
         if len(free) > best.n_clusters and sizes.min() * free.min() < 10 * free.sum():
-            named = ", ".join(f"{names[a]!r} ({sizes[a]})" for a in np.flatnonzero(tiny))
+            named = ", ".join(
+                repr(names[a]) + f" ({sizes[a]})" * (problem.weight == 1)
+                for a in np.flatnonzero(tiny)
+            )
             yield (
                 f"A tiny group holds the number of clusters down to {best.n_clusters}, because "
                 f"each cluster needs its share of it. Without the rows of {named}, the data "

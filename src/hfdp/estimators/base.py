@@ -13,8 +13,10 @@ from hfdp._types import Floats, Ints
 from hfdp._validation import check_number
 from hfdp.estimators.fitted import Fitted, Rows
 from hfdp.estimators.inputs import Given
+from hfdp.estimators.parts import stand_in
 from hfdp.estimators.posterior import frequencies
 from hfdp.estimators.schema import as_table
+from hfdp.estimators.storage import save_model
 from hfdp.estimators.summary import Profile, Summary, fairness_of, tabulate
 from hfdp.exceptions import HFDPWarning, MixingWarning
 from hfdp.fairness.groups import sorted_positions
@@ -39,7 +41,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             raise RuntimeError(
                 f"The result breaks {fitted.predictor.bound}. This is a bug in hfdp."
             )
-        validate_data(self, X, skip_check_array=True)
+        validate_data(self, stand_in(X), skip_check_array=True)
         self._adopt(fitted, rows)
         for text in self.warnings_:
             mixing = fitted.spread and text == fitted.spread.diagnostics.verdict
@@ -58,7 +60,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         self.warnings_ = ([] if layout.grouping else [NO_GROUPS]) + fitted.notes
         if spread and not spread.diagnostics.converged:
             self.warnings_.append(spread.diagnostics.verdict)
-        vars(self).update(fitted.extras)
+        for name, value in fitted.extras.items():
+            setattr(self, name, value)
         if rows is not None:
             self.labels_ = rows.labels
 
@@ -129,17 +132,24 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
         return float(np.average(scores, weights=weights))
 
+    def _probabilities(self, data: Dataset) -> Floats:
+        return self._fitted.predictor.probabilities(data)
+
     def _score_rows(self, data: Dataset, grouped: bool) -> Floats:
         raise NotImplementedError
 
     def summary(self, level: float = 0.9) -> Summary:
-        """Each cluster's size, group shares and centre, with credible intervals if there are draws."""
+        """Each cluster's size, group shares and centre, with intervals if there are draws."""
         check_is_fitted(self)
         level, fitted = check_number("level", level, 0, 1), self._fitted
         clusters, spread, bound = fitted.clusters, fitted.spread, fitted.predictor.bound
         estimate = Profile(clusters.table[None], clusters.centres[None])
         frame = tabulate(
-            fitted.layout, estimate, clusters.level_counts, spread and spread.profile, level
+            fitted.layout,
+            estimate,
+            clusters.level_counts,
+            spread.profile if spread else None,
+            level,
         )
         reached = fairness_of(bound.counted(clusters.table))
         if spread is None:
@@ -154,8 +164,6 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         By default it says nothing of any one training row, so a loaded model has no `labels_`,
         `membership_` or `posterior_`. With `include_rows` it has.
         """
-        from hfdp.estimators.storage import save_model
-
         check_is_fitted(self)
         if include_rows and not isinstance(getattr(self, "labels_", None), np.ndarray):
             raise ValueError("include_rows needs labels_ in memory, and this model has none.")

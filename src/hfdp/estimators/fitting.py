@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from hfdp._progress import Progress
-from hfdp._types import Floats, Ints
 from hfdp.estimators import advice
-from hfdp.estimators.fitted import Description, Fitted, Rows, Spread, describe
+from hfdp.estimators.description import Describer, row_keys, split_twins
+from hfdp.estimators.fitted import Fitted, Rows, Spread
 from hfdp.estimators.inputs import Layout
 from hfdp.estimators.posing import Posed, pose, uncertainty
 from hfdp.estimators.posterior import publish
@@ -32,7 +32,7 @@ def fit_model(
 ) -> tuple[Fitted, Rows]:
     """Search, sample if asked to, and summarise."""
     posed = pose(rng, settings, layout, data)
-    notes = list(advice.about_columns(data.X, layout, posed.space))
+    notes: list[str] = []
     if settings.published:
         best, run = _run_published(rng, settings, posed, progress)
     else:
@@ -42,10 +42,10 @@ def fit_model(
         notes += advice.about_count(rng, problem, best, layout.group_names)
     problem, space = posed.problem, posed.space
     best, labels = posed.by_falling_size(best)
-    covariates = _cluster_means(data.covariates, labels)
-    clusters = with_latent_centres(
-        describe(layout, data, labels), layout, data, space, best, covariates
-    )
+    describer = Describer.of(layout, space, data)
+    tally = describer.tally(data, labels, best.n_clusters)
+    clusters = describer.describe(tally, best.moments, split_twins(row_keys(data), labels))
+    notes = [*advice.about_columns(layout, space, tally), *notes]
     notes += advice.about_rounding(problem.quota.bound, clusters.table)
     predictor = Predictor.of(problem, best, space, seed=int(rng.integers(2**63)))
     fitted = Fitted(
@@ -55,7 +55,7 @@ def fit_model(
         return fitted, Rows(labels, predictor.probabilities(data))
     aligned = align(run.draws, best.labels)
     posterior = publish(run, posed.order, problem.quota.bound)
-    centres = space.restore(aligned.centres, aligned.tables, covariates)
+    centres = space.restore(aligned.centres, aligned.tables, tally.covariate_means)
     centres[:, :, space.kinds.levels > 0] = np.nan
     verdict = diagnose(
         posterior.log_posterior, posterior.sizes, run.tally, learned=not settings.fixed
@@ -120,29 +120,6 @@ def _run_published(
     if settings.estimate == "dahl":
         return inference.dahl_estimate(problem, labels[np.sort(fair)]), run
     return inference.as_solution(problem, labels[fair[0]]), run if mutate else None
-
-
-def _cluster_means(values: Floats, labels: Ints) -> Floats:
-    sizes = np.bincount(labels)
-    return np.array([np.bincount(labels, x) / sizes for x in values.T]).reshape(-1, len(sizes)).T
-
-
-def with_latent_centres(
-    clusters: Description,
-    layout: Layout,
-    data: Dataset,
-    space: Space,
-    best: Solution,
-    covariates: Floats,
-) -> Description:
-    """Where a numeric column has gaps or is censored, the model knows its mean better than the
-    recorded values do."""
-    pooled = best.moments.sum(axis=0)
-    d, censored = space.projection.shape[1], [c.kind == "censored" for c in layout.features]
-    weights = pooled[:, -2 - space.levels[-1], None]
-    modelled = space.restore(pooled[:, 1 : 1 + d] / weights, clusters.table, covariates)
-    latent = (np.isnan(data.X).any(axis=0) | censored) & (space.kinds.levels == 0)
-    return replace(clusters, centres=np.where(latent, modelled, clusters.centres))
 
 
 def own_attributes(

@@ -1,5 +1,6 @@
 """The HFDP estimator."""
 
+import os
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
@@ -11,9 +12,11 @@ from hfdp._validation import make_generator
 from hfdp.estimators.base import BESIDE_X, FairClusterer
 from hfdp.estimators.fitted import Fitted, Rows
 from hfdp.estimators.fitting import fit_model
-from hfdp.estimators.inputs import Given, read_training
+from hfdp.estimators.inputs import Given
+from hfdp.estimators.large import fit_in_parts
+from hfdp.estimators.parts import as_parts, is_dask, is_large, read_any
 from hfdp.estimators.posterior import to_arviz
-from hfdp.estimators.settings import read_settings
+from hfdp.estimators.settings import read_settings, with_checkpoint
 from hfdp.model.dataset import Dataset
 
 
@@ -76,6 +79,9 @@ class HFDP(FairClusterer):
         Learn which columns differ between clusters.
     exempt : list, optional
         Values of `sensitive_features`, NaN among them, whose rows the bound does not count.
+    checkpoint : path, optional
+        A file that keeps the sampler's progress. If it exists, `fit` goes on from it. It needs a
+        whole number for `random_state`.
     n_jobs : int, optional
         Threads; -1 is all cores. It does not change the result.
     random_state : int, Generator or RandomState, optional
@@ -154,6 +160,7 @@ class HFDP(FairClusterer):
         censored: Any = None,
         select_features: bool = False,
         exempt: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: bool = False,
@@ -183,6 +190,7 @@ class HFDP(FairClusterer):
         self.censored = censored
         self.select_features = select_features
         self.exempt = exempt
+        self.checkpoint = checkpoint
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -206,7 +214,7 @@ class HFDP(FairClusterer):
         Parameters
         ----------
         X : array or data frame of shape (n_rows, n_features)
-            Values may be missing.
+            Values may be missing. With method="em" it may be a Dask collection.
         y : ignored
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
             Each row's group, in any labels. The combinations of several columns are the groups.
@@ -219,13 +227,21 @@ class HFDP(FairClusterer):
         settings = read_settings(self.get_params())
         given = Given(sensitive_features, group_probabilities, covariates)
         declared = {"ordinal": self.ordinal, "nominal": self.nominal, "censored": self.censored}
-        layout, data = read_training(X, given, self.exempt, **declared)
+        rng = make_generator(self.random_state)
+        if is_dask(X) and settings.method != "em":
+            raise ValueError(f"Dask collections need method='em', not {settings.method!r}.")
         with show_progress(self.verbose) as progress:
-            outcome = fit_model(make_generator(self.random_state), settings, layout, data, progress)
+            layout, data = read_any(X, given, self.exempt, declared)
+            if isinstance(data, Dataset) and not (settings.method == "em" and is_large(data)):
+                settings = with_checkpoint(settings, self.get_params(), data)
+                outcome = fit_model(rng, settings, layout, data, progress)
+            else:
+                with as_parts(data, settings.effort.n_jobs) as parts:
+                    outcome = fit_in_parts(rng, settings, layout, parts, progress)
         return self._finish(X, *outcome)
 
     def _adopt(self, fitted: Fitted, rows: Rows | None) -> None:
-        vars(self).pop("feature_inclusion_", None)
+        self.__dict__.pop("feature_inclusion_", None)
         super()._adopt(fitted, rows)
         if rows is not None:
             self.membership_, self.posterior_ = rows.membership, rows.posterior

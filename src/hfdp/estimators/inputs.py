@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hfdp import _limits
+from hfdp._types import Floats
 from hfdp._validation import check_length, column_names
 from hfdp.estimators.schema import Column, as_table, encode, encode_covariates, recognise
 from hfdp.fairness.groups import Groups, encode_groups, encode_probabilities, one_group
@@ -49,7 +50,8 @@ class Layout:
 
     def read(self, table: Any, given: Given) -> Dataset:
         """New rows, from `as_table`. Without groups, they are all taken to be in the first."""
-        X, covariates = encode(table, self.features), np.empty((len(table), 0))
+        X = encode(table, self.features)
+        covariates: Floats = np.empty((len(X), 0))
         if (given.covariates is None) == bool(self.covariates):
             was = "with" if self.covariates else "without"
             raise ValueError(f"The model was fitted {was} covariates, so call this {was} them too.")
@@ -81,7 +83,8 @@ def read_training(
         )
     features = recognise(table, column_names(X, table.shape[1]), **declared)
     values, groups = encode(table, features), given.groups(len(table), exempt)
-    covariates, columns = np.empty((len(values), 0)), ()
+    covariates: Floats = np.empty((len(values), 0))
+    columns: tuple[Column, ...] = ()
     if given.covariates is not None:
         covariates, columns = encode_covariates(given.covariates, None)
         check_length("covariates", len(covariates), len(values))
@@ -100,18 +103,5 @@ def read_training(
         groups.names,
         tuple(() if exempt is None else exempt),
     )
-    check_groups(layout)
+    _limits.check_groups(len(groups.names), named)
     return layout, Dataset(values, groups, covariates)
-
-
-def check_groups(layout: Layout) -> None:
-    """Raise an error if there are no groups to balance, or more than can be meant."""
-    if not layout.group_names:
-        raise ValueError("Every row is exempt, so there is nothing to balance. Check exempt.")
-    if len(layout.group_names) > _limits.MAX_GROUPS:
-        named = " and ".join(repr(name) for name in layout.group_columns if isinstance(name, str))
-        raise ValueError(
-            f"{named or 'sensitive_features'} makes {len(layout.group_names):,} groups, and the "
-            f"limit is {_limits.MAX_GROUPS}. Is it an identifier, such as a customer number? Use a "
-            "protected column with few values, or put its values in bands."
-        )

@@ -39,12 +39,15 @@ class Predictor:
 
     @classmethod
     def of(cls, problem: Problem, solution: Solution, space: Space, seed: int) -> "Predictor":
-        """The rule whose choices, row by row, have the solution's table."""
+        """The rule whose choices, row by row, have the solution's table.
+
+        A solution without labels, of a table in parts, has its prices taken as they are.
+        """
         model, quota, prices = problem.likelihood, problem.quota, solution.prices
         components, log_weights = problem.parameters(solution.moments)
         if quota.bound.lifted or len(quota.rule.scale) == 1:
             prices = 0 * prices
-        elif problem.weight == 1:
+        elif len(solution.labels):
             scores = model.scores(components, log_weights)
             prices = quota.separating_prices(scores, solution.labels, prices)
         if not quota.bound.exempt:
@@ -70,14 +73,18 @@ class Predictor:
         scores[order] = self._scores(data, order).T
         return scores
 
-    def probabilities(self, data: Dataset) -> Floats:
+    def probabilities(
+        self, data: Dataset, out: Floats | None = None, temperature: float = 1.0
+    ) -> Floats:
         """Each row's probability of each cluster, at the prices that made the fit fair."""
-        result = np.empty((len(data), self.prices.shape[1]))
+        result = np.empty((len(data), self.prices.shape[1])) if out is None else out
         for first in range(0, len(data), _BATCH):
             batch = data.take(slice(first, first + _BATCH))
             shares = batch.groups.shares
             paid = self.prices[batch.groups.codes] if shares is None else shares @ self.prices[:-1]
-            result[first : first + _BATCH] = softmax(self._row_scores(batch) + paid, axis=1)
+            result[first : first + _BATCH] = softmax(
+                (self._row_scores(batch) + paid) / temperature, axis=1
+            )
         return result
 
     def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:

@@ -1,14 +1,21 @@
 """Check HFDP's arguments, and turn them into the objects that the layers below take."""
 
+import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hfdp import _limits
 from hfdp._validation import check_choice, check_count, check_flag, check_number
+from hfdp._version import __version__
 from hfdp.fairness.bounds import Bound, make_bound
 from hfdp.inference.fit import Effort
+from hfdp.inference.sampling import Checkpoint
+from hfdp.model.dataset import Dataset
 from hfdp.model.likelihood import STUDENT_TAILS
 from hfdp.model.priors import PriorChoices
 from hfdp.model.score import COMPONENTS
@@ -98,3 +105,19 @@ def read_settings(given: dict[str, Any]) -> Settings:
             check_jobs(given["n_jobs"]),
         ),
     )
+
+
+def with_checkpoint(settings: Settings, given: dict[str, Any], data: Dataset) -> Settings:
+    """Add the checkpoint that was asked for, and refuse at once one that belongs to another run."""
+    if given["checkpoint"] is None or settings.method == "em":
+        return settings
+    if not isinstance(given["random_state"], Integral):
+        raise ValueError("checkpoint needs a whole number for random_state, to repeat the run by.")
+    ignored = ("checkpoint", "n_jobs", "verbose")
+    described = [__version__, [item for item in given.items() if item[0] not in ignored]]
+    digest = hashlib.sha256(repr((described, data.groups.names)).encode())
+    for array in (data.X, data.groups.codes, data.groups.shares, data.covariates):
+        digest.update(b"" if array is None else np.ascontiguousarray(array).ravel().data)
+    checkpoint = Checkpoint(Path(given["checkpoint"]), digest.hexdigest())
+    checkpoint.verify()
+    return replace(settings, effort=replace(settings.effort, checkpoint=checkpoint))

@@ -17,7 +17,7 @@ from hfdp.inference.diagnostics import Diagnostics
 
 @dataclass(frozen=True)
 class Profile:
-    """Tables (draw, strata, K) and centres (draw, K, d) in the user's units. An estimate is one draw."""
+    """Tables (draw, strata, K) and centres (draw, K, d). An estimate is a single draw."""
 
     tables: Counts
     centres: Floats
@@ -43,7 +43,8 @@ class Summary:
     clusters : pandas.DataFrame
         One row for each cluster and quantity, with the columns ``cluster``, ``quantity``
         (``"size"``, ``"share"``, ``"centre"`` or ``"level"``), ``name`` (the group, the feature,
-        or the feature and the level whose share it is), ``estimate`` (from ``labels_``), and the ends ``lower`` and ``upper`` of the credible interval.
+        or the feature and the level whose share it is), ``estimate`` (from ``labels_``),
+        and the ends ``lower`` and ``upper`` of the credible interval.
     level : float
         The probability of each interval. Without draws, the ends are NaN.
     bound : str
@@ -116,7 +117,7 @@ def tabulate(
             warnings.filterwarnings("ignore", "All-NaN slice")
             found = np.nanquantile(stacked(draws), [(1 - level) / 2, (1 + level) / 2], axis=0)
         ends[:, :, : found.shape[2]] = found
-    rows = [("size", "rows")]
+    rows: list[tuple[str, Any]] = [("size", "rows")]
     rows += [("share", layout.group_names[a]) for a in sorted_positions(layout.group_names)]
     rows += [("centre", layout.features[j].name) for j in centred]
     rows += [("level", (column.name, own)) for column in layout.features for own in column.levels]

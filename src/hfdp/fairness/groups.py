@@ -51,16 +51,13 @@ class Groups:
         shares = None if self.shares is None else self.shares[rows]
         return Groups(self.codes[rows], self.names, self.exempt, shares)
 
-    def likeliest(self) -> "Groups":
-        """Each row in its most probable stratum, of those that have a row."""
-        codes = self.codes if self.shares is None else self.shares.argmax(axis=1)
-        codes, used = pd.factorize(codes)
-        return Groups(codes, tuple(used))
-
     def among(self, known: tuple[Any, ...]) -> "Groups":
         """The same rows, numbered by the groups that a model was fitted on, and then the exempt."""
         position = {name: code for code, name in enumerate(known)}
         for name in self.names:
+            # A saved model has text in place of values such as dates.
+            if name not in position and _as_saved(name) in position:
+                position[name] = position[_as_saved(name)]
             if name not in position:
                 raise ValueError(
                     f"The rows have the group {name!r}, which the model did not see. It knows "
@@ -80,6 +77,12 @@ class Groups:
             return self
         shares = np.eye(len(self.names))[self.codes]
         return Groups(np.zeros_like(self.codes), self.names, shares=shares)
+
+
+def _as_saved(name: Any) -> Any:
+    if isinstance(name, tuple):
+        return tuple(map(_as_saved, name))
+    return name if isinstance(name, int | float) else str(name)
 
 
 def sorted_positions(names: tuple[Any, ...]) -> list[int]:
@@ -150,7 +153,7 @@ def encode_probabilities(values: Any, n_rows: int | None) -> Groups:
             f"{shares[wrong.argmax()].tolist()}. Each row must be numbers from 0 to 1 that add up "
             "to 1: divide it by its sum, or drop it."
         )
-    used = shares.any(axis=0)
+    used = shares.sum(axis=0) > 0
     names = tuple(compress(column_names(values, len(used)), used))
     return Groups(np.zeros(len(shares), dtype=np.int64), names, shares=shares[:, used])
 

@@ -38,7 +38,7 @@ class Column:
             codes, distinct = pd.factorize(cells, use_na_sentinel=False)
         except TypeError:
             codes, distinct = pd.factorize(cells.astype(str), use_na_sentinel=False)
-        return cls(name, codes, [tidy(_text(value)) for value in distinct.tolist()], markers)
+        return cls(name, codes, [tidy(as_text(value)) for value in distinct.tolist()], markers)
 
     @cached_property
     def absent(self) -> np.ndarray:
@@ -74,7 +74,8 @@ class Column:
         return next((i for i, r in enumerate(self.readings) if r and r[other] is None), None)
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
+    """A typed value as it would stand in a text file."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return "" if pd.isna(value) else str(value)
@@ -105,6 +106,10 @@ class Columns:
     def is_numeric(self, name: str) -> bool:
         """Whether the column is mostly numbers."""
         return self._typed_numbers(name) or self._column(name).is_numeric
+
+    def has_numbers_only(self, name: str) -> bool:
+        """Whether every value in the column is a number or is missing."""
+        return self._typed_numbers(name) or not self._column(name).strays
 
     def numbers(self, name: str) -> np.ndarray:
         """A column's numbers, with NaN where there is none."""

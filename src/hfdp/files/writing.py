@@ -16,7 +16,7 @@ from hfdp.files.table import squeeze, tidy
 def check_destination(folder: Path, names: list[str], *, force: bool) -> None:
     """Find out now, not after the work, whether these files can and may be written."""
     for path in (folder / name for name in names):
-        if path.is_dir():
+        if path.is_dir() and path.suffix != ".parquet":
             raise ValueError(f"{path} is a folder, so it cannot be written. Choose another --out.")
         if path.exists() and not force:
             raise ValueError(f"{path} exists already. Choose another --out, or add --force.")
@@ -38,12 +38,14 @@ def staged(folder: Path, names: list[str]) -> Iterator[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".hfdp-", dir=folder) as scratch:
         yield Path(scratch)
-        for name in names:
-            with Path(scratch, name).open("rb+") as file:
+        for path in filter(Path.is_file, Path(scratch).rglob("*")):
+            with path.open("rb+") as file:
                 os.fsync(file.fileno())
         if len(names) > 1:
             (folder / names[-1]).unlink(missing_ok=True)
         for name in names:
+            if (folder / name).is_dir():
+                (folder / name).rename(Path(scratch, f"old-{name}"))
             os.replace(Path(scratch, name), folder / name)
 
 

@@ -11,7 +11,7 @@ from hfdp._types import Ints
 from hfdp.inference import proposals
 from hfdp.inference.em import CHECK, REFINE, Solution, climb, evaluate
 from hfdp.inference.problem import Problem
-from hfdp.inference.sampling import Draws, Plan, Sampler, plan_draws, sample
+from hfdp.inference.sampling import Checkpoint, Draws, Plan, Sampler, plan_draws, sample
 from hfdp.inference.search import search
 from hfdp.inference.summaries import dahl_index
 from hfdp.model.columns import ENOUGH_ROWS
@@ -27,6 +27,7 @@ class Effort:
     n_draws: int
     draw_memory: float
     n_jobs: int | None
+    checkpoint: Checkpoint | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def run_chains(chains: Sequence[Sampler], effort: Effort, progress: Progress) ->
     """Run the chains to their end."""
     running = list(chains)
     plan = plan_draws(running, effort.n_warmup, effort.n_draws, effort.draw_memory)
-    draws = sample(running, plan, effort.n_jobs, progress)
+    draws = sample(running, plan, effort.n_jobs, progress, effort.checkpoint)
     return Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
 
 

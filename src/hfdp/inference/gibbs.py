@@ -1,5 +1,9 @@
 """One chain of the sampler: its state and its sweep."""
 
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -44,8 +48,7 @@ class Chain:
         self.chosen: Mask | None = model.selector.best(start.moments) if model.selecting else None
         self.components = problem.likelihood.typical(start.moments)
         model.redraw(rng, self.components, np.arange(slots), self.labels)
-        self.moments = model.moments(self.labels, slots)
-        self.table = self.moments[:, :, 0].astype(np.int64)
+        self._count()
         self.prices = problem.quota.no_prices(slots)
         self.prices[:, :opened] = start.prices
         self.tally = np.zeros((len(moves.MOVES), 2), dtype=np.int64)
@@ -84,7 +87,7 @@ class Chain:
         state = moves.State(self.labels, self.log_t, self.table, moments, self.tally)
         split_merge(self.rng, target, state, kinds)
         if self.chosen is not None:
-            self.moments = model.moments(self.labels, len(self.log_t))
+            self._count()
 
     def update_concentration(self) -> None:
         """Update t."""
@@ -114,8 +117,7 @@ class Chain:
             wishes = exchange.draw_wishes(uniforms, probabilities, model.starts, self.labels, place)
             self._trade(*wishes, prices, table, slots)
         model.redraw(rng, self.components, place, self.labels)
-        self.moments = model.moments(self.labels, len(is_open))
-        self.table = self.moments[:, :, 0].astype(np.int64)
+        self._count()
 
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
         after, rng, rule = before.copy(), self.rng, self.quota.rule
@@ -128,6 +130,27 @@ class Chain:
 
     def _counts(self) -> Floats:
         return self.moments[:, :, 0]
+
+    def state(self) -> dict[str, Any]:
+        """A copy of all that a sweep changes and the next one uses."""
+        own = {
+            name: getattr(self, name) for name in ("labels", "log_t", "prices", "tally", "chosen")
+        }
+        own["values"] = self.model.values if self.model.has_latent else None
+        return deepcopy(own) | {"rng": self.rng.bit_generator.state}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["rng"]
+        self.labels, self.log_t, self.prices = state["labels"], state["log_t"], state["prices"]
+        self.tally, self.chosen = state["tally"], state["chosen"]
+        if state["values"] is not None:
+            self.model = replace(self.model, values=state["values"])
+        self._count()
+        self.components = self.model.typical(self.moments.compress(self.table.any(axis=0), axis=1))
+
+    def _count(self) -> None:
+        self.moments = self.model.moments(self.labels, len(self.log_t))
+        self.table = self.moments[:, :, 0].astype(np.int64)
 
     def log_density(self) -> float:
         """log p(X, z | t) given the latent parts. It does not depend on how slots are numbered."""
@@ -155,7 +178,7 @@ class ExpectedChain(Chain):
         """Each move is made without the bound, and taken back if it breaks it."""
         free, rule = make_bound(0).rule(self.quota.sizes), self.quota.rule
         for at, kind in enumerate(kinds):
-            before = [part.copy() for part in (self.labels, self.log_t, self.table, self.moments)]
+            before = self.labels.copy(), self.log_t.copy(), self.table.copy(), self.moments.copy()
             accepted = self.tally[kind, 1]
             self._split_merge(free, kinds[at : at + 1])
             moved = self.tally[kind, 1] > accepted

@@ -174,7 +174,7 @@ def _integrate(
 def correct_scores(
     prior: Prior, components: Floats, values: Floats, latent: Latent, scores: Floats
 ) -> None:
-    """Turn Gaussian scores of the rows as they stand into scores with the latent part integrated."""
+    """Integrate the latent part out of Gaussian scores of the rows as they stand."""
     for k in range(len(scores)):
         cell, component = 0, components[0, k]
         work = _prepare(prior, component)
@@ -197,7 +197,7 @@ def correct_moments(
     shares: Floats,
     moments: Floats,
 ) -> None:
-    """Turn the moments of the rows as they stand, weighted by `shares` (K, N), into expected ones."""
+    """Turn moments of the rows as they stand, weighted by `shares`, into expected ones."""
     d = prior.means.shape[1]
     filled = np.empty(d)
     for k in range(len(shares)):
@@ -246,7 +246,7 @@ def redraw(
     latent: Latent,
     labels: Ints,
 ) -> None:
-    """Draw each row's s and missing values together, then each value in an interval given the rest."""
+    """Draw each row's s and missing values together, then each bounded value given the rest."""
     d, tails, limits = prior.means.shape[1], latent.tails, latent.limits
     for k in range(components.shape[1]):
         cell, component = 0, components[0, k]

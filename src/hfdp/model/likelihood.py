@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Likelihood:
             return self.values[: self.d]
         return np.vstack([self.values[: self.d], *marks, np.zeros(self.n_rows)])
 
-    def _latent_where(self, flagged: Callable[[Floats], Mask]) -> latent.Latent | None:
+    def _latent_where(self, flagged: Callable[[Floats], Any]) -> latent.Latent | None:
         if self.tails < math.inf:
             rows = np.arange(self.n_rows)
         elif self.limits is None or not len(rows := np.flatnonzero(flagged(self.limits))):
@@ -76,7 +77,11 @@ class Likelihood:
         """The rows whose scores have something to integrate out."""
         if not self.pinned:
             return self._incomplete
-        return self._latent_where(lambda limits: np.isinf(limits).all(axis=2).any(axis=1))
+        return self._latent_where(lambda limits: np.any(np.isinf(limits).all(axis=2), axis=1))
+
+    @property
+    def has_latent(self) -> bool:
+        return self._incomplete is not None
 
     def take(self, rows: Ints) -> "Likelihood":
         """The same model on some of the rows, which are sorted. Strata may end up empty."""
@@ -95,7 +100,7 @@ class Likelihood:
         return replace(self, values=values, pinned=True)
 
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
-        """Each row's log density in each cluster plus `offsets[stratum, k]`, with shape (K, N)."""
+        """Each row's log density in each cluster plus `offsets[stratum, k]`, as (K, N)."""
         out = np.empty((components.shape[1], self.n_rows)) if out is None else out
         gaussian.score_rows(self.prior, components, offsets, self.values, self.starts, out)
         if self._integrated is not None:
@@ -114,7 +119,7 @@ class Likelihood:
         return moments
 
     def fitted_moments(self, labels: Ints, width: int, components: Floats | None) -> Floats:
-        """The expected moments of whole rows, under `components` or ones that are fitted to them."""
+        """The expected moments of whole rows, under `components` or else ones fitted to them."""
         moments = self.moments(labels, width)
         if self._incomplete is not None:
             shares = (labels == np.arange(width)[:, None]) * 1.0

@@ -20,7 +20,7 @@ from hfdp.model.gaussian import Prior
 
 
 class View(NamedTuple):
-    """The prior of some features, their places in a vector of moments, and their category shifts."""
+    """Some features' prior, their places among the moments, and their categories' shifts."""
 
     prior: Prior
     places: Ints
@@ -122,7 +122,9 @@ class Selector:
         blur[self._pairs] = blur.T[self._pairs] = self.prior.blur
         joined[..., places] = own
         joined[..., 1 : 1 + d] = mean + (slopes @ (own_mean - mean[..., kept])[..., None])[..., 0]
-        joined[..., 1 + d : 1 + d + len(self.prior.scale)] = root[..., *self._pairs]
+        joined[..., 1 + d : 1 + d + len(self.prior.scale)] = root[
+            :, :, self._pairs[0], self._pairs[1]
+        ]
         joined[..., 0] = np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=2)
         joined[..., 0] -= (d * math.log(2 * math.pi) + (root @ blur * root).sum(axis=(2, 3))) / 2
         return joined
@@ -133,6 +135,6 @@ def unpack_components(prior: Prior, components: Floats) -> tuple[Floats, Floats]
     d = prior.means.shape[1]
     root = np.zeros((*components.shape[:2], d, d))
     pairs = np.diag_indices(d) if prior.diagonal else np.tril_indices(d)
-    root[..., *pairs] = components[..., 1 + d : 1 + d + len(prior.scale)]
+    root[:, :, pairs[0], pairs[1]] = components[..., 1 + d : 1 + d + len(prior.scale)]
     factor = np.linalg.inv(root)
     return components[..., 1 : 1 + d], factor @ factor.swapaxes(-1, -2)

@@ -42,6 +42,16 @@ class Space:
     nominal: Ints
     reduced: bool
 
+    @classmethod
+    def plain(cls, centre: Floats, units: Floats, n_groups: int) -> "Space":
+        """A space that only moves and scales the columns."""
+        d, kinds = len(centre), Kinds.numeric(len(centre))
+        limits = np.zeros((d, 1)), kinds.censoring, np.zeros((2, d)), np.zeros(d)
+        origins = centre, np.zeros((n_groups, d)), np.zeros(0), np.zeros((0, d))
+        return cls(
+            kinds, *limits, *origins, np.diag(1 / units), np.diag(units), kinds.levels[:0], False
+        )
+
     @property
     def levels(self) -> Ints:
         """Where each nominal column's categories start among all categories."""

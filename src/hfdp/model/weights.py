@@ -93,7 +93,7 @@ def log_partition_prior(prior: WeightPrior, moments: Floats) -> tuple[float, Flo
     """The prior log probability of a partition, and the likeliest t for it.
 
     Its table is `moments[:, :, 0]`. t is integrated out by Laplace's method in log t, so that
-    different numbers of clusters compare. The empty slots enter through their sum, a Gamma variable.
+    different numbers of clusters compare. The empty slots enter through their Gamma sum.
     """
     n_groups, n_clusters = moments.shape[0], moments.shape[1]
     empty = prior.slots - n_clusters

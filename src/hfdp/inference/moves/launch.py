@@ -18,11 +18,20 @@ _SAMPLE_ROWS = 300
 
 
 @kernel
-def launch(rng: np.random.Generator, prior: Prior, pair: Pair, work: Floats) -> Floats:
-    """Moments (r, 2, length) of a random number of imagined rows, from a few steps of EM.
+def launch(
+    rng: np.random.Generator, prior: Prior, pair: Pair, joined: Floats, work: Floats
+) -> Floats:
+    """Moments (r, 2, length) of a random number of imagined rows on the two sides.
 
-    `work` is scratch space of shape (2, rows of the pair).
+    Mostly both sides are like the `joined` rows, which suits clusters that overlap. Otherwise they
+    come from a few steps of EM. `work` is scratch space of shape (2, rows of the pair).
     """
+    if rng.random() < 0.6:
+        moments, factor = joined.copy(), draw_log_uniform(rng, 2.0, 6.0) / pair.rows.size
+        for a in range(len(joined)):
+            for at in range(joined.shape[2]):
+                moments[a, 0, at] = moments[a, 1, at] = factor * joined[a, 0, at]
+        return moments
     batch = len(pair.starts) - 1
     while batch > 1 and pair.starts[batch, -1] - pair.starts[batch, 0] > _SAMPLE_ROWS:
         batch -= 1
@@ -35,7 +44,7 @@ def launch(rng: np.random.Generator, prior: Prior, pair: Pair, work: Floats) -> 
             work[0, i] = 1.0 / (1.0 + work[1, i])
             work[1, i] *= work[0, i]
         moments = weighted_moments(prior, pair.values, starts, work)
-    factor = min(draw_log_uniform(rng, 4.0, 150.0) / (starts[-1] - starts[0] + 1), 1.0)
+    factor = min(draw_log_uniform(rng, 4.0, 60.0) / (starts[-1] - starts[0] + 1), 1.0)
     flat = moments.ravel()
     for at in range(flat.size):
         flat[at] *= factor

@@ -51,7 +51,7 @@ def gather(rng: np.random.Generator, target: Target, state: State, slots: Ints) 
             chosen[side] = members[draw_index(rng, n_rows)]
             if labels[chosen[side]] == slot and (side == 0 or chosen[1] != chosen[0]):
                 break
-    early = min(max(1.1 * rng.random() - 0.2 * (n_rows < 30), 0.01), 0.75)
+    early = 0.75 * rng.random() ** (2.0 if n_rows < 30 else 0.4)
     last = 2 + int(math.log1p(early * n_rows / 2) / math.log(_GROWTH))
     cells, fill = np.empty(n_rows, np.int64), np.zeros((last + 1) * n_groups + 1, np.int64)
     sizes, a = np.zeros(n_groups, np.int64), 0

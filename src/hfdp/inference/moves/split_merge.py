@@ -43,7 +43,7 @@ def split_merge(rng: np.random.Generator, target: Target, state: State, moves: I
         pair = gather(rng, target, state, slots)
         n_rows, sides = pair.rows.size, pair.sides
         work, moments = np.empty((2, n_rows)), _joined(state.moments, slots)
-        guess = launch(rng, target.prior, pair, work)
+        guess = launch(rng, target.prior, pair, moments, work)
         log_t[0], log_t[1] = state.log_t[slots[0]], state.log_t[slots[1]]
         # First W(old) is worked out, and then the new arrangement is drawn over the old one.
         for turn in range(2):

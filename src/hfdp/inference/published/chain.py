@@ -6,6 +6,7 @@ approximate the posterior.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_softmax, xlogy
@@ -26,6 +27,8 @@ from hfdp.inference.summaries import flatten
 from hfdp.model.gaussian import Prior
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.simulation import draw_log_gammas, round_counts
+
+_CHANGING = ("labels", "t", "table", "log_weights", "tally")
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,16 @@ class PublishedChain:
         if chosen:
             labels[:] = mutated
 
+    def state(self) -> dict[str, Any]:
+        """A copy of all that a cycle changes."""
+        own = {name: getattr(self, name).copy() for name in _CHANGING}
+        return own | {"rng": self.rng.bit_generator.state}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["rng"]
+        for name in _CHANGING:
+            setattr(self, name, state[name])
+
     def snapshot(self) -> Draws:
         """The state, with the fair-score's form of density under the fit's own prior."""
         model, slots = self.problem.likelihood, len(self.t)
@@ -121,7 +134,7 @@ def fair_draws(problem: Problem, draws: Draws) -> Ints:
     tables, quota = flatten(draws.tables), problem.quota
     fair = each_holds(quota.rule, tables)
     if problem.fixed:
-        fair &= tables.any(axis=1).all(axis=1)
+        fair &= tables.sum(axis=1).min(axis=1) > 0
     if not fair.any():
         figures = [quota.bound.measure(table) for table in tables]
         nearest = min(figures, key=lambda figure: abs(figure - quota.bound.limit))

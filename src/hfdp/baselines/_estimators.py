@@ -1,0 +1,243 @@
+"""The rivals' estimators. All minimise the k-means cost, as in the paper's comparisons."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans
+
+from hfdp._types import Floats, Ints, Seed
+from hfdp._validation import check_count, check_number, make_generator
+from hfdp.assignment.expected import ExpectedQuota, make_quota
+from hfdp.baselines import matching, relaxation
+from hfdp.estimators import centres
+from hfdp.estimators.fitted import Rows
+from hfdp.estimators.inputs import Given, read_training
+from hfdp.estimators.settings import check_clusters
+from hfdp.exceptions import UnreachableBoundError
+from hfdp.fairness.bounds import Bound, make_bound
+from hfdp.fairness.groups import Groups
+from hfdp.inference.em import evaluate
+
+
+class _Baseline(centres.CentreClusterer):
+    n_clusters: int
+    n_init: int
+    random_state: Seed
+
+    def _bound(self, groups: Groups) -> Bound:
+        """What the method guarantees for these groups."""
+        raise NotImplementedError
+
+    def _label(self, rng: np.random.Generator, X: Floats, groups: Groups, bound: Bound) -> Ints:
+        """Labels for rows that are sorted by group."""
+        raise NotImplementedError
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: None = None,
+        *,
+        sensitive_features: Any = None,
+        group_probabilities: Any = None,
+    ) -> Self:
+        """Find fair clusters. The arguments are as in `HFDP.fit`."""
+        n_clusters, rng = (
+            check_clusters("n_clusters", self.n_clusters),
+            make_generator(self.random_state),
+        )
+        check_count("n_init", self.n_init, 1)
+        layout, data = read_training(X, Given(sensitive_features, group_probabilities))
+        self._check_layout(layout)
+        bound = self._bound(centres.require_complete(layout, data).groups)
+        scales = centres.column_scales(data.X, standardize=False)
+        posed = centres.pose_table(rng, data, scales, bound, n_clusters)
+        rows, groups = posed.problem.likelihood.values.T, data.groups.take(posed.order)
+        solution = evaluate(posed.problem, self._label(rng, rows, groups, bound))
+        fitted, labels = centres.conclude(rng, layout, data, scales, posed, solution)
+        return self._finish(X, fitted, Rows(labels))
+
+    def _kmeans(self, rng: np.random.Generator, X: Floats, weights: Any = None) -> KMeans:
+        model = KMeans(self.n_clusters, n_init=self.n_init, random_state=int(rng.integers(2**31)))
+        return model.fit(X, sample_weight=weights)
+
+    def _cluster_sets(self, rng: np.random.Generator, X: Floats, sets: Ints) -> Ints:
+        """The best clusters that keep each set whole: k-means on their means, weighted by size."""
+        sizes = np.bincount(sets)
+        if len(sizes) < self.n_clusters:
+            raise ValueError(
+                f"The rows form only {len(sizes)} fairlets, too few for n_clusters="
+                f"{self.n_clusters}. Ask for fewer clusters."
+            )
+        means = np.array([np.bincount(sets, x) / sizes for x in X.T]).T
+        labels: Ints = self._kmeans(rng, means, sizes).labels_.astype(np.int64)
+        for k in np.flatnonzero(np.bincount(labels, minlength=self.n_clusters) == 0):
+            # Sets with equal means can leave k-means short of clusters.
+            labels[(labels == np.bincount(labels).argmax()).argmax()] = k
+        return labels[sets]
+
+    def _steepest(self, groups: Groups) -> int:
+        """How many rows of the largest group there are to one of the smallest, rounded up."""
+        if groups.uncertain:
+            raise ValueError(
+                f"{type(self).__name__} cannot be combined with group_probabilities. Use "
+                "ProbabilisticFair."
+            )
+        return math.ceil(groups.sizes.max() / groups.sizes.min())
+
+
+class Fairlets(_Baseline):
+    """Fair clustering through fairlets, for two groups (Chierichetti et al., 2017).
+
+    A minimum-cost flow breaks the table into stars of one row and up to t of the other group, and
+    k-means then clusters the stars. The balance is at least 1/t.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    min_balance : float, optional
+        t is the largest whole number for which 1/t is at least this. By default it is the smallest
+        that the table allows.
+    n_init : int, default=10
+        The number of k-means starts.
+    random_state : int, Generator or RandomState, optional
+
+    References
+    ----------
+    Chierichetti, Kumar, Lattanzi and Vassilvitskii, "Fair Clustering Through Fairlets", 2017.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        min_balance: float | None = None,
+        n_init: int = 10,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.min_balance = min_balance
+        self.n_init = n_init
+        self.random_state = random_state
+
+    def _bound(self, groups: Groups) -> Bound:
+        most = least = self._steepest(groups)
+        if len(groups.names) > 2:
+            raise ValueError(
+                f"Fairlets takes two groups, not {len(groups.names)}. Use MultiColour."
+            )
+        if self.min_balance is not None:
+            most = int(1 / check_number("min_balance", self.min_balance, 1e-6, 1))
+        if most < least:
+            raise UnreachableBoundError(
+                f"min_balance={self.min_balance} is out of reach: on this table, fairlets can "
+                f"guarantee only 1/{least}. Ask for that, or use FairKMeans."
+            )
+        return make_bound(min_balance=1 / most)
+
+    def _label(self, rng: np.random.Generator, X: Floats, groups: Groups, bound: Bound) -> Ints:
+        sets = np.arange(len(X))
+        if len(groups.names) == 2:
+            few, many = sorted(np.split(np.arange(len(X)), groups.sizes[:1]), key=len)
+            cost = matching.distances(X[few], X[many])
+            sets[np.concatenate([few, many])] = matching.fairlets(cost, round(1 / bound.limit))
+        return self._cluster_sets(rng, X, sets)
+
+
+class MultiColour(_Baseline):
+    """Fair clustering with any number of groups, by matching (Böhm et al., 2020).
+
+    Each group in turn is matched to all the others at least cost, k-means clusters the matched
+    sets, and the cheapest result is kept. The method is for groups of equal size, and then gives
+    balance 1. Otherwise we match to the smallest group, each of its rows taking an even share.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    n_init : int, default=10
+        The number of k-means starts.
+    random_state : int, Generator or RandomState, optional
+
+    References
+    ----------
+    Böhm, Fazzone, Leonardi and Schwiegelshohn, "Fair Clustering with Multiple Colors", 2020.
+    """
+
+    def __init__(self, n_clusters: int = 8, *, n_init: int = 10, random_state: Seed = None) -> None:
+        self.n_clusters = n_clusters
+        self.n_init = n_init
+        self.random_state = random_state
+
+    def _bound(self, groups: Groups) -> Bound:
+        return make_bound(min_balance=1 / self._steepest(groups))
+
+    def _label(self, rng: np.random.Generator, X: Floats, groups: Groups, bound: Bound) -> Ints:
+        parts, results = np.split(X, groups.sizes.cumsum()[:-1]), []
+        for own in (part for part in parts if len(part) == groups.sizes.min()):
+            sets = [
+                np.arange(len(own))
+                if part is own
+                else matching.match_evenly(matching.distances(own, part))
+                for part in parts
+            ]
+            results.append(self._cluster_sets(rng, X, np.concatenate(sets)))
+        return min(
+            results, key=lambda z: sum(X[z == k].var(axis=0).sum() * (z == k).sum() for k in set(z))
+        )
+
+
+class ProbabilisticFair(_Baseline):
+    """Probabilistic fair clustering, for certain or uncertain groups (Esmaeili et al., 2020).
+
+    Ordinary k-means gives the centres, a linear program assigns rows under the bound on expected
+    counts, and a flow rounds it. The method may miss the bound by a row, or empty a cluster; we
+    then move the cheapest rows to mend that.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    min_parity, min_balance : float, optional
+        At most one; see `HFDP`. With neither, `min_parity` is 0.95.
+    n_init : int, default=10
+        The number of k-means starts.
+    random_state : int, Generator or RandomState, optional
+
+    References
+    ----------
+    Esmaeili, Brubach, Tsepenekas and Dickerson, "Probabilistic Fair Clustering", 2020.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        min_parity: float | None = None,
+        min_balance: float | None = None,
+        n_init: int = 10,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.min_parity = min_parity
+        self.min_balance = min_balance
+        self.n_init = n_init
+        self.random_state = random_state
+
+    def _bound(self, groups: Groups) -> Bound:
+        return make_bound(self.min_parity, self.min_balance)
+
+    def _label(self, rng: np.random.Generator, X: Floats, groups: Groups, bound: Bound) -> Ints:
+        cost = cdist(self._kmeans(rng, X).cluster_centers_, X, "sqeuclidean")
+        expected = make_quota(groups.as_shares(), bound)
+        assert isinstance(expected, ExpectedQuota)
+        planes, _ = Bound.cuts(bound, bound.rule(expected.totals), cost[:0])
+        divided = relaxation.relax(cost, expected.shares, planes)
+        labels = expected.repair(-cost, relaxation.round_by_flow(cost, expected.shares, divided))
+        if labels is None:
+            quota = make_quota(groups, bound)
+            labels = quota.settle(
+                -cost, quota.no_prices(len(cost)), expected.shares @ divided.T, must=True
+            )
+        assert labels is not None, "with a fixed number of clusters, a fair table is always found"
+        return labels

@@ -1,0 +1,139 @@
+"""Finish a fit on a table in parts: blocks in memory, or Dask partitions.
+
+A solution from a sample is refined by EM, which needs only each part's sums. Then one fair table of
+whole rows is chosen, it is shared out among the parts, and each part transports its own rows to
+its share. So the bound holds exactly, however the rows are ordered or tied.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from hfdp._progress import Progress
+from hfdp._types import Floats, Ints
+from hfdp.assignment.fair import COOLING, Quota, fill_table
+from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.rounding import apportion
+from hfdp.inference.em import Solution
+from hfdp.inference.problem import Problem
+from hfdp.model.likelihood import Likelihood
+
+_MOST_ITERATIONS = 40
+
+
+class Parts(Protocol):
+    """The parts of a table, or something made of each. `each` has one more argument for each."""
+
+    def map(self, function: Callable[..., Any], *each: Sequence[Any]) -> list[Any]:
+        """The results, which must be small."""
+
+    def derive(self, function: Callable[..., Any], *each: Sequence[Any]) -> "Parts":
+        """The results, left where the parts are."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A part's `data`, and its rows in the model's space. Row i there is row `order[i]` here."""
+
+    data: Any
+    likelihood: Likelihood
+    order: Ints
+
+
+@dataclass(frozen=True)
+class Placement:
+    """All that a part needs to label its rows, beside its own table."""
+
+    components: Floats
+    log_weights: Floats
+    prices: Floats
+
+    def expect(self, temperature: float, block: Block) -> tuple[Floats, Floats, float]:
+        """A part's expected moments, the variances of its counts, and its objective."""
+        model = block.likelihood
+        scores = model.scores(self.components, self.log_weights)
+        shares = np.empty_like(scores)
+        _, variance, value = soft_assign(scores, model.starts, self.prices, temperature, shares)
+        return model.expected_moments(shares, self.components), variance, value
+
+    def settle(self, block: Block, table: Ints) -> tuple[Ints, Floats]:
+        """A part's labels, in its own order, and their moments."""
+        model, labels = block.likelihood, np.empty(len(block.order), dtype=np.int64)
+        scores = model.scores(self.components, self.log_weights)
+        labels[block.order] = own = fill_table(scores, model.starts, table, self.prices)[0]
+        return labels, model.fitted_moments(own, len(scores), self.components)
+
+
+def add_up(results: Iterable[Sequence[Any]]) -> list[Any]:
+    """The sums of the parts' results, item by item and in a fixed order."""
+    return [sum(items) for items in zip(*results, strict=True)]
+
+
+def refine(
+    problem: Problem,
+    start: Solution,
+    quota: Quota,
+    blocks: Parts,
+    counts: Ints,
+    tolerance: float,
+    progress: Progress,
+) -> tuple[Placement, Ints]:
+    """From a solution of the sample `problem` to each part's table, with clusters by falling size.
+
+    `quota` is that of the whole table, and `counts` (parts, strata) its rows. EM stops when an
+    iteration gains less than `tolerance` for each row.
+    """
+    moments, prices, last = start.moments, start.prices.copy(), -math.inf
+    found: list[Any] = []
+
+    def soften(temperature: float, trial: Floats) -> Soft:
+        found[:] = blocks.map(partial(Placement(*parameters, trial).expect, temperature))
+        progress.advance()
+        moments, variance, value = add_up(found)
+        return np.ascontiguousarray(moments[:, :, 0]), variance, value
+
+    progress.stage("Refining on every row")
+    for _ in range(_MOST_ITERATIONS):
+        parameters = problem.parameters(moments)
+        value = solve_prices(partial(soften, COOLING[0]), quota.rule, prices, COOLING[0], 0.5, 3)[2]
+        moments = add_up(found)[0]
+        if abs(value - last) < tolerance * counts.sum():
+            break
+        last = value
+    while True:
+        parameters = problem.parameters(moments)
+        target = solve_prices(
+            partial(soften, COOLING[0]), quota.rule, prices, COOLING[0], 0.05, 15
+        )[0]
+        sizes = target.sum(axis=0)
+        alive = problem.fixed or sizes.min() > 0.5
+        table = quota.whole_table(target, must=problem.fixed) if alive else None
+        if table is not None:
+            break
+        moments, prices = (np.delete(x, sizes.argmin(), axis=1) for x in (moments, prices))
+    order = np.argsort(-table.sum(axis=0), kind="stable")
+    tables = share_out(table, np.array([part[0][:, :, 0] for part in found]), counts)
+    placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
+    return placement, tables.take(order, axis=2)
+
+
+def share_out(table: Ints, wishes: Floats, counts: Ints) -> Ints:
+    """Tables (parts, strata, K) near `wishes`, which add up to `table` and have `counts` rows."""
+    wishes, tables = wishes + 1e-6, np.zeros(wishes.shape, dtype=np.int64)
+    for _ in range(50):
+        wishes *= table / np.maximum(wishes.sum(axis=0), 1e-300)
+        wishes *= (counts / np.maximum(wishes.sum(axis=2), 1e-300))[:, :, None]
+    for a, wanted in enumerate(table):
+        left, owed = wanted.copy(), np.zeros(len(wanted))
+        for part in np.flatnonzero(counts[:, a]):
+            # What rounding has denied a cluster so far, it is first in line for now.
+            owed += wishes[part, a]
+            given = np.minimum(apportion(np.maximum(owed, 1e-9), counts[part, a], 0), left)
+            if short := counts[part, a] - given.sum():
+                given += apportion((left - given) * 1.0, short, 0)
+            tables[part, a], left, owed = given, left - given, owed - given
+    return tables

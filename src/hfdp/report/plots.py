@@ -1,0 +1,169 @@
+"""Plots that draw on Matplotlib axes. Groups differ in shape as well as in colour."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from hfdp._types import Counts
+from hfdp._validation import check_choice
+from hfdp.estimators.fitted import Fitted
+from hfdp.estimators.summary import group_text, number_text
+from hfdp.fairness.groups import sorted_positions
+from hfdp.model.calibration import PriorFairness
+from hfdp.report.tables import shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv"
+_MOST_NAMED = 20
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """A figure that needs no window and leaves pyplot's state alone."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+def _prepare(ax: "Axes | None") -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _literal(name: Any) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
+    return shorten("".join(filter(str.isprintable, group_text(name))), 32).replace("$", r"\$")
+
+
+def _clusters_down(ax: "Axes", count: int) -> None:
+    ax.set(ylim=(count - 0.5, -0.5), ylabel="cluster", yticks=range(0, count, 1 + count // 30))
+
+
+def relative_rates(fitted: Fitted, table: Counts) -> Counts:
+    """Each group's rate in each cluster over the highest there; under `min_balance`, its count."""
+    counts = table[: len(fitted.layout.group_names)] * 1.0
+    if fitted.predictor.bound.name != "min_balance":
+        counts /= np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+    return counts / np.where(counts.any(axis=0), counts.max(axis=0), np.nan)
+
+
+def draw_shares(fitted: Fitted, table: Counts, ax: "Axes | None") -> "Axes":
+    """`plot_shares` for any table of the model's groups."""
+    ax, bound, names = _prepare(ax), fitted.predictor.bound, fitted.layout.group_names
+    rates, order = relative_rates(fitted, table), sorted_positions(names)
+    offsets = np.linspace(-0.3, 0.3, len(order) + 2)[1:-1]
+    for k in range(1, rates.shape[1], 2):
+        ax.axhspan(k - 0.5, k + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
+    handles = [
+        ax.plot(
+            rates[a],
+            np.arange(rates.shape[1]) + offsets[at],
+            _MARKERS[at % 5],
+            ms=5,
+            color=COLOURS[at % 7],
+        )[0]
+        for at, a in enumerate(order)
+    ]
+    labels = [_literal(names[a]) for a in order]
+    if len(order) > _MOST_NAMED:
+        handles, labels = [], []
+    if bound.name != "epsilon" and not bound.lifted:
+        handles.append(ax.axvline(bound.limit, color="#333333", linestyle="--", linewidth=1))
+        labels.append(f"bound, {bound.limit:g}")
+    what = "rows" if bound.name == "min_balance" else "rate"
+    ax.set_xlabel(f"group's {what} relative to the highest in the cluster")
+    _clusters_down(ax, rates.shape[1])
+    columns = 3 if max(map(len, labels), default=0) <= 12 else 2
+    ax.legend(
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(-0.1, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        columnspacing=0.8,
+        handletextpad=0.3,
+    )
+    return ax
+
+
+def plot_shares(model: Any, ax: "Axes | None" = None) -> "Axes":
+    """Each group's representation in each cluster, against the bound. Returns the axes."""
+    check_is_fitted(model)
+    return draw_shares(model._fitted, model._fitted.clusters.table, ax)
+
+
+def plot_centres(model: Any, feature: Any, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
+    """Each cluster's mean of one feature, with its interval if there is one. Returns the axes."""
+    centres = model.summary(level).clusters.query("quantity == 'centre'")
+    rows = centres[centres["name"] == feature]
+    if rows.empty:
+        raise ValueError(
+            f"feature must be one of {centres['name'].unique().tolist()}, not {feature!r}."
+        )
+    ax = _prepare(ax)
+    ax.hlines(rows["cluster"], rows["lower"], rows["upper"], color=COLOURS[5], linewidth=4)
+    ax.plot(rows["estimate"], rows["cluster"], "o", color=COLOURS[0], ms=5)
+    ax.set_xlabel(f"mean {_literal(feature)}")
+    ax.locator_params(axis="x", nbins=4)
+    ax.xaxis.set_major_formatter(lambda value, _: number_text(value))
+    _clusters_down(ax, len(rows))
+    return ax
+
+
+def plot_n_clusters(model: Any, ax: "Axes | None" = None) -> "Axes":
+    """The posterior of the number of clusters. Returns the axes."""
+    shares = model.summary().n_clusters_probabilities
+    if shares is None:
+        raise ValueError("There are no draws to plot. Fit with method='gibbs'.")
+    ax, counts = _prepare(ax), range(max(min(shares) - 2, 1), max(shares) + 3)
+    bars = ax.bar(list(shares), list(shares.values()), color=COLOURS[0], width=0.7)
+    ax.bar_label(bars, [f"{share:.0%}" if share >= 0.005 else "<1%" for share in shares.values()])
+    ax.set(
+        xticks=counts, xlim=(counts[0] - 0.5, counts[-1] + 0.5), ylim=(0, 1.12), yticks=[0, 0.5, 1]
+    )
+    ax.set(xlabel="number of clusters", ylabel="share of draws")
+    return ax
+
+
+def plot_prior(prior: PriorFairness, measure: str = "balance", ax: "Axes | None" = None) -> "Axes":
+    """The prior distribution of "parity", "balance", "divergence" or "kl". Returns the axes.
+
+    It is cumulative, so that several priors can share the axes and infinite values still count.
+    """
+    check_choice("measure", measure, ("parity", "balance", "divergence", "kl"))
+    ax, values = _prepare(ax), np.sort(getattr(prior, measure))
+    style: dict[str, Any] = {
+        "color": COLOURS[len(ax.lines) % 7],
+        "linestyle": ("-", "--", "-.", ":")[len(ax.lines) % 4],
+    }
+    shares, label = (
+        np.arange(1, len(values) + 1) / len(values),
+        f"g = {prior.g:g}, b = {prior.b:.3g}",
+    )
+    shown = np.isfinite(values)
+    ax.plot(values[shown], shares[shown], drawstyle="steps-post", label=label, **style)
+    if measure in ("divergence", "kl") and (values[shown] > 0).any():
+        ax.set_xscale("log")
+    name = "KL between the groups' weights" if measure == "kl" else measure
+    ax.set(xlabel=name, ylabel="prior chance of this or less", ylim=(0, 1.02))
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def prior_figure(prior: PriorFairness) -> "Figure":
+    """Parity, balance and KL side by side."""
+    figure = new_figure(10, 3.2)
+    for ax, measure in zip(figure.subplots(1, 3), ("parity", "balance", "kl"), strict=True):
+        plot_prior(prior, measure, ax)
+    return figure

@@ -1,0 +1,201 @@
+"""predict, audit and calibrate, and fit's other modes."""
+
+import json
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+from typer.testing import CliRunner
+
+from hfdp import metrics
+from hfdp._archive import read_archive
+from hfdp.cli import app
+
+from reference import counts, is_fair, public_file
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "customers.csv"
+TABLE = pd.read_csv(EXAMPLE, dtype={"customer_id": str})
+QUICK = "--chains 1 --warmup 10 --draws 20"
+
+
+def run(line, code=0):
+    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_the_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("t.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        f"{QUICK} --covariates age --censored income=:70000 --family t --select-features",
+        "--method em --ordinal region=north,west,south --nominal age",
+        "--method kmeans --clusters 3",
+        f"{QUICK} --method paper-gibbs --clusters 2",
+    ],
+)
+def test_predict_matches_columns_by_name_and_is_fair_on_request(flags):
+    assert "Features: " in run(f"fit t.csv --group sex --out fit {flags}")
+    new = TABLE.iloc[:150, ::-1].rename(columns=str.upper).replace({"SEX": {"male": " Male"}})
+    new.loc[0, "SEX"] = ""
+    new.to_csv("new.csv", sep=";", index=False)
+    assert "and meet --min-parity 0.95" in run("predict fit/model.hfdp new.csv --out p.csv --fair")
+    placed = pd.read_csv("p.csv")
+    assert is_fair(counts(placed.cluster[1:], TABLE.sex[1:150]))
+    assert "--force" in run("predict fit/model.hfdp new.csv --out p.csv", 2)
+    run("predict fit/model.hfdp new.csv --out p.csv --force")
+    assert (
+        pd.read_csv("p.csv").cluster == pd.read_csv("fit/labels.csv").cluster[:150]
+    ).mean() > 0.9
+
+
+def test_predict_names_what_it_cannot_use():
+    run("fit t.csv --group sex --out fit --method em")
+    TABLE.replace("male", "other").to_csv("new.csv", index=False)
+    assert "group 'other', which the model did not see" in run(
+        "predict fit/model.hfdp new.csv --out p", 2
+    )
+    TABLE.drop(columns="age").to_csv("new.csv", index=False)
+    assert "no column 'age'" in run("predict fit/model.hfdp new.csv --out p", 2)
+    assert "is damaged" in run("predict t.csv t.csv --out p", 2)
+
+
+def test_uncertain_groups_from_the_command_line():
+    shares = np.where(TABLE.sex == "male", 0.8, 0.3)
+    TABLE.drop(columns="sex").assign(pm=shares, pf=1 - shares).to_csv("t.csv", index=False)
+    run(f"fit t.csv --group-probabilities pf,pm --out fit {QUICK}")
+    run("predict fit/model.hfdp t.csv --out p.csv --fair")
+    for rows in map(pd.read_csv, ("fit/labels.csv", "p.csv")):
+        assert rows.cluster.max() > 0
+        assert is_fair(rows.groupby("cluster")[["pf", "pm"]].sum().T)
+
+
+def test_the_recorded_command_repeats_the_run():
+    run(
+        f"fit t.csv --group sex --group region --exempt WEST --seed 3 --out a {QUICK}"
+    )
+    run(json.loads(Path("a/summary.json").read_text())["command"].removeprefix("hfdp "))
+    for name in ("labels.csv", "model.hfdp", "report.html", "summary.json"):
+        assert Path("a", name).read_bytes() == Path("DIR", name).read_bytes()
+
+
+def test_audit_measures_any_labels():
+    found = json.loads(run("audit t.csv --group sex --labels region --json"))
+    for name in ("parity", "balance", "divergence", "mutual_information"):
+        assert found[name] == pytest.approx(
+            getattr(metrics, name)(TABLE.region, sensitive_features=TABLE.sex)
+        )
+    assert "meet" in run(f"audit t.csv --group sex --labels region --min-parity {found['parity']}")
+    assert "break" in run("audit t.csv --group sex --labels region --min-parity 0.999", 1)
+    assert "customer number" in run("audit t.csv --group customer_id --labels region", 2)
+
+
+def test_calibrate():
+    found = json.loads(run("calibrate --group-sizes 474,526 --min-parity 0.9 --json --plot p.png"))
+    assert found["probability"] == pytest.approx(0.9, abs=0.01)
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+    assert "0.9011 or less" in run("calibrate --group-sizes 474,526 --min-balance 0.95", 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "n_rows"),
+    [
+        ("bank-full.csv", "--group marital", 45_211),
+        ("credit.csv", "--group sex --features age,limit_bal", 30_000),
+        ("adult.data", "--group column_10 --group column_9", 32_561),
+        (
+            "diabetes.csv.gz",
+            "--group gender --exempt Unknown/Invalid --features age,time_in_hospital",
+            101_766,
+        ),
+        ("penguins_raw.csv", "--group sex", 344),
+    ],
+)
+def test_the_public_files_run_as_they_are(name, flags, n_rows):
+    run(f"fit {public_file(name)} {flags} --method em --chains 1 --max-clusters 3 --out o")
+    summary = json.loads(Path("o/summary.json").read_text())
+    assert len(pd.read_csv("o/labels.csv", dtype=str)) == summary["n_rows"] == n_rows
+    assert summary["parity"] >= 0.95
+
+
+def test_all_penguins_get_their_species():
+    features = "bill_length_mm,bill_depth_mm,flipper_length_mm,body_mass_g"
+    said = run(
+        f"fit {public_file('penguins.csv')} --group sex --features {features} --draws 100 --out o"
+    )
+    labels = pd.read_csv("o/labels.csv")
+    assert "11 of the rows have no group" in said
+    assert adjusted_rand_score(labels.species, labels.cluster) >= 0.9
+
+
+def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
+    line = "fit t.csv --group sex --features age,income --draws 6000 --chains 2 --resume --out"
+    run(f"{line} whole")
+    checkpoint, sweeps = Path("broken/checkpoint.hfdp"), [0]
+    for how, delay in ((signal.SIGKILL, 0), (signal.SIGINT, 0.1), (signal.SIGKILL, 0.03)):
+        command = [sys.executable, "-m", "hfdp", *line.split(), "broken"]
+        with subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, preexec_fn=_heed_ctrl_c
+        ) as process:
+            while (
+                not checkpoint.exists()
+                or read_archive(checkpoint, "checkpoint")["done"] == sweeps[-1]
+            ):
+                if process.poll() is not None:
+                    break
+                time.sleep(0.02)
+            time.sleep(delay)
+            process.send_signal(how)
+            said = process.communicate()[1]
+        if process.returncode == 0:
+            break
+        assert how == signal.SIGKILL or (process.returncode, "--resume" in said) == (130, True)
+        assert not Path("broken/summary.json").exists()
+        sweeps.append(read_archive(checkpoint, "checkpoint")["done"])
+        assert "other data or settings" in run(f"{line} broken --seed 1", 2)
+    assert len(sweeps) > 1
+    if checkpoint.exists():
+        run(f"{line} broken")
+    assert not checkpoint.exists()
+    for name in ("labels.csv", "summary.json"):
+        assert Path("whole", name).read_bytes() == Path("broken", name).read_bytes()
+
+
+def _heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def test_a_folder_of_parquet_on_a_local_cluster():
+    Path("parts").mkdir()
+    ordered = TABLE.sort_values("sex")
+    for at, part in enumerate((ordered[:250], ordered[:0], ordered[250:])):
+        part.to_parquet(f"parts/{at}.parquet", index=False)
+    assert "--scheduler local" in run("fit parts --group sex --out o", 2)
+    command = [
+        sys.executable,
+        "-m",
+        "hfdp",
+        *["fit", "parts", "--group", "sex", "--scheduler", "local", "--jobs", "2", "--out", "o"],
+    ]
+    subprocess.run(command, check=True)
+    labels = pd.read_parquet("o/labels.parquet")
+    assert labels.customer_id.tolist() == ordered.customer_id.tolist()
+    assert is_fair(counts(labels.cluster, labels.sex))
+    assert labels.cluster.nunique() == 3
+
+
+def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "pip install 'hfdp[dask]'" in run("fit . --group sex --scheduler local --out o", 2)

@@ -1,0 +1,166 @@
+"""Saved models and checkpoints."""
+
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+
+from hfdp import HFDP, FairKMeans, load
+from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
+from hfdp.inference import sampling
+
+from reference import blurred_groups, damages, simulation, within_caps
+
+FIXTURES = Path(__file__).parent / "fixtures"
+QUICK = {"n_chains": 2, "n_warmup": 10, "n_draws": 30, "random_state": 0}
+X, GROUPS, _ = simulation(0, rows=60)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        HFDP(**QUICK),
+        HFDP(2, method="paper-em", **QUICK),
+        FairKMeans(3, epsilon=0.01),
+        Fairlets(2),
+        MultiColour(2),
+        ProbabilisticFair(2),
+    ],
+)
+def test_every_estimator_comes_back_as_it_was(tmp_path, model):
+    crossed = pd.DataFrame({"sex": GROUPS, "day": pd.Timestamp("2020-01-01")})
+    model.set_params(random_state=0).fit(X, sensitive_features=crossed).save(tmp_path / "m")
+    again = load(tmp_path / "m")
+    assert (type(again), again.get_params()) == (type(model), model.get_params())
+    assert again.summary().to_dict() == model.summary().to_dict()
+    for method in ("predict", "assign", "score"):
+        one, other = (getattr(m, method)(X + 1, sensitive_features=crossed) for m in (model, again))
+        assert np.array_equal(one, other)
+
+
+def test_a_new_process_predicts_exactly_the_same(tmp_path):
+    shares = blurred_groups(GROUPS, 0.8)
+    model = HFDP(family="t", **QUICK).fit(X, group_probabilities=shares)
+    model.save(tmp_path / "m")
+    np.save(tmp_path / "in.npy", [X, shares])
+    code = (
+        "import hfdp, numpy as np; X, p = np.load('in.npy');"
+        "np.save('out.npy', hfdp.load('m').predict_proba(X, group_probabilities=p))"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert (
+        np.load(tmp_path / "out.npy") == model.predict_proba(X, group_probabilities=shares)
+    ).all()
+
+
+def test_rows_are_saved_only_when_asked_for(tmp_path):
+    model = HFDP(**QUICK).fit(X, sensitive_features=GROUPS)
+    model.save(tmp_path / "m")
+    content = (tmp_path / "m").read_bytes()
+    assert not any(x.tobytes() in content or repr(float(x)).encode() in content for x in X.flat)
+    assert not hasattr(load(tmp_path / "m"), "labels_")
+    model.save(tmp_path / "m", include_rows=True)
+    assert (load(tmp_path / "m").posterior_.labels == model.posterior_.labels).all()
+
+
+@pytest.mark.parametrize("name", ["hfdp", "kmeans"])
+def test_a_version_1_file_still_predicts_the_same(name):
+    rows, model = pd.read_csv(FIXTURES / "rows.csv"), load(FIXTURES / f"{name}-1.hfdp")
+    beside = {"covariates": rows[["tenure"]]} if name == "hfdp" else {}
+    labels = model.predict(rows[model.feature_names_in_], sensitive_features=rows["sex"], **beside)
+    assert (labels == rows[name]).all()
+    assert len(model.summary().clusters)
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(FIXTURES / "hfdp-1.hfdp") as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(
+                name, change(old.read(name)) if name == "manifest.json" else old.read(name)
+            )
+    return path
+
+
+def test_a_newer_or_inconsistent_file_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="version 2, from a newer hfdp"):
+        load(rewritten(tmp_path / "m", lambda text: json.dumps(json.loads(text) | {"version": 2})))
+    with pytest.raises(ValueError, match="do not fit each other"):
+        load(
+            rewritten(
+                tmp_path / "m", lambda text: text.replace(b'"diagonal": false', b'"diagonal": true')
+            )
+        )
+
+
+@settings(max_examples=300)
+@given(damages)
+def test_a_damaged_model_is_refused_or_right(tmp_path_factory, damage):
+    good, path = FIXTURES / "hfdp-1.hfdp", tmp_path_factory.getbasetemp() / "damaged.hfdp"
+    path.write_bytes(damage(good.read_bytes()))
+    outcome = within_caps(load, path)
+    if isinstance(outcome, ValueError):
+        assert "is damaged" in str(outcome)
+    else:
+        assert outcome.summary().to_dict() == load(good).summary().to_dict()
+
+
+def interrupted(model, X, after, monkeypatch, **beside):
+    """Fit until Ctrl-C comes, in the middle of a block."""
+    advance = sampling._advance
+
+    def stop_early(chain, plan, first, stop):
+        result = advance(chain, plan, first, stop)
+        if stop > after:
+            raise KeyboardInterrupt
+        return result
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(sampling, "_advance", stop_early)
+        model.fit(X, **beside)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"family": "t", "select_features": True}, {"n_clusters": 2, "method": "paper-gibbs"}],
+)
+def test_a_resumed_run_has_the_draws_of_an_unbroken_one(tmp_path, monkeypatch, options):
+    model = HFDP(**QUICK | options | {"n_warmup": 4, "n_draws": 120})
+    expected = model.fit(X, sensitive_features=GROUPS).posterior_
+    interrupted(
+        model.set_params(checkpoint=tmp_path / "c"), X, 20, monkeypatch, sensitive_features=GROUPS
+    )
+    assert (tmp_path / "c").exists()
+    found = model.fit(X, sensitive_features=GROUPS).posterior_
+    assert (found.labels == expected.labels).all()
+    assert (found.log_posterior == expected.log_posterior).all()
+    with pytest.raises(ValueError, match="other data or settings"):
+        model.fit(X + 1e-9, sensitive_features=GROUPS)
+    with pytest.raises(ValueError, match="other data or settings"):
+        model.set_params(min_parity=0.9).fit(X, sensitive_features=GROUPS)
+
+
+def test_a_damaged_checkpoint_is_refused_or_right(tmp_path, monkeypatch):
+    model = HFDP(**QUICK, max_clusters=2)
+    expected = model.fit(X, sensitive_features=GROUPS).posterior_.labels
+    interrupted(
+        model.set_params(checkpoint=tmp_path / "c"), X, 20, monkeypatch, sensitive_features=GROUPS
+    )
+    good = (tmp_path / "c").read_bytes()
+
+    @settings(max_examples=80)
+    @given(damages)
+    def check(damage):
+        (tmp_path / "c").write_bytes(damage(good))
+        outcome = within_caps(model.fit, X, sensitive_features=GROUPS)
+        if isinstance(outcome, ValueError):
+            assert "is damaged" in str(outcome)
+        else:
+            assert (outcome.posterior_.labels == expected).all()
+
+    check()
