@@ -1,7 +1,8 @@
 PYTHON ?= python3
+DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench validate reproduce clean
 
 demo: .venv/installed
 	$(BIN)/hfdp fit examples/customers.csv --group sex --features age,income,visits_per_month \
@@ -18,6 +19,15 @@ lint: .venv/with-lint
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/transport.py
+	$(BIN)/python benchmarks/speed.py --data-dir $(DATA)
+	$(BIN)/python benchmarks/cluster.py
+
+validate: .venv/installed
+	$(BIN)/python benchmarks/posterior.py --data-dir $(DATA)
+	$(BIN)/python benchmarks/extensions.py
+
+reproduce: .venv/installed
+	$(BIN)/python benchmarks/reproduce.py --data-dir $(DATA)
 
 clean:
 	rm -rf .venv out dist

@@ -34,6 +34,18 @@ def true_means(groups, truth):
     return np.array([(4 - 2 * groups + 6 * k)[truth == k].mean() * np.ones(2) for k in range(2)])
 
 
+def blobs(n_rows, seed=0):
+    """Ten synthetic Gaussians, whose weights rise in one group and fall in the other."""
+    centres, rng = np.random.default_rng(0).normal(0, 3, (10, 10)), np.random.default_rng([1, seed])
+    groups, rising = (rng.random(n_rows) < 0.35).astype(np.int8), np.linspace(1, 3, 10) / 20
+    X = rng.standard_normal((n_rows, 10))
+    for first in range(0, n_rows, 100_000):
+        part = slice(first, first + 100_000)
+        truth = rng.choice(10, len(X[part]), p=rising)
+        X[part] += centres[np.where(groups[part], 9 - truth, truth)]
+    return X, groups
+
+
 def public(name, folder):
     """The features and groups that the paper uses, for every row."""
     if name == "bank":

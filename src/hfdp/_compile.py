@@ -10,6 +10,8 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_REORDER = {"contract", "reassoc", "nsz"}
+
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic."""
@@ -18,24 +20,34 @@ def kernel(function: F) -> F:
 
 def vector_kernel(function: F) -> F:
     """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+    return _compile(function, fastmath=_REORDER)
 
 
-def inlined_kernel(function: F) -> F:
-    """Like `kernel`, for a helper called once a row. It may not allocate, and so it need not count
-    references to its arrays, which would cost more than its work."""
-    return _compile(function, _nrt=False, forceinline=True)
+def helper(function: F) -> F:
+    """A function that only kernels may call. Having no entry from Python, it compiles faster."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def leaf(function: F) -> F:
+    """A `helper` that neither makes nor returns an array. It counts no references to its arrays,
+    which in a small function costs more than the work."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def vector_leaf(function: F) -> F:
+    """A `leaf` whose sums may be reordered."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDER)
 
 
 def _compile(function: F, **options: Any) -> F:
     # What is not set here, a kernel would inherit from whichever one calls it first.
-    usual = {"fastmath": False, "forceinline": False, "_nrt": True}
+    usual = {"fastmath": False, "_nrt": True, "no_cpython_wrapper": False, "no_cfunc_wrapper": True}
     options = {"nogil": True, "error_model": "numpy"} | usual | options
     try:
-        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(cache=not options["no_cpython_wrapper"], **options)(function)
     except (RuntimeError, OSError):
         # Numba found no folder that it can write to.
-        compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(**options)(function)
     # These are Numba's internals: should they change, the kernel still works without our help.
     with contextlib.suppress(AttributeError):
         _harden(compiled._cache, function)

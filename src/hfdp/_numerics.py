@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel, vector_kernel
+from hfdp._compile import leaf, vector_kernel
 from hfdp._types import Floats
 
 TILE = 512
@@ -30,7 +30,7 @@ def exp_in_place(values: Floats) -> None:
         values[i] = series * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
 
 
-@kernel
+@leaf
 def cholesky_in_place(packed: Floats, size: int) -> None:
     """Replace a packed positive definite matrix by its lower Cholesky factor."""
     for j in range(size):
@@ -47,7 +47,7 @@ def cholesky_in_place(packed: Floats, size: int) -> None:
                 packed[row + m] = math.sqrt(max(rest, 1e-15 * abs(packed[row + m]), 1e-300))
 
 
-@kernel
+@leaf
 def solve_lower(packed: Floats, vector: Floats) -> None:
     """Replace `vector` by L⁻¹ vector, for a packed lower triangular L."""
     for j in range(vector.size):
@@ -57,7 +57,7 @@ def solve_lower(packed: Floats, vector: Floats) -> None:
         vector[j] /= packed[row + j]
 
 
-@kernel
+@leaf
 def solve_upper(packed: Floats, vector: Floats) -> None:
     """Replace `vector` by L⁻ᵀ vector, for a packed lower triangular L."""
     for j in range(vector.size - 1, -1, -1):
@@ -67,31 +67,31 @@ def solve_upper(packed: Floats, vector: Floats) -> None:
             vector[i] -= packed[row + i] * vector[j]
 
 
-@kernel
+@leaf
 def softplus(x: float) -> float:
     """log(1 + eˣ), without overflow."""
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@kernel
+@leaf
 def draw_index(rng: np.random.Generator, count: int) -> int:
     """One of 0, ..., count - 1, uniformly. `rng.integers` is slower to compile and to run."""
     return int(rng.random() * count)
 
 
-@kernel
+@leaf
 def draw_log_gamma(rng: np.random.Generator, shape: float) -> float:
     """The log of a Gamma(shape, 1) draw, which stays finite however small the shape is."""
     return math.log(rng.standard_gamma(shape + 1.0)) + math.log1p(-rng.random()) / shape
 
 
-@kernel
+@leaf
 def draw_log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     """A number between `low` and `high` whose log is uniform."""
     return low * math.exp(rng.random() * math.log(high / low))
 
 
-@kernel
+@leaf
 def accept(rng: np.random.Generator, log_ratio: float) -> bool:
     """The Metropolis–Hastings decision. A ratio that is not a number is refused."""
     return log_ratio >= 0.0 or rng.random() < math.exp(log_ratio)

@@ -100,3 +100,13 @@ def test_what_the_error_offers_can_be_reached_and_is_the_best(sizes, bound):
     assert even_table(groups.sizes, 3, offer) is not None
     figures = [offer.measure(table) for table in all_tables(sizes, 3)]
     assert offer.limit == pytest.approx((min if name == "epsilon" else max)(figures), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_prices_use_up_epsilon_even_beside_an_unwanted_cluster(seed):
+    rng, bound = np.random.default_rng(seed), make_bound(epsilon=1e-3)
+    quota = Quota.of(np.array([2000, 4000, 3000]), bound)
+    points = rng.normal(size=9000) * 2 + np.repeat([0, 2, 4], quota.sizes)
+    scores = -((points - np.array([[-1], [1], [3], [5], [40]])) ** 2) / 2
+    table = quota.cool(scores, quota.no_prices(5), (3.0, 1.0, 0.3, 0.1))
+    assert bound.measure(table[:, :4]) == pytest.approx(1e-3, rel=0.05)

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import rel_entr
 
 from hfdp.fairness.bounds import make_bound
-from hfdp.fairness.projection import project
+from hfdp.fairness.projection import curved_budget, project
 
 from reference import is_fair
 
@@ -76,5 +76,6 @@ def test_the_projection_is_scipys(bound, seed):
         bounds=[(1e-6, None)] * 12,
         tol=1e-11,
     )
-    ours = project(make_bound(**bound).rule(sizes), table, softness)
+    rule = make_bound(**bound).rule(sizes)
+    ours = project(rule, curved_budget(rule), table, softness)
     np.testing.assert_allclose(ours.ravel(), best.x, atol=2e-3)

@@ -7,10 +7,8 @@ import pytest
 from scipy import stats
 
 from hfdp import HFDP
-from hfdp.inference import gibbs
 from hfdp.inference.em import evaluate
 from hfdp.inference.gibbs import Chain
-from hfdp.inference.moves import split_merge as moves
 from hfdp.inference.moves.state import BUNDLE, CHAIN, MERGE, RESPLIT, ROW, SPLIT, SWAP
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
@@ -117,13 +115,9 @@ def test_each_move_alone_leaves_the_target_unchanged(step, move):
     assert score < 4
 
 
-def test_a_wrong_acceptance_ratio_is_caught(monkeypatch):
-    def without_the_odds_of_the_choice(*args, choose=moves._choose_slots):
-        return choose(*args)[0], 0.0
-
-    monkeypatch.setattr(moves, "_choose_slots", without_the_odds_of_the_choice)
-    monkeypatch.setattr(gibbs, "split_merge", moves.split_merge.py_func)
-    assert drift(reshape_with(SPLIT, MERGE), SPLIT, {"min_parity": 0.5}, 6000)[0] > 6
+def test_a_wrong_acceptance_ratio_is_caught():
+    """Splits are tried twice as often as their ratio assumes, so it is wrong by that factor."""
+    assert drift(reshape_with(SPLIT, SPLIT, MERGE), SPLIT, {"min_parity": 0.5}, 6000)[0] > 6
 
 
 def test_the_concentration_update_matches_importance_sampling():

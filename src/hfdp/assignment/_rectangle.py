@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hfdp._compile import kernel
+from hfdp._compile import helper, kernel, leaf
 from hfdp._numerics import draw_index
 from hfdp._types import Floats, Ints, Seed
 from hfdp._validation import check_count, make_generator
@@ -73,7 +73,7 @@ class _Lists(NamedTuple):
     total: Ints
 
 
-@kernel
+@helper
 def _listing(matrix: Ints, value: int) -> _Lists:
     lists = _Lists(
         np.empty(matrix.shape, np.int64),
@@ -91,14 +91,14 @@ def _listing(matrix: Ints, value: int) -> _Lists:
     return lists
 
 
-@kernel
+@leaf
 def _pick(rng: np.random.Generator, lists: _Lists, line: int) -> int:
     if line < 0 or lists.total[line] == 0:
         return -1
     return lists.members[line, draw_index(rng, lists.total[line])]
 
 
-@kernel
+@leaf
 def _replace(lists: _Lists, line: int, old: int, new: int) -> None:
     lists.members[line, lists.place[line, old]], lists.place[line, new] = (
         new,

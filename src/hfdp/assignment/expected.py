@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import kernel, leaf
 from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment import reach
 from hfdp.assignment.fair import COOLING, Quota, group_starts
@@ -134,7 +134,7 @@ class ExpectedQuota(Quota):
         return prices
 
 
-@kernel
+@leaf
 def shift_row(table: Floats, shares: Floats, row: int, k: int, m: int) -> None:
     """Count a row in cluster m instead of k."""
     for a in range(len(shares)):

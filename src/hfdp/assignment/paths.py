@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import helper, kernel, leaf
 from hfdp._types import Floats, Ints
 
 
@@ -23,7 +23,7 @@ class Heaps(NamedTuple):
     filled: Ints
 
 
-@kernel
+@leaf
 def _settle(heaps: Heaps, m: int, start: int, count: int, at: int, key: float, row: int) -> None:
     """Put an entry into the hole `at` of one heap, moving it up or down to where it belongs."""
     keys, rows, place = heaps.keys, heaps.rows, heaps.place
@@ -41,7 +41,7 @@ def _settle(heaps: Heaps, m: int, start: int, count: int, at: int, key: float, r
     keys[m, start + at], rows[m, start + at], place[m, row] = key, row, at
 
 
-@kernel
+@leaf
 def _enter(heaps: Heaps, cost: Floats, row: int, k: int) -> None:
     heaps.filled[k] += 1
     start, count = heaps.start[k], heaps.filled[k]
@@ -50,17 +50,17 @@ def _enter(heaps: Heaps, cost: Floats, row: int, k: int) -> None:
             _settle(heaps, m, start, count, count - 1, cost[row, m] - cost[row, k], row)
 
 
-@kernel
+@leaf
 def _leave(heaps: Heaps, row: int, k: int) -> None:
     heaps.filled[k] -= 1
     start, count = heaps.start[k], heaps.filled[k]
     for m in range(heaps.filled.size):
         if m != k and heaps.place[m, row] < count:
-            key, last = heaps.keys[m, start + count], int(heaps.rows[m, start + count])
-            _settle(heaps, m, start, count, int(heaps.place[m, row]), key, last)
+            key, last = heaps.keys[m, start + count], heaps.rows[m, start + count]
+            _settle(heaps, m, start, count, heaps.place[m, row], key, last)
 
 
-@kernel
+@helper
 def _shortest_path(heaps: Heaps, sizes: Ints, prices: Floats, before: Ints) -> int:
     """Dijkstra's search from the overfull clusters to the nearest short one, which is returned.
 
@@ -105,8 +105,8 @@ def rebalance(cost: Floats, labels: Ints, sizes: Ints, prices: Floats) -> None:
         start[k + 1] = start[k] + max(count[k], sizes[k])
         count[k] = 0
     shape = (n_clusters, start[n_clusters])
-    place = np.empty((n_clusters, n_rows), np.int32)
-    heaps = Heaps(np.empty(shape), np.empty(shape, np.int32), place, start, count)
+    place = np.empty((n_clusters, n_rows), np.int64)
+    heaps = Heaps(np.empty(shape), np.empty(shape, np.int64), place, start, count)
     for row in range(n_rows):
         _enter(heaps, cost, row, labels[row])
     before = np.empty(n_clusters, np.int64)
@@ -118,7 +118,7 @@ def rebalance(cost: Floats, labels: Ints, sizes: Ints, prices: Floats) -> None:
             m = end
             while before[m] >= 0:
                 k = before[m]
-                key, row = heaps.keys[m, start[k]], int(heaps.rows[m, start[k]])
+                key, row = heaps.keys[m, start[k]], heaps.rows[m, start[k]]
                 _leave(heaps, row, k)
                 _enter(heaps, cost, row, m)
                 labels[row] = m

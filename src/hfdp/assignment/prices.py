@@ -15,8 +15,10 @@ import numpy as np
 from hfdp._compile import kernel, vector_kernel
 from hfdp._numerics import TILE, exp_in_place
 from hfdp._types import Floats, Ints
-from hfdp.fairness.projection import project
+from hfdp.fairness.projection import curved_budget, project
 from hfdp.fairness.rule import Rule
+
+_SHIFT_STEPS = 6
 
 Soft = tuple[Floats, Floats, float]
 """The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
@@ -83,11 +85,11 @@ def solve_prices(
     where the last one overshot. It stops when no count is further from a fair table than a fifth
     of a row plus `tolerance` times its variance, or after `max_passes` passes.
     """
-    soft, trial = soften(prices), np.empty_like(prices)
+    soft, trial, budget = soften(prices), np.empty_like(prices), curved_budget(rule)
     damping, stiffness, current = 0.02, 1.5, True
     for _ in range(max_passes - 1):
         scales = (stiffness + damping) / temperature, damping / temperature
-        rise = _step(rule, soft[0], soft[1], prices, *scales, tolerance, trial)
+        rise = _step(rule, budget, soft[0], soft[1], prices, *scales, tolerance, trial)
         if math.isnan(rise):
             break
         attempt = soften(trial)
@@ -102,6 +104,7 @@ def solve_prices(
 @kernel
 def _step(
     rule: Rule,
+    budget: float | None,
     table: Floats,
     variance: Floats,
     prices: Floats,
@@ -110,20 +113,50 @@ def _step(
     tolerance: float,
     trial: Floats,
 ) -> float:
-    """Fill `trial` with the next prices. Returns how far the value may rise, or NaN if settled."""
+    """Fill `trial` with the next prices. Returns how far the value may rise, or NaN if settled.
+
+    Shifting all of a group's prices moves no row, so it is free, though the diagonal scaling would
+    charge for it. The best shifts are those at which the projected table keeps the groups' sizes,
+    and a few Barzilai–Borwein steps look for them.
+    """
+    n_groups, width = prices.shape
     softness, unpriced = np.empty(prices.shape), np.empty(prices.shape)
-    for a in range(prices.shape[0]):
-        size = 1e-9
-        for k in range(prices.shape[1]):
-            size += table[a, k]
-        for k in range(prices.shape[1]):
-            softness[a, k] = stiffness * variance[a, k] + damping * size / prices.shape[1]
-            unpriced[a, k] = table[a, k] - softness[a, k] * prices[a, k]
-    fair, rise, settled = project(rule, unpriced, softness), 0.0, True
-    for a in range(prices.shape[0]):
-        for k in range(prices.shape[1]):
-            gap = fair[a, k] - table[a, k]
-            trial[a, k] = prices[a, k] + gap / softness[a, k]
-            rise += gap / softness[a, k] * (table[a, k] + 0.9 * gap)
-            settled = settled and abs(gap) <= 0.2 + tolerance * variance[a, k]
-    return math.nan if settled else rise
+    sizes, masses = np.zeros(n_groups), np.zeros(n_groups)
+    shifts, lacks, moves = np.zeros(n_groups), np.zeros(n_groups), np.zeros(n_groups)
+    for a in range(n_groups):
+        for k in range(width):
+            sizes[a] += table[a, k]
+        for k in range(width):
+            softness[a, k] = stiffness * variance[a, k] + damping * (sizes[a] + 1e-9) / width
+            masses[a] += softness[a, k]
+    best, result = math.inf, math.nan
+    for attempt in range(_SHIFT_STEPS):
+        for a in range(n_groups):
+            for k in range(width):
+                unpriced[a, k] = table[a, k] - softness[a, k] * (prices[a, k] + shifts[a])
+        fair = project(rule, budget, unpriced, softness)
+        model = rise = length = bend = worst = 0.0
+        settled = True
+        for a in range(n_groups):
+            lack = sizes[a]
+            for k in range(width):
+                gap = fair[a, k] - table[a, k]
+                step = gap / softness[a, k]
+                rise += shifts[a] * table[a, k] + step * (table[a, k] + 0.9 * gap)
+                model -= (prices[a, k] + shifts[a] + step / 2) * gap + prices[a, k] * table[a, k]
+                settled = settled and abs(gap) <= 0.2 + tolerance * variance[a, k]
+                unpriced[a, k], lack = prices[a, k] + shifts[a] + step, lack - fair[a, k]
+            length, bend = length + masses[a] * moves[a] ** 2, bend + moves[a] * (lack - lacks[a])
+            lacks[a], worst = lack, max(worst, abs(lack))
+        if model < best:
+            best, result = model, math.nan if settled else rise
+            for a in range(n_groups):
+                for k in range(width):
+                    trial[a, k] = unpriced[a, k]
+        if worst < 0.05:
+            break
+        reach = min(length / max(bend, 1e-300), 300.0) if attempt else 1.0
+        for a in range(n_groups):
+            moves[a] = -reach * lacks[a] / masses[a]
+            shifts[a] += moves[a]
+    return result

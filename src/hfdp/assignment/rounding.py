@@ -10,7 +10,10 @@ from hfdp._types import Floats, Ints
 def apportion(weights: Floats, total: int, least: int) -> Ints:
     """Share `total` out in proportion to `weights` by largest remainders, `least` or more each."""
     counts, owed = np.empty(weights.size, np.int64), np.empty(weights.size)
-    unit, left = total / weights.sum(), total
+    mass = 0.0
+    for k in range(weights.size):
+        mass += weights[k]
+    unit, left = total / mass, total
     for k in range(weights.size):
         counts[k] = max(int(weights[k] * unit), least)
         owed[k] = weights[k] * unit - counts[k]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints
 from hfdp.assignment.program import solve_program
 from hfdp.assignment.rounding import apportion
@@ -47,7 +47,7 @@ def _roundings(target: Floats, sizes: Ints) -> Iterator[Ints]:
     shares = target.sum(axis=0)
     if sizes.min() >= n_clusters:
         for least in _doublings(int(sizes.min()) // n_clusters):
-            lead = apportion(shares, sizes.min(), least) * 1.0
+            lead = apportion(target[sizes.argmin()], sizes.min(), least) * 1.0
             yield np.array([apportion(lead, size, 1) for size in sizes])
     copies = math.gcd(*sizes)
     if copies >= n_clusters:
@@ -92,7 +92,7 @@ def _repair(rule: Rule, table: Ints) -> bool:
     return False
 
 
-@kernel
+@leaf
 def _load_change(rule: Rule, table: Ints, loads: Floats, a: int, k: int, rows: int) -> float:
     table[a, k] += rows
     load = column_load(rule, table, k)

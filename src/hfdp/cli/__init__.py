@@ -1,5 +1,6 @@
 """The `hfdp` command. Each subcommand imports what is heavy only once it runs."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -30,6 +31,8 @@ def _hfdp(
 
 def main() -> None:
     """Run the command."""
+    # Importing and compiling make millions of lasting objects, which the collector would rescan.
+    gc.set_threshold(200_000, 50, 1000)
     try:
         raise SystemExit(app(prog_name="hfdp", standalone_mode=False))
     except typer.Abort:

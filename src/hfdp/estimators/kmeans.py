@@ -23,7 +23,7 @@ from hfdp.inference.search import restart
 from hfdp.model.dataset import Dataset
 
 _SEARCH_ROWS = 1500
-_SAMPLE_ROWS = 8000
+_SAMPLE_ROWS = 16_000
 
 
 class FairKMeans(centres.CentreClusterer):

@@ -5,18 +5,23 @@ The distance is Σ (p_ak - m_ak)² / h_ak, for a table m and positive `softness`
 
 import math
 
-import numpy as np
-
-from hfdp._compile import kernel
-from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper
+from hfdp._compile import helper, kernel, leaf
 from hfdp._types import Floats
 from hfdp.fairness.rule import DIVERGENCE, Rule
 
 
+def curved_budget(rule: Rule) -> float | None:
+    """The budget of a bound on the divergence. One of zero is the same as a ratio of 1."""
+    return rule.budget if rule.kind == DIVERGENCE and rule.budget > 1e-9 else None
+
+
 @kernel
-def project(rule: Rule, table: Floats, softness: Floats) -> Floats:
-    """The nearest table that meets the bound. Its groups need not keep their sizes."""
-    if rule.kind == DIVERGENCE and rule.budget > 1e-9:
+def project(rule: Rule, budget: float | None, table: Floats, softness: Floats) -> Floats:
+    """The nearest table that meets the bound. Its groups need not keep their sizes.
+
+    `budget` is `curved_budget(rule)`. Where it is None, that case is not even compiled.
+    """
+    if budget is not None:
         return _project_on_divergence(rule, table, softness)
     nearest = table.copy()
     if rule.ratio > 0.0:
@@ -28,7 +33,7 @@ def project(rule: Rule, table: Floats, softness: Floats) -> Floats:
     return nearest
 
 
-@kernel
+@leaf
 def _slope(rule: Rule, table: Floats, softness: Floats, k: int, top: float) -> float:
     """The derivative in `top` of the distance to the box ratio · top ≤ p_a / scale_a ≤ top."""
     slope = 0.0
@@ -39,7 +44,7 @@ def _slope(rule: Rule, table: Floats, softness: Floats, k: int, top: float) -> f
     return slope
 
 
-@kernel
+@leaf
 def _best_top(rule: Rule, table: Floats, softness: Floats, k: int) -> float:
     """The root of `_slope`, which rises and is linear between the box's corners."""
     low, low_slope = 0.0, _slope(rule, table, softness, k, 0.0)
@@ -58,7 +63,7 @@ def _best_top(rule: Rule, table: Floats, softness: Floats, k: int) -> float:
     return low + (high - low) * low_slope / (low_slope - high_slope)
 
 
-@kernel
+@helper
 def _project_on_divergence(rule: Rule, table: Floats, softness: Floats) -> Floats:
     """Search for the Lagrange multiplier at which the penalised table just uses up the budget."""
     n_rows, shares = 0.0, rule.scale.copy()
@@ -84,7 +89,7 @@ def _project_on_divergence(rule: Rule, table: Floats, softness: Floats) -> Float
             _penalised_column(shares, table, softness, math.exp(level), nearest, k)
             spent += _divergence(shares, nearest, k)
         gap = math.log(spent / budget)
-        if abs(gap) < 1e-5 or high - low < 1e-3:
+        if abs(gap) < 1e-8 or high - low < 1e-7:
             break
         low, high = (level, high) if gap > 0 else (low, level)
         slope = (gap - last_gap) / (level - last_level) if attempt else -1.0
@@ -95,7 +100,7 @@ def _project_on_divergence(rule: Rule, table: Floats, softness: Floats) -> Float
     return nearest
 
 
-@kernel
+@leaf
 def _divergence(shares: Floats, table: Floats, k: int) -> float:
     """N times a fractional column's part of the divergence."""
     size = total = 0.0
@@ -106,34 +111,56 @@ def _divergence(shares: Floats, table: Floats, k: int) -> float:
     return max(total, 0.0) * size
 
 
-@kernel
+@leaf
 def _penalised_column(
     shares: Floats, table: Floats, softness: Floats, penalty: float, nearest: Floats, k: int
 ) -> None:
-    """Minimise half the distance plus penalty · divergence over column k, by Newton's method."""
-    n_groups = shares.size
-    hessian, step = np.empty(n_groups * (n_groups + 1) // 2), np.empty(n_groups)
-    for _ in range(30):
-        size = 0.0
-        for a in range(n_groups):
-            size += nearest[a, k]
-        rate = _divergence(shares, nearest, k) / size
-        for a in range(n_groups):
-            thin, row = shares[a] / nearest[a, k], a * (a + 1) // 2
-            step[a] = (table[a, k] - nearest[a, k]) / softness[a, k]
-            step[a] -= penalty * (rate + 1.0 - thin * size)
-            for b in range(a + 1):
-                hessian[row + b] = penalty * (1.0 / size - thin - shares[b] / nearest[b, k])
-            hessian[row + a] += penalty * thin * size / nearest[a, k] + 1.0 / softness[a, k]
-        cholesky_in_place(hessian, n_groups)
-        solve_lower(hessian, step)
-        solve_upper(hessian, step)
-        length, change = 1.0, 0.0
-        for a in range(n_groups):
-            change = max(change, abs(step[a]) / nearest[a, k])
-            if step[a] < 0.0:
-                length = min(length, -0.8 * nearest[a, k] / step[a])
-        for a in range(n_groups):
-            nearest[a, k] += length * step[a]
-        if change < 1e-5 or size < 1e-6:
+    """Minimise half the distance plus penalty · divergence over column k.
+
+    The minimum for each size of the cluster is convex in that size. The root of its slope is found
+    by secants within a bracket, down to a size that stands for an empty cluster.
+    """
+    size, low, high = 0.0, 0.0, math.inf
+    for a in range(shares.size):
+        size += nearest[a, k]
+    price, last_size, last_slope = penalty, 0.0, 0.0
+    for attempt in range(60):
+        price = _column_of_size(shares, table, softness, penalty, nearest, k, size, price)
+        slope = penalty * (_divergence(shares, nearest, k) / size + 1.0) - price
+        low, high = (size, high) if slope < 0.0 else (low, size)
+        bend = (slope - last_slope) / (size - last_size) if attempt else 0.5 / softness[0, k]
+        step, last_size, last_slope = slope / max(bend, 1e-300), size, slope
+        if abs(step) < 1e-10 * size or high - low < 1e-10 * size or high < 1e-4:
             break
+        size = min(max(size - step, size / 100), size * 100)
+        if not low < size < high:
+            size = (low + high) / 2
+
+
+@leaf
+def _column_of_size(
+    shares: Floats,
+    table: Floats,
+    softness: Floats,
+    penalty: float,
+    nearest: Floats,
+    k: int,
+    size: float,
+    price: float,
+) -> float:
+    """Fill column k with the best counts that add up to `size`, and return that sum's multiplier.
+
+    Each count is the root of a quadratic. Their sum is convex in the multiplier, so Newton's method
+    finds it from any guess `price`.
+    """
+    for _ in range(100):
+        total = slope = 0.0
+        for a in range(shares.size):
+            free, pull = table[a, k] - softness[a, k] * price, softness[a, k] * penalty * shares[a]
+            root = math.sqrt(free**2 + 4.0 * pull * size)
+            nearest[a, k] = (free + root) / 2 if free > 0.0 else 2.0 * pull * size / (root - free)
+            total, slope = total + nearest[a, k], slope + softness[a, k] * nearest[a, k] / root
+        if abs(total - size) < 1e-12 * size:
+            break
+        price += (total - size) / slope
+    return price

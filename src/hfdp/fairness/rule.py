@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import kernel, leaf
 from hfdp._types import Counts, Floats, Ints
 from hfdp.fairness.measures import column_divergence, column_ratio, ordered_sum
 
@@ -28,7 +28,7 @@ class Rule(NamedTuple):
     scale: Floats
 
 
-@kernel
+@leaf
 def column_load(rule: Rule, table: Counts, k: int) -> float:
     """The load of cluster k."""
     scale = rule.scale
@@ -82,7 +82,7 @@ def each_holds(rule: Rule, tables: Ints) -> np.ndarray:
     return holds
 
 
-@kernel
+@leaf
 def still_holds(rule: Rule, table: Counts, loads: Floats, k: int, m: int) -> bool:
     """Whether the bound holds after clusters k and m changed. If so, `loads` is updated."""
     before = loads[k], loads[m]
@@ -93,7 +93,7 @@ def still_holds(rule: Rule, table: Counts, loads: Floats, k: int, m: int) -> boo
     return False
 
 
-@kernel
+@leaf
 def cluster_size(table: Ints, k: int) -> int:
     """n_k, the number of rows in cluster k."""
     size = 0
@@ -102,7 +102,7 @@ def cluster_size(table: Ints, k: int) -> int:
     return size
 
 
-@kernel
+@leaf
 def try_transfer(rule: Rule, table: Ints, loads: Floats, a: int, k: int, m: int, rows: int) -> bool:
     """Count `rows` of group a in cluster m instead of k, unless that is unfair or empties k."""
     table[a, k] -= rows

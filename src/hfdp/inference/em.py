@@ -18,6 +18,7 @@ REFINE: Schedule = ((0.5, 10), (0.2, 15), (0.1, 15))
 CHECK: Schedule = ((0.2, 3),)
 
 _TOLERANCE = 2e-4
+_PASSES = 3
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _iterate(
     """EM at one temperature. Clusters that die out are dropped, unless their number is fixed."""
     last = -math.inf
     for _ in range(iterations):
-        moments, _, value = _step(problem, moments, prices, temperature, 6)
+        moments, _, value = _step(problem, moments, prices, temperature, _PASSES)
         alive = moments[:, :, 0].sum(axis=0) > 0.5 * problem.weight
         if not problem.fixed and not alive.all():
             moments, prices = moments.compress(alive, axis=1), prices.compress(alive, axis=1)

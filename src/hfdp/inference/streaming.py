@@ -18,11 +18,12 @@ from hfdp._types import Floats, Ints
 from hfdp.assignment.fair import COOLING, Quota, fill_table
 from hfdp.assignment.prices import Soft, soft_assign, solve_prices
 from hfdp.assignment.rounding import apportion
-from hfdp.inference.em import Solution
+from hfdp.inference.em import Solution, climb
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 
-_MOST_ITERATIONS = 40
+_ROW_ITERATIONS = 1_500_000
+"""Rows times iterations to spend on the whole table. The sample has done most of the work."""
 
 
 class Parts(Protocol):
@@ -52,13 +53,13 @@ class Placement:
     log_weights: Floats
     prices: Floats
 
-    def expect(self, temperature: float, block: Block) -> tuple[Floats, Floats, float]:
-        """A part's expected moments, the variances of its counts, and its objective."""
+    def expect(self, temperature: float, measure: bool, block: Block) -> tuple[Any, ...]:
+        """A part's `Soft` result and, if asked to `measure` them, its expected moments."""
         model = block.likelihood
         scores = model.scores(self.components, self.log_weights)
         shares = np.empty_like(scores)
-        _, variance, value = soft_assign(scores, model.starts, self.prices, temperature, shares)
-        return model.expected_moments(shares, self.components), variance, value
+        soft = soft_assign(scores, model.starts, self.prices, temperature, shares)
+        return *soft, model.expected_moments(shares, self.components) if measure else 0.0
 
     def settle(self, block: Block, table: Ints) -> tuple[Ints, Floats]:
         """A part's labels, in its own order, and their moments."""
@@ -66,6 +67,9 @@ class Placement:
         scores = model.scores(self.components, self.log_weights)
         labels[block.order] = own = fill_table(scores, model.starts, table, self.prices)[0]
         return labels, model.fitted_moments(own, len(scores), self.components)
+
+    def moments(self, block: Block, table: Ints) -> Any:
+        return self.settle(block, table)[1]
 
 
 def add_up(results: Iterable[Sequence[Any]]) -> list[Any]:
@@ -87,36 +91,39 @@ def refine(
     `quota` is that of the whole table, and `counts` (parts, strata) its rows. EM stops when an
     iteration gains less than `tolerance` for each row.
     """
+    start = climb(problem, start.moments, start.prices, ((COOLING[0], 60),)) or start
     moments, prices, last = start.moments, start.prices.copy(), -math.inf
     found: list[Any] = []
 
-    def soften(temperature: float, trial: Floats) -> Soft:
-        found[:] = blocks.map(partial(Placement(*parameters, trial).expect, temperature))
+    def soften(measure: bool, trial: Floats) -> Soft:
+        found[:] = blocks.map(partial(Placement(*parameters, trial).expect, COOLING[0], measure))
         progress.advance()
-        moments, variance, value = add_up(found)
-        return np.ascontiguousarray(moments[:, :, 0]), variance, value
+        table, variance, value, _ = add_up(found)
+        return table, variance, value
 
     progress.stage("Refining on every row")
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(int(np.clip(_ROW_ITERATIONS / counts.sum(), 3, 40))):
         parameters = problem.parameters(moments)
-        value = solve_prices(partial(soften, COOLING[0]), quota.rule, prices, COOLING[0], 0.5, 3)[2]
-        moments = add_up(found)[0]
+        value = solve_prices(partial(soften, True), quota.rule, prices, COOLING[0], 0.5, 3)[2]
+        moments = add_up(found)[3]
         if abs(value - last) < tolerance * counts.sum():
             break
         last = value
     while True:
         parameters = problem.parameters(moments)
-        target = solve_prices(
-            partial(soften, COOLING[0]), quota.rule, prices, COOLING[0], 0.05, 15
-        )[0]
+        target = solve_prices(partial(soften, False), quota.rule, prices, COOLING[0], 0.2, 10)[0]
         sizes = target.sum(axis=0)
         alive = problem.fixed or sizes.min() > 0.5
         table = quota.whole_table(target, must=problem.fixed) if alive else None
         if table is not None:
             break
         moments, prices = (np.delete(x, sizes.argmin(), axis=1) for x in (moments, prices))
+    tables = share_out(table, np.array([part[0] for part in found]), counts)
+    for _ in range(min(_ROW_ITERATIONS // (8 * counts.sum()), 4)):
+        # Whole rows of a small group can shift the clusters' sizes, and the centres should follow.
+        moments = sum(blocks.map(Placement(*parameters, prices).moments, list(tables)))
+        parameters = problem.parameters(moments)
     order = np.argsort(-table.sum(axis=0), kind="stable")
-    tables = share_out(table, np.array([part[0][:, :, 0] for part in found]), counts)
     placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
     return placement, tables.take(order, axis=2)
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel, vector_kernel
+from hfdp._compile import kernel, leaf, vector_kernel, vector_leaf
 from hfdp._numerics import TILE, cholesky_in_place, solve_lower
 from hfdp._types import Floats, Ints
 
@@ -48,7 +48,7 @@ def pack(matrix: Floats, diagonal: bool) -> Floats:
     return matrix.diagonal().copy() if diagonal else matrix[np.tril_indices(len(matrix))]
 
 
-@kernel
+@leaf
 def moments_length(prior: Prior) -> int:
     """The length of a vector of moments, and of a component."""
     return 3 + prior.means.shape[1] + prior.scale.size + prior.levels[-1]
@@ -77,6 +77,23 @@ def label_moments(prior: Prior, values: Floats, starts: Ints, labels: Ints, widt
     return moments
 
 
+@vector_leaf
+def _add_products(weighted: Floats, values: Floats, j: int, first: int, sums: Floats) -> None:
+    """Add to `sums[m]` the product of `weighted` with each column m below j, three at a time."""
+    for m in range(0, j, 3):
+        x0, x1, x2 = values[m, first:], values[min(m + 1, j), first:], values[min(m + 2, j), first:]
+        s0 = s1 = s2 = 0.0
+        for i in range(weighted.size):
+            s0, s1, s2 = (
+                s0 + weighted[i] * x0[i],
+                s1 + weighted[i] * x1[i],
+                s2 + weighted[i] * x2[i],
+            )
+        for at, total in enumerate((s0, s1, s2)):
+            if m + at < j:
+                sums[m + at] += total
+
+
 @vector_kernel
 def weighted_moments(prior: Prior, values: Floats, starts: Ints, weights: Floats) -> Floats:
     """Like `label_moments`, for rows shared between clusters by `weights` (K, N), and s = 1."""
@@ -92,17 +109,16 @@ def weighted_moments(prior: Prior, values: Floats, starts: Ints, weights: Floats
                     total += weight[i]
                 moments[a, k, 0] += total
                 for j in range(d):
-                    x, total = values[j, first : first + n], 0.0
+                    x, total, square = values[j, first : first + n], 0.0, 0.0
                     for i in range(n):
                         weighted[i] = weight[i] * x[i]
-                        total += weighted[i]
+                        total, square = total + weighted[i], square + weighted[i] * x[i]
                     moments[a, k, 1 + j] += total
-                    for m in range(j if prior.diagonal else 0, j + 1):
-                        x, total = values[m, first : first + n], 0.0
-                        for i in range(n):
-                            total += weighted[i] * x[i]
-                        moments[a, k, at] += total
-                        at += 1
+                    if not prior.diagonal:
+                        _add_products(weighted[:n], values, j, first, moments[a, k, at:])
+                        at += j
+                    moments[a, k, at] += square
+                    at += 1
                 moments[a, k, at] = moments[a, k, 0]
                 for j in range(d, d + prior.levels.size - 1):
                     for i in range(n):
@@ -111,7 +127,7 @@ def weighted_moments(prior: Prior, values: Floats, starts: Ints, weights: Floats
     return moments
 
 
-@kernel
+@leaf
 def _posterior(prior: Prior, moments: Floats, cell: int, k: int, out: Floats) -> None:
     """One cell's moments, with μ_n, the Cholesky factor of Λ_n and λ_n in place of the sums."""
     d, spare = prior.means.shape[1], 1 + prior.means.shape[1] + prior.scale.size
@@ -134,7 +150,7 @@ def _posterior(prior: Prior, moments: Floats, cell: int, k: int, out: Floats) ->
     _factorise(prior, out[1 + d : spare])
 
 
-@kernel
+@leaf
 def _factorise(prior: Prior, matrix: Floats) -> None:
     if prior.diagonal:
         for j in range(matrix.size):
@@ -143,7 +159,7 @@ def _factorise(prior: Prior, matrix: Floats) -> None:
         cholesky_in_place(matrix, prior.means.shape[1])
 
 
-@kernel
+@leaf
 def _log_normaliser(prior: Prior, updated: Floats) -> float:
     """The log of the integral of a `_posterior`'s density, but for powers of 2."""
     d, spare = prior.means.shape[1], 1 + prior.means.shape[1] + prior.scale.size
@@ -175,7 +191,7 @@ def log_marginal(prior: Prior, moments: Floats) -> float:
     return total
 
 
-@kernel
+@leaf
 def _finish_component(prior: Prior, component: Floats, root: Floats) -> None:
     """Replace the factor C of Λ_n by U = root · C⁻¹, set the log density at the mean, and turn
     the categories' weights into log probabilities."""
@@ -257,36 +273,60 @@ def draw_components(rng: np.random.Generator, prior: Prior, moments: Floats) -> 
     return components
 
 
+@vector_leaf
+def _subtract_square(
+    component: Floats, row: int, values: Floats, j: int, first: int, whitened: Floats, score: Floats
+) -> None:
+    """Subtract half the square of (U (x - mean))_j, where row j of U starts at `component[row]`.
+
+    Four columns are taken at a time, because loads and stores cost more than the arithmetic.
+    """
+    for m in range(0, j + 1, 4):
+        m1, m2, m3 = min(m + 1, j), min(m + 2, j), min(m + 3, j)
+        x0, x1, x2, x3 = (
+            values[m, first:],
+            values[m1, first:],
+            values[m2, first:],
+            values[m3, first:],
+        )
+        w0, w1 = component[row + m], component[row + m1] * (m1 > m)
+        w2, w3 = component[row + m2] * (m2 > m1), component[row + m3] * (m3 > m2)
+        shift = w0 * component[1 + m] + w1 * component[1 + m1]
+        shift += w2 * component[1 + m2] + w3 * component[1 + m3]
+        kept, half = 1.0 * (m > 0), 0.5 * (m3 == j)
+        for i in range(score.size):
+            y = kept * whitened[i] + w0 * x0[i] + w1 * x1[i] + w2 * x2[i] + w3 * x3[i] - shift
+            whitened[i] = y * (1.0 - 2.0 * half)
+            score[i] -= half * y * y
+
+
 @vector_kernel
 def score_rows(
     prior: Prior, components: Floats, offsets: Floats, values: Floats, starts: Ints, scores: Floats
 ) -> None:
     """Fill `scores` (K, N) with each row's log density in each cluster, plus `offsets[a, k]`."""
-    d, diagonal, whitened = prior.means.shape[1], prior.diagonal, np.empty(TILE)
+    d, diagonal, whitened = prior.means.shape[1], prior.diagonal, np.zeros(TILE)
     for a in range(starts.size - 1):
         cell = min(a, len(components) - 1)
         for first in range(starts[a], starts[a + 1], TILE):
             n = min(TILE, starts[a + 1] - first)
             for k in range(components.shape[1]):
                 score, at = scores[k, first : first + n], 1 + d
-                peak = components[cell, k, 0] + offsets[a, k]
+                own = components[cell, k]
+                peak = own[0] + offsets[a, k]
                 for i in range(n):
                     score[i] = peak
                 for j in range(d):
-                    low = j if diagonal else 0
-                    for m in range(low, j + 1):
-                        x, mean = values[m, first : first + n], components[cell, k, 1 + m]
-                        weight = components[cell, k, at]
-                        at += 1
-                        if m == low:
-                            for i in range(n):
-                                whitened[i] = weight * (x[i] - mean)
-                        else:
-                            for i in range(n):
-                                whitened[i] += weight * (x[i] - mean)
-                    for i in range(n):
-                        score[i] -= 0.5 * whitened[i] * whitened[i]
+                    if diagonal:
+                        x, mean, weight = values[j, first : first + n], own[1 + j], own[at + j]
+                        for i in range(n):
+                            score[i] -= 0.5 * (weight * (x[i] - mean)) ** 2
+                    else:
+                        _subtract_square(
+                            own, at + j * (j + 1) // 2, values, j, first, whitened, score
+                        )
+                at += prior.scale.size
                 for j in range(d, d + prior.levels.size - 1):
                     for i in range(n):
                         if values[j, first + i] >= 0.0:
-                            score[i] += components[cell, k, at + 2 + int(values[j, first + i])]
+                            score[i] += own[at + 2 + int(values[j, first + i])]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import inlined_kernel, kernel
+from hfdp._compile import helper, kernel, leaf
 from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper
 from hfdp._types import Floats, Ints
 from hfdp.model.gaussian import Prior
@@ -54,7 +54,7 @@ class _Work(NamedTuple):
     covariance: Floats
 
 
-@kernel
+@helper
 def _prepare(prior: Prior, component: Floats) -> _Work:
     d = prior.means.shape[1]
     precision, hidden = np.zeros((d, d)), np.zeros(d + 1, np.int64)
@@ -78,7 +78,7 @@ def _prepare(prior: Prior, component: Floats) -> _Work:
     )
 
 
-@inlined_kernel
+@leaf
 def _condition(
     work: _Work, component: Floats, values: Floats, latent: Latent, i: int
 ) -> tuple[float, float]:
@@ -116,7 +116,7 @@ def _condition(
     return max(distance, 0.0), whole
 
 
-@kernel
+@leaf
 def _factorise(work: _Work) -> None:
     count, at = work.hidden[0], 0
     for j in range(count):
@@ -134,7 +134,7 @@ def _factorise(work: _Work) -> None:
         work.misc[0] += math.log(work.factor[j * (j + 3) // 2])
 
 
-@inlined_kernel
+@leaf
 def _integrate(
     work: _Work, component: Floats, latent: Latent, i: int, distance: float
 ) -> tuple[float, float]:

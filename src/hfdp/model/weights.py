@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints
 
 _HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
@@ -22,7 +22,7 @@ class WeightPrior(NamedTuple):
     slots: int
 
 
-@kernel
+@leaf
 def log_rising(table: Ints, k: int, log_t: float) -> float:
     """Σ_a log Γ(t + n_ak) / Γ(t), which stays accurate when t underflows."""
     t, total = math.exp(log_t), 0.0
@@ -33,7 +33,7 @@ def log_rising(table: Ints, k: int, log_t: float) -> float:
     return total
 
 
-@kernel
+@leaf
 def log_total_term(starts: Ints, log_total: float) -> float:
     """Σ_a log Γ(T) / Γ(T + N_a), where T = Σ t_k."""
     total = math.exp(log_total)
@@ -43,7 +43,7 @@ def log_total_term(starts: Ints, log_total: float) -> float:
     return term
 
 
-@kernel
+@leaf
 def log_sum(logs: Floats, skip: int) -> float:
     """log Σ exp(logs), without the entry at `skip` (-1 for none)."""
     top, total = -math.inf, 0.0
@@ -65,7 +65,7 @@ def log_labels_given_concentration(table: Ints, starts: Ints, log_t: Floats) -> 
     return total
 
 
-@kernel
+@leaf
 def _psi(x: float) -> tuple[float, float]:
     """The digamma function and its derivative, by recurrence and the asymptotic series."""
     first = second = 0.0
@@ -76,7 +76,7 @@ def _psi(x: float) -> tuple[float, float]:
     return first, second + (1.0 + 0.5 / x + y * (1 / 6 - y * (1 / 30 - y / 42))) / x
 
 
-@kernel
+@leaf
 def _rising_slopes(t: float, counts: Floats, k: int) -> tuple[float, float, float]:
     """Σ_a log Γ(t + n_ak) / Γ(t), its derivative in t, and minus its second derivative."""
     value = slope = bend = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import kernel, leaf
 from hfdp._numerics import accept, draw_log_gamma, draw_log_uniform, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import cluster_size
@@ -57,7 +57,7 @@ def update_concentration(
                 log_t[k] += shift
 
 
-@kernel
+@leaf
 def _log_own(prior: WeightPrior, table: Ints, k: int, log_t: float) -> float:
     """The terms of the density of log t that involve slot k alone."""
     return prior.shape * log_t - prior.rate * math.exp(log_t) + log_rising(table, k, log_t)

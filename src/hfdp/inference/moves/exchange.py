@@ -20,7 +20,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel, vector_kernel
+from hfdp._compile import kernel, leaf, vector_kernel
 from hfdp._numerics import TILE, accept, draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, cluster_size, column_load, column_loads, within_budget
@@ -77,12 +77,12 @@ def move_counts(
     n_groups, width = table.shape
     loads = column_loads(rule, table)
     steps = np.empty((max(n_groups, table.size * 4), 4), np.int64)
-    shares, trial = np.zeros(n_groups), np.empty(width)
+    shares, trial, top = np.zeros(n_groups), np.empty(width), 0.0
     for a in range(n_groups):
         for k in range(width):
             shares[a] += table[a, k]
-    top = shares.max()
-    for lap in range(rounds.max()):
+        top = max(top, shares[a])
+    for lap in range(max(rounds[ROW], rounds[BUNDLE], rounds[CHAIN])):
         for pair in range(width * width):
             if pair // width >= pair % width:
                 continue
@@ -109,7 +109,7 @@ def move_counts(
                         _shift(held, table, steps[at, 0], steps[at, 2], steps[at, 1], steps[at, 3])
 
 
-@kernel
+@leaf
 def _propose(
     rng: np.random.Generator,
     move: int,
@@ -150,7 +150,7 @@ def _propose(
     return count
 
 
-@kernel
+@leaf
 def _shift(held: Ints, table: Ints, a: int, k: int, m: int, rows: int) -> None:
     held[a, k, m] -= rows
     held[a, m, k] += rows
@@ -158,7 +158,7 @@ def _shift(held: Ints, table: Ints, a: int, k: int, m: int, rows: int) -> None:
     table[a, m] += rows
 
 
-@kernel
+@leaf
 def _apply(
     steps: Ints, count: int, prices: Floats, log_factorials: Floats, held: Ints, table: Ints
 ) -> tuple[int, float]:
@@ -175,7 +175,7 @@ def _apply(
     return count, ratio
 
 
-@kernel
+@leaf
 def _allowed(
     rule: Rule, table: Ints, steps: Ints, count: int, loads: Floats, trial: Floats
 ) -> bool:
@@ -204,7 +204,7 @@ def deal_rows(
     the old one. That relation is symmetric, so it keeps the uniform distribution over sets.
     """
     width = slots.size
-    waiting, leaving, goal = before.copy(), np.zeros_like(before), np.empty_like(before)
+    waiting, leaving, goal = before.copy(), np.zeros(before.size, np.int64), before.copy()
     for cell in range(before.size):
         k, m = divmod(cell % (width * width), width)
         goal[cell] = slots[m]

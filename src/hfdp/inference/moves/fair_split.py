@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel, vector_kernel
+from hfdp._compile import helper, leaf, vector_leaf
 from hfdp._numerics import draw_log_uniform, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, column_load, within_budget
@@ -22,7 +22,7 @@ from hfdp.model.gaussian import label_moments
 _TRIES = 24
 
 
-@kernel
+@helper
 def divide(
     rng: np.random.Generator,
     target: Target,
@@ -38,7 +38,7 @@ def divide(
     """
     prior, odds, log_weight = target.prior, work[1], 0.0
     moments, dealt = guess.copy(), np.zeros((len(guess), 2), np.int64)
-    table = np.zeros_like(dealt)
+    table = dealt.copy()
     sides[pair.anchors[0]], sides[pair.anchors[1]] = 0, 1
     for batch in range(len(pair.starts)):
         starts, is_last = pair.starts[batch], batch == len(pair.starts) - 1
@@ -72,7 +72,7 @@ def divide(
     return log_weight, moments
 
 
-@kernel
+@helper
 def _plan_counts(
     rng: np.random.Generator, odds: Floats, starts: Ints, dealt: Ints, sizes: Ints
 ) -> tuple[Floats, int]:
@@ -102,7 +102,7 @@ def _plan_counts(
     return plan, lead
 
 
-@kernel
+@helper
 def _choose_counts(
     rng: np.random.Generator,
     rule: Rule,
@@ -119,7 +119,7 @@ def _choose_counts(
     is taken, and a given table stands in for one of the T. The weight h(table) · T / F takes the
     place of the proposal probability, as in multiple-try Metropolis. It is NaN if F is 0.
     """
-    trial, found, loads = np.empty_like(table), int(given), pair.loads
+    trial, found, loads = table.copy(), int(given), pair.loads
     for _ in range(_TRIES - found):
         valid = True
         for turn in range(len(plan)):
@@ -149,7 +149,7 @@ def _choose_counts(
     return weight
 
 
-@vector_kernel
+@vector_leaf
 def _expected(odds: Floats, tilt: float) -> tuple[float, float]:
     """The mean and variance of the count on side 1, with all odds multiplied by `tilt`."""
     mean = variance = 0.0
@@ -160,7 +160,7 @@ def _expected(odds: Floats, tilt: float) -> tuple[float, float]:
     return mean, variance
 
 
-@kernel
+@leaf
 def _deal_to_count(
     rng: np.random.Generator, odds: Floats, count: int, sides: Ints, given: bool
 ) -> float:
@@ -198,7 +198,7 @@ def _deal_to_count(
     return log_probability + math.log(product)
 
 
-@kernel
+@leaf
 def _correction(count: int, left: int, mean: float, variance: float) -> float:
     """The change of log odds that brings the mean to `count`: exact if all odds are equal."""
     mean = min(max(mean, 1e-9), left - 1e-9)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import helper
 from hfdp._numerics import draw_index
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import cluster_size, column_load
@@ -31,7 +31,7 @@ class Pair(NamedTuple):
     loads: Floats
 
 
-@kernel
+@helper
 def gather(rng: np.random.Generator, target: Target, state: State, slots: Ints) -> Pair:
     """Choose an anchor in each slot (both in the first if it is alone), and batch the rest.
 

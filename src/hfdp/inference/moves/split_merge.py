@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import helper, kernel
 from hfdp._numerics import accept, draw_index, draw_log_gamma, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import cluster_size, column_load, within_budget
@@ -76,7 +76,7 @@ def split_merge(rng: np.random.Generator, target: Target, state: State, moves: I
                         state.moments[a, slots[side], at] = moments[a, side, at]
 
 
-@kernel
+@helper
 def _joined(moments: Floats, slots: Ints) -> Floats:
     """The moments (r, 2, length) of the pair with all of its rows on side 0."""
     joined = np.zeros((len(moments), 2, moments.shape[2]))
@@ -86,11 +86,11 @@ def _joined(moments: Floats, slots: Ints) -> Floats:
     return joined
 
 
-@kernel
+@helper
 def _choose_slots(rng: np.random.Generator, table: Ints, move: int) -> tuple[Ints, float]:
     """The two slots, the second -1 if the move is impossible, and the log odds of the choice."""
     width, n_open = table.shape[1], 0
-    order, slots = np.empty(width, np.int64), np.full(2, -1)
+    order, slots = np.empty(width, np.int64), np.zeros(2, np.int64)
     for k in range(width):
         if cluster_size(table, k):
             order[n_open] = k
@@ -98,7 +98,7 @@ def _choose_slots(rng: np.random.Generator, table: Ints, move: int) -> tuple[Int
         else:
             order[width - 1 - (k - n_open)] = k
     first, n_empty = draw_index(rng, n_open), width - n_open
-    slots[0] = order[first]
+    slots[0], slots[1] = order[first], -1
     if move == SPLIT:
         if n_empty and cluster_size(table, slots[0]) > 1:
             slots[1] = order[n_open + draw_index(rng, n_empty)]
@@ -108,7 +108,7 @@ def _choose_slots(rng: np.random.Generator, table: Ints, move: int) -> tuple[Int
     return slots, math.log(n_open / (n_empty + 1)) if move == MERGE else 0.0
 
 
-@kernel
+@helper
 def _share_concentration(
     rng: np.random.Generator, prior: WeightPrior, table: Ints, log_t: Floats, given: bool
 ) -> float:
@@ -119,8 +119,9 @@ def _share_concentration(
     """
     log_total = log_t[0] + softplus(log_t[1] - log_t[0])
     n_rows = cluster_size(table, 0) + cluster_size(table, 1)
-    shapes = np.full(2, prior.shape)
+    shapes = np.empty(2)
     for side in range(2):
+        shapes[side] = prior.shape
         t = math.exp(log_total) * cluster_size(table, side) / n_rows
         for a in range(len(table)):
             if table[a, side]:

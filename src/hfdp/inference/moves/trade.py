@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import kernel, leaf
 from hfdp._numerics import accept, draw_index
 from hfdp._types import Floats, Ints
 from hfdp.assignment.expected import shift_row
@@ -63,7 +63,7 @@ def trade_rows(
             _flip(table, counts, shares, pairs, rows, picks[at])
 
 
-@kernel
+@leaf
 def _flip(table: Floats, counts: Ints, shares: Floats, pairs: Ints, rows: Ints, at: int) -> None:
     k, m = pairs[at, 0], pairs[at, 1]
     shift_row(table, shares, rows[at], k, m)

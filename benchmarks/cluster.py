@@ -1,0 +1,79 @@
+"""Fit synthetic Parquet files that no worker can hold, on two workers of 1 GB on loopback."""
+
+import argparse
+import resource
+import tempfile
+import time
+import warnings
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from cases import blobs, markdown
+from distributed import Client, LocalCluster
+
+from hfdp import HFDP, FairKMeans
+
+COLUMNS = [f"x{j}" for j in range(10)]
+PART_ROWS = 250_000
+
+
+def write_part(folder, number):
+    X, groups = blobs(PART_ROWS, seed=number)
+    pd.DataFrame(X, columns=COLUMNS).assign(group=groups).to_parquet(
+        f"{folder}/{number:04d}.parquet"
+    )
+
+
+def main():
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("--rows", type=int, default=20_000_000)
+    n_parts, rows = options.parse_args().rows // PART_ROWS, []
+    warnings.simplefilter("ignore")
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit="1GB",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, Client(cluster), tempfile.TemporaryDirectory() as folder:
+        dask.compute([dask.delayed(write_part)(folder, number) for number in range(n_parts)])
+        table = dd.read_parquet(folder)
+        began = time.perf_counter()
+        table.sum().compute()
+        scan = time.perf_counter() - began
+        for model in (FairKMeans(10, random_state=0), HFDP(method="em", random_state=0)):
+            began = time.perf_counter()
+            model.fit(table[COLUMNS], sensitive_features=table["group"])
+            seconds = time.perf_counter() - began
+            counted = (
+                model.labels_.map_partitions(lambda z: z.value_counts())
+                .compute()
+                .groupby(level=0)
+                .sum()
+            )
+            sizes = model.summary().clusters.query("quantity == 'size'")["estimate"]
+            if not np.array_equal(counted, sizes):
+                raise SystemExit("the labels do not have the sizes that the fit reported")
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+            rows.append(
+                [
+                    type(model).__name__,
+                    f"{seconds:.0f}",
+                    f"{seconds / scan:.0f}",
+                    f"{model.parity_:.4f}",
+                    f"{peak:.2f}",
+                ]
+            )
+    print(
+        markdown(
+            ["estimator", "seconds", "in Dask's own scans", "parity", "client's peak (GB)"], rows
+        )
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,183 @@
+"""Cost, time and memory beside scikit-learn, on one thread each unless a line says otherwise."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from cases import blobs, markdown, parser, public
+from sklearn.cluster import KMeans
+from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
+from threadpoolctl import threadpool_limits
+
+from hfdp import HFDP, FairKMeans
+from hfdp.estimators.inputs import Given, read_training
+from hfdp.estimators.posing import pose
+from hfdp.estimators.settings import read_settings
+from hfdp.inference import em
+from hfdp.inference.gibbs import start_chain
+from hfdp.inference.search import search
+
+CASES = {"adult": (10, 0.4912), "bank": (5, 0.4689), "credit": (10, 0.0234), "blobs": (10, 0.5321)}
+
+
+def timed(function, *args, **options):
+    began = time.perf_counter()
+    result = function(*args, **options)
+    return time.perf_counter() - began, result
+
+
+def case(name, folder):
+    X, groups = blobs(1_000_000) if name == "blobs" else public(name, folder)
+    if name == "bank":
+        X, groups = X[groups != "divorced"], groups[groups != "divorced"]
+    return (X - X.mean(axis=0)) / X.std(axis=0), groups
+
+
+def kmeans(folder):
+    rows = []
+    for name, (k, balance) in CASES.items():
+        (X, groups), runs = case(name, folder), []
+        for seed in range(5):
+            model = FairKMeans(k, min_balance=balance, random_state=seed)
+            ours = timed(model.fit, X, sensitive_features=groups)[0]
+            theirs = timed(KMeans(k, n_init=10, random_state=seed).fit, X)[0]
+            runs.append((model.inertia_ / len(X), model.balance_, ours, theirs))
+        cost, reached, ours, theirs = np.median(runs, axis=0)
+        rows.append(
+            [
+                name,
+                f"{cost:.3f}",
+                f"{reached:.4f}",
+                f"{ours:.2f}",
+                f"{theirs:.2f}",
+                f"{ours / theirs:.2f}",
+            ]
+        )
+    return markdown(["case", "cost", "balance", "FairKMeans (s)", "KMeans (s)", "ratio"], rows)
+
+
+def iterations(folder):
+    (X, groups), rng = case("adult", folder), np.random.default_rng(0)
+    settings = read_settings(HFDP(10).get_params())
+    problem = pose(rng, settings, *read_training(X, Given(groups))).problem
+    best = search(rng, problem)
+    chain, moments, prices = start_chain(rng, problem, best), best.moments, best.prices.copy()
+    for _ in range(100):
+        chain.sweep(adapt=True)
+    sweep = timed(lambda: [chain.sweep() for _ in range(300)])[0] / 300
+    began = time.perf_counter()
+    for _ in range(50):
+        moments = em._step(problem, moments, prices, 1.0, 6)[0]
+    step = (time.perf_counter() - began) / 50
+    short, long = (
+        timed(GaussianMixture(10, max_iter=n, tol=0, random_state=0).fit, X)[0] for n in (10, 60)
+    )
+    theirs = (long - short) / 50
+    rows = [
+        [name, f"{1e3 * t:.1f}", f"{1e3 * theirs:.1f}", f"{t / theirs:.2f}"]
+        for name, t in (("Gibbs sweep", sweep), ("fair EM iteration", step))
+    ]
+    return markdown(
+        ["on adult, K = 10", "hfdp (ms)", "GaussianMixture iteration (ms)", "ratio"], rows
+    )
+
+
+def default_fits(folder):
+    (X, groups), rows = case("bank", folder), []
+    chosen = np.random.default_rng(0).choice(len(X), 1000, replace=False)
+    HFDP(n_warmup=5, n_draws=10).fit(X[chosen], sensitive_features=groups[chosen])
+    for own in (chosen, slice(None)):
+        ours = timed(HFDP(random_state=0).fit, X[own], sensitive_features=groups[own])[0]
+        theirs = timed(BayesianGaussianMixture(n_components=10, random_state=0).fit, X[own])[0]
+        rows.append([f"{len(X[own]):,}", f"{ours:.1f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"])
+    return markdown(["rows of bank", "HFDP (s)", "BayesianGaussianMixture (s)", "ratio"], rows)
+
+
+def large_model(name, n_jobs=None):
+    if name == "em":
+        return HFDP(method="em", n_jobs=n_jobs, random_state=0)
+    return FairKMeans(10, n_jobs=n_jobs, random_state=0)
+
+
+def threads(_):
+    (X, groups), rows = blobs(1_000_000), []
+    for name in ("em", "kmeans"):
+        large_model(name).fit(X[::10], sensitive_features=groups[::10])
+        (one, first), (two, second) = (
+            timed(large_model(name, n).fit, X, sensitive_features=groups) for n in (1, 2)
+        )
+        same = (first.labels_ == second.labels_).all()
+        rows.append([name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", "yes" if same else "no"])
+    return markdown(
+        ["1,000,000 rows", "1 thread (s)", "2 threads (s)", "speed-up", "same labels"], rows
+    )
+
+
+def one_size(name, n_rows):
+    """Run in a process of its own, so that the peak memory is this fit's."""
+    X, groups = blobs(100_000)
+    large_model(name).fit(X, sensitive_features=groups)
+    X, groups = blobs(n_rows)
+    seconds = timed(large_model(name).fit, X, sensitive_features=groups)[0]
+    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+
+
+def scaling(_):
+    rows = []
+    for name in ("em", "kmeans"):
+        for n_rows in (100_000, 1_000_000, 10_000_000):
+            command = [sys.executable, __file__, "--one", name, str(n_rows)]
+            seconds, peak = map(float, subprocess.check_output(command).split())
+            rows.append(
+                [
+                    name,
+                    f"{n_rows:,}",
+                    f"{seconds:.1f}",
+                    f"{peak / 1e9:.2f}",
+                    f"{80 * n_rows / 1e9:g}",
+                ]
+            )
+    return markdown(["method", "rows", "seconds", "process peak (GB)", "the array (GB)"], rows)
+
+
+def start_up(_):
+    example = Path(__file__).parents[1] / "examples" / "customers.csv"
+    with tempfile.TemporaryDirectory() as folder:
+        fit = ["fit", example, "--group", "sex", "--out", f"{folder}/out", "--force"]
+        options = {
+            "env": os.environ | {"NUMBA_CACHE_DIR": folder},
+            "capture_output": True,
+            "check": True,
+        }
+        runs = {"first hfdp fit": fit, "second hfdp fit": fit, "hfdp --help": ["--help"]}
+        rows = [
+            [
+                name,
+                f"{timed(subprocess.run, [sys.executable, '-m', 'hfdp', *words], **options)[0]:.2f}",
+            ]
+            for name, words in runs.items()
+        ]
+    return markdown(["command, all cores", "seconds"], rows)
+
+
+PARTS = {
+    part.__name__: part for part in (kmeans, iterations, default_fits, threads, scaling, start_up)
+}
+
+if __name__ == "__main__":
+    options = parser(__doc__)
+    options.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    options.add_argument("--one", nargs=2, help="internal: one fit for `scaling`")
+    args = options.parse_args()
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        if args.one:
+            one_size(args.one[0], int(args.one[1]))
+        for name in [] if args.one else args.parts or PARTS:
+            print(PARTS[name](args.data_dir), end="\n\n", flush=True)
