@@ -156,13 +156,10 @@ def start_up(_):
             "check": True,
         }
         runs = {"first hfdp fit": fit, "second hfdp fit": fit, "hfdp --help": ["--help"]}
-        rows = [
-            [
-                name,
-                f"{timed(subprocess.run, [sys.executable, '-m', 'hfdp', *words], **options)[0]:.2f}",
-            ]
-            for name, words in runs.items()
-        ]
+        rows = []
+        for name, words in runs.items():
+            seconds, _ = timed(subprocess.run, [sys.executable, "-m", "hfdp", *words], **options)
+            rows.append([name, f"{seconds:.2f}"])
     return markdown(["command, all cores", "seconds"], rows)
 
 

@@ -34,6 +34,11 @@ def leaf(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, _nrt=False)
 
 
+def inlined_leaf(function: F) -> F:
+    """A `leaf` with so many arguments that passing them, once for each row, would be felt."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
 def vector_leaf(function: F) -> F:
     """A `leaf` whose sums may be reordered."""
     return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDER)
@@ -41,7 +46,13 @@ def vector_leaf(function: F) -> F:
 
 def _compile(function: F, **options: Any) -> F:
     # What is not set here, a kernel would inherit from whichever one calls it first.
-    usual = {"fastmath": False, "_nrt": True, "no_cpython_wrapper": False, "no_cfunc_wrapper": True}
+    usual = {
+        "fastmath": False,
+        "forceinline": False,
+        "_nrt": True,
+        "no_cpython_wrapper": False,
+        "no_cfunc_wrapper": True,
+    }
     options = {"nogil": True, "error_model": "numpy"} | usual | options
     try:
         compiled = numba.njit(cache=not options["no_cpython_wrapper"], **options)(function)

@@ -76,11 +76,24 @@ def _draw(data: Dataset, wanted: Ints, seed: int) -> Dataset:
     return data.take(np.concatenate(picks))
 
 
-def _prepare(space: Space, model: Likelihood, data: Dataset, seed: int) -> Block:
+def _prepare(
+    space: Space, model: Likelihood, data: Dataset, seed: int, room: Floats | None
+) -> Block:
     order = data.shuffled_by_group(np.random.default_rng(seed))
     values, limits = space.transform(data.take(order))
+    if room is not None:
+        room[:] = values.ravel()
+        values = room.reshape(values.shape)
     starts = group_starts(data.groups.sizes)
     return Block(data, replace(model, values=values, starts=starts, limits=limits), order)
+
+
+def _rooms(parts: Any, width: int) -> list[Any]:
+    """Slices of one array for parts in memory. Unlike many small ones, it is freed whole."""
+    if not isinstance(parts, Blocks):
+        return [None] * len(parts.counts)
+    ends = width * parts.counts.sum(axis=1).cumsum()
+    return np.split(np.empty(ends[-1]), ends[:-1])
 
 
 def _label(placement: Placement, block: Block, table: Ints) -> tuple[Ints, Floats, Dataset]:
@@ -105,7 +118,8 @@ def finish(
     """Take a solution of the sample to every row. Returns the model, solution and labels."""
     parts, counts = sampled.parts, sampled.parts.counts
     bare = problem.likelihood.take(np.zeros(0, dtype=np.int64))
-    blocks = parts.derive(partial(_prepare, space, bare), rng.integers(2**63, size=len(counts)))
+    seeds = rng.integers(2**63, size=len(counts))
+    blocks = parts.derive(partial(_prepare, space, bare), seeds, _rooms(parts, len(bare.values)))
     placement, tables = refine(problem, start, sampled.quota, blocks, counts, tolerance, progress)
     labelled = blocks.derive(partial(_label, placement), tables)
     del blocks

@@ -90,10 +90,11 @@ def _judge(
     who = "The chains" if len(n_clusters) > 1 else "The parts of the one chain"
     if r_hat >= MAX_R_HAT:
         fix = ", or fix n_clusters" if learned else ""
+        figure = f"R-hat {r_hat:.2f}; under {MAX_R_HAT} is good"
+        figure = "each keeps to a value of its own" if r_hat == _STUCK_R_HAT else figure
         return False, (
-            f"{who} disagree about {_describe(worst)} (R-hat {r_hat:.2f}; under {MAX_R_HAT} is "
-            f"good). {caveat} Raise n_warmup and n_draws{fix}; if they still disagree, several "
-            "clusterings fit about equally well."
+            f"{who} disagree about {_describe(worst)} ({figure}). {caveat} Raise n_warmup and "
+            f"n_draws{fix}; if they still disagree, several clusterings fit about equally well."
         )
     if ess < MIN_EFFECTIVE_DRAWS:
         return False, (

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import helper, kernel, leaf
+from hfdp._compile import helper, inlined_leaf, kernel, leaf
 from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper
 from hfdp._types import Floats, Ints
 from hfdp.model.gaussian import Prior
@@ -78,7 +78,7 @@ def _prepare(prior: Prior, component: Floats) -> _Work:
     )
 
 
-@leaf
+@inlined_leaf
 def _condition(
     work: _Work, component: Floats, values: Floats, latent: Latent, i: int
 ) -> tuple[float, float]:
@@ -134,7 +134,7 @@ def _factorise(work: _Work) -> None:
         work.misc[0] += math.log(work.factor[j * (j + 3) // 2])
 
 
-@leaf
+@inlined_leaf
 def _integrate(
     work: _Work, component: Floats, latent: Latent, i: int, distance: float
 ) -> tuple[float, float]:
