@@ -103,7 +103,5 @@ def _judge(
         )
     verdict = f"{who} agree (R-hat at most {r_hat:.2f}, at least {ess:.0f} effective draws)."
     if learned and "n_clusters" not in figures:
-        verdict += (
-            " The number of clusters never changed, which is no evidence for or against that."
-        )
+        verdict += " The number of clusters never changed, which is no evidence that it is certain."
     return True, verdict

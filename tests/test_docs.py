@@ -1,0 +1,51 @@
+"""The manual's examples run, its links lead somewhere, and its references are complete."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import hfdp
+from hfdp.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"```(sh|python)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+            continue
+        for line in code.splitlines():
+            result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
+            assert result.exit_code == 0, result.output
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_every_flag_and_public_name_is_in_the_references():
+    flags = set(re.findall(r"--[\w-]+", (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")))
+    commands = get_command(app).commands.values()
+    real = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
+    assert real == flags - {"--help"}
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in hfdp.__all__:
+        own = getattr(getattr(hfdp, name), "__all__", [name])
+        assert all(f"{public}`" in text for public in own), name
