@@ -8,18 +8,20 @@ MAX_CLUSTERS = 1_000
 MAX_LEVELS = 500
 MAX_COLUMNS = 10_000
 MAX_CELL_LENGTH = 1_000_000
+MAX_SHEET_CELLS = 100_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
 
 
-def check_groups(count: int, columns: Iterable[object]) -> None:
+def check_groups(count: int, n_rows: int, columns: Iterable[object]) -> None:
     """Raise an error if there are no groups to balance, or more than can be meant."""
     if count == 0:
         raise ValueError("Every row is exempt or has no group, so there is nothing to balance.")
-    if count > MAX_GROUPS:
+    most = min(MAX_GROUPS, max(n_rows // 2, 20))
+    if count > most:
         named = " and ".join(repr(name) for name in columns if isinstance(name, str))
         raise ValueError(
             f"{named or 'sensitive_features'} makes {count:,} groups, and the limit is "
-            f"{MAX_GROUPS}. Is it an identifier, such as a customer number? Use a protected column "
+            f"{most} here. Is it an identifier, such as a customer number? Use a protected column "
             "with few values, or put its values in bands."
         )
 

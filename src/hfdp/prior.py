@@ -150,9 +150,9 @@ def calibrate(
     shape = None if g is None else _positive("g", g)
     shape, rate, cap = calibrate_prior(seed, shape, sizes, slots, bound, wanted, n_draws)
     if cap < wanted:
+        cause = "counts are whole rows" + " and this g allows tiny clusters" * (g is not None)
         raise UnreachableBoundError(
-            f"No prior meets {bound} with probability {wanted:g}, because counts are rounded to "
-            f"whole rows. About {cap:.2f} can be reached; ask for less than that, a looser bound "
-            "or fewer clusters."
+            f"No prior meets {bound} with probability {wanted:g}, because {cause}. About "
+            f"{cap:.2f} can be reached; ask for less than that, a looser bound or fewer clusters."
         )
     return describe_prior(seed, shape, rate, sizes, slots, bound, n_draws)

@@ -197,3 +197,17 @@ def test_a_folder_of_parquet_on_a_local_cluster():
 def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "pip install 'hfdp[dask]'" in run("fit . --group sex --scheduler local --out o", 2)
+
+
+def test_audit_does_not_pass_what_it_has_not_checked():
+    Path("a.csv").write_text("sex,c\nX,noise\nF,0\nM,0\nF,1\nM,1\nF,0\nM,0\n")
+    run("audit a.csv --group sex --labels c --min-parity 0.9", 1)
+    Path("a.csv").write_text("sex,c\nNA,0\nNA,0\nEU,1\nEU,1\n")
+    assert "Only the group 'EU'" in run("audit a.csv --group sex --labels c --min-parity 0.9", 2)
+
+
+def test_predict_warns_of_other_units_and_only_then():
+    run("fit t.csv --group sex --out fit --method em")
+    assert "Warning" not in run("predict fit/model.hfdp t.csv --out p.csv")
+    TABLE.assign(income=TABLE.income / 1000).to_csv("new.csv", index=False)
+    assert "'income' is typically" in run("predict fit/model.hfdp new.csv --out q.csv")

@@ -94,6 +94,8 @@ def spoiled(value):
         (spoiled(np.inf), GROUPS, {}, "'income' of X has an infinite value in row 7"),
         (spoiled("lots"), GROUPS, {}, "'income'.*'lots'"),
         (FRAME.assign(day=pd.Timestamp(0)), GROUPS, {}, "'day' of X holds dates"),
+        (FRAME.assign(day=pd.Timestamp(0).date()), GROUPS, {}, "'day' of X holds dates"),
+        (X, GROUPS, {"g": 1e-300}, "g must be a number from"),
         (X, GROUPS[1:], {}, "sensitive_features has 199 rows but X has 200"),
         (X[:3], [0, 0, 0], {"n_clusters": 4}, "n_clusters=4 .* only 3"),
         (X, ["a"] * 198 + ["b"] * 2, {"n_clusters": 3}, "'b' has only 2 .* n_clusters=2"),
@@ -135,3 +137,33 @@ def test_new_rows_need_groups_that_the_model_knows(method):
         place(X)
     with pytest.raises(ValueError, match="group 2, which the model did not see"):
         place(X, sensitive_features=GROUPS + 1)
+
+
+def test_crossed_columns_are_matched_by_name():
+    crossed = pd.DataFrame({"a": GROUPS, "b": np.arange(200) % 2})
+    model = HFDP(method="em", **QUICK).fit(X, sensitive_features=crossed)
+    one, other = (
+        model.predict_proba(X, sensitive_features=g) for g in (crossed, crossed[["b", "a"]])
+    )
+    assert (one == other).all()
+    with pytest.raises(ValueError, match="must have the columns"):
+        model.predict(X, sensitive_features=crossed.rename(columns={"b": "c"}))
+
+
+@pytest.mark.parametrize(
+    ("frame", "groups", "message"),
+    [
+        (FRAME.sort_values("age"), pd.Series(GROUPS), "index of X in another order"),
+        (FRAME, ["f"] * 200, "Only the group 'f' is counted"),
+    ],
+)
+def test_groups_that_may_not_be_what_was_meant_get_a_warning(frame, groups, message):
+    with pytest.warns(HFDPWarning, match=message):
+        FairKMeans(2).fit(frame, sensitive_features=groups)
+
+
+def test_masked_values_are_missing():
+    masked = np.ma.masked_array(X.copy(), X > 11)
+    masked.data[X > 11] = 50
+    model = HFDP(method="em", **QUICK).fit(masked, sensitive_features=GROUPS)
+    assert model.cluster_centers_.max() < 11

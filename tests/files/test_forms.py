@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -184,3 +185,32 @@ def test_a_damaged_table_gets_a_clear_error_or_is_read(tmp_path_factory, form, d
         # Text has no checksum, but a row that the damage did not touch must be as it was.
         rows = set(outcome[0].itertuples(index=False, name=None))
         assert len(rows - set(TYPED[FEATURES].itertuples(index=False, name=None))) <= 2
+
+
+@pytest.mark.parametrize("odd", ["F,,", "X,?,?", ",,7"])
+@pytest.mark.parametrize("last", [False, True])
+def test_a_sparse_row_at_either_end_is_data(tmp_path, odd, last):
+    rows = ["M,40,50", "F,30,80", "M,35,60"]
+    lines = ["sex,age,income", *([*rows, "", odd] if last else [odd, *rows])]
+    assert len(read(tmp_path, "\n".join(lines), features=["age", "income"])[0]) == 4
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_typed_numbers_are_not_read_again_as_text(tmp_path, decimal):
+    frame = pd.DataFrame({"sex": list("fmfm"), "a": [1.125, 2.375, 3, 4], "b": ["62,5", "1,0"] * 2})
+    for content in (workbook(data=frame), frame.to_json(orient="records", lines=True)):
+        X = read(tmp_path, content, features=["a", "b"], decimal=decimal)[0]
+        assert X.to_numpy().tolist() == [[1.125, 62.5], [2.375, 1], [3, 62.5], [4, 1]]
+
+
+def test_a_code_is_the_same_with_or_without_decimals(tmp_path):
+    groups = read(tmp_path, "sex,age\n1,5\n1,6\n1.0,7\n10,8\n", features=["age"])[1]
+    assert groups.tolist() == ["1", "1", "1", "10"]
+
+
+def test_a_sheet_with_a_stray_cell_in_the_far_corner_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "sex", 1
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(ValueError, match="XFD1048576, past the limit"):
+        read(tmp_path, buffer.getvalue())

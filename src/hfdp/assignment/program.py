@@ -8,19 +8,21 @@ from hfdp._types import Floats, Ints
 from hfdp.fairness.bounds import Bound
 
 # Limits on work, not on time, so that the result does not depend on the machine.
-_NODES = 2000
 _ROUNDS = 12
+_MOST_CONSTRAINTS = 20_000
 
 
-def solve_program(target: Floats, sizes: Ints, bound: Bound) -> Ints | None:
+def solve_program(target: Floats, sizes: Ints, bound: Bound, nodes: int) -> Ints | None:
     """A fair table with no empty cluster, near `target` in absolute difference, or None.
 
     A curved bound is closed in on from outside, with new planes at each table that breaks it.
     """
+    if target.size * len(target) > _MOST_CONSTRAINTS:
+        return None
     budget, counted = bound.rule(sizes).budget, bound.counted(sizes)
     near = np.column_stack([counted, _tilts(counted, budget)]) * 1.0
     for _ in range(_ROUNDS if budget else 1):
-        table = _solve(target, sizes, bound, near)
+        table = _solve(target, sizes, bound, near, nodes)
         if table is None or bound.holds(table):
             return table
         near = np.column_stack([near, np.maximum(bound.counted(table), 0.5)])
@@ -34,7 +36,7 @@ def _tilts(sizes: Ints, budget: float) -> Floats:
     return np.hstack([sizes[:, None] * np.exp(level * np.diag(steps)) for level in levels])
 
 
-def _solve(target: Floats, sizes: Ints, bound: Bound, near: Floats) -> Ints | None:
+def _solve(target: Floats, sizes: Ints, bound: Bound, near: Floats, nodes: int) -> Ints | None:
     """The variables are the counts, their distances from the target and the clusters' loads."""
     n_groups, n_clusters = target.shape
     rule = bound.rule(sizes)
@@ -65,7 +67,7 @@ def _solve(target: Floats, sizes: Ints, bound: Bound, near: Floats) -> Ints | No
         constraints=LinearConstraint(sparse.bmat(blocks), lower, upper),
         integrality=np.repeat([1, 0, 0], widths),
         bounds=Bounds(least, np.inf),
-        options={"node_limit": _NODES, "mip_rel_gap": 0.25},
+        options={"node_limit": nodes, "mip_rel_gap": 0.6},
     )
     if result.x is None:
         return None

@@ -12,12 +12,12 @@ from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 
 
-def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, thorough: bool = True) -> Ints | None:
+def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, nodes: int = 2000) -> Ints | None:
     """A fair table whose clusters are about equal in size, or None if none is found."""
     if bound.counted(sizes).min() < n_clusters * bound.least_count:
         return None
     target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
-    return fair_table(target, sizes, bound, thorough=thorough)
+    return fair_table(target, sizes, bound, nodes=nodes)
 
 
 def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
@@ -25,9 +25,7 @@ def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
 
     Merging fair clusters keeps them fair, so every smaller number can be reached as well.
     """
-    quick = (
-        k for k in range(limit, 1, -1) if even_table(sizes, k, bound, thorough=False) is not None
-    )
+    quick = (k for k in range(limit, 1, -1) if even_table(sizes, k, bound, nodes=0) is not None)
     most = next(quick, 1)
     while most < limit and even_table(sizes, most + 1, bound) is not None:
         most += 1

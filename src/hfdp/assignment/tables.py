@@ -20,10 +20,10 @@ from hfdp.fairness.rule import (
 )
 
 
-def fair_table(target: Floats, sizes: Ints, bound: Bound, *, thorough: bool = True) -> Ints | None:
+def fair_table(target: Floats, sizes: Ints, bound: Bound, *, nodes: int = 30) -> Ints | None:
     """A fair table near `target` with these group sizes and no empty cluster, or None.
 
-    Quick roundings come first. If `thorough`, an integer program follows where they all fail.
+    Quick roundings come first. Where they all fail, an integer program of up to `nodes` follows.
     """
     target = np.ascontiguousarray(np.maximum(target, 1e-9))
     if target.shape[1] > sizes.sum():
@@ -36,7 +36,7 @@ def fair_table(target: Floats, sizes: Ints, bound: Bound, *, thorough: bool = Tr
         if table.any(axis=0).all() and _repair(rule, table):
             _approach(rule, table, target)
             return table
-    return solve_program(target, sizes, bound) if thorough else None
+    return solve_program(target, sizes, bound, nodes) if nodes else None
 
 
 def _roundings(target: Floats, sizes: Ints) -> Iterator[Ints]:

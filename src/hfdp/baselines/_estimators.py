@@ -49,7 +49,8 @@ class _Baseline(centres.CentreClusterer):
             make_generator(self.random_state),
         )
         check_count("n_init", self.n_init, 1)
-        layout, data = read_training(X, Given(sensitive_features, group_probabilities))
+        given = Given(sensitive_features, group_probabilities)
+        layout, data = read_training(X, given)
         self._check_layout(layout)
         bound = self._bound(centres.require_complete(layout, data).groups)
         scales = centres.column_scales(data.X, standardize=False)
@@ -57,7 +58,7 @@ class _Baseline(centres.CentreClusterer):
         rows, groups = posed.problem.likelihood.values.T, data.groups.take(posed.order)
         solution = evaluate(posed.problem, self._label(rng, rows, groups, bound))
         fitted, labels = centres.conclude(rng, layout, data, scales, posed, solution)
-        return self._finish(X, fitted, Rows(labels))
+        return self._finish(X, given, fitted, Rows(labels))
 
     def _kmeans(self, rng: np.random.Generator, X: Floats, weights: Any = None) -> KMeans:
         model = KMeans(self.n_clusters, n_init=self.n_init, random_state=int(rng.integers(2**31)))

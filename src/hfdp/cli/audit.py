@@ -44,7 +44,7 @@ def audit(
         encode_groups(frame, None, exempt=excused),
         columns.categories(table.find(labels)),
     )
-    _limits.check_groups(len(groups.names), list(frame))
+    _limits.check_groups(len(groups.names), len(frame), list(frame))
     if named.isna().any():
         raise ValueError(
             f"Column {named.name!r} has no label on {table.where(named.isna().argmax())}. Fill it "
@@ -62,6 +62,11 @@ def audit(
     kinds = ("parity", "balance", "divergence", "mutual_information")
     found = {kind: getattr(measures, kind)(counts) for kind in kinds}
     asked = (min_parity, min_balance, epsilon) != (None, None, None)
+    if asked and len(names) == 1:
+        raise ValueError(
+            f"Only the group {names[0]!r} is counted, so there is nothing to hold to the bound. "
+            "Check --group and --exempt; if a group is called NA, add --missing ''."
+        )
     holds = bound.holds(counts) if asked else None
     if as_json:
         by_cluster = pd.DataFrame(counts, names, clusters).to_dict()

@@ -194,8 +194,11 @@ def tell(
     printing.show_summary(summary, model.feature_types_)
     if given["clusters"] is None and given["method"] == "kmeans":
         say("k-means does not learn the number of clusters. --clusters changes it from 8.")
-    elif given["clusters"] is None and model.n_clusters_ == 1:
-        say("The data support only one cluster. To divide the rows anyway, use --clusters.")
+    elif given["clusters"] is None and model.n_clusters_ == 1 < given["max_clusters"]:
+        say(
+            "The data support only one cluster under this bound. To divide the rows anyway, use "
+            "--clusters."
+        )
     if (inclusion := getattr(model, "feature_inclusion_", None)) is not None:
         pairs = (f"{name} {p:.0%}" for name, p in zip(model.feature_types_, inclusion, strict=True))
         say(f"Chance that a feature differs between clusters: {', '.join(pairs)}.")

@@ -53,9 +53,11 @@ def _limits(columns: Columns, item: str) -> tuple[str, tuple[float | None, float
     try:
         low, high = (float(end) if end.strip() else None for end in ends.split(":"))
     except ValueError:
+        low = high = 0.0
+    if low is not None and high is not None and not low < high:
         raise ValueError(
             f"--censored takes COL=LOW:HIGH, as in income=0:250000 or income=0:, not {item!r}."
-        ) from None
+        )
     return columns.table.find(name), (low, high)
 
 
@@ -82,7 +84,7 @@ def choose_features(
             if reason is None and numeric_only and not columns.is_numeric(name):
                 reason = "categories, which k-means cannot use"
             by_reason[reason].append(name)
-    names = by_reason.pop(None, [])
+    names = list(map(table.find, by_reason.pop(None, [])))
     if not names:
         raise ValueError("No column looks like a feature. Name some with --features.")
     for reason, left in by_reason.items():

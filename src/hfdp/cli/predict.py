@@ -35,9 +35,11 @@ def predict(
     from hfdp import load
     from hfdp.cli import inputs, printing
     from hfdp.cli.errors import in_flags
+    from hfdp.estimators.advice import about_drift
     from hfdp.estimators.inputs import Given
     from hfdp.estimators.schema import as_table
     from hfdp.estimators.summary import floor_text
+    from hfdp.exceptions import UnreachableBoundError
     from hfdp.fairness import measures
     from hfdp.files import writing
 
@@ -60,7 +62,18 @@ def predict(
     X = as_table(inputs.read_like(columns, layout.features))
     data = estimator._check_rows(layout.read(X, Given(**beside)))
     membership = estimator._probabilities(data)
-    labels = predictor.assign(data) if fair else membership.argmax(axis=1)
+    labels = best = membership.argmax(axis=1)
+    if fair:
+        try:
+            labels = predictor.assign(data)
+        except UnreachableBoundError as error:
+            cause = str(error).partition(" Ask for")[0]
+            raise ValueError(
+                f"{cause} Add rows of the smaller group, or leave --fair out."
+            ) from None
+        moved = (labels != best).sum()
+        table.notes.append(f"To meet the bound, {moved:,} rows are not in their likeliest cluster.")
+    printing.say(*(f"Warning: {text}" for text in about_drift(estimator._fitted, data)), aside=True)
     added = writing.free_names(list(table.cells), ["cluster", "probability"])
     own = membership[range(len(labels)), labels].round(4)
     with writing.staged(out.parent, [out.name]) as scratch:
@@ -91,4 +104,4 @@ def _read_groups(columns: "Columns", layout: "Layout", names: list[str]) -> Any:
     frame, _ = inputs.read_groups(columns, names, [], list(map(list, known)))
     for name, own in zip(names, known, strict=True):
         frame[name] = frame[name].map(lambda text, own=own: own.get(text, text))
-    return frame
+    return frame.set_axis(layout.group_columns, axis=1)

@@ -9,11 +9,13 @@ import numpy as np
 from hfdp._types import Counts, Ints
 from hfdp.assignment.fair import Quota
 from hfdp.estimators.description import Tally
+from hfdp.estimators.fitted import Fitted
 from hfdp.estimators.inputs import Layout
 from hfdp.fairness.bounds import DEFAULT_PARITY, Bound, RoundedParity
 from hfdp.inference.em import Solution
 from hfdp.inference.problem import Problem
 from hfdp.inference.search import search
+from hfdp.model.dataset import Dataset
 from hfdp.model.space import Space
 
 EVEN_SIZES = (
@@ -34,12 +36,29 @@ def about_columns(layout: Layout, space: Space, tally: Tally) -> Iterator[str]:
         )
     for j in np.flatnonzero(~tally.known.any(axis=0)):
         yield f"Column {names[j]!r} has no values, so it plays no part."
+    for j in np.flatnonzero(np.isfinite(space.kinds.censoring).any(axis=0)):
+        if not space.loadings[:, j].any():
+            yield f"Censored column {names[j]!r} does not vary within its limits. Check them."
     if space.reduced:
         yield (
             f"There are too few rows for full covariances of {len(names)} columns, so the "
             f"leading {space.projection.shape[1]} principal components were clustered. Use "
             "covariance_type='diag' to keep every column."
         )
+
+
+def about_drift(fitted: Fitted, data: Dataset) -> Iterator[str]:
+    """Where new rows lie so far from every cluster that their units have probably changed."""
+    spreads = np.hypot.reduce(fitted.predictor.space.loadings, axis=0, initial=0.0)
+    for j, column in enumerate(fitted.layout.features):
+        values, centres = data.X[~np.isnan(data.X[:, j]), j], fitted.clusters.centres[:, j]
+        if not column.levels and len(values) >= 10 and spreads[j] > 0:
+            middle, reach = np.median(values), max(spreads[j], np.ptp(centres) / 2)
+            if not centres.min() - reach <= middle <= centres.max() + reach:
+                yield (
+                    f"Column {column.name!r} is typically {middle:.6g} here, but the clusters' "
+                    f"means are {centres.min():.6g} to {centres.max():.6g}. Check its units."
+                )
 
 
 def about_rounding(bound: Bound, table: Counts) -> Iterator[str]:
@@ -78,6 +97,11 @@ def about_count(
                 f"each cluster needs its share of it. Without the rows of {named}, the data "
                 f"support {len(free)}. Join it to another group, or exempt it."
             )
+    elif best.n_clusters == problem.most_clusters < slots and sizes.min() > 2 * slots:
+        yield (
+            f"{bound} is so tight that, with whole rows, no clustering into more than "
+            f"{best.n_clusters} was found. The data may support more under a looser bound."
+        )
 
 
 def _without(problem: Problem, strata: Ints) -> Problem:

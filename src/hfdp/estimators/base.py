@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,9 +23,6 @@ from hfdp.exceptions import HFDPWarning, MixingWarning
 from hfdp.fairness.groups import sorted_positions
 from hfdp.model.dataset import Dataset
 
-NO_GROUPS = (
-    "No sensitive_features were given, so all rows are one group and nothing is being balanced."
-)
 GROUPS = {"sensitive_features": True, "group_probabilities": True}
 BESIDE_X = GROUPS | {"covariates": True}
 
@@ -35,14 +33,14 @@ class FairClusterer(ClusterMixin, BaseEstimator):
     __metadata_request__predict: ClassVar = BESIDE_X
     __metadata_request__score: ClassVar = BESIDE_X
 
-    def _finish(self, X: Any, fitted: Fitted, rows: Rows) -> Self:
+    def _finish(self, X: Any, given: Given, fitted: Fitted, rows: Rows) -> Self:
         """Check the guarantee one last time, set the fitted attributes and give the warnings."""
         if not fitted.predictor.bound.holds(fitted.clusters.table):
             raise RuntimeError(
                 f"The result breaks {fitted.predictor.bound}. This is a bug in hfdp."
             )
         validate_data(self, stand_in(X), skip_check_array=True)
-        self._adopt(fitted, rows)
+        self._adopt(replace(fitted, notes=given.doubts(X) + fitted.notes), rows)
         for text in self.warnings_:
             mixing = fitted.spread and text == fitted.spread.diagnostics.verdict
             warnings.warn(text, MixingWarning if mixing else HFDPWarning, stacklevel=3)
@@ -57,7 +55,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         self.groups_ = [layout.group_names[a] for a in sorted_positions(layout.group_names)]
         self.feature_types_ = {column.name: column.kind for column in layout.features}
         self.categories_ = {c.name: list(c.levels) for c in layout.features if c.levels}
-        self.warnings_ = ([] if layout.grouping else [NO_GROUPS]) + fitted.notes
+        self.warnings_ = layout.doubts() + fitted.notes
         if spread and not spread.diagnostics.converged:
             self.warnings_.append(spread.diagnostics.verdict)
         for name, value in fitted.extras.items():
@@ -74,6 +72,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
                 f"{layout.grouping} is missing. A row's cluster depends on its group, so pass the "
                 "groups of these rows as you did to fit."
             )
+        for text in given.doubts(X):
+            warnings.warn(text, HFDPWarning, stacklevel=3)
         return self._check_rows(layout.read(table, given))
 
     def _check_rows(self, data: Dataset) -> Dataset:

@@ -238,7 +238,7 @@ class HFDP(FairClusterer):
             else:
                 with as_parts(data, settings.effort.n_jobs) as parts:
                     outcome = fit_in_parts(rng, settings, layout, parts, progress)
-        return self._finish(X, *outcome)
+        return self._finish(X, given, *outcome)
 
     def _adopt(self, fitted: Fitted, rows: Rows | None) -> None:
         self.__dict__.pop("feature_inclusion_", None)

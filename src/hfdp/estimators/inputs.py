@@ -1,9 +1,10 @@
 """Check the arguments of `fit` and of the methods that follow it, and make a `Dataset` of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hfdp import _limits
 from hfdp._types import Floats
@@ -11,6 +12,10 @@ from hfdp._validation import check_length, column_names
 from hfdp.estimators.schema import Column, as_table, encode, encode_covariates, recognise
 from hfdp.fairness.groups import Groups, encode_groups, encode_probabilities, one_group
 from hfdp.model.dataset import Dataset
+
+NO_GROUPS = (
+    "No sensitive_features were given, so all rows are one group and nothing is being balanced."
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,18 @@ class Given:
             raise ValueError("Give sensitive_features or group_probabilities, not both.")
         names = ("sensitive_features", "group_probabilities")
         return next((name for name in names if getattr(self, name) is not None), None)
+
+    def doubts(self, X: Any) -> list[str]:
+        """A warning for each pandas argument that has X's rows in another order."""
+        own, found = getattr(X, "index", None), []
+        for name, value in vars(self).items() if isinstance(own, pd.Index) else ():
+            other = getattr(value, "index", None)
+            if isinstance(other, pd.Index) and not other.equals(own) and other.isin(own).all():
+                found.append(
+                    f"{name} has the index of X in another order. Rows were matched by position; "
+                    f"if that is not what you meant, pass {name}.loc[X.index]."
+                )
+        return found
 
     def groups(self, n_rows: int, exempt: Any) -> Groups:
         if self.grouping == "group_probabilities":
@@ -48,6 +65,34 @@ class Layout:
     group_names: tuple[Any, ...]
     exempt: tuple[Any, ...]
 
+    def doubts(self) -> list[str]:
+        """A warning if nothing is being balanced."""
+        if self.grouping is None:
+            return [NO_GROUPS]
+        if len(self.group_names) == 1:
+            return [
+                f"Only the group {self.group_names[0]!r} is counted, so nothing is being balanced."
+            ]
+        return []
+
+    def _by_name(self, given: Given) -> Given:
+        """Match several protected columns by name, or probabilities without names by position."""
+        known, chances = list(self.group_columns), given.group_probabilities
+        if (
+            chances is not None
+            and not hasattr(chances, "columns")
+            and np.shape(chances)[1:] == (len(known),)
+        ):
+            return replace(given, group_probabilities=pd.DataFrame(chances, columns=known))
+        names = list(getattr(given.sensitive_features, "columns", known))
+        if self.grouping != "sensitive_features" or names == known or len(known) == 1:
+            return given
+        if not all(isinstance(name, str) for name in names + known):
+            return given
+        if sorted(names) != sorted(known):
+            raise ValueError(f"sensitive_features must have the columns {known}, not {names}.")
+        return replace(given, sensitive_features=given.sensitive_features[known])
+
     def read(self, table: Any, given: Given) -> Dataset:
         """New rows, from `as_table`. Without groups, they are all taken to be in the first."""
         X = encode(table, self.features)
@@ -61,7 +106,7 @@ class Layout:
         if given.grouping is None:
             groups = Groups(np.zeros(len(X), dtype=np.int64), self.group_names, exempt=True)
         elif self.grouping in (given.grouping, "group_probabilities"):
-            groups = given.groups(len(X), self.exempt).among(self.group_names)
+            groups = self._by_name(given).groups(len(X), self.exempt).among(self.group_names)
         else:
             raise ValueError(
                 f"The model was fitted without {given.grouping}, so it cannot balance them. Fit it "
@@ -103,5 +148,5 @@ def read_training(
         groups.names,
         tuple(() if exempt is None else exempt),
     )
-    _limits.check_groups(len(groups.names), named)
+    _limits.check_groups(len(groups.names), len(values), named)
     return layout, Dataset(values, groups, covariates)

@@ -106,7 +106,8 @@ class FairKMeans(centres.CentreClusterer):
         check_count("n_init", self.n_init, 1)
         standardize = check_flag("standardize", self.standardize)
         n_jobs, n_rows = check_jobs(self.n_jobs), max(_SAMPLE_ROWS, 200 * n_clusters)
-        layout, data = read_any(X, Given(sensitive_features, group_probabilities), self.exempt, {})
+        given = Given(sensitive_features, group_probabilities)
+        layout, data = read_any(X, given, self.exempt, {})
         self._check_layout(layout)
         with show_progress(self.verbose) as progress:
             progress.stage("Searching for clusters")
@@ -117,7 +118,7 @@ class FairKMeans(centres.CentreClusterer):
                 posed = centres.pose_table(rng, data, scales, bound, n_clusters)
                 best = self._search(rng, posed.problem)
                 fitted, labels = centres.conclude(rng, layout, data, scales, posed, best)
-                return self._finish(X, fitted, Rows(labels))
+                return self._finish(X, given, fitted, Rows(labels))
             with as_parts(data, n_jobs) as parts:
                 sampled = large.take_sample(rng, layout, parts, bound, n_clusters, n_rows)
                 known = data if isinstance(data, Dataset) else sampled.data
@@ -129,7 +130,7 @@ class FairKMeans(centres.CentreClusterer):
                 fitted, best, labels = large.finish(
                     rng, layout, sampled, space, problem, start, 1e-3, progress
                 )
-        return self._finish(X, centres.with_inertia(fitted, best, scales), Rows(labels))
+        return self._finish(X, given, centres.with_inertia(fitted, best, scales), Rows(labels))
 
     def _search(self, rng: np.random.Generator, problem: Problem) -> Solution:
         """Search on small samples, and carry the best of what they find to the whole `problem`."""

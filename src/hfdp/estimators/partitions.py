@@ -129,7 +129,8 @@ def read_partitions(
     group_names = tuple(dict.fromkeys(name for sizes, _, _ in surveys for name in sizes))
     columns = tuple(getattr(groups, "columns", [getattr(groups, "name", None)]))
     layout = Layout(features, (), given.grouping, columns, group_names, tuple(exempt or ()))
-    _limits.check_groups(len(group_names), columns)
+    n_rows = sum(sum(sizes.values()) for sizes, _, _ in surveys)
+    _limits.check_groups(len(group_names), n_rows, columns)
     counts = np.array(
         [[*(sizes.get(a, 0) for a in group_names), rest] for sizes, rest, _ in surveys]
     )

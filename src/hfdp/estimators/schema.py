@@ -48,6 +48,10 @@ def kinds_of(columns: tuple[Column, ...]) -> Kinds:
 
 def as_table(X: Any, argument: str = "X") -> pd.DataFrame | Floats:
     """A matrix of floats if X is plainly one, and otherwise a pandas frame."""
+    if hasattr(type(X), "collect"):
+        raise ValueError(f"{argument} is a lazy frame. Call .collect() on it first.")
+    if np.ma.isMaskedArray(X):
+        X = np.ma.filled(X.astype(np.float64), np.nan)
     if hasattr(X, "to_pandas") and hasattr(X, "columns"):
         X = X.to_pandas()
     if isinstance(X, pd.DataFrame):
@@ -103,7 +107,7 @@ def _key(value: Any) -> float | str:
 def _recognise(name: Any, cells: pd.Series, kind: str | None, detail: Any) -> Column:
     if kind == "censored":
         return Column(name, kind, censoring=_check_censoring(name, detail))
-    if cells.dtype.kind in "mM":
+    if pd.api.types.infer_dtype(cells).startswith(("date", "time", "period")):
         raise ValueError(
             f"Column {name!r} of X holds dates or durations. Turn it into a number, such as a "
             "count of days, or leave it out."
@@ -148,6 +152,8 @@ def _is_numeric(cells: pd.Series) -> bool:
         return True
     if pd.api.types.infer_dtype(present) == "boolean":
         return False
+    if isinstance(present.iloc[0], list | tuple | np.ndarray):
+        raise ValueError(f"Column {cells.name!r} holds lists. Give each item a column of its own.")
     texts = present[present.map(lambda cell: isinstance(cell, str))]
     return bool(pd.to_numeric(texts, errors="coerce").isna().sum() < len(present) / 2)
 

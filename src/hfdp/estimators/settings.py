@@ -71,6 +71,8 @@ def read_settings(given: dict[str, Any]) -> Settings:
         default if given[name] is None else check_number(name, given[name], 0, above=True)
         for name, default in (("g", DEFAULT_G), ("b", DEFAULT_B))
     )
+    # Beyond these, the prior on sizes cannot be worked out in floating point.
+    g, b = check_number("g", g, 1e-4, 1e12), check_number("b", b, 1e-12, 1e6)
     method = check_choice("method", given["method"], ("gibbs", "em", "paper-gibbs", "paper-em"))
     family = check_choice("family", given["family"], ("gaussian", "t"))
     estimate = check_choice("estimate", given["estimate"], ("map", "dahl"))

@@ -182,10 +182,10 @@ def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tupl
         raise ValueError(f"{where} must hold plain values, such as text or numbers.") from None
     missing = np.flatnonzero(codes < 0)
     if missing.size and not gaps_allowed:
+        way = ", or leave them out of the bound with exempt=[np.nan]" * (argument != "labels")
         raise ValueError(
             f"{where} is missing in {missing.size} of {codes.size} rows, first in row "
-            f"{missing[0]} (counting from 0). Fill in a value, drop those rows, or leave them out "
-            "of the bound with exempt=[np.nan]."
+            f"{missing[0]} (counting from 0). Fill in a value or drop those rows{way}."
         )
     names = [name.item() if isinstance(name, np.generic) else name for name in distinct.tolist()]
     return np.where(codes < 0, len(names), codes), names + [None] * bool(missing.size)

@@ -81,6 +81,11 @@ def as_text(value: object) -> str:
     return "" if pd.isna(value) else str(value)
 
 
+def _category(text: str) -> str:
+    """The form in which categories are compared. 1.0 is 1, and our own guard on formulas is off."""
+    return re.sub(r"^'(?=[-=+@])", "", re.sub(r"^(-?\d+)\.0+$", r"\1", squeeze(text)))
+
+
 class Columns:
     """Reads a table's columns on demand, and adds what it infers to the table's notes."""
 
@@ -129,7 +134,7 @@ class Columns:
             raise ValueError(
                 f"Column {column.name!r} should hold numbers, but has "
                 f"{self._quote(column, column.strays[0])}. Correct it, declare it with --missing, "
-                "or leave the column out of --features."
+                "mark the column --ordinal or --nominal, or leave it out of --features."
             )
         symbols = {reading.symbol: i for i, reading in enumerate(column.readings) if reading}
         if len(symbols.keys() - {""}) > 1 or ("%" in symbols and len(symbols) > 1):
@@ -147,6 +152,9 @@ class Columns:
         """The mark that was given, or that this column or else the others prove."""
         proofs = {mark: i for mark in ".," if (i := column.proof_of(mark)) is not None}
         given = self.options.decimal
+        if self.table.delimiter is None and list(proofs) == ["."]:
+            # A format with typed numbers gives them to us with a point, whatever its text has.
+            return "."
         if len(proofs) == 2 or (given and proofs and given not in proofs):
             found = ", and ".join(self._quote(column, i) for i in proofs.values())
             against = f"--decimal {given!r}" if len(proofs) == 1 else "each other"
@@ -186,11 +194,11 @@ class Columns:
         """A column's values as text, or None. Of spellings that differ in case or spaces only,
         that in `known` stands for all, or else the commonest."""
         column = self._column(name)
-        spelling = {squeeze(value): value for value in known or []}
+        spelling = {_category(value): value for value in known or []}
         for i in np.argsort(-np.bincount(column.codes), kind="stable"):
             if not column.absent[i]:
-                spelling.setdefault(squeeze(column.values[i]), column.values[i])
-        values = [spelling.get(squeeze(value)) for value in column.values]
+                spelling.setdefault(_category(column.values[i]), column.values[i])
+        values = [spelling.get(_category(value)) for value in column.values]
         changed = sorted(
             {new for new, old in zip(values, column.values, strict=True) if new and new != old}
         )
@@ -216,8 +224,9 @@ class Columns:
         values = [
             value for value, absent in zip(column.values, column.absent, strict=True) if not absent
         ]
-        if not values:
-            return "empty"
+        counts = np.bincount(column.codes)[~column.absent]
+        if counts.sum() < 0.1 * len(cells):
+            return "all or nearly all empty"
         if sum(bool(_DATE.fullmatch(value)) for value in values[:200]) > 0.8 * len(values[:200]):
             return "dates"
         n_distinct, n_rows = len(set(map(squeeze, values))), len(cells)
@@ -225,6 +234,8 @@ class Columns:
             return "identifiers" if _counts_rows(name, values, n_rows) else None
         if n_distinct > min(MOST_CATEGORIES, max(n_rows // 2, 2)):
             return "free text or codes"
+        if counts.max() > 0.99 * counts.sum():
+            return "all or nearly all alike"
         wordy = np.mean([len(value.split()) for value in values]) > 5
         return "free text or codes" if wordy and n_distinct > 1 else None
 
@@ -240,5 +251,5 @@ def _counts_rows(name: str, values: list[str], n_rows: int) -> bool:
     if len(values) > 20 and any(len(value) > 2 and value[0] == "0" for value in values):
         return True
     numbers = np.array(list(map(float, values)))
-    in_order = (np.diff(numbers) > 0).all() and n_rows >= 20 and np.ptp(numbers) < 10 * n_rows
-    return len(values) == n_rows and bool(in_order or np.ptp(numbers) == n_rows - 1)
+    in_order = (np.diff(numbers) > 0).all() and np.ptp(numbers) < 10 * n_rows
+    return len(values) == n_rows >= 20 and bool(in_order or np.ptp(numbers) == n_rows - 1)

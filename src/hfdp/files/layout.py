@@ -16,7 +16,7 @@ from hfdp.files.table import MISSING, Table, fold, squeeze, tidy
 
 _HEAD = 300
 _TAIL = 5
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?")
+_TOTAL = re.compile(r"((grand )?totals?|sum|average|mean|summe|gesamt)( ?\(.*\))?:?")
 _REMARK = re.compile(r"#.*|`+|(source|notes?|generated|exported|printed)\b.*|\(?\d+ rows.*")
 
 
@@ -88,6 +88,11 @@ def _find_header(head: list[Row], keys: set[str]) -> tuple[int, int]:
             if fold(cell) not in MISSING
         )
 
+    def is_second_header(cells: list[str]) -> bool:
+        """Whether it has more words above numbers than one odd row of data would."""
+        words = [n for cell, n in zip(cells, numeric, strict=False) if fold(cell) not in MISSING]
+        return sum(words) > 1 or words == [True]
+
     def is_title(cells: list[str]) -> bool:
         filled = len(_filled(cells))
         short = len(cells) < len(columns) - 1 or cells[0].startswith("#")
@@ -100,8 +105,8 @@ def _find_header(head: list[Row], keys: set[str]) -> tuple[int, int]:
     stop = named + 1 if named < len(top) else first
     if any(map(is_data, top[first : stop - 1])) and stop - first > 10:
         stop = first
-    while stop < len(top) and not is_data(top[stop]) and (stop == first or any(numeric)):
-        if stop > first and (stop - first >= 3 or set(map(fold, top[stop])) <= MISSING):
+    while stop < min(len(top), first + 3) and not is_data(top[stop]):
+        if stop > first and not is_second_header(top[stop]):
             break
         stop += 1
     first = max(first, min(named, stop - 2)) if stop else 0
@@ -202,9 +207,10 @@ def _batches(rows: Iterator[Row], unit: str, notes: list[str]) -> Iterator[list[
         filled = _filled(cells)
         lone = len(filled) == 1 and len(batch[0][1]) > 1 and read_number(filled[0]) is None
         apart = any(b[0] > a[0] + 1 for a, b in pairwise(batch[-_TAIL:]))
-        label = _TOTAL.fullmatch(filled[0] if filled else "")
-        total = label and not any(filled[0] in _filled(other) for _, other in batch[:-1][-_HEAD:])
-        if not (total or (lone and (apart or _REMARK.fullmatch(filled[0])))):
+        label = filled[0] if filled else ""
+        total = _TOTAL.fullmatch(label)
+        remark = lone and ((apart and " " in label) or _REMARK.fullmatch(label))
+        if not (total or remark) or any(label in _filled(row) for _, row in batch[:-1][-_HEAD:]):
             break
         notes.append(f"Skipped the {'total' if total else 'remark'} on {unit} {place}.")
         batch.pop()

@@ -3,6 +3,7 @@
 import datetime
 import io
 import json
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -103,7 +104,9 @@ def _read_sheet(data: bytes, sheet: str | None, notes: list[str]) -> Iterator[Ro
 def _as_text(value: Any) -> str:
     """A typed value as text that reads back as the same value."""
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+        text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+        # With exactly three decimals, the point could be taken for a separator of thousands.
+        return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, dict | list):

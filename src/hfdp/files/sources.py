@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import sys
 import zipfile
 import zlib
@@ -76,6 +77,8 @@ def _unzip(data: bytes) -> bytes:
             if not name.endswith("/") and not Path(name).name.startswith(".")
         ]
         if "[Content_Types].xml" in names or "content.xml" in names:
+            for name in (name for name in names if name.startswith("xl/worksheets/")):
+                _check_extent(archive.open(name).read(4000))
             return data
         if len(names) != 1:
             raise ValueError(
@@ -83,6 +86,17 @@ def _unzip(data: bytes) -> bytes:
                 "one that you want."
             )
         return _read_within_limit(archive.open(names[0]))
+
+
+def _check_extent(sheet: bytes) -> None:
+    """A stray cell in a far corner would make the reader set aside room for all before it."""
+    if corner := re.search(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"', sheet):
+        width = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1]))
+        if width * int(corner[2]) > _limits.MAX_SHEET_CELLS:
+            raise ValueError(
+                f"A sheet reaches to cell {(corner[1] + corner[2]).decode()}, past the limit of "
+                f"{_limits.MAX_SHEET_CELLS:,} cells. Delete the stray cells, or save it as CSV."
+            )
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:

@@ -121,7 +121,7 @@ def refine(
     tables = share_out(table, np.array([part[0] for part in found]), counts)
     for _ in range(min(_ROW_ITERATIONS // (8 * counts.sum()), 4)):
         # Whole rows of a small group can shift the clusters' sizes, and the centres should follow.
-        moments = sum(blocks.map(Placement(*parameters, prices).moments, list(tables)))
+        moments = np.sum(blocks.map(Placement(*parameters, prices).moments, list(tables)), axis=0)
         parameters = problem.parameters(moments)
     order = np.argsort(-table.sum(axis=0), kind="stable")
     placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
