@@ -19,9 +19,15 @@ from hfdp.fairness.projection import curved_budget, project
 from hfdp.fairness.rule import Rule
 
 _SHIFT_STEPS = 6
+_PASSES_IF_FAR = 20
 
 Soft = tuple[Floats, Floats, float]
 """The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
+
+
+def objective(soft: Soft, prices: Floats) -> float:
+    """The rows' expected score plus τ times their entropy: the value without what they paid."""
+    return soft[2] - float((soft[0] * prices).sum())
 
 
 @vector_kernel
@@ -83,14 +89,15 @@ def solve_prices(
 
     Each step is a proximal gradient step on the dual, scaled by the counts' variances and damped
     where the last one overshot. It stops when no count is further from a fair table than a fifth
-    of a row plus `tolerance` times its variance, or after `max_passes` passes.
+    of a row plus `tolerance` times its variance, or after `max_passes` passes unless the table is
+    still far from fair: EM would be thrown off by such a table.
     """
     soft, trial, budget = soften(prices), np.empty_like(prices), curved_budget(rule)
     damping, stiffness, current = 0.02, 1.5, True
-    for _ in range(max_passes - 1):
+    for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
         scales = (stiffness + damping) / temperature, damping / temperature
-        rise = _step(rule, budget, soft[0], soft[1], prices, *scales, tolerance, trial)
-        if math.isnan(rise):
+        rise, far = _step(rule, budget, soft[0], soft[1], prices, *scales, tolerance, trial)
+        if math.isnan(rise) or (passes >= max_passes and not far):
             break
         attempt = soften(trial)
         current = attempt[2] <= soft[2] + rise + 1e-13 * abs(soft[2])
@@ -112,8 +119,10 @@ def _step(
     damping: float,
     tolerance: float,
     trial: Floats,
-) -> float:
-    """Fill `trial` with the next prices. Returns how far the value may rise, or NaN if settled.
+) -> tuple[float, bool]:
+    """Fill `trial` with the next prices.
+
+    Returns how far the value may rise, or NaN if settled, and whether the table is far from fair.
 
     Shifting all of a group's prices moves no row, so it is free, though the diagonal scaling would
     charge for it. The best shifts are those at which the projected table keeps the groups' sizes,
@@ -127,16 +136,17 @@ def _step(
         for k in range(width):
             sizes[a] += table[a, k]
         for k in range(width):
-            softness[a, k] = stiffness * variance[a, k] + damping * (sizes[a] + 1e-9) / width
+            rows = table[a, k] + 0.05 * sizes[a] / width + 1e-9
+            softness[a, k] = stiffness * variance[a, k] + damping * rows
             masses[a] += softness[a, k]
-    best, result = math.inf, math.nan
+    best, result = math.inf, (math.nan, False)
     for attempt in range(_SHIFT_STEPS):
         for a in range(n_groups):
             for k in range(width):
                 unpriced[a, k] = table[a, k] - softness[a, k] * (prices[a, k] + shifts[a])
         fair = project(rule, budget, unpriced, softness)
         model = rise = length = bend = worst = 0.0
-        settled = True
+        settled, far = True, False
         for a in range(n_groups):
             lack = sizes[a]
             for k in range(width):
@@ -144,12 +154,13 @@ def _step(
                 step = gap / softness[a, k]
                 rise += shifts[a] * table[a, k] + step * (table[a, k] + 0.9 * gap)
                 model -= (prices[a, k] + shifts[a] + step / 2) * gap + prices[a, k] * table[a, k]
+                far = far or abs(gap) > 1.0 + 0.1 * table[a, k]
                 settled = settled and abs(gap) <= 0.2 + tolerance * variance[a, k]
                 unpriced[a, k], lack = prices[a, k] + shifts[a] + step, lack - fair[a, k]
             length, bend = length + masses[a] * moves[a] ** 2, bend + moves[a] * (lack - lacks[a])
             lacks[a], worst = lack, max(worst, abs(lack))
         if model < best:
-            best, result = model, math.nan if settled else rise
+            best, result = model, (math.nan if settled else rise, far)
             for a in range(n_groups):
                 for k in range(width):
                     trial[a, k] = unpriced[a, k]

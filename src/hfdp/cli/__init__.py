@@ -34,7 +34,7 @@ def main() -> None:
     # Importing and compiling make millions of lasting objects, which the collector would rescan.
     gc.set_threshold(200_000, 50, 1000)
     try:
-        raise SystemExit(app(prog_name="hfdp", standalone_mode=False))
+        status = app(prog_name="hfdp", standalone_mode=False)
     except typer.Abort:
         raise SystemExit(130) from None
     except Exception as error:
@@ -44,3 +44,5 @@ def main() -> None:
         message = error.format_message()
         typer.echo(message if "Usage:" in message else f"Error: {message} See --help.", err=True)
         raise SystemExit(2) from None
+    gc.freeze()  # It would scan them once more on the way out.
+    raise SystemExit(status)

@@ -16,10 +16,10 @@ from hfdp.estimators.inputs import Given
 from hfdp.estimators.parts import as_parts, read_any
 from hfdp.estimators.settings import check_clusters, check_jobs
 from hfdp.fairness.bounds import make_bound
-from hfdp.inference.em import REFINE, Solution, climb
+from hfdp.inference.em import EXPLORE, REFINE, Solution, climb
 from hfdp.inference.fit import best_of
 from hfdp.inference.problem import Problem
-from hfdp.inference.search import restart
+from hfdp.inference.proposals import scatter
 from hfdp.model.dataset import Dataset
 
 _SEARCH_ROWS = 1500
@@ -36,8 +36,8 @@ class FairKMeans(centres.CentreClusterer):
     n_clusters : int, default=8
     min_parity, min_balance, epsilon : float, optional
         At most one; see `HFDP`. With none, `min_parity` is 0.95.
-    n_init : int, default=6
-        The number of searches, each from its own start on a sample of the rows.
+    n_init : int, default=7
+        The number of k-means++ starts, each tried on a sample of the rows.
     standardize : bool, default=False
         Measure distances after dividing each column by its standard deviation.
     exempt : list, optional
@@ -71,7 +71,7 @@ class FairKMeans(centres.CentreClusterer):
         min_parity: float | None = None,
         min_balance: float | None = None,
         epsilon: float | None = None,
-        n_init: int = 6,
+        n_init: int = 7,
         standardize: bool = False,
         exempt: Any = None,
         n_jobs: int | None = None,
@@ -128,7 +128,7 @@ class FairKMeans(centres.CentreClusterer):
                 )
                 start = self._search(rng, problem)
                 fitted, best, labels = large.finish(
-                    rng, layout, sampled, space, problem, start, 1e-3, progress
+                    rng, layout, sampled, space, problem, start, progress
                 )
         return self._finish(X, given, centres.with_inertia(fitted, best, scales), Rows(labels))
 
@@ -139,15 +139,15 @@ class FairKMeans(centres.CentreClusterer):
             delayed(_explore)(own, problem, n_rows) for own in rng.spawn(self.n_init)
         )
         best = best_of(found)
-        rounds = 20 if problem.weight == 1 else 1
-        return best_of([climb(problem, best.moments, best.prices, REFINE, rounds) or best, best])
+        if problem.weight > 1:
+            return best
+        return best_of([climb(problem, best.moments, best.prices, REFINE, 20) or best, best])
 
 
 def _explore(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solution:
     sample = problem.subsample(rng, n_rows)
-    best = restart(rng, sample)
-    if sample is problem:
-        return best
-    checked = climb(problem, best.moments, best.prices, ((0.5, 5),))
-    assert checked is not None, "with a fixed number of clusters, a fair table is always found"
-    return checked
+    best = climb(sample, *scatter(rng, sample, problem.most_clusters), EXPLORE)
+    if best and sample is not problem:
+        best = climb(problem, best.moments, best.prices, ((0.5, 5),))
+    assert best is not None, "with a fixed number of clusters, a fair table is always found"
+    return best

@@ -112,7 +112,6 @@ def finish(
     space: Space,
     problem: Problem,
     start: Solution,
-    tolerance: float,
     progress: Progress,
 ) -> tuple[Fitted, Solution, Any]:
     """Take a solution of the sample to every row. Returns the model, solution and labels."""
@@ -120,7 +119,7 @@ def finish(
     bare = problem.likelihood.take(np.zeros(0, dtype=np.int64))
     seeds = rng.integers(2**63, size=len(counts))
     blocks = parts.derive(partial(_prepare, space, bare), seeds, _rooms(parts, len(bare.values)))
-    placement, tables = refine(problem, start, sampled.quota, blocks, counts, tolerance, progress)
+    placement, tables = refine(problem, start, sampled.quota, blocks, counts, progress)
     labelled = blocks.derive(partial(_label, placement), tables)
     del blocks
     describer = Describer.of(layout, space, sampled.data)
@@ -155,9 +154,7 @@ def fit_in_parts(
         model, sampled.own_quota, settings.weight_prior, most, settings.fixed, sampled.weight
     )
     problem, modes = find_modes(rng, settings, problem, notes, progress)
-    fitted, best, labels = finish(
-        rng, layout, sampled, space, problem, best_of(modes), 2e-4, progress
-    )
+    fitted, best, labels = finish(rng, layout, sampled, space, problem, best_of(modes), progress)
     notes += advice.about_count(rng, problem, best, layout.group_names)
     fitted = replace(
         fitted, notes=fitted.notes + notes, extras=own_attributes(problem, space, best, None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.assignment.fair import COOLING
+from hfdp.assignment.prices import objective
 from hfdp.inference.problem import Problem
 
 Schedule = tuple[tuple[float, int], ...]
@@ -17,7 +18,6 @@ EXPLORE: Schedule = ((1.0, 15), (0.5, 8), (0.2, 6))
 REFINE: Schedule = ((0.5, 10), (0.2, 15), (0.1, 15))
 CHECK: Schedule = ((0.2, 3),)
 
-_TOLERANCE = 2e-4
 _PASSES = 3
 
 
@@ -78,7 +78,9 @@ def _step(
     components, log_weights = problem.parameters(moments)
     scores = problem.likelihood.scores(components, log_weights)
     shares = np.empty_like(scores)
-    value = problem.quota.soften(scores, prices, temperature, 0.05, passes, shares)[2]
+    value = objective(
+        problem.quota.soften(scores, prices, temperature, 0.05, passes, shares), prices
+    )
     return problem.weight * problem.likelihood.expected_moments(shares, components), shares, value
 
 
@@ -92,7 +94,7 @@ def _iterate(
         alive = moments[:, :, 0].sum(axis=0) > 0.5 * problem.weight
         if not problem.fixed and not alive.all():
             moments, prices = moments.compress(alive, axis=1), prices.compress(alive, axis=1)
-        elif abs(value - last) < _TOLERANCE * problem.n_rows:
+        elif abs(value - last) < problem.tolerance * problem.n_rows:
             break
         last = value
     return moments, prices
@@ -103,7 +105,7 @@ def _harden(problem: Problem, moments: Floats, prices: Floats) -> Solution | Non
     prices = prices.copy()
     if problem.weight > 1:
         # Whole counts mean nothing in a subsample, so it is judged with boundary rows divided.
-        moments, shares, _ = _step(problem, moments, prices, 0.05, 20)
+        moments, shares, _ = _step(problem, moments, prices, 0.05, 10)
         return Solution(shares.argmax(axis=0), moments, prices, problem.merit(moments))
     components, log_weights = problem.parameters(moments)
     scores = problem.likelihood.scores(components, log_weights)

@@ -28,6 +28,8 @@ def spheres(centres: Floats) -> Floats:
 class KMeansProblem(Problem):
     """Its rows are scaled so that EM's temperatures are small beside the clusters' spread."""
 
+    tolerance = 6e-3
+
     @classmethod
     def of(
         cls, values: Floats, quota: Quota, n_clusters: int, weight: float = 1.0

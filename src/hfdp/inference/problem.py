@@ -1,7 +1,7 @@
 """What every fitting method works on: the rows, the priors and the bound."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -25,6 +25,9 @@ class Problem:
     most_clusters: int
     fixed: bool
     weight: float = 1.0
+
+    tolerance: ClassVar[float] = 2e-4
+    """EM stops when an iteration gains less than this for each row."""
 
     @property
     def n_rows(self) -> int:

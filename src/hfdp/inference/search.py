@@ -9,7 +9,6 @@ from hfdp.inference.proposals import Start
 
 _SAMPLE_ROWS = 3000
 _FINALISTS = 3
-_RELOCATIONS = 2
 
 
 class _Ladder:
@@ -62,17 +61,6 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
         _prune(ladder)
     for schedule in (REFINE, ()):
         ladder.climb(ladder.ranked()[0], schedule, rounds=10)
-    return ladder.ranked()[0]
-
-
-def restart(rng: np.random.Generator, problem: Problem) -> Solution:
-    """A quicker search, for a fixed number of clusters: one fresh start and a few relocations."""
-    ladder = _Ladder(problem)
-    ladder.climb(proposals.scatter(rng, problem, problem.most_clusters))
-    for _ in range(_RELOCATIONS if problem.most_clusters > 1 else 0):
-        best = ladder.ranked()[0]
-        start = proposals.split(rng, problem, best)
-        ladder.climb(proposals.delete(start, int(rng.integers(best.n_clusters))))
     return ladder.ranked()[0]
 
 

@@ -16,12 +16,13 @@ import numpy as np
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.assignment.fair import COOLING, Quota, fill_table
-from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.prices import Soft, objective, soft_assign, solve_prices
 from hfdp.assignment.rounding import apportion
 from hfdp.inference.em import Solution, climb
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 
+_TOLERANCE = 2e-3
 _ROW_ITERATIONS = 1_500_000
 """Rows times iterations to spend on the whole table. The sample has done most of the work."""
 
@@ -83,13 +84,11 @@ def refine(
     quota: Quota,
     blocks: Parts,
     counts: Ints,
-    tolerance: float,
     progress: Progress,
 ) -> tuple[Placement, Ints]:
     """From a solution of the sample `problem` to each part's table, with clusters by falling size.
 
-    `quota` is that of the whole table, and `counts` (parts, strata) its rows. EM stops when an
-    iteration gains less than `tolerance` for each row.
+    `quota` is that of the whole table, and `counts` (parts, strata) its rows.
     """
     start = climb(problem, start.moments, start.prices, ((COOLING[0], 60),)) or start
     moments, prices, last = start.moments, start.prices.copy(), -math.inf
@@ -102,16 +101,16 @@ def refine(
         return table, variance, value
 
     progress.stage("Refining on every row")
-    for _ in range(int(np.clip(_ROW_ITERATIONS / counts.sum(), 3, 40))):
+    for _ in range(int(np.clip(_ROW_ITERATIONS / counts.sum(), 3, 6))):
         parameters = problem.parameters(moments)
-        value = solve_prices(partial(soften, True), quota.rule, prices, COOLING[0], 0.5, 3)[2]
-        moments = add_up(found)[3]
-        if abs(value - last) < tolerance * counts.sum():
+        soft = solve_prices(partial(soften, True), quota.rule, prices, COOLING[0], 0.5, 3)
+        moments, value = add_up(found)[3], objective(soft, prices)
+        if abs(value - last) < _TOLERANCE * counts.sum():
             break
         last = value
     while True:
         parameters = problem.parameters(moments)
-        target = solve_prices(partial(soften, False), quota.rule, prices, COOLING[0], 0.2, 10)[0]
+        target = solve_prices(partial(soften, False), quota.rule, prices, COOLING[0], 0.2, 25)[0]
         sizes = target.sum(axis=0)
         alive = problem.fixed or sizes.min() > 0.5
         table = quota.whole_table(target, must=problem.fixed) if alive else None

@@ -104,7 +104,7 @@ def render(
     numeric = [name for name, kind in kinds.items() if kind in ("numeric", "censored")]
     centres = {
         name: _picture(
-            min(0.8 + 0.22 * model.n_clusters_, 6), partial(plots.plot_centres, model, name)
+            min(0.8 + 0.22 * model.n_clusters_, 6), partial(plots.draw_centres, summary, name)
         )
         for name in numeric[:_MOST_PLOTS]
     }

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from hfdp._types import Counts
 from hfdp._validation import check_choice
 from hfdp.estimators.fitted import Fitted
-from hfdp.estimators.summary import group_text, number_text
+from hfdp.estimators.summary import Summary, group_text, number_text
 from hfdp.fairness.groups import sorted_positions
 from hfdp.model.calibration import PriorFairness
 from hfdp.report.tables import shorten
@@ -105,7 +105,12 @@ def plot_shares(model: Any, ax: "Axes | None" = None) -> "Axes":
 
 def plot_centres(model: Any, feature: Any, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
     """Each cluster's mean of one feature, with its interval if there is one. Returns the axes."""
-    centres = model.summary(level).clusters.query("quantity == 'centre'")
+    return draw_centres(model.summary(level), feature, ax)
+
+
+def draw_centres(summary: Summary, feature: Any, ax: "Axes | None") -> "Axes":
+    """`plot_centres` from a summary that is at hand."""
+    centres = summary.clusters[summary.clusters["quantity"] == "centre"]
     rows = centres[centres["name"] == feature]
     if rows.empty:
         raise ValueError(
