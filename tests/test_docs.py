@@ -41,7 +41,7 @@ def test_links_lead_somewhere():
 
 
 def test_every_flag_and_public_name_is_in_the_references():
-    flags = set(re.findall(r"--[\w-]+", (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")))
+    flags = set(re.findall(r"--\w[\w-]*", (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")))
     commands = get_command(app).commands.values()
     real = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
     assert real == flags - {"--help"}

@@ -83,7 +83,8 @@ def test_uncertain_groups_from_the_command_line():
 
 
 def test_the_recorded_command_repeats_the_run():
-    run(f"fit t.csv --group sex --group region --exempt WEST --seed 3 --out a {QUICK}")
+    columns = "--features AGE --features income"
+    run(f"fit t.csv --group sex --group region --exempt WEST --seed 3 --out a {QUICK} {columns}")
     run(json.loads(Path("a/summary.json").read_text())["command"].removeprefix("hfdp "))
     for name in ("labels.csv", "model.hfdp", "report.html", "summary.json"):
         assert Path("a", name).read_bytes() == Path("DIR", name).read_bytes()

@@ -60,3 +60,13 @@ def test_what_k_means_cannot_take_is_named():
         FairKMeans(1).fit(pd.DataFrame({"a": list("xyz")}))
     with pytest.raises(ValueError, match="missing value"):
         FairKMeans(1).fit([[1], [np.nan]])
+
+
+def test_a_few_distinct_rows_give_about_the_same_cost_for_every_seed():
+    X, groups, _ = simulation(0, rows=10_000)
+    fits = (
+        FairKMeans(4, random_state=seed).fit(X.round(-1), sensitive_features=groups)
+        for seed in range(6)
+    )
+    costs = [model.inertia_ for model in fits]
+    assert max(costs) < 1.05 * min(costs)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 
 from hfdp._types import Floats, Ints
 from hfdp._validation import bad_cell
@@ -86,8 +87,12 @@ def pose_rows(
     centre, units = data.X.mean(axis=0), scales * ((np.ptp(data.X, axis=0) / scales).max() or 1.0)
     values = np.ascontiguousarray(((data.X - centre) / units).T)
     rough = KMeansProblem.of(values, quota, n_clusters).subsample(rng, 50 * n_clusters)
-    within = -2 * rough.merit(proposals.scatter(rng, rough, n_clusters).moments) / values.size
-    spread = np.sqrt(max(within, 1e-4 * values.var())) / 2 or 1.0
+    moments = proposals.scatter(rng, rough, n_clusters).moments
+    within = -2 * rough.merit(moments) / values.size
+    # Tied rows have no spread, but the bound may still have to move them between clusters.
+    gaps = squareform(pdist(rough.centres(moments)[1], "sqeuclidean"))
+    spacing = np.median(np.where(gaps > 1e-12, gaps, np.inf).min(axis=1))
+    spread = np.sqrt(max(within, min(spacing / 12, values.var() / (2 * n_clusters)))) / 2 or 1.0
     space = Space.plain(centre, units * spread, len(data.groups.names))
     return KMeansProblem.of(values / spread, quota, n_clusters, weight), space
 

@@ -37,13 +37,14 @@ class KMeansProblem(Problem):
         likelihood = Likelihood(spherical_prior(len(values)), values, quota.starts)
         return cls(likelihood, quota, WeightPrior(1.0, 1.0, n_clusters), n_clusters, True, weight)
 
-    def _centres(self, moments: Floats) -> tuple[Floats, Floats]:
+    def centres(self, moments: Floats) -> tuple[Floats, Floats]:
+        """The clusters' moments over all groups, and their means."""
         pooled = moments.sum(axis=0)
         return pooled, pooled[:, 1 : 1 + self.likelihood.d] / (pooled[:, :1] + 1e-12)
 
     def parameters(self, moments: Floats) -> tuple[Floats, Floats]:
-        return spheres(self._centres(moments)[1]), np.zeros(moments.shape[:2])
+        return spheres(self.centres(moments)[1]), np.zeros(moments.shape[:2])
 
     def merit(self, moments: Floats) -> float:
-        d, (pooled, centres) = self.likelihood.d, self._centres(moments)
+        d, (pooled, centres) = self.likelihood.d, self.centres(moments)
         return float((pooled[:, :1] * centres**2 - pooled[:, 1 + d : 1 + 2 * d]).sum() / 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.assignment.fair import Quota
+from hfdp.model.columns import ENOUGH_ROWS
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
@@ -49,7 +50,8 @@ class Problem:
         other way round. That one is nonsense, so it loses a nat for each row.
         """
         model, sizes = self.likelihood, log_partition_prior(self.weight_prior, moments)[0]
-        crossed = len(model.prior.means) > 1 and _is_crossed(moments[:, :, : 1 + model.d])
+        judged = len(model.prior.means) > 1 and self.n_rows >= ENOUGH_ROWS
+        crossed = judged and _is_crossed(moments[:, :, : 1 + model.d])
         return sizes + model.log_marginal(moments) - crossed * self.weight * self.n_rows
 
     def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
