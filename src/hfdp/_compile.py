@@ -86,8 +86,13 @@ def _harden(cache: Any, function: Callable[..., Any]) -> None:
 
         return attempt
 
+    def checked_load(signature: Any, context: Any) -> Any:
+        # Two processes that save different signatures at once can leave the index crossed.
+        found = load(signature, context)
+        return found if found and found.signature.args == tuple(signature) else None
+
     cache._index_key = lambda *args: (index_key(*args), _fingerprint(function))
-    cache.load_overload, cache.save_overload = tolerant(load), tolerant(save)
+    cache.load_overload, cache.save_overload = tolerant(checked_load), tolerant(save)
 
 
 def _fingerprint(function: Any) -> str:
