@@ -54,3 +54,15 @@ def test_the_vectorised_exponential_is_numpys():
     expected = np.exp(values)
     _numerics.exp_in_place(values)
     np.testing.assert_allclose(values, expected, rtol=1e-12)
+
+
+def test_a_seed_gives_the_same_draws_whether_kernels_are_new_or_cached(tmp_path):
+    code = """
+import hashlib, numpy as np, hfdp
+X = np.random.default_rng(0).normal(size=(300, 5)) + 4 * (np.arange(300) % 3 == 0)[:, None]
+model = hfdp.HFDP(n_chains=1, n_warmup=10, n_draws=30, random_state=0)
+draws = model.fit(X, sensitive_features=X[:, 0].argsort().argsort() % 7 < 3).posterior_
+print(hashlib.sha256(draws.labels.tobytes() + draws.log_posterior.tobytes()).hexdigest())
+"""
+    first, second = (run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first == second

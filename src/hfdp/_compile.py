@@ -19,13 +19,23 @@ def kernel(function: F) -> F:
 
 
 def vector_kernel(function: F) -> F:
-    """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD."""
-    return _compile(function, fastmath=_REORDER)
+    """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD.
+
+    Each kernel that calls it optimises a copy anew, which may round differently, and which copy a
+    call reaches depends on what came from the cache. So that a seed always gives the same result,
+    it is inlined, and so must be every helper that calls it.
+    """
+    return _compile(function, fastmath=_REORDER, forceinline=True)
 
 
 def helper(function: F) -> F:
     """A function that only kernels may call. Having no entry from Python, it compiles faster."""
     return _compile(function, no_cpython_wrapper=True)
+
+
+def inlined_helper(function: F) -> F:
+    """A `helper` that calls vector code; see `vector_kernel`."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def leaf(function: F) -> F:
@@ -35,13 +45,15 @@ def leaf(function: F) -> F:
 
 
 def inlined_leaf(function: F) -> F:
-    """A `leaf` with so many arguments that passing them, once for each row, would be felt."""
+    """A `leaf` that calls vector code, or whose many arguments would be passed for each row."""
     return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def vector_leaf(function: F) -> F:
     """A `leaf` whose sums may be reordered."""
-    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDER)
+    return _compile(
+        function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDER, forceinline=True
+    )
 
 
 def _compile(function: F, **options: Any) -> F:
@@ -96,13 +108,14 @@ def _harden(cache: Any, function: Callable[..., Any]) -> None:
 
 
 def _fingerprint(function: Any) -> str:
-    """Hash the code of a kernel, of the kernels it calls and of the constants they read."""
+    """Hash a kernel's code, the kernels that it calls, and the constants that they read."""
     code = function.__code__
     digest = hashlib.sha256(code.co_code + marshal.dumps((code.co_consts, code.co_names), 2))
     for name in code.co_names:
         used = function.__globals__.get(name)
         if hasattr(used, "py_func"):
-            digest.update(_fingerprint(used.py_func).encode())
+            options = sorted((key, bool(value)) for key, value in used.targetoptions.items())
+            digest.update(f"{_fingerprint(used.py_func)}{options}".encode())
         elif isinstance(used, int | float):
             digest.update(repr(used).encode())
     return digest.hexdigest()

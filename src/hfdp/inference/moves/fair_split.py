@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import helper, leaf, vector_leaf
+from hfdp._compile import helper, inlined_helper, inlined_leaf, leaf, vector_leaf
 from hfdp._numerics import draw_log_uniform, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, column_load, within_budget
@@ -22,7 +22,7 @@ from hfdp.model.gaussian import label_moments
 _TRIES = 24
 
 
-@helper
+@inlined_helper
 def divide(
     rng: np.random.Generator,
     target: Target,
@@ -72,7 +72,7 @@ def divide(
     return log_weight, moments
 
 
-@helper
+@inlined_helper
 def _plan_counts(
     rng: np.random.Generator, odds: Floats, starts: Ints, dealt: Ints, sizes: Ints
 ) -> tuple[Floats, int]:
@@ -160,7 +160,7 @@ def _expected(odds: Floats, tilt: float) -> tuple[float, float]:
     return mean, variance
 
 
-@leaf
+@inlined_leaf
 def _deal_to_count(
     rng: np.random.Generator, odds: Floats, count: int, sides: Ints, given: bool
 ) -> float:

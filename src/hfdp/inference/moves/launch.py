@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import helper, leaf
+from hfdp._compile import inlined_helper, leaf
 from hfdp._numerics import draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
 from hfdp.inference.moves.pairs import Pair
@@ -17,7 +17,7 @@ from hfdp.model.gaussian import Prior, score_rows, typical_components, weighted_
 _SAMPLE_ROWS = 300
 
 
-@helper
+@inlined_helper
 def launch(
     rng: np.random.Generator, prior: Prior, pair: Pair, joined: Floats, work: Floats
 ) -> Floats:
@@ -51,7 +51,7 @@ def launch(
     return moments
 
 
-@helper
+@inlined_helper
 def side_odds(prior: Prior, moments: Floats, values: Floats, starts: Ints, work: Floats) -> None:
     """Set `work[1]` to one batch's odds of side 1, given two sides with these moments.
 
