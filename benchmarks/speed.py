@@ -1,7 +1,7 @@
 """Cost, time and memory beside scikit-learn, on one thread each unless a line says otherwise."""
 
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -125,7 +125,9 @@ def one_size(name, n_rows):
     large_model(name).fit(X, sensitive_features=groups)
     X, groups = blobs(n_rows)
     seconds = timed(large_model(name).fit, X, sensitive_features=groups)[0]
-    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    # Linux's own count is used because getrusage would include the parent process's peak.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    print(seconds, int(peak[1]) * 1024)
 
 
 def scaling(_):
