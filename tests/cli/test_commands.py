@@ -136,6 +136,7 @@ def test_all_penguins_get_their_species():
     )
     labels = pd.read_csv("o/labels.csv")
     assert "11 of the rows have no group" in said
+    assert "Missing values: 2 in 'bill_length_mm'" in said
     assert adjusted_rand_score(labels.species, labels.cluster) >= 0.9
 
 

@@ -113,7 +113,15 @@ def read_features(
                     f"Column {name!r} is text with {distinct:,} different values. Leave it out of "
                     "--features, or if they are categories, say so with --nominal."
                 )
-    return pd.DataFrame(frame)
+    return _with_gaps_noted(columns, frame)
+
+
+def _with_gaps_noted(columns: Columns, read: dict[str, Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(read)
+    gaps = [f"{count:,} in {name!r}" for name, count in frame.isna().sum().items() if count]
+    if gaps:
+        columns.table.notes.append(f"Missing values: {', '.join(gaps)}. No row is dropped.")
+    return frame
 
 
 def read_like(columns: Columns, fitted: tuple[Column, ...]) -> pd.DataFrame:
@@ -126,7 +134,7 @@ def read_like(columns: Columns, fitted: tuple[Column, ...]) -> pd.DataFrame:
         )
         known = list(map(as_text, column.levels))
         frame[column.name] = columns.categories(name, known) if is_text else columns.numbers(name)
-    return pd.DataFrame(frame)
+    return _with_gaps_noted(columns, frame)
 
 
 def read_groups(
