@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import rel_entr
 
 from hfdp import HFDP, metrics, prior
-from hfdp.assignment.fair import Quota
+from hfdp.assignment.quota import Quota
 from hfdp.fairness.bounds import make_bound
 from hfdp.report.plots import COLOURS, new_figure, plot_prior
 

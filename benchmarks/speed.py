@@ -16,12 +16,12 @@ from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from hfdp import HFDP, FairKMeans
-from hfdp.estimators.inputs import Given, read_training
-from hfdp.estimators.posing import pose
-from hfdp.estimators.settings import read_settings
+from hfdp.data.encoding import Given, read_training
+from hfdp.pipeline.preparation import pose
+from hfdp.pipeline.settings import read_settings
 from hfdp.inference import em
-from hfdp.inference.gibbs import start_chain
-from hfdp.inference.search import search
+from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.optimise.search import search
 
 CASES = {"adult": (10, 0.4912), "bank": (5, 0.4689), "credit": (10, 0.0234), "blobs": (10, 0.5321)}
 

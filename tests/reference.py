@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import rel_entr
 
-from hfdp.estimators.inputs import Given, read_training
-from hfdp.estimators.posing import pose
-from hfdp.estimators.settings import read_settings
+from hfdp.data.encoding import Given, read_training
+from hfdp.pipeline.preparation import pose
+from hfdp.pipeline.settings import read_settings
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 

@@ -5,7 +5,7 @@ from scipy.special import rel_entr
 from sklearn.metrics import mutual_info_score
 
 from hfdp import metrics
-from hfdp.assignment.fair import Quota
+from hfdp.assignment.quota import Quota
 from hfdp.fairness.bounds import make_bound
 
 from reference import counts, is_fair, niw_log_marginal, shift_groups, simulation

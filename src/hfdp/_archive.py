@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "manifest.json"
 
 
@@ -66,8 +66,16 @@ def write_archive(
             scratch.unlink()
 
 
-def read_archive(path: Path, kind: str, records: Mapping[str, type] | None = None) -> Any:
-    """Read what `write_archive` wrote. Raises ValueError if the file is anything else."""
+def read_archive(
+    path: Path,
+    kind: str,
+    records: Mapping[str, type] | None = None,
+    earlier: Mapping[int, Mapping[str, type]] | None = None,
+) -> Any:
+    """Read what `write_archive` wrote. Raises ValueError if the file is anything else.
+
+    `earlier` has the records of the format's earlier versions.
+    """
     with path.open("rb") as file, damage_reported(path), zipfile.ZipFile(file) as archive:
         # Ours are not compressed, so a small file cannot take much memory.
         if sum(entry.file_size for entry in archive.infolist()) > 50 * path.stat().st_size:
@@ -80,7 +88,8 @@ def read_archive(path: Path, kind: str, records: Mapping[str, type] | None = Non
                 f"{path} has format version {manifest['version']}, from a newer hfdp; this one "
                 f"reads up to version {FORMAT_VERSION}. Upgrade hfdp."
             )
-        return _decode(manifest["content"], archive, records or {})
+        own = (earlier or {}).get(manifest["version"], records or {})
+        return _decode(manifest["content"], archive, own)
 
 
 def _encode(value: Any, arrays: list[np.ndarray], names: dict[type, str]) -> Any:

@@ -3,7 +3,8 @@
 import contextlib
 import hashlib
 import marshal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -91,31 +92,62 @@ def _harden(cache: Any, function: Callable[..., Any]) -> None:
     """Make a cache notice edits to the kernels that `function` calls, and survive a bad disk."""
     index_key, load, save = cache._index_key, cache.load_overload, cache.save_overload
 
-    def tolerant(action: Callable[..., Any]) -> Callable[..., Any]:
-        def attempt(*args: Any) -> Any:
-            with contextlib.suppress(OSError):
-                return action(*args)
-
-        return attempt
+    def full_key(signature: Any, codegen: Any) -> Any:
+        kernels = [own for family in _families_in(signature) for own in family.kernels()]
+        functions = [function, *(own.py_func for own in kernels)]
+        return index_key(signature, codegen), tuple(map(_fingerprint, functions))
 
     def checked_load(signature: Any, context: Any) -> Any:
+        try:
+            found = load(signature, context)
+        except OSError:
+            return None
+        except (ImportError, AttributeError):
+            # Another version of hfdp wrote the index, and it names classes that have moved.
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
         # Two processes that save different signatures at once can leave the index crossed.
-        found = load(signature, context)
         return found if found and found.signature.args == tuple(signature) else None
 
-    cache._index_key = lambda *args: (index_key(*args), _fingerprint(function))
-    cache.load_overload, cache.save_overload = tolerant(checked_load), tolerant(save)
+    def checked_save(signature: Any, result: Any) -> None:
+        # Later processes might not be able to import a family from outside the package.
+        if all(family.__module__.startswith("hfdp.") for family in _families_in(signature)):
+            with contextlib.suppress(OSError):
+                save(signature, result)
+
+    cache._index_key = full_key
+    cache.load_overload, cache.save_overload = checked_load, checked_save
+
+
+def _families_in(types: Any) -> Iterator[Any]:
+    """The classes among these Numba types that bring kernels of their own, however nested."""
+    for own in types:
+        if isinstance(own, numba.types.BaseTuple):
+            if hasattr(getattr(own, "instance_class", None), "kernels"):
+                yield own.instance_class
+            yield from _families_in(own)
 
 
 def _fingerprint(function: Any) -> str:
     """Hash a kernel's code, the kernels that it calls, and the constants that they read."""
     code = function.__code__
     digest = hashlib.sha256(code.co_code + marshal.dumps((code.co_consts, code.co_names), 2))
-    for name in code.co_names:
-        used = function.__globals__.get(name)
-        if hasattr(used, "py_func"):
+    for used in _globals_used(function):
+        # `project` calls `ratio.project`, so a kernel can find its own name among those it uses.
+        if getattr(used, "py_func", function) is not function:
             options = sorted((key, bool(value)) for key, value in used.targetoptions.items())
             digest.update(f"{_fingerprint(used.py_func)}{options}".encode())
         elif isinstance(used, int | float):
             digest.update(repr(used).encode())
     return digest.hexdigest()
+
+
+def _globals_used(function: Any) -> Iterator[Any]:
+    """What a function names in its own module, or as ``module.name`` in another of ours."""
+    names = function.__code__.co_names
+    for used in map(function.__globals__.get, names):
+        if isinstance(used, ModuleType) and used.__name__.startswith("hfdp."):
+            yield from map(vars(used).get, names)
+        else:
+            yield used

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterable
 
+from hfdp._messages import Message
+
 MAX_GROUPS = 500
 MAX_CLUSTERS = 1_000
 MAX_LEVELS = 500
@@ -10,6 +12,9 @@ MAX_COLUMNS = 10_000
 MAX_CELL_LENGTH = 1_000_000
 MAX_SHEET_CELLS = 100_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
+
+ENOUGH_ROWS = 20
+"""With fewer rows than this, an extreme value or a thin direction may well be chance."""
 
 
 def check_groups(count: int, n_rows: int, columns: Iterable[object]) -> None:
@@ -20,9 +25,14 @@ def check_groups(count: int, n_rows: int, columns: Iterable[object]) -> None:
     if count > most:
         named = " and ".join(repr(name) for name in columns if isinstance(name, str))
         raise ValueError(
-            f"{named or 'sensitive_features'} makes {count:,} groups, and the limit is "
-            f"{most} here. Is it an identifier, such as a customer number? Use a protected column "
-            "with few values, or put its values in bands."
+            Message(
+                "{source} makes {count:,} groups, and the limit is {most} here. Is it an "
+                "identifier, such as a customer number? Use a protected column with few values, "
+                "or put its values in bands.",
+                source=named or Message("{arg:sensitive_features}"),
+                count=count,
+                most=most,
+            )
         )
 
 
@@ -34,7 +44,11 @@ def check_memory(needed: float) -> None:
         return
     if needed > present > 0:
         raise ValueError(
-            f"This fit would need about {needed / 1e9:,.0f} GB of memory, and the limit is this "
-            f"machine's {present / 1e9:,.0f} GB. Use method='em', fewer clusters or columns, or "
-            "covariance_type='diag'."
+            Message(
+                "This fit would need about {needed:,.0f} GB of memory, and the limit is this "
+                "machine's {present:,.0f} GB. Use {arg:method='em'}, fewer clusters or columns, or "
+                "{arg:covariance_type='diag'}.",
+                needed=needed / 1e9,
+                present=present / 1e9,
+            )
         )

@@ -7,13 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from hfdp._messages import ColumnOf, Message
 from hfdp._types import Floats, Seed
+
+
+def must_be(name: str, wanted: str, value: Any) -> ValueError:
+    """The error for an argument whose value is not what is `wanted`."""
+    template = "{arg:{name}} must be {wanted}, not {value}."
+    return ValueError(Message(template, name=name, wanted=wanted, value=repr(value)))
 
 
 def check_count(name: str, value: Any, least: int) -> int:
     """Return `value`, which must be a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise must_be(name, f"a whole number of at least {least}", value)
     return int(value)
 
 
@@ -28,20 +35,20 @@ def check_number(
     wanted = f"above {low:g}" if above else f"of at least {low:g}"
     if high < math.inf:
         wanted = f"from {low:g} to {high:g}"
-    raise ValueError(f"{name} must be a number {wanted}, not {value!r}.")
+    raise must_be(name, f"a number {wanted}", value)
 
 
 def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
     """Return `value`, which must be one of `choices`."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise must_be(name, f"one of {', '.join(map(repr, choices))}", value)
     return value
 
 
 def check_flag(name: str, value: Any) -> bool:
     """Return `value`, which must be True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}.")
+        raise must_be(name, "True or False", value)
     return bool(value)
 
 
@@ -89,9 +96,17 @@ def check_features(X: Any, *, gaps: bool = False, argument: str = "X") -> Floats
             return values
     flaws = {"an infinite value": np.isinf} | ({} if gaps else {"a missing value (NaN)": np.isnan})
     for flaw, found in flaws.items():
-        for row, j in np.argwhere(found(values))[:1]:
+        if cell := first_cell(found(values)):
+            row, j = cell
             raise bad_cell(column_names(X, values.shape[1])[j], flaw, row, argument)
     return values
+
+
+def first_cell(flagged: np.ndarray) -> tuple[int, int] | None:
+    """The row and the column of the first cell that is flagged, if any is."""
+    if not flagged.any():
+        return None
+    return divmod(int(flagged.argmax()), flagged.shape[1])
 
 
 def _name_text(X: Any, argument: str) -> None:
@@ -113,6 +128,12 @@ def bad_cell(
 ) -> ValueError:
     """The error for one cell of a table."""
     return ValueError(
-        f"Column {column!r} of {argument} has {flaw} in row {row} (counting from 0). {remedy}, "
-        "drop the row, or leave the column out."
+        Message(
+            "{column} has {flaw} in {row:{position}}. {remedy}, drop the row, or leave the column "
+            "out.",
+            column=ColumnOf(column, argument),
+            flaw=flaw,
+            position=row,
+            remedy=remedy,
+        )
     )

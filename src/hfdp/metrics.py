@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from hfdp._types import Floats, Ints
 from hfdp._validation import check_choice, check_features, check_number
+from hfdp.data.protected import encode_groups
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import make_bound
-from hfdp.fairness.groups import encode_groups
 from hfdp.fairness.information import project_in_kl
-from hfdp.model.score import COMPONENTS, Scorer
+from hfdp.model.fair_score import COMPONENTS, FairScorer
 
 __all__ = ["balance", "divergence", "fair_score", "kl_projection", "mutual_information", "parity"]
 
@@ -27,10 +27,24 @@ def _table(labels: ArrayLike, sensitive_features: ArrayLike) -> Ints:
 
 
 def parity(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
-    """The least, over clusters, of min_a (n_ak / N_a) / max_a (n_ak / N_a). From 0 to 1.
+    """The least, over clusters, of min_a (n_ak / N_a) / max_a (n_ak / N_a).
 
     This is the disparate-impact ratio of the worst cluster; 0.8 is the four-fifths rule.
 
+    Parameters
+    ----------
+    labels : array of shape (n_rows,)
+        Each row's cluster, in any values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        Each row's group. The combinations of several columns are the groups.
+
+    Returns
+    -------
+    float
+        From 0 to 1, where 1 is equal treatment.
+
+    Examples
+    --------
     >>> parity([0, 0, 1, 0, 1, 1], sensitive_features=list("aaabbb"))
     0.5
     """
@@ -42,6 +56,20 @@ def balance(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
 
     It cannot exceed the ratio of the smallest group to the largest.
 
+    Parameters
+    ----------
+    labels : array of shape (n_rows,)
+        Each row's cluster, in any values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        Each row's group. The combinations of several columns are the groups.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+
+    Examples
+    --------
     >>> balance([0, 1, 0, 0, 1, 1], sensitive_features=list("aabbbb"))
     0.5
     """
@@ -49,12 +77,38 @@ def balance(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
 
 
 def divergence(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
-    """KL(P_A × P_Z ‖ P_AZ) in nats, which `epsilon` bounds. Infinite if a cluster lacks a group."""
+    """KL(P_A × P_Z ‖ P_AZ) in nats, which `epsilon` bounds.
+
+    Parameters
+    ----------
+    labels : array of shape (n_rows,)
+        Each row's cluster, in any values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        Each row's group. The combinations of several columns are the groups.
+
+    Returns
+    -------
+    float
+        0 if groups and clusters are independent, and infinite if a cluster lacks a group.
+    """
     return measures.divergence(_table(labels, sensitive_features))
 
 
 def mutual_information(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
-    """KL(P_AZ ‖ P_A × P_Z) in nats: how much a row's cluster tells about its group."""
+    """KL(P_AZ ‖ P_A × P_Z) in nats: how much a row's cluster tells about its group.
+
+    Parameters
+    ----------
+    labels : array of shape (n_rows,)
+        Each row's cluster, in any values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        Each row's group. The combinations of several columns are the groups.
+
+    Returns
+    -------
+    float
+        0 if groups and clusters are independent.
+    """
     return measures.mutual_information(_table(labels, sensitive_features))
 
 
@@ -76,12 +130,20 @@ def fair_score(
     Parameters
     ----------
     X : array of shape (n_rows, n_features)
+        Numbers, none of them missing.
     labels : array of shape (n_rows,)
-    sensitive_features : array of shape (n_rows,) or (n_rows, n_columns)
+        Each row's cluster, in any values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        Each row's group. The combinations of several columns are the groups.
     epsilon : float, optional
         If the `divergence` is above it, the score is -∞.
-    components : {"separate", "shifted", "shared"}
+    components : {"separate", "shifted", "shared"}, default="separate"
         What a cell is; see `HFDP`.
+
+    Returns
+    -------
+    float
+        The score, in nats.
 
     References
     ----------
@@ -94,9 +156,10 @@ def fair_score(
     groups = encode_groups(sensitive_features, len(values))
     if epsilon is not None and not make_bound(epsilon=epsilon).holds(groups.table(clusters)):
         return -math.inf
-    scorer = Scorer.of(values)
-    sums = scorer.sums(values, groups.codes, groups.n_strata, clusters, int(clusters.max()) + 1)
-    return scorer.score(sums, components)
+    scorer = FairScorer.of(values)
+    n_clusters = int(clusters.max()) + 1
+    moments = scorer.moments(values, groups.codes, groups.n_strata, clusters, n_clusters)
+    return scorer.score(moments, components)
 
 
 def kl_projection(table: ArrayLike, epsilon: float) -> Floats:
@@ -110,6 +173,7 @@ def kl_projection(table: ArrayLike, epsilon: float) -> Floats:
     table : array of shape (n_groups, n_clusters)
         Counts or probabilities.
     epsilon : float
+        The most that the divergence may be.
 
     Returns
     -------

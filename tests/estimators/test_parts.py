@@ -17,7 +17,7 @@ from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP, FairKMeans, metrics
-from hfdp.inference.streaming import share_out
+from hfdp.inference.optimise.block_em import share_out
 
 from reference import counts, is_fair, simulation
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from hfdp import HFDP
-from hfdp.inference.em import evaluate
-from hfdp.inference.gibbs import Chain
-from hfdp.inference.moves.state import BUNDLE, CHAIN, MERGE, RESPLIT, ROW, SPLIT, SWAP
+from hfdp.inference.optimise.em import evaluate
+from hfdp.inference.mcmc.chain import Chain
+from hfdp.inference.mcmc.moves.state import BUNDLE, CHAIN, MERGE, RESPLIT, ROW, SPLIT, SWAP
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 from enumeration import PRIOR, describe, exact_posterior, log_table_prior, tiny_table

@@ -3,15 +3,15 @@ import pytest
 
 from hfdp import HFDP
 from hfdp._progress import Progress
-from hfdp.estimators.settings import read_settings
+from hfdp.pipeline.settings import read_settings
 from hfdp.exceptions import MixingWarning
-from hfdp.inference.diagnostics import diagnose
-from hfdp.inference.em import evaluate
-from hfdp.inference.fit import run_chains
-from hfdp.inference.gibbs import Chain
-from hfdp.inference.moves.state import MOVES
-from hfdp.inference.sampling import Draws
-from hfdp.inference.summaries import align, dahl_index
+from hfdp.inference.mcmc.diagnostics import diagnose
+from hfdp.inference.optimise.em import evaluate
+from hfdp.inference.optimise.modes import run_chains
+from hfdp.inference.mcmc.chain import Chain
+from hfdp.inference.mcmc.moves.state import MOVES
+from hfdp.inference.mcmc.sampling import Draws
+from hfdp.inference.mcmc.alignment import align, dahl_index
 
 from reference import counts, is_fair, pose_problem, simulation
 

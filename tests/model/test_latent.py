@@ -7,7 +7,7 @@ from scipy import stats
 from hfdp.model import gaussian
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.selection import Selector, unpack_components
-from hfdp.model.truncated import draw_truncated, truncated_moments
+from hfdp._truncated_normal import draw_truncated, truncated_moments
 
 INF = np.inf
 INTERVALS = [(-INF, 0.3), (-0.2, 0.1), (-3, 4), (1, INF), (6, 6.1), (-INF, -9), (40, INF)]

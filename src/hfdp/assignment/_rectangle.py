@@ -28,11 +28,14 @@ def rectangle_loop(
     log_weights : array of shape (n_rows, n_columns)
         -∞ is a weight of zero, where `matrix` must not have a one.
     n_steps : int
+        The number of steps to take.
     random_state : int, Generator or RandomState, optional
+        The same whole number gives the same result.
 
     Returns
     -------
-    matrix : array of shape (n_rows, n_columns)
+    array of shape (n_rows, n_columns)
+        The matrix after those steps, with the same row and column sums.
 
     Examples
     --------
@@ -83,10 +86,8 @@ def _listing(matrix: Ints, value: int) -> _Lists:
     for line in range(matrix.shape[0]):
         for at in range(matrix.shape[1]):
             if matrix[line, at] == value:
-                lists.members[line, lists.total[line]], lists.place[line, at] = (
-                    at,
-                    lists.total[line],
-                )
+                lists.members[line, lists.total[line]] = at
+                lists.place[line, at] = lists.total[line]
                 lists.total[line] += 1
     return lists
 
@@ -100,10 +101,8 @@ def _pick(rng: np.random.Generator, lists: _Lists, line: int) -> int:
 
 @leaf
 def _replace(lists: _Lists, line: int, old: int, new: int) -> None:
-    lists.members[line, lists.place[line, old]], lists.place[line, new] = (
-        new,
-        lists.place[line, old],
-    )
+    lists.members[line, lists.place[line, old]] = new
+    lists.place[line, new] = lists.place[line, old]
 
 
 @kernel

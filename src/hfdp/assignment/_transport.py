@@ -27,7 +27,8 @@ def transport(cost: ArrayLike, sizes: ArrayLike) -> Ints:
 
     Returns
     -------
-    labels : array of shape (n_rows,)
+    array of shape (n_rows,)
+        Each row's cluster.
 
     Examples
     --------

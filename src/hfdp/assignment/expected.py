@@ -10,14 +10,16 @@ from typing import Any, Self
 import numpy as np
 
 from hfdp._compile import kernel, leaf
+from hfdp._messages import Message
 from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment import reach
-from hfdp.assignment.fair import COOLING, Quota, group_starts
 from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.quota import COOLING, Quota
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import Groups
 from hfdp.fairness.rule import Rule, column_load, column_loads, within_budget
+from hfdp.fairness.strata import stratum_starts
 
 # Sums of probabilities depend on their order, so we keep a hair inside the bound.
 _MARGIN = 1e-9
@@ -29,11 +31,8 @@ def make_quota(groups: Groups, bound: Bound) -> Quota:
         sizes = groups.sizes
         return Quota.of(sizes[sizes > 0], replace(bound, exempt=bool(groups.exempt and sizes[-1])))
     shares = np.ascontiguousarray(groups.shares.T[groups.shares.any(axis=0)])
-    rule = bound.rule(shares.sum(axis=1))
-    if rule.ratio < 1:
-        rule = rule._replace(ratio=rule.ratio * (1 + _MARGIN))
-    rule = rule._replace(budget=rule.budget * (1 - _MARGIN))
-    return ExpectedQuota(group_starts(groups.sizes), replace(bound, exempt=False), rule, shares)
+    rule = bound.rule(shares.sum(axis=1)).tightened(_MARGIN)
+    return ExpectedQuota(stratum_starts(groups.sizes), replace(bound, exempt=False), rule, shares)
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class ExpectedQuota(Quota):
     def take(self, rows: Ints) -> Self:
         shares = np.ascontiguousarray(self.shares[:, rows])
         kept = np.maximum(shares.sum(axis=1), 1e-9) / self.totals
-        rule = self.rule._replace(scale=self.rule.scale * kept)
+        rule = self.rule.on_sample(kept)
         return replace(self, starts=np.array([0, len(rows)]), rule=rule, shares=shares)
 
     def _dealt(self, n_clusters: int) -> Ints | None:
@@ -65,16 +64,25 @@ class ExpectedQuota(Quota):
 
     def require(self, names: tuple[Any, ...], n_clusters: int) -> None:
         reach.require_rows(self.shares.shape[1], n_clusters)
-        if self.bound.name == "epsilon" and self.bound.limit < 1e-12:
+        if not self.bound.is_ratio and self.bound.limit < 1e-12:
             raise UnreachableBoundError(
-                f"{self.bound} cannot be combined with group_probabilities, because expected "
-                "counts are never exactly in proportion. Try epsilon=1e-4, or min_parity."
+                Message(
+                    "{bound} cannot be combined with {arg:group_probabilities}, because expected "
+                    "counts are never exactly in proportion. Try {arg:epsilon=1e-4}, or "
+                    "{arg:min_parity}.",
+                    bound=self.bound,
+                )
             )
         reach.require_balance(self.totals, names, self.bound)
         if n_clusters > 1 and self._dealt(n_clusters) is None:
             raise UnreachableBoundError(
-                f"{self.bound} is out of reach on the expected counts with {n_clusters} clusters. "
-                f"Loosen it, or ask for n_clusters={self.most_clusters(n_clusters)}."
+                Message(
+                    "{bound} is out of reach on the expected counts with {n_clusters} clusters. "
+                    "Loosen it, or ask for {arg:n_clusters={most}}.",
+                    bound=self.bound,
+                    n_clusters=n_clusters,
+                    most=self.most_clusters(n_clusters),
+                )
             )
 
     def most_clusters(self, limit: int) -> int:

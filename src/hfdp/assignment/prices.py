@@ -15,8 +15,7 @@ import numpy as np
 from hfdp._compile import kernel, vector_kernel
 from hfdp._numerics import TILE, exp_in_place
 from hfdp._types import Floats, Ints
-from hfdp.fairness.projection import curved_budget, project
-from hfdp.fairness.rule import Rule
+from hfdp.fairness.rule import Rule, project
 
 _SHIFT_STEPS = 6
 _PASSES_IF_FAR = 20
@@ -92,8 +91,10 @@ def solve_prices(
     of a row plus `tolerance` times its variance, or after `max_passes` passes unless the table is
     still far from fair: EM would be thrown off by such a table.
     """
-    soft, trial, budget = soften(prices), np.empty_like(prices), curved_budget(rule)
-    damping, stiffness, current = 0.02, 1.5, True
+    soft = soften(prices)
+    trial, budget = np.empty_like(prices), rule.curved_budget
+    damping, stiffness = 0.02, 1.5
+    current = True
     for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
         scales = (stiffness + damping) / temperature, damping / temperature
         rise, far = _step(rule, budget, soft[0], soft[1], prices, *scales, tolerance, trial)

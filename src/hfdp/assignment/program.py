@@ -5,45 +5,36 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hfdp._types import Floats, Ints
-from hfdp.fairness.bounds import Bound
+from hfdp.fairness.rule import Rule
 
 # Limits on work, not on time, so that the result does not depend on the machine.
 _ROUNDS = 12
 _MOST_CONSTRAINTS = 20_000
 
 
-def solve_program(target: Floats, sizes: Ints, bound: Bound, nodes: int) -> Ints | None:
+def solve_program(target: Floats, sizes: Ints, rule: Rule, nodes: int) -> Ints | None:
     """A fair table with no empty cluster, near `target` in absolute difference, or None.
 
     A curved bound is closed in on from outside, with new planes at each table that breaks it.
     """
     if target.size * len(target) > _MOST_CONSTRAINTS:
         return None
-    budget, counted = bound.rule(sizes).budget, bound.counted(sizes)
-    near = np.column_stack([counted, _tilts(counted, budget)]) * 1.0
-    for _ in range(_ROUNDS if budget else 1):
-        table = _solve(target, sizes, bound, near, nodes)
-        if table is None or bound.holds(table):
+    refused = np.empty((len(sizes), 0))
+    for _ in range(_ROUNDS if rule.budget else 1):
+        table = _solve(target, sizes, rule, refused, nodes)
+        if table is None or rule.holds(table):
             return table
-        near = np.column_stack([near, np.maximum(bound.counted(table), 0.5)])
+        refused = np.column_stack([refused, table])
     return None
 
 
-def _tilts(sizes: Ints, budget: float) -> Floats:
-    """Columns with one group a little above or below its share: where a fair table will lie."""
-    steps = np.clip(np.sqrt(2 * budget * sizes.sum() / sizes), 1e-6, 1.0)
-    levels = (-2, -1, -0.5, 0.5, 1, 2)
-    return np.hstack([sizes[:, None] * np.exp(level * np.diag(steps)) for level in levels])
-
-
-def _solve(target: Floats, sizes: Ints, bound: Bound, near: Floats, nodes: int) -> Ints | None:
+def _solve(target: Floats, sizes: Ints, rule: Rule, near: Floats, nodes: int) -> Ints | None:
     """The variables are the counts, their distances from the target and the clusters' loads."""
     n_groups, n_clusters = target.shape
-    rule = bound.rule(sizes)
-    (planes, offsets), budget = bound.cuts(rule, near), rule.budget
-    planes = np.pad(planes, ((0, 0), (0, bound.exempt)))
+    planes, offsets = rule.planes(near)
+    budget = rule.budget
     least = np.zeros(2 * target.size + n_clusters)
-    least[: len(rule.scale) * n_clusters] = bound.least_count
+    least[: target.size] = rule.least_counts(n_groups).repeat(n_clusters)
     if budget:
         # Counting loads in budgets keeps the solver's tolerance small beside them.
         planes, offsets, budget = planes / budget, offsets / budget, 1.0

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hfdp._messages import Message
 from hfdp._types import Counts, Ints
 from hfdp.assignment.rounding import apportion
 from hfdp.assignment.tables import fair_table
@@ -12,9 +13,15 @@ from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 
 
+class UnbalancedTableError(UnreachableBoundError):
+    """The rows break the bound even as one cluster. `cause` says so, and offers no way out."""
+
+    cause: Message
+
+
 def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, nodes: int = 2000) -> Ints | None:
     """A fair table whose clusters are about equal in size, or None if none is found."""
-    if bound.counted(sizes).min() < n_clusters * bound.least_count:
+    if (sizes < n_clusters * bound.rule(sizes).least_counts(len(sizes))).any():
         return None
     target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
     return fair_table(target, sizes, bound, nodes=nodes)
@@ -36,40 +43,67 @@ def require_rows(n_rows: int, n_clusters: int) -> None:
     """Raise an error if there are fewer rows than clusters."""
     if n_rows < n_clusters:
         raise ValueError(
-            f"n_clusters={n_clusters} needs at least as many rows, but there are only "
-            f"{n_rows} (n_samples={n_rows}). Ask for fewer clusters."
+            Message(
+                "{arg:n_clusters={n_clusters}} needs at least as many rows, but there are only "
+                "{row_count:{n_rows}}. Ask for fewer clusters.",
+                n_clusters=n_clusters,
+                n_rows=n_rows,
+            )
         )
 
 
 def require_balance(sizes: Counts, names: tuple[Any, ...], bound: Bound) -> None:
     """Raise an error if even a single cluster breaks the bound."""
-    if not bound.holds(sizes[:, None]):
-        own, sizes = bound.suggest(bound.measure(sizes[:, None])), bound.counted(sizes)
-        raise UnreachableBoundError(
-            f"{bound} is out of reach: no clustering is better balanced than the whole table, "
-            f"which has {sizes.min():.10g} rows of group {names[sizes.argmin()]!r} against "
-            f"{sizes.max():.10g} of {names[sizes.argmax()]!r}. Ask for {own} or less, or use "
-            "min_parity."
+    if bound.holds(sizes[:, None]):
+        return
+    counted = bound.counted(sizes)
+    cause = Message(
+        "{bound} is out of reach: no clustering is better balanced than the whole table, which "
+        "has {fewest:.10g} rows of group {smallest!r} against {most:.10g} of {largest!r}.",
+        bound=bound,
+        fewest=counted.min(),
+        smallest=names[counted.argmin()],
+        most=counted.max(),
+        largest=names[counted.argmax()],
+    )
+    offer = bound.suggest(bound.measure(sizes[:, None]))
+    error = UnbalancedTableError(
+        Message(
+            "{cause} Ask for {offer} or less, or use {arg:min_parity}.", cause=cause, offer=offer
         )
+    )
+    error.cause = cause
+    raise error
 
 
 def require_reachable(sizes: Ints, names: tuple[Any, ...], n_clusters: int, bound: Bound) -> None:
     """Raise an error that says what can be had, unless a fair table has this many clusters."""
     require_rows(sizes.sum(), n_clusters)
     require_balance(sizes, names, bound)
-    fewest, smallest = bound.counted(sizes).min(), repr(names[bound.counted(sizes).argmin()])
+    counted = bound.counted(sizes)
+    fewest = counted.min()
+    facts = {"smallest": names[counted.argmin()], "fewest": fewest, "n_clusters": n_clusters}
     if not bound.lifted and fewest < n_clusters:
         raise UnreachableBoundError(
-            f"Group {smallest} has only {fewest} of the rows, too few to be in each of "
-            f"{n_clusters} clusters. Ask for n_clusters={most_clusters(sizes, fewest, bound)} "
-            "or fewer, join the group to another, or exempt it."
+            Message(
+                "Group {smallest!r} has only {fewest} of the rows, too few to be in each of "
+                "{n_clusters} clusters. Ask for {arg:n_clusters={most}} or fewer, join the group "
+                "to another, or exempt it.",
+                most=most_clusters(sizes, fewest, bound),
+                **facts,
+            )
         )
     if even_table(sizes, n_clusters, bound) is None:
         raise UnreachableBoundError(
-            f"{bound} is out of reach with {n_clusters} clusters, because rows cannot be divided "
-            f"(the smallest group, {smallest}, has {fewest}). What can be reached is "
-            f"{_best_bound(sizes, n_clusters, bound)} with {n_clusters} clusters, or this bound "
-            f"with n_clusters={most_clusters(sizes, n_clusters - 1, bound)}."
+            Message(
+                "{bound} is out of reach with {n_clusters} clusters, because rows cannot be "
+                "divided (the smallest group, {smallest!r}, has {fewest}). What can be reached is "
+                "{offer} with {n_clusters} clusters, or this bound with {arg:n_clusters={most}}.",
+                bound=bound,
+                offer=_best_bound(sizes, n_clusters, bound),
+                most=most_clusters(sizes, n_clusters - 1, bound),
+                **facts,
+            )
         )
 
 

@@ -36,7 +36,7 @@ def fair_table(target: Floats, sizes: Ints, bound: Bound, *, nodes: int = 30) ->
         if table.any(axis=0).all() and _repair(rule, table):
             _approach(rule, table, target)
             return table
-    return solve_program(target, sizes, bound, nodes) if nodes else None
+    return solve_program(target, sizes, rule, nodes) if nodes else None
 
 
 def _roundings(target: Floats, sizes: Ints) -> Iterator[Ints]:

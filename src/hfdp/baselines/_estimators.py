@@ -12,17 +12,22 @@ from hfdp._types import Floats, Ints, Seed
 from hfdp._validation import check_count, check_number, make_generator
 from hfdp.assignment.expected import ExpectedQuota, make_quota
 from hfdp.baselines import matching, relaxation
-from hfdp.estimators import centres
-from hfdp.estimators.fitted import Rows
-from hfdp.estimators.inputs import Given, read_training
-from hfdp.estimators.settings import check_clusters
+from hfdp.data.dataset import Dataset
+from hfdp.data.raw import RawTable
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import TableOptions, read_training
+from hfdp.estimators.base import CentreClusterer
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound, make_bound
 from hfdp.fairness.groups import Groups
-from hfdp.inference.em import evaluate
+from hfdp.fairness.rule import RATIO
+from hfdp.inference.optimise.em import evaluate
+from hfdp.pipeline.assembly import assemble, label_rows
+from hfdp.pipeline.kmeans_fit import column_scales, set_up_kmeans
+from hfdp.pipeline.settings import check_clusters
 
 
-class _Baseline(centres.CentreClusterer):
+class _Baseline(CentreClusterer):
     n_clusters: int
     n_init: int
     random_state: Seed
@@ -43,22 +48,45 @@ class _Baseline(centres.CentreClusterer):
         sensitive_features: Any = None,
         group_probabilities: Any = None,
     ) -> Self:
-        """Find fair clusters. The arguments are as in `HFDP.fit`."""
-        n_clusters, rng = (
-            check_clusters("n_clusters", self.n_clusters),
-            make_generator(self.random_state),
-        )
+        """Find fair clusters.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Numbers, none of them missing.
+        y : None
+            Ignored.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group, in any labels. The combinations of several columns are the groups.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, each row's probability of each group. Only `ProbabilisticFair` takes
+            them.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        UnreachableBoundError
+            If no clustering is found that meets the bound. The message says what can be met.
+        """
+        n_clusters = check_clusters("n_clusters", self.n_clusters)
         check_count("n_init", self.n_init, 1)
-        given = Given(sensitive_features, group_probabilities)
-        layout, data = read_training(X, given)
-        self._check_layout(layout)
-        bound = self._bound(centres.require_complete(layout, data).groups)
-        scales = centres.column_scales(data.X, standardize=False)
-        posed = centres.pose_table(rng, data, scales, bound, n_clusters)
-        rows, groups = posed.problem.likelihood.values.T, data.groups.take(posed.order)
-        solution = evaluate(posed.problem, self._label(rng, rows, groups, bound))
-        fitted, labels = centres.conclude(rng, layout, data, scales, posed, solution)
-        return self._finish(X, given, fitted, Rows(labels))
+        rng = make_generator(self.random_state)
+        side = SideInputs(sensitive_features, group_probabilities)
+        # These methods need every row in memory, even of a Dask collection.
+        table = read_training(RawTable.of(X), side, TableOptions(numbers_only=True))
+        data = table.rows
+        assert isinstance(data, Dataset)
+        bound, scales = self._bound(data.groups), column_scales(data.X, standardize=False)
+        setup = set_up_kmeans(rng, table.schema, data, scales, bound, n_clusters)
+        assert setup.order is not None
+        points, groups = setup.problem.likelihood.values.T, data.groups.take(setup.order)
+        solution = evaluate(setup.problem, self._label(rng, points, groups, bound))
+        result = assemble(setup, label_rows(rng, setup, data, solution), side.misaligned_with(X))
+        return self._finish(X, result)
 
     def _kmeans(self, rng: np.random.Generator, X: Floats, weights: Any = None) -> KMeans:
         model = KMeans(self.n_clusters, n_init=self.n_init, random_state=int(rng.integers(2**31)))
@@ -98,12 +126,14 @@ class Fairlets(_Baseline):
     Parameters
     ----------
     n_clusters : int, default=8
+        The number of clusters.
     min_balance : float, optional
         t is the largest whole number for which 1/t is at least this. By default it is the smallest
         that the table allows.
     n_init : int, default=10
         The number of k-means starts.
     random_state : int, Generator or RandomState, optional
+        The same whole number gives the same result.
 
     References
     ----------
@@ -157,9 +187,11 @@ class MultiColour(_Baseline):
     Parameters
     ----------
     n_clusters : int, default=8
+        The number of clusters.
     n_init : int, default=10
         The number of k-means starts.
     random_state : int, Generator or RandomState, optional
+        The same whole number gives the same result.
 
     References
     ----------
@@ -175,7 +207,8 @@ class MultiColour(_Baseline):
         return make_bound(min_balance=1 / self._steepest(groups))
 
     def _label(self, rng: np.random.Generator, X: Floats, groups: Groups, bound: Bound) -> Ints:
-        parts, results = np.split(X, groups.sizes.cumsum()[:-1]), []
+        parts = np.split(X, groups.sizes.cumsum()[:-1])
+        results = []
         for own in (part for part in parts if len(part) == groups.sizes.min()):
             sets = [
                 np.arange(len(own))
@@ -199,11 +232,13 @@ class ProbabilisticFair(_Baseline):
     Parameters
     ----------
     n_clusters : int, default=8
+        The number of clusters.
     min_parity, min_balance : float, optional
         At most one; see `HFDP`. With neither, `min_parity` is 0.95.
     n_init : int, default=10
         The number of k-means starts.
     random_state : int, Generator or RandomState, optional
+        The same whole number gives the same result.
 
     References
     ----------
@@ -232,7 +267,9 @@ class ProbabilisticFair(_Baseline):
         cost = cdist(self._kmeans(rng, X).cluster_centers_, X, "sqeuclidean")
         expected = make_quota(groups.as_shares(), bound)
         assert isinstance(expected, ExpectedQuota)
-        planes, _ = Bound.cuts(bound, bound.rule(expected.totals), cost[:0])
+        # Divided rows need no rounding, so min_parity=1 is a plain ratio to them.
+        rule = bound.rule(expected.totals)._replace(kind=RATIO)
+        planes, _ = rule.planes(expected.totals[:, None])
         divided = relaxation.relax(cost, expected.shares, planes)
         labels = expected.repair(-cost, relaxation.round_by_flow(cost, expected.shares, divided))
         if labels is None:

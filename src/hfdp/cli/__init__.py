@@ -1,17 +1,42 @@
-"""The `hfdp` command. Each subcommand imports what is heavy only once it runs."""
+"""The `hfdp` command. Each subcommand is a request, and a module that carries it out."""
 
 import gc
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from importlib import import_module
+from typing import Annotated, Any
 
 import typer
 
 from hfdp._version import __version__
-from hfdp.cli import audit, calibrate, fit, predict
+from hfdp.cli import requests
 from hfdp.cli.errors import explained
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for command in (fit.fit, predict.predict, audit.audit, calibrate.calibrate):
-    app.command()(explained(command))
+
+
+def _command(request: type, module: str) -> Callable[..., None]:
+    """A function whose arguments are the request's fields, for Typer to make flags of.
+
+    The module is imported only once it is needed, so that --help loads nothing heavy.
+    """
+
+    def command(**flags: Any) -> None:
+        with explained():
+            import_module(module).run(request(**flags))
+
+    signature = inspect.signature(request)
+    flags = [signature.parameters[name] for name in requests.flags_in_order(request)]
+    command.__signature__ = signature.replace(parameters=flags)  # type: ignore[attr-defined]
+    command.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    command.__doc__ = request.__doc__
+    return command
+
+
+app.command("fit")(_command(requests.FitRequest, "hfdp.cli.fit"))
+app.command("predict")(_command(requests.PredictRequest, "hfdp.cli.predict"))
+app.command("audit")(_command(requests.AuditRequest, "hfdp.cli.audit"))
+app.command("calibrate")(_command(requests.CalibrateRequest, "hfdp.cli.calibrate"))
 
 
 def _show_version(asked: bool) -> None:

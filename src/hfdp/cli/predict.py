@@ -1,107 +1,106 @@
 """`hfdp predict`: place new rows in a saved model's clusters."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import pandas as pd
 
-from hfdp.cli import options
+from hfdp._messages import Message
+from hfdp._types import Ints
+from hfdp.assignment.reach import UnbalancedTableError
+from hfdp.cli import printing, remarks, table_input
+from hfdp.cli.requests import PredictRequest
+from hfdp.cli.terms import in_flags
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.data.side_inputs import SideInputs
+from hfdp.fairness import measures
+from hfdp.files import writing
+from hfdp.files.added_columns import AddedColumns
+from hfdp.files.parsing import CellParser, cell_text
+from hfdp.files.table import Table
+from hfdp.results.formatting import floor_text
+from hfdp.results.result import Result
+from hfdp.results.storage import load_model
 
-if TYPE_CHECKING:
-    from hfdp.estimators.inputs import Layout
-    from hfdp.files.columns import Columns
+
+def run(request: PredictRequest) -> None:
+    out = request.out
+    writing.check_destination(out.parent, [out.name], force=request.force)
+    result = load_model(request.model).result
+    table, data = _read_rows(request, result.schema)
+    membership = result.predictor.probabilities(data)
+    labels = likeliest = membership.argmax(axis=1)
+    if request.fair:
+        labels = _assign(result, data)
+        table.note(remarks.RowsMovedByBound(int((labels != likeliest).sum())))
+    printing.warn(result.drift(data))
+    added = AddedColumns.beside(list(table.cells))
+    with writing.staged(out.parent, [out.name]) as scratch:
+        writing.write_csv(scratch / out.name, added.add_to(table.cells, labels, membership))
+    printing.say(*table.notes)
+    printing.say(f"Wrote {len(labels):,} rows, with {added.cluster!r} added, to {out}.")
+    _print_fairness(result, data, labels)
 
 
-def predict(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A model.hfdp from hfdp fit.")],
-    file: options.File,
-    out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")],
-    fair: Annotated[bool, Option("--fair", help="Guarantee the bound on these rows.")] = False,
-    group: Annotated[
-        list[str] | None,
-        Option(metavar="COL", help="The protected column, if it had another name in the fit."),
-    ] = None,
-    force: options.Force = False,
-    encoding: options.Encoding = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.Decimal = None,
-    header_row: options.HeaderRow = None,
-    sheet: options.Sheet = None,
-    missing: options.Missing = None,
-) -> None:
-    """Place new rows in a saved model's clusters. Columns are matched by name."""
-    given = dict(locals())
-    from hfdp import load
-    from hfdp.cli import inputs, printing
-    from hfdp.cli.errors import in_flags
-    from hfdp.estimators.advice import about_drift
-    from hfdp.estimators.inputs import Given
-    from hfdp.estimators.schema import as_table
-    from hfdp.estimators.summary import floor_text
-    from hfdp.exceptions import UnreachableBoundError
-    from hfdp.fairness import measures
-    from hfdp.files import writing
-
-    writing.check_destination(out.parent, [out.name], force=force)
-    estimator = load(model)
-    layout, predictor = estimator._fitted.layout, estimator._fitted.predictor
-    protected = group or (list(layout.group_columns) if layout.grouping else [])
+def _read_rows(request: PredictRequest, schema: TableSchema) -> tuple[Table, Dataset]:
+    """The file, and the columns that the model was fitted on, read as the kinds they were then."""
+    protected = request.group or (list(schema.group_columns) if schema.grouping else [])
+    features = [column.name for column in schema.features]
+    covariates = [column.name for column in schema.covariates]
     if not all(isinstance(name, str) for name in protected):
         raise ValueError(
             "The model does not know its protected column's name. Give it with --group."
         )
-    if not all(isinstance(column.name, str) for column in layout.features + layout.covariates):
+    if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
-    columns = options.open_table(file, protected + [c.name for c in layout.features], given)
-    table, beside = columns.table, {}
-    if layout.grouping:
-        beside[layout.grouping] = _read_groups(columns, layout, list(map(table.find, protected)))
-    if layout.covariates:
-        beside["covariates"] = inputs.read_like(columns, layout.covariates)
-    X = as_table(inputs.read_like(columns, layout.features))
-    data = estimator._check_rows(layout.read(X, Given(**beside)))
-    membership = estimator._probabilities(data)
-    labels = best = membership.argmax(axis=1)
-    if fair:
-        try:
-            labels = predictor.assign(data)
-        except UnreachableBoundError as error:
-            cause = str(error).partition(" Ask for")[0]
-            raise ValueError(
-                f"{cause} Add rows of the smaller group, or leave --fair out."
-            ) from None
-        moved = (labels != best).sum()
-        table.notes.append(f"To meet the bound, {moved:,} rows are not in their likeliest cluster.")
-    printing.say(*(f"Warning: {text}" for text in about_drift(estimator._fitted, data)), aside=True)
-    added = writing.free_names(list(table.cells), ["cluster", "probability"])
-    own = membership[range(len(labels)), labels].round(4)
-    with writing.staged(out.parent, [out.name]) as scratch:
-        writing.write_csv(
-            scratch / out.name, table.cells.assign(**{added[0]: labels, added[1]: own})
+    parser = table_input.open_table(request.file, protected + features, request)
+    side: dict[str, Any] = {}
+    if schema.grouping:
+        side[schema.grouping] = _read_groups(
+            parser, schema, list(map(parser.table.find, protected))
         )
-
-    counts = data.groups.table(labels)[: len(layout.group_names)]
-    counts, bound = counts[counts.any(axis=1)], replace(predictor.bound, exempt=False)
-    printing.say(*table.notes, f"Wrote {len(labels):,} rows, with {added[0]!r} added, to {out}.")
-    if len(counts):
-        verdict = "meet {}." if bound.holds(counts) else "do not meet {}; --fair guarantees it."
-        reached = floor_text(measures.parity(counts))
-        printing.say(f"They have parity {reached}, and {verdict.format(in_flags(str(bound)))}")
+    if covariates:
+        side["covariates"] = table_input.raw_table(parser, covariates, argument="covariates")
+    data = schema.read(table_input.raw_table(parser, features), SideInputs(**side))
+    table_input.note_gaps(parser.table, features, data.X)
+    return parser.table, data
 
 
-def _read_groups(columns: "Columns", layout: "Layout", names: list[str]) -> Any:
+def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> pd.DataFrame:
     """The groups, under the very values that the model knows them by."""
-    from hfdp.cli import inputs
-    from hfdp.files.columns import as_text
-
-    if layout.grouping == "group_probabilities":
-        return inputs.read_features(columns, names).set_axis(layout.group_columns, axis=1)
-    if len(names) != len(layout.group_columns):
-        raise ValueError(f"The model has {len(layout.group_columns)} protected columns. Name each.")
-    parts = zip(*(name if len(names) > 1 else (name,) for name in layout.group_names), strict=True)
-    known = [{as_text(value): value for value in (*layout.exempt, *own)} for own in parts]
-    frame, _ = inputs.read_groups(columns, names, [], list(map(list, known)))
+    if schema.uncertain:
+        return table_input.read_probabilities(parser, names).set_axis(schema.group_columns, axis=1)
+    if len(names) != len(schema.group_columns):
+        raise ValueError(f"The model has {len(schema.group_columns)} protected columns. Name each.")
+    crossed = [name if len(names) > 1 else (name,) for name in schema.group_names]
+    known = [
+        {cell_text(value): value for value in (*schema.exempt, *values)}
+        for values in zip(*crossed, strict=True)
+    ]
+    frame, _ = table_input.read_groups(parser, names, [], list(map(list, known)))
     for name, own in zip(names, known, strict=True):
         frame[name] = frame[name].map(lambda text, own=own: own.get(text, text))
-    return frame.set_axis(layout.group_columns, axis=1)
+    return frame.set_axis(schema.group_columns, axis=1)
+
+
+def _assign(result: Result, data: Dataset) -> Ints:
+    try:
+        return result.predictor.assign(data)
+    except UnbalancedTableError as error:
+        template = "{cause} Add rows of the smaller group, or leave --fair out."
+        raise ValueError(Message(template, cause=error.cause)) from None
+
+
+def _print_fairness(result: Result, data: Dataset, labels: Ints) -> None:
+    """Among the groups that are present."""
+    counts = data.groups.table(labels)[: len(result.schema.group_names)]
+    counts = counts[counts.any(axis=1)]
+    if len(counts) == 0:
+        return
+    bound, reached = replace(result.bound, exempt=False), floor_text(measures.parity(counts))
+    if bound.holds(counts):
+        verdict = f"meet {in_flags(bound)}."
+    else:
+        verdict = f"do not meet {in_flags(bound)}; --fair guarantees it."
+    printing.say(f"They have parity {reached}, and {verdict}")

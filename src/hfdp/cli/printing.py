@@ -1,6 +1,7 @@
 """What the commands show in the terminal."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -8,11 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hfdp.cli.errors import in_flags
-from hfdp.report.tables import side_by_side
-
-if TYPE_CHECKING:
-    from hfdp.estimators.summary import Summary
+from hfdp._messages import Note
+from hfdp.cli.terms import in_flags
+from hfdp.report.side_by_side import side_by_side
+from hfdp.results.summary import Summary
 
 
 def _visible(text: str) -> Text:
@@ -20,23 +20,28 @@ def _visible(text: str) -> Text:
     return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in text))
 
 
-def say(*lines: str, aside: bool = False) -> None:
-    """Print lines, on standard error if they are an `aside`."""
+def say(*lines: str | Note, aside: bool = False) -> None:
+    """Print lines in the command's terms, on standard error if they are an `aside`."""
     console = Console(stderr=aside)
     for line in lines:
-        console.print(_visible(line), soft_wrap=not console.is_terminal)
+        console.print(_visible(in_flags(line)), soft_wrap=not console.is_terminal)
+
+
+def warn(notes: Iterable[Note]) -> None:
+    say(*(f"Warning: {in_flags(note)}" for note in notes), aside=True)
 
 
 def show_frame(frame: pd.DataFrame) -> None:
-    """Print a frame of text whole, in as many blocks of columns as the terminal needs."""
-    console, blocks, used = Console(), [[frame.columns[0]]], 0
+    """Print a frame of text whole, in as many panels of columns as the terminal needs."""
+    console = Console()
+    panels, used = [[frame.columns[0]]], 0
     room = (console.width if console.is_terminal else 10_000) - _width(frame, frame.columns[0])
     for name in frame.columns[1:]:
         if used and used + _width(frame, name) > room:
-            blocks, used = [*blocks, [frame.columns[0]]], 0
-        blocks[-1].append(name)
+            panels, used = [*panels, [frame.columns[0]]], 0
+        panels[-1].append(name)
         used += _width(frame, name)
-    for names in blocks:
+    for names in panels:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for name in names:
             table.add_column(_visible(str(name)), justify="right", overflow="fold")
@@ -51,9 +56,9 @@ def _width(frame: pd.DataFrame, name: str) -> int:
     return 2 + max(len(str(name)), *map(len, frame[name]))
 
 
-def show_summary(summary: "Summary", kinds: dict[Any, str]) -> None:
+def show_summary(summary: Summary, kinds: dict[Any, str]) -> None:
     """Print the clusters side by side, and what the fit has to say about itself."""
     rows = side_by_side(summary, kinds)
     header = ["cluster", *map(str, range(len(rows[0].cells)))]
     show_frame(pd.DataFrame([[row.label, *row.cells] for row in rows], columns=header))
-    say(*map(in_flags, summary.findings()))
+    say(*summary.findings())

@@ -1,1 +1,1 @@
-"""The estimators: validation, fitted attributes and prediction."""
+"""The scikit-learn surface: arguments, fitted attributes and their docstrings."""

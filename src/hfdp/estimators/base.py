@@ -3,82 +3,62 @@
 import os
 import warnings
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hfdp._types import Floats, Ints
-from hfdp._validation import check_number
-from hfdp.estimators.fitted import Fitted, Rows
-from hfdp.estimators.inputs import Given
-from hfdp.estimators.parts import stand_in
-from hfdp.estimators.posterior import frequencies
-from hfdp.estimators.schema import as_table
-from hfdp.estimators.storage import save_model
-from hfdp.estimators.summary import Profile, Summary, fairness_of, tabulate
+from hfdp.data.dataset import Dataset
+from hfdp.data.raw import RawTable
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import is_dask
 from hfdp.exceptions import HFDPWarning, MixingWarning
-from hfdp.fairness.groups import sorted_positions
-from hfdp.model.dataset import Dataset
+from hfdp.fairness import measures
+from hfdp.results.notes import PoorMixing
+from hfdp.results.result import KMeansDetails, Result, RowResults
+from hfdp.results.storage import SavedModel, save_model
+from hfdp.results.summary import Summary
 
 GROUPS = {"sensitive_features": True, "group_probabilities": True}
 BESIDE_X = GROUPS | {"covariates": True}
 
 
 class FairClusterer(ClusterMixin, BaseEstimator):
-    """A subclass's `fit` hands its outcome to `_finish`."""
+    """A subclass's `fit` hands its result to `_finish`."""
 
     __metadata_request__predict: ClassVar = BESIDE_X
     __metadata_request__score: ClassVar = BESIDE_X
 
-    def _finish(self, X: Any, given: Given, fitted: Fitted, rows: Rows) -> Self:
-        """Check the guarantee one last time, set the fitted attributes and give the warnings."""
-        if not fitted.predictor.bound.holds(fitted.clusters.table):
-            raise RuntimeError(
-                f"The result breaks {fitted.predictor.bound}. This is a bug in hfdp."
-            )
-        validate_data(self, stand_in(X), skip_check_array=True)
-        self._adopt(replace(fitted, notes=given.doubts(X) + fitted.notes), rows)
-        for text in self.warnings_:
-            mixing = fitted.spread and text == fitted.spread.diagnostics.verdict
-            warnings.warn(text, MixingWarning if mixing else HFDPWarning, stacklevel=3)
+    def _finish(self, X: Any, result: Result) -> Self:
+        """Set the fitted attributes, and give the warnings."""
+        validate_data(self, _stand_in(X), skip_check_array=True)
+        self._adopt(result)
+        for note in result.warnings:
+            category = MixingWarning if isinstance(note, PoorMixing) else HFDPWarning
+            warnings.warn(str(note), category, stacklevel=3)
         return self
 
-    def _adopt(self, fitted: Fitted, rows: Rows | None) -> None:
-        layout, clusters, spread = fitted.layout, fitted.clusters, fitted.spread
-        self._fitted = fitted
-        self.n_clusters_, self.cluster_centers_ = len(clusters.centres), clusters.centres
-        self.parity_, self.balance_, _ = fairness_of(fitted.predictor.bound.counted(clusters.table))
-        self.fair_score_, self.n_split_ties_ = clusters.fair_score, clusters.n_split_ties
-        self.groups_ = [layout.group_names[a] for a in sorted_positions(layout.group_names)]
-        self.feature_types_ = {column.name: column.kind for column in layout.features}
-        self.categories_ = {c.name: list(c.levels) for c in layout.features if c.levels}
-        self.warnings_ = layout.doubts() + fitted.notes
-        if spread and not spread.diagnostics.converged:
-            self.warnings_.append(spread.diagnostics.verdict)
-        for name, value in fitted.extras.items():
-            setattr(self, name, value)
-        if rows is not None:
-            self.labels_ = rows.labels
-
-    def _read(self, X: ArrayLike, given: Given, *, need_groups: bool = True) -> Dataset:
-        check_is_fitted(self)
-        table, layout = as_table(X), self._fitted.layout
-        validate_data(self, X, skip_check_array=True, reset=False)
-        if need_groups and given.grouping is None and len(layout.group_names) > 1:
-            raise ValueError(
-                f"{layout.grouping} is missing. A row's cluster depends on its group, so pass the "
-                "groups of these rows as you did to fit."
-            )
-        for text in given.doubts(X):
-            warnings.warn(text, HFDPWarning, stacklevel=3)
-        return self._check_rows(layout.read(table, given))
-
-    def _check_rows(self, data: Dataset) -> Dataset:
-        """A hook for estimators that take fewer kinds of value than `Layout` does."""
-        return data
+    def _adopt(self, result: Result) -> None:
+        schema, clusters = result.schema, result.clusters
+        # The rows' results are held by the public attributes alone, so a user can free them.
+        self._result = result.without_rows()
+        self.n_clusters_ = result.n_clusters
+        self.cluster_centers_ = clusters.centres
+        self.parity_ = measures.parity(result.counted_table)
+        self.balance_ = measures.balance(result.counted_table)
+        self.fair_score_ = clusters.fair_score
+        self.n_split_ties_ = clusters.n_split_ties
+        self.groups_ = [schema.group_names[a] for a in schema.group_order]
+        self.feature_types_ = schema.feature_types
+        self.categories_ = {c.name: list(c.levels) for c in schema.features if c.levels}
+        self.warnings_ = list(map(str, result.warnings))
+        if result.rows is not None:
+            self.labels_ = result.rows.labels
 
     def predict(
         self,
@@ -88,12 +68,28 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         group_probabilities: Any = None,
         covariates: Any = None,
     ) -> Ints:
-        """Each row's best cluster, whatever other rows come with it.
+        """Give each row its best cluster, whatever other rows come with it.
 
         That is fair on average over data like those fitted. For the guarantee, use `assign`.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Rows with the columns that the model was fitted on.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group. Needed if the model was fitted with groups.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, if the model was fitted with probabilities.
+        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Needed if the model was fitted with them.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            The clusters' numbers.
         """
-        data = self._read(X, Given(sensitive_features, group_probabilities, covariates))
-        return self._fitted.predictor.probabilities(data).argmax(axis=1)
+        data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        return self._result.predictor.probabilities(data).argmax(axis=1)
 
     def assign(
         self,
@@ -103,12 +99,33 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         group_probabilities: Any = None,
         covariates: Any = None,
     ) -> Ints:
-        """Clusters for a whole batch, which meet the bound among the groups that it holds.
+        """Give a whole batch clusters that meet the bound among the groups that it holds.
 
         A cluster is left empty where the batch is too small to fill it fairly.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Rows with the columns that the model was fitted on.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group. Needed if the model was fitted with groups.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, if the model was fitted with probabilities.
+        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Needed if the model was fitted with them.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            The clusters' numbers.
+
+        Raises
+        ------
+        UnreachableBoundError
+            If the batch breaks the bound even as one cluster, as it can under `min_balance`.
         """
-        data = self._read(X, Given(sensitive_features, group_probabilities, covariates))
-        return self._fitted.predictor.assign(data)
+        data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        return self._result.predictor.assign(data)
 
     def score(
         self,
@@ -120,52 +137,127 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         group_probabilities: Any = None,
         covariates: Any = None,
     ) -> float:
-        """How well the clusters fit these rows, on average. Higher is better.
+        """Say how well the clusters fit these rows, on average. Higher is better.
 
-        For `HFDP` it is the log density, averaged over the groups if they are not given. For the
-        others it is minus the squared distance to the nearest centre.
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Rows with the columns that the model was fitted on.
+        y : None
+            Ignored.
+        sample_weight : array of shape (n_rows,), optional
+            The rows' weights in the average.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group. Without groups, the density is averaged over those of the fit.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, if the model was fitted with probabilities.
+        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Needed if the model was fitted with them.
+
+        Returns
+        -------
+        float
+            For `HFDP`, the mean log density in the units of X. For the others, minus the mean
+            squared distance to the nearest centre.
         """
-        given = Given(sensitive_features, group_probabilities, covariates)
-        scores = self._score_rows(
-            self._read(X, given, need_groups=False), given.grouping is not None
-        )
+        side = SideInputs(sensitive_features, group_probabilities, covariates)
+        data = read_rows(self, X, side, need_groups=False)
+        scores = self._result.score_rows(data, grouped=side.grouping is not None)
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
         return float(np.average(scores, weights=weights))
 
-    def _probabilities(self, data: Dataset) -> Floats:
-        return self._fitted.predictor.probabilities(data)
-
-    def _score_rows(self, data: Dataset, grouped: bool) -> Floats:
-        raise NotImplementedError
-
     def summary(self, level: float = 0.9) -> Summary:
-        """Each cluster's size, group shares and centre, with intervals if there are draws."""
-        check_is_fitted(self)
-        level, fitted = check_number("level", level, 0, 1), self._fitted
-        clusters, spread, bound = fitted.clusters, fitted.spread, fitted.predictor.bound
-        estimate = Profile(clusters.table[None], clusters.centres[None])
-        frame = tabulate(
-            fitted.layout,
-            estimate,
-            clusters.level_counts,
-            spread.profile if spread else None,
-            level,
-        )
-        reached = fairness_of(bound.counted(clusters.table))
-        if spread is None:
-            return Summary(frame, level, str(bound), *reached, None, None, None)
-        low, high = np.quantile(spread.parity, [(1 - level) / 2, (1 + level) / 2]).tolist()
-        of_k = frequencies(spread.n_clusters)
-        return Summary(frame, level, str(bound), *reached, (low, high), of_k, spread.diagnostics)
+        """Describe each cluster's size, group shares and centre, with intervals if there are draws.
+
+        Parameters
+        ----------
+        level : float, default=0.9
+            The probability of each interval.
+
+        Returns
+        -------
+        Summary
+            Print it, or use its ``clusters`` table and ``to_dict()``.
+        """
+        return result_of(self).summary(level)
 
     def save(self, path: str | os.PathLike[str], *, include_rows: bool = False) -> None:
         """Write the model to a file that `hfdp.load` reads. It has no pickle in it.
 
-        By default it says nothing of any one training row, so a loaded model has no `labels_`,
-        `membership_` or `posterior_`. With `include_rows` it has.
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which appears whole or not at all.
+        include_rows : bool, default=False
+            Also keep `labels_`, `membership_` and `posterior_`. Without them, the file says
+            nothing of any one training row.
         """
-        check_is_fitted(self)
-        if include_rows and not isinstance(getattr(self, "labels_", None), np.ndarray):
+        result = result_of(self)
+        if include_rows and result.rows is None:
             raise ValueError("include_rows needs labels_ in memory, and this model has none.")
-        parts = (getattr(self, name, None) for name in ("labels_", "membership_", "posterior_"))
-        save_model(path, self, self._fitted, Rows(*parts) if include_rows else None)
+        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("hfdp."))
+        names = list(getattr(self, "feature_names_in_", []))
+        kept = result if include_rows else result.without_rows()
+        save_model(Path(path), SavedModel(ours.__name__, self.get_params(), names, kept))
+
+
+class CentreClusterer(FairClusterer):
+    """What FairKMeans and the baselines share: clusters that are just their centres."""
+
+    __metadata_request__fit: ClassVar = GROUPS
+
+    inertia_: float
+    scale_: Floats
+
+    def _adopt(self, result: Result) -> None:
+        super()._adopt(result)
+        assert isinstance(result.details, KMeansDetails)
+        self.inertia_ = result.details.inertia
+        self.scale_ = result.details.scales
+
+
+def result_of(model: FairClusterer) -> Result:
+    """A fitted estimator's result, with the rows' results if it has them in memory."""
+    check_is_fitted(model)
+    labels = getattr(model, "labels_", None)
+    if not isinstance(labels, np.ndarray):
+        return model._result
+    rows = RowResults(
+        labels, getattr(model, "membership_", None), getattr(model, "posterior_", None)
+    )
+    return replace(model._result, rows=rows)
+
+
+def read_rows(
+    model: FairClusterer, X: ArrayLike, side: SideInputs, *, need_groups: bool = True
+) -> Dataset:
+    """Encode new rows for a fitted estimator, after scikit-learn's checks of their columns."""
+    check_is_fitted(model)
+    table, schema = RawTable.of(X), model._result.schema
+    validate_data(model, X, skip_check_array=True, reset=False)
+    if need_groups and side.grouping is None and len(schema.group_names) > 1:
+        raise ValueError(
+            f"{schema.grouping} is missing. A row's cluster depends on its group, so pass the "
+            "groups of these rows as you did to fit."
+        )
+    for note in side.misaligned_with(X):
+        warnings.warn(str(note), HFDPWarning, stacklevel=3)
+    return schema.read(table, side)
+
+
+def restore(estimator: type[FairClusterer], saved: SavedModel) -> FairClusterer:
+    """The fitted estimator that was saved."""
+    model = estimator(**saved.parameters)
+    model._adopt(saved.result)
+    model.n_features_in_ = len(saved.result.schema.features)
+    if saved.feature_names:
+        model.feature_names_in_ = np.array(saved.feature_names, dtype=object)
+    return model
+
+
+def _stand_in(X: Any) -> Any:
+    """X, or for a Dask collection a table of one row with the same columns."""
+    if not is_dask(X):
+        return X
+    row = np.zeros((1, X.shape[1]))
+    return pd.DataFrame(row, columns=X.columns) if hasattr(X, "columns") else row

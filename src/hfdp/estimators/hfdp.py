@@ -4,27 +4,24 @@ import os
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from hfdp._progress import show_progress
 from hfdp._types import Floats, Seed
-from hfdp._validation import make_generator
-from hfdp.estimators.base import BESIDE_X, FairClusterer
-from hfdp.estimators.fitted import Fitted, Rows
-from hfdp.estimators.fitting import fit_model
-from hfdp.estimators.inputs import Given
-from hfdp.estimators.large import fit_in_parts
-from hfdp.estimators.parts import as_parts, is_dask, is_large, read_any
-from hfdp.estimators.posterior import to_arviz
-from hfdp.estimators.settings import read_settings, with_checkpoint
-from hfdp.model.dataset import Dataset
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import is_dask, read_training
+from hfdp.estimators.base import BESIDE_X, FairClusterer, read_rows, result_of
+from hfdp.pipeline.run import fit_table
+from hfdp.pipeline.settings import mixture_settings
+from hfdp.results.posterior import to_arviz
+from hfdp.results.result import MixtureDetails, Result
 
 
 class HFDP(FairClusterer):
     """Bayesian fair clustering with a guaranteed bound and a learned number of clusters.
 
     A Gaussian mixture under the hierarchical fair Dirichlet process, with its posterior restricted
-    to clusterings that meet the bound. The result and every draw meet it, or `fit` raises.
+    to clusterings that meet the bound. The result meets it, or `fit` raises. So does every draw,
+    except those of the paper's own sampler.
 
     Parameters
     ----------
@@ -47,6 +44,7 @@ class HFDP(FairClusterer):
         One Gaussian for each cluster after each group's mean is moved to the pooled mean; one for
         each cluster and group, as in the paper; or one for each cluster, on the rows as they are.
     covariance_type : {"full", "diag"}, default="full"
+        Whether columns may be correlated within a cluster.
     g, b : float, optional
         The total concentration is Gamma(g, rate b). By default g = 1 and b = 0.1; but if that
         would fill `n_clusters` with clusters of a few rows, g = 10 N and b = 1, with a warning.
@@ -85,6 +83,7 @@ class HFDP(FairClusterer):
     n_jobs : int, optional
         Threads; -1 is all cores. It does not change the result.
     random_state : int, Generator or RandomState, optional
+        The same whole number gives the same result.
     verbose : bool, default=False
         Show a progress bar.
 
@@ -93,6 +92,7 @@ class HFDP(FairClusterer):
     labels_ : array of shape (n_rows,)
         Numbered from 0 by falling size.
     n_clusters_ : int
+        The number of clusters in `labels_`.
     membership_ : array of shape (n_rows, n_clusters_)
         The share of draws in which each row is in each cluster; with "em", `predict_proba`.
     cluster_centers_ : array of shape (n_clusters_, n_features)
@@ -215,36 +215,45 @@ class HFDP(FairClusterer):
         ----------
         X : array or data frame of shape (n_rows, n_features)
             Values may be missing. With method="em" it may be a Dask collection.
-        y : ignored
-        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        y : None
+            Ignored.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Each row's group, in any labels. The combinations of several columns are the groups.
-        group_probabilities : array or data frame of shape (n_rows, n_groups)
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
             In place of that, each row's probability of each group. The bound then holds on the
             expected counts.
-        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Columns whose linear effect is taken out of the features before clustering.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        UnreachableBoundError
+            If no clustering is found that meets the bound. The message says what can be met.
         """
-        settings = read_settings(self.get_params())
-        given = Given(sensitive_features, group_probabilities, covariates)
-        declared = {"ordinal": self.ordinal, "nominal": self.nominal, "censored": self.censored}
-        rng = make_generator(self.random_state)
+        settings = mixture_settings(self.get_params())
         if is_dask(X) and settings.method != "em":
             raise ValueError(f"Dask collections need method='em', not {settings.method!r}.")
+        side = SideInputs(sensitive_features, group_probabilities, covariates)
         with show_progress(self.verbose) as progress:
-            layout, data = read_any(X, given, self.exempt, declared)
-            if isinstance(data, Dataset) and not (settings.method == "em" and is_large(data)):
-                settings = with_checkpoint(settings, self.get_params(), data)
-                outcome = fit_model(rng, settings, layout, data, progress)
-            else:
-                with as_parts(data, settings.effort.n_jobs) as parts:
-                    outcome = fit_in_parts(rng, settings, layout, parts, progress)
-        return self._finish(X, given, *outcome)
+            result = fit_table(settings, read_training(X, side, settings.table), progress)
+        return self._finish(X, result)
 
-    def _adopt(self, fitted: Fitted, rows: Rows | None) -> None:
+    def _adopt(self, result: Result) -> None:
+        super()._adopt(result)
+        assert isinstance(result.details, MixtureDetails)
+        self.g_ = result.details.g
+        self.b_ = result.details.b
         self.__dict__.pop("feature_inclusion_", None)
-        super()._adopt(fitted, rows)
-        if rows is not None:
-            self.membership_, self.posterior_ = rows.membership, rows.posterior
+        if result.feature_inclusion is not None:
+            self.feature_inclusion_ = result.feature_inclusion
+        if result.rows is not None:
+            self.membership_ = result.rows.membership
+            self.posterior_ = result.rows.posterior
 
     def predict_proba(
         self,
@@ -254,23 +263,41 @@ class HFDP(FairClusterer):
         group_probabilities: Any = None,
         covariates: Any = None,
     ) -> Floats:
-        """Each row's probability of each cluster, with shape (n_rows, n_clusters_)."""
-        data = self._read(X, Given(sensitive_features, group_probabilities, covariates))
-        return self._fitted.predictor.probabilities(data)
+        """Give each row's probability of each cluster, at the prices that made the fit fair.
 
-    def _score_rows(self, data: Dataset, grouped: bool) -> Floats:
-        predictor = self._fitted.predictor
-        sizes = predictor.bound.counted(self._fitted.clusters.table).sum(axis=1)
-        return predictor.log_density(data, None if grouped else sizes / sizes.sum())
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Rows with the columns that the model was fitted on.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group. Needed if the model was fitted with groups.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, if the model was fitted with probabilities.
+        covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Needed if the model was fitted with them.
+
+        Returns
+        -------
+        array of shape (n_rows, n_clusters_)
+            Each row adds up to 1.
+        """
+        data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        return self._result.predictor.probabilities(data)
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ holds them: ``n_clusters``, ``log_posterior``, ``parity``, and each
-        cluster's ``size``, ``share`` and ``centre`` with label switching undone."""
-        check_is_fitted(self)
-        spread, posterior = self._fitted.spread, getattr(self, "posterior_", None)
-        if spread is None or posterior is None:
+        """Give the draws as ArviZ holds them.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed ArviZ uses. Its posterior has ``n_clusters``, ``log_posterior``
+            and ``parity``, and each cluster's ``size``, ``share`` and ``centre`` with label
+            switching undone.
+        """
+        result = result_of(self)
+        if result.uncertainty is None or result.rows is None or result.rows.posterior is None:
             raise ValueError(
                 "There are no draws to convert. Fit with method='gibbs', and save with "
                 "include_rows=True to keep them."
             )
-        return to_arviz(self._fitted.layout, spread.profile, posterior)
+        return to_arviz(result.schema, result.uncertainty.draws, result.rows.posterior)

@@ -1,32 +1,19 @@
 """The FairKMeans estimator."""
 
-from functools import partial
 from typing import Any, Self
 
-import numpy as np
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 
 from hfdp._progress import show_progress
 from hfdp._types import Seed
-from hfdp._validation import check_count, check_flag, make_generator
-from hfdp.estimators import centres, large
-from hfdp.estimators.fitted import Rows
-from hfdp.estimators.inputs import Given
-from hfdp.estimators.parts import as_parts, read_any
-from hfdp.estimators.settings import check_clusters, check_jobs
-from hfdp.fairness.bounds import make_bound
-from hfdp.inference.em import EXPLORE, REFINE, Solution, climb
-from hfdp.inference.fit import best_of
-from hfdp.inference.problem import Problem
-from hfdp.inference.proposals import scatter
-from hfdp.model.dataset import Dataset
-
-_SEARCH_ROWS = 1500
-_SAMPLE_ROWS = 16_000
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import read_training
+from hfdp.estimators.base import CentreClusterer
+from hfdp.pipeline.run import fit_table
+from hfdp.pipeline.settings import kmeans_settings
 
 
-class FairKMeans(centres.CentreClusterer):
+class FairKMeans(CentreClusterer):
     """k-means under a fairness bound, which the result is guaranteed to meet.
 
     Like scikit-learn's `KMeans`, it takes complete numeric columns, by default in their own units.
@@ -34,6 +21,7 @@ class FairKMeans(centres.CentreClusterer):
     Parameters
     ----------
     n_clusters : int, default=8
+        The number of clusters.
     min_parity, min_balance, epsilon : float, optional
         At most one; see `HFDP`. With none, `min_parity` is 0.95.
     n_init : int, default=7
@@ -45,6 +33,7 @@ class FairKMeans(centres.CentreClusterer):
     n_jobs : int, optional
         Threads; -1 is all cores. It does not change the result.
     random_state : int, Generator or RandomState, optional
+        The same whole number gives the same result.
     verbose : bool, default=False
         Show a progress bar.
 
@@ -97,57 +86,32 @@ class FairKMeans(centres.CentreClusterer):
         sensitive_features: Any = None,
         group_probabilities: Any = None,
     ) -> Self:
-        """Find fair clusters. The arguments are as in `HFDP.fit`; X may be a Dask collection."""
-        n_clusters, rng = (
-            check_clusters("n_clusters", self.n_clusters),
-            make_generator(self.random_state),
-        )
-        bound = make_bound(self.min_parity, self.min_balance, self.epsilon)
-        check_count("n_init", self.n_init, 1)
-        standardize = check_flag("standardize", self.standardize)
-        n_jobs, n_rows = check_jobs(self.n_jobs), max(_SAMPLE_ROWS, 200 * n_clusters)
-        given = Given(sensitive_features, group_probabilities)
-        layout, data = read_any(X, given, self.exempt, {})
-        self._check_layout(layout)
+        """Find fair clusters.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Numbers, none of them missing. It may be a Dask collection.
+        y : None
+            Ignored.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group, in any labels. The combinations of several columns are the groups.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, each row's probability of each group. The bound then holds on the
+            expected counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        UnreachableBoundError
+            If no clustering is found that meets the bound. The message says what can be met.
+        """
+        settings = kmeans_settings(self.get_params())
+        side = SideInputs(sensitive_features, group_probabilities)
         with show_progress(self.verbose) as progress:
-            progress.stage("Searching for clusters")
-            if not isinstance(data, Dataset):
-                data = data.derive(partial(centres.require_complete, layout))
-            elif len(centres.require_complete(layout, data)) <= n_rows or data.groups.uncertain:
-                scales = centres.column_scales(data.X, standardize)
-                posed = centres.pose_table(rng, data, scales, bound, n_clusters)
-                best = self._search(rng, posed.problem)
-                fitted, labels = centres.conclude(rng, layout, data, scales, posed, best)
-                return self._finish(X, given, fitted, Rows(labels))
-            with as_parts(data, n_jobs) as parts:
-                sampled = large.take_sample(rng, layout, parts, bound, n_clusters, n_rows)
-                known = data if isinstance(data, Dataset) else sampled.data
-                scales = centres.column_scales(known.X, standardize)
-                problem, space = centres.pose_rows(
-                    rng, sampled.data, scales, sampled.own_quota, n_clusters, sampled.weight
-                )
-                start = self._search(rng, problem)
-                fitted, best, labels = large.finish(
-                    rng, layout, sampled, space, problem, start, progress
-                )
-        return self._finish(X, given, centres.with_inertia(fitted, best, scales), Rows(labels))
-
-    def _search(self, rng: np.random.Generator, problem: Problem) -> Solution:
-        """Search on small samples, and carry the best of what they find to the whole `problem`."""
-        n_rows = max(_SEARCH_ROWS, 40 * problem.most_clusters)
-        found = Parallel(self.n_jobs, prefer="threads")(
-            delayed(_explore)(own, problem, n_rows) for own in rng.spawn(self.n_init)
-        )
-        best = best_of(found)
-        if problem.weight > 1:
-            return best
-        return best_of([climb(problem, best.moments, best.prices, REFINE, 20) or best, best])
-
-
-def _explore(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solution:
-    sample = problem.subsample(rng, n_rows)
-    best = climb(sample, *scatter(rng, sample, problem.most_clusters), EXPLORE)
-    if best and sample is not problem:
-        best = climb(problem, best.moments, best.prices, ((0.5, 5),))
-    assert best is not None, "with a fixed number of clusters, a fair table is always found"
-    return best
+            result = fit_table(settings, read_training(X, side, settings.table), progress)
+        return self._finish(X, result)

@@ -1,56 +1,91 @@
-"""A bound in the form that kernels use.
+"""A bound on particular groups, in the form that every solver and kernel takes.
 
 Each cluster's column of the table has a *load*, and the bound holds when the loads add up to no
-more than a *budget*. Under `epsilon` the load is the cluster's part of the divergence. Under the
-other bounds the budget is zero, and the load is about the number of rows by which a cluster fails.
-A table may have a last row of exempt people, beyond the groups that the rule has a scale for.
+more than a *budget*. Where the budget is zero, the load is about the number of rows by which a
+cluster fails. A table may have a last row of exempt people, beyond the groups that the rule has a
+scale for.
+
+The conditions themselves are stated in `hfdp.fairness.conditions`. `column_load`, `project` and
+`Rule.planes` choose among them, and no other code does.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from hfdp._compile import kernel, leaf
 from hfdp._types import Counts, Floats, Ints
-from hfdp.fairness.measures import column_divergence, column_ratio, ordered_sum
+from hfdp.fairness.conditions import divergence, ratio, rounded
+from hfdp.fairness.measures import ordered_sum
 
 RATIO, ROUNDED, DIVERGENCE = 0, 1, 2
 
 
 class Rule(NamedTuple):
-    """`RATIO`: n_ak / scale_a ≥ ratio · n_bk / scale_b. `ROUNDED`: n_ak is N_a n_k / N rounded
-    up or down. `DIVERGENCE`: the divergence is at most `budget`. For the last two, `scale` is N_a.
-    """
+    """A `kind` of condition and its figures. `scale` has one for each counted group."""
 
     kind: int
     ratio: float
     budget: float
     scale: Floats
 
+    @property
+    def curved_budget(self) -> float | None:
+        """The budget, if the condition is not made of planes."""
+        return self.budget if self.kind == DIVERGENCE and self.budget > 1e-9 else None
+
+    def least_counts(self, n_strata: int) -> Ints:
+        """The fewest rows of each stratum that a cluster with any counted row can have."""
+        least = np.zeros(n_strata, dtype=np.int64)
+        least[: len(self.scale)] = self.kind != ROUNDED and self.ratio > 0
+        return least
+
+    def planes(self, near: Floats) -> tuple[Floats, Floats]:
+        """(A, c) such that no column p has a load below A p - c, to scale.
+
+        p has a count for every stratum, so a plane can be a condition on any sum of cells, or on
+        the cluster's size. The planes are exact if the budget is zero. Otherwise they touch the
+        condition at the columns of `near` (strata, any number), among others.
+        """
+        condition = {RATIO: ratio, ROUNDED: rounded, DIVERGENCE: divergence}[self.kind]
+        if self.kind == DIVERGENCE and self.budget == 0:
+            condition = ratio
+        slopes, offsets = condition.planes(self, near[: len(self.scale)])
+        return np.pad(slopes, ((0, 0), (0, len(near) - len(self.scale)))), offsets
+
+    def on_sample(self, kept: Floats) -> Self:
+        """The rule for a sample that has these fractions of each stratum's rows."""
+        return self._replace(scale=self.scale * kept[: len(self.scale)])
+
+    def tightened(self, margin: float) -> Self:
+        """The rule, stricter by this small fraction wherever it has room for that."""
+        stricter = self.ratio * (1 + margin) if self.ratio < 1 else self.ratio
+        return self._replace(ratio=stricter, budget=self.budget * (1 - margin))
+
+    def holds(self, table: Counts) -> bool:
+        return within_budget(self, column_loads(self, np.ascontiguousarray(table)))
+
 
 @leaf
 def column_load(rule: Rule, table: Counts, k: int) -> float:
     """The load of cluster k."""
-    scale = rule.scale
     if rule.kind == DIVERGENCE:
-        return column_divergence(table, k, scale)
-    load = 0.0
-    if rule.kind == RATIO:
-        if column_ratio(table, k, scale) >= rule.ratio:
-            return 0.0
-        top = 0.0
-        for a in range(scale.size):
-            top = max(top, table[a, k] / scale[a])
-        for a in range(scale.size):
-            load += max(rule.ratio * top * scale[a] - table[a, k], 0.0)
-        return max(load, 1e-9)
-    n_rows = size = 0.0
-    for a in range(scale.size):
-        n_rows += scale[a]
-        size += table[a, k]
-    for a in range(scale.size):
-        load += max(abs(n_rows * table[a, k] - scale[a] * size) - (n_rows - 1), 0.0)
-    return load / n_rows
+        return divergence.load(rule, table, k)
+    if rule.kind == ROUNDED:
+        return rounded.load(rule, table, k)
+    return ratio.load(rule, table, k)
+
+
+@kernel
+def project(rule: Rule, budget: float | None, table: Floats, softness: Floats) -> Floats:
+    """The fractional table p that meets the bound with the least Σ (p - table)² / softness.
+
+    Its groups need not keep their sizes. `budget` is `rule.curved_budget`. It is an argument so
+    that where it is None, the curved case is not even compiled.
+    """
+    if budget is not None:
+        return divergence.project(rule, table, softness)
+    return ratio.project(rule, table, softness)
 
 
 @kernel

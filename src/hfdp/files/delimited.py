@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from hfdp import _limits
+from hfdp._messages import Note
+from hfdp.files import inferences
 
 Row = tuple[int, list[str]]
 """The number of the line that a row starts on, and its cells."""
@@ -15,7 +17,7 @@ Row = tuple[int, list[str]]
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 
-def choose_delimiter(text: str, given: str | None, notes: list[str]) -> str:
+def choose_delimiter(text: str, given: str | None, notes: list[Note]) -> str:
     """The delimiter that was given, or declared in the first line, or that splits most evenly."""
     if given is not None:
         given = {"tab": "\t", "\\t": "\t", "space": " "}.get(given, given)
@@ -30,7 +32,7 @@ def choose_delimiter(text: str, given: str | None, notes: list[str]) -> str:
     if not _evenness(head, best):
         return ","
     if best != ",":
-        notes.append(f"Columns are separated by {_DELIMITERS[best]}.")
+        notes.append(inferences.DelimiterFound(_DELIMITERS[best]))
     return best
 
 

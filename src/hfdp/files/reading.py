@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 
 from hfdp import _limits
+from hfdp._messages import Note, listing
+from hfdp.files import inferences
 from hfdp.files.delimited import Row, choose_delimiter, split_rows
-from hfdp.files.layout import lay_out, unique
+from hfdp.files.grid import lay_out, unique
 from hfdp.files.sources import decode, read_bytes
-from hfdp.files.table import ReadOptions, Table, listing, squeeze, tidy
+from hfdp.files.table import ReadOptions, Table, squeeze, tidy
 
 
 def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
     """Read a file, going by its content and not its name. `wanted` are column names it may have."""
     data = read_bytes(path)
-    notes: list[str] = []
+    notes: list[Note] = []
     if data.startswith(b"PAR1"):
         return _read_parquet(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -74,7 +76,7 @@ def _from_arrow(column: Any) -> pd.Series:
     return pd.Series(column, dtype=pd.ArrowDtype(column.type)) if exact else column.to_pandas()
 
 
-def _read_sheet(data: bytes, sheet: str | None, notes: list[str]) -> Iterator[Row]:
+def _read_sheet(data: bytes, sheet: str | None, notes: list[Note]) -> Iterator[Row]:
     from python_calamine import CalamineWorkbook
 
     try:
@@ -96,17 +98,17 @@ def _read_sheet(data: bytes, sheet: str | None, notes: list[str]) -> Iterator[Ro
         )
     name = (tables or chosen)[0]
     if len(sheets) > 1 and not sheet:
-        notes.append(f"Read the sheet {name!r}.")
+        notes.append(inferences.SheetChosen(name))
     rows = sheets[name].to_python(skip_empty_area=False)
-    return ((number, list(map(_as_text, row))) for number, row in enumerate(rows, start=1))
+    return ((number, list(map(_lossless_text, row))) for number, row in enumerate(rows, start=1))
 
 
-def _as_text(value: Any) -> str:
+def _lossless_text(value: Any) -> str:
     """A typed value as text that reads back as the same value."""
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
         # With exactly three decimals, the point could be taken for a separator of thousands.
-        return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
+        return f"{text}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, dict | list):
@@ -114,7 +116,7 @@ def _as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _read_json(text: str, notes: list[str]) -> Table:
+def _read_json(text: str, notes: list[Note]) -> Table:
     """JSON Lines, or one JSON list of records."""
     whole = text.lstrip().startswith("[")
     records: list[dict[str, Any]] = []
@@ -139,7 +141,7 @@ def _read_json(text: str, notes: list[str]) -> Table:
     if len(names) > _limits.MAX_COLUMNS:
         raise ValueError(f"The records have more than the limit of {_limits.MAX_COLUMNS:,} fields.")
     column_of = cache(lambda key: names[squeeze(key)])
-    rows = [{column_of(key): _as_text(v) for key, v in record.items()} for record in records]
+    rows = [{column_of(key): _lossless_text(v) for key, v in record.items()} for record in records]
     for row, record, place in zip(rows, records, places, strict=True):
         if len(row) < len(record):
             raise ValueError(

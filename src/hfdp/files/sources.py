@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from hfdp import _limits
-from hfdp.files.table import listing
+from hfdp._messages import Note, listing
+from hfdp.files import inferences
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _MARKS = (
@@ -99,7 +100,7 @@ def _check_extent(sheet: bytes) -> None:
             )
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(data: bytes, encoding: str | None, notes: list[Note]) -> str:
     """The text of a file. A guess at a legacy code page is added to `notes`."""
     chosen = encoding or _declared_encoding(data)
     try:
@@ -112,7 +113,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
                 f"The file is not valid {chosen} ({error}). Name its encoding with --encoding."
             ) from None
         chosen = _guess_code_page(data)
-        notes.append(f"The file is not UTF-8. It was read as {chosen}; --encoding changes that.")
+        notes.append(inferences.CodePageGuessed(chosen))
         text = data.decode(chosen, errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from hfdp._messages import Note, listing
 from hfdp._types import Ints
 
 MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
@@ -36,7 +37,12 @@ class Table:
     unit: str = "line"
     delimiter: str | None = None
     aliases: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+
+    def note(self, note: Note) -> None:
+        """Add a note, unless it is there already."""
+        if note not in self.notes:
+            self.notes.append(note)
 
     def where(self, row: int) -> str:
         """Where the user will find this row."""
@@ -80,12 +86,6 @@ def fold(text: str) -> str:
 def squeeze(text: str) -> str:
     """The form in which names are compared: without case or any spaces."""
     return fold(text).replace(" ", "")
-
-
-def listing(names: list[str], most: int = 8) -> str:
-    """Some names for a message."""
-    shown = ", ".join(repr(name[:40]) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))

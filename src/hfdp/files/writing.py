@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from hfdp.files.numbers import read_number
-from hfdp.files.table import squeeze, tidy
+from hfdp.files.table import tidy
 
 
 def check_destination(folder: Path, names: list[str], *, force: bool) -> None:
@@ -49,18 +49,7 @@ def staged(folder: Path, names: list[str]) -> Iterator[Path]:
             os.replace(Path(scratch, name), folder / name)
 
 
-def free_names(taken: list[str], wanted: list[str]) -> list[str]:
-    """`wanted`, each changed if need be so that it differs from the user's own columns."""
-    keys = set(map(squeeze, taken))
-
-    def free(name: str) -> str:
-        options = (name, f"hfdp_{name}", *(f"hfdp_{name}_{n}" for n in range(2, len(keys) + 3)))
-        return next(option for option in options if option not in keys)
-
-    return [free(name) for name in wanted]
-
-
-def _as_text(cell: str) -> str:
+def _guard_formula(cell: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     start = cell.lstrip()
     harmless = len(start) < 2 or (start[0] != "=" and read_number(tidy(start)) is not None)
@@ -69,13 +58,15 @@ def _as_text(cell: str) -> str:
 
 def write_csv(path: Path, cells: pd.DataFrame) -> None:
     """Write comma-separated UTF-8, with the mark that Excel needs if it is not plain ASCII."""
-    risky, columns, plain = r"\s*[-=+@]", [], True
+    columns, plain = [], True
     header = pd.Series([str(name).rstrip() for name in cells.columns], dtype=object)
     for column in (header, *(column for _, column in cells.items())):
         text = column.astype("string[pyarrow]").fillna("")
         if column.dtype.kind not in "iuf":
-            flagged = text.str.match(risky)
-            text[flagged] = text[flagged].map({v: _as_text(v) for v in text[flagged].unique()})
+            flagged = text.str.match(r"\s*[-=+@]")
+            text[flagged] = text[flagged].map(
+                {v: _guard_formula(v) for v in text[flagged].unique()}
+            )
             plain = plain and not text.str.contains(r"[^\x00-\x7f]").any()
         columns.append(text)
     with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:

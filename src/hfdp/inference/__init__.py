@@ -1,1 +1,1 @@
-"""EM, the search over K, the Gibbs sampler and summaries of its draws."""
+"""Solve a `Problem`: find its best clustering (`optimise`), or draw from it (`mcmc`)."""

@@ -5,10 +5,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hfdp._types import Floats, Ints
-from hfdp.assignment.fair import Quota
-from hfdp.model.columns import ENOUGH_ROWS
+from hfdp._limits import ENOUGH_ROWS
+from hfdp._types import Floats
+from hfdp.assignment.quota import Quota
+from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.model.likelihood import Likelihood
+from hfdp.model.moments import counts
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 
@@ -38,9 +40,13 @@ class Problem:
     def fewest_clusters(self) -> int:
         return self.most_clusters if self.fixed else 1
 
+    def size_prior(self, moments: Floats) -> tuple[float, Floats]:
+        """The prior log probability of a partition with these moments, and its likeliest t."""
+        return log_partition_prior(self.weight_prior, np.ascontiguousarray(counts(moments)))
+
     def parameters(self, moments: Floats) -> tuple[Floats, Floats]:
         """EM's M-step: the components, and the logs of the weights (n_ak + t_k) / (N_a + Σ t)."""
-        weights = moments[:, :, 0] + log_partition_prior(self.weight_prior, moments)[1]
+        weights = counts(moments) + self.size_prior(moments)[1]
         return self.likelihood.typical(moments), np.log(weights / weights.sum(axis=1)[:, None])
 
     def merit(self, moments: Floats) -> float:
@@ -49,16 +55,19 @@ class Problem:
         Separate components cannot tell a clustering from one in which a group has its clusters the
         other way round. That one is nonsense, so it loses a nat for each row.
         """
-        model, sizes = self.likelihood, log_partition_prior(self.weight_prior, moments)[0]
-        judged = len(model.prior.means) > 1 and self.n_rows >= ENOUGH_ROWS
-        crossed = judged and _is_crossed(moments[:, :, : 1 + model.d])
-        return sizes + model.log_marginal(moments) - crossed * self.weight * self.n_rows
+        prior = self.likelihood.prior
+        merit = self.size_prior(moments)[0] + self.likelihood.log_marginal(moments)
+        judged = prior.n_cells > 1 and self.n_rows >= ENOUGH_ROWS
+        if judged and _is_crossed(prior.gaussian_parts(moments).vector, counts(moments)):
+            merit -= self.weight * self.n_rows
+        return merit
 
     def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
         """About `n_rows` rows, in the groups' proportions, unless that would save little."""
         if self.n_rows <= 1.5 * n_rows:
             return self
-        rows = draw_rows(rng, self.quota.starts, n_rows)
+        sizes = self.quota.sizes
+        rows = np.sort(draw_sample(rng, sizes, sample_sizes(sizes, n_rows)))
         return replace(
             self,
             likelihood=self.likelihood.take(rows),
@@ -69,29 +78,22 @@ class Problem:
     def pooled(self) -> Self:
         """The same rows with one component for each cluster, whatever the group."""
         prior = self.likelihood.prior
-        if len(prior.means) == 1:
+        if prior.n_cells == 1:
             return self
-        prior = prior._replace(means=(self.quota.sizes @ prior.means / self.n_rows)[None])
+        mean = self.quota.sizes @ prior.gaussian.means / self.n_rows
+        prior = prior.with_gaussian(means=mean[None])
         return replace(self, likelihood=replace(self.likelihood, prior=prior))
 
 
-def draw_rows(rng: np.random.Generator, starts: Ints, n_rows: int) -> Ints:
-    """About `n_rows` positions, sorted: each stratum's share of them, rounded up."""
-    sizes = np.diff(starts)
-    parts = zip(starts[:-1], sizes, np.ceil(sizes * (n_rows / starts[-1])).astype(int), strict=True)
-    return np.sort(
-        np.concatenate([first + rng.choice(n, m, replace=False) for first, n, m in parts])
-    )
-
-
-def _is_crossed(moments: Floats) -> bool:
+def _is_crossed(sums: Floats, table: Floats) -> bool:
     """Whether two clusters lie clearly one way round in a group, and the other way in the rest."""
 
-    def gaps(sums: Floats) -> Floats:
+    def gaps(sums: Floats, table: Floats) -> Floats:
         # The extra rows keep a cell of one or two rows from counting as a position.
-        means = sums[:, :, 1:] / (sums[:, :, :1] + 3)
+        means = sums / (table[:, :, None] + 3)
         return means[:, :, None] - means[:, None]
 
-    own, rest = gaps(moments), gaps(moments.sum(axis=0) - moments)
+    own = gaps(sums, table)
+    rest = gaps(sums.sum(axis=0) - sums, table.sum(axis=0) - table)
     lengths = np.linalg.norm(own, axis=3) * np.linalg.norm(rest, axis=3)
     return bool(((own * rest).sum(axis=3) < -np.maximum(0.5 * lengths, 0.5)).any())

@@ -1,1 +1,1 @@
-"""The prior on cluster sizes, the Gaussian components and the space they live in."""
+"""The prior on cluster sizes, and the families of columns that make up a component."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import rel_entr
 
+from hfdp._messages import Message
 from hfdp._types import Floats, Ints
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.measures import worst_ratios
@@ -20,8 +21,18 @@ _TIGHTEST = 1e12
 class PriorFairness:
     """Draws of a clustering's fairness under the prior with these `g` and `b`.
 
-    `kl` is the paper's KL(w¹ ‖ w²) on the counts, for the pair of groups where it is largest.
-    `probability` is the share of draws that meet `bound`.
+    Attributes
+    ----------
+    g, b : float
+        The total concentration is Gamma(g, rate b).
+    bound : str
+        The bound, such as ``"min_parity=0.95"``.
+    probability : float
+        The share of draws that meet it.
+    parity, balance, divergence : arrays of shape (n_draws,)
+        As in `hfdp.metrics`.
+    kl : array of shape (n_draws,)
+        The paper's KL(w¹ ‖ w²) on the counts, for the pair of groups where it is largest.
     """
 
     g: float
@@ -54,7 +65,7 @@ def describe_prior(
         divergence,
         kl,
     )
-    return PriorFairness(g, b, str(bound), probability, *measured)
+    return PriorFairness(g, b, Message("{bound}", bound=bound), probability, *measured)
 
 
 def _share_fair(tables: Ints, bound: Bound) -> float:

@@ -1,7 +1,7 @@
 """The features' model on particular rows. EM, the sampler and prediction see only this.
 
-It puts together the Gaussian and nominal components, the rows' latent parts and variable selection,
-so that none of its callers needs to know which are in use.
+It puts together the families of columns, the rows' latent parts and variable selection, so that
+none of its callers needs to know which are in use.
 """
 
 import math
@@ -13,28 +13,42 @@ from typing import Any
 import numpy as np
 
 from hfdp._types import Floats, Ints, Mask
-from hfdp.model import gaussian, latent
-from hfdp.model.gaussian import Prior
+from hfdp.fairness.strata import stratum_starts
+from hfdp.model import components as kernels
+from hfdp.model.families.gaussian import latent
+from hfdp.model.moments import ComponentPrior
 from hfdp.model.selection import Selector
+from hfdp.preprocessing.preprocessor import Prepared
 
 STUDENT_TAILS = 4.0
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """`values` and `starts` are as in `gaussian`; `limits` and `tails` as in `latent`.
+    """`values` and `starts` are as in `components`; `limits` and `tails` as in `latent`.
 
     Where a value is latent, `values` has a stand-in. In a `pinned` likelihood, which belongs to
     one chain, that is the chain's present draw.
     """
 
-    prior: Prior
+    prior: ComponentPrior
     values: Floats
     starts: Ints
     limits: Floats | None = None
     tails: float = math.inf
     selecting: bool = False
     pinned: bool = False
+
+    @classmethod
+    def of(
+        cls, prior: ComponentPrior, rows: Prepared, tails: float = math.inf, selecting: bool = False
+    ) -> "Likelihood":
+        """The model of preprocessed rows that are sorted by stratum."""
+        columns = np.vstack([rows.gaussian, rows.passed])
+        ends = np.cumsum([family.n_features for family in prior.families])
+        pairs = zip(prior.families, np.split(columns, ends[:-1]), strict=True)
+        values = np.ascontiguousarray(np.vstack([family.encode(own) for family, own in pairs]))
+        return cls(prior, values, stratum_starts(rows.sizes), rows.limits, tails, selecting)
 
     @property
     def n_rows(self) -> int:
@@ -43,7 +57,7 @@ class Likelihood:
     @property
     def d(self) -> int:
         """The number of Gaussian features."""
-        return self.prior.means.shape[1]
+        return self.prior.gaussian.n_features
 
     @cached_property
     def selector(self) -> Selector:
@@ -51,12 +65,12 @@ class Likelihood:
 
     @cached_property
     def points(self) -> Floats:
-        """The rows as plain coordinates, to cut into starts. Each category has one of its own."""
-        codes = self.values[self.d : self.d + len(self.prior.levels) - 1]
-        marks = [(codes == level).any(axis=0) for level in range(self.prior.levels[-1])]
-        if not marks and self.d:
-            return self.values[: self.d]
-        return np.vstack([self.values[: self.d], *marks, np.zeros(self.n_rows)])
+        """The rows as plain coordinates, to cut into starts. There is always at least one."""
+        pairs = zip(self.prior.families, self.prior.split_values(self.values), strict=True)
+        gaussian, *others = (family.points(own) for family, own in pairs)
+        if self.d and not any(map(len, others)):
+            return gaussian
+        return np.vstack([gaussian, *others, np.zeros(self.n_rows)])
 
     def _latent_where(self, flagged: Callable[[Floats], Any]) -> latent.Latent | None:
         if self.tails < math.inf:
@@ -95,27 +109,35 @@ class Likelihood:
     def pin(self) -> "Likelihood":
         """A copy for one chain, whose latent parts `redraw` changes."""
         values = self.values if self._incomplete is None else self.values.copy()
+        prior = self.prior
         if self.tails < math.inf:
-            values = np.vstack([values, np.ones(self.n_rows)])
-        return replace(self, values=values, pinned=True)
+            values = np.insert(values, self.d, 1.0, axis=0)
+            prior = prior.with_gaussian(weighted=True)
+        return replace(self, prior=prior, values=values, pinned=True)
+
+    def _gaussian(self, packed: Floats) -> Floats:
+        return np.ascontiguousarray(self.prior.gaussian_block(packed))
 
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
         """Each row's log density in each cluster plus `offsets[stratum, k]`, as (K, N)."""
         out = np.empty((components.shape[1], self.n_rows)) if out is None else out
-        gaussian.score_rows(self.prior, components, offsets, self.values, self.starts, out)
+        kernels.score_rows(self.prior, components, offsets, self.values, self.starts, out)
         if self._integrated is not None:
-            latent.correct_scores(self.prior, components, self.values, self._integrated, out)
+            own = self._gaussian(components)
+            latent.correct_scores(self.prior.gaussian, own, self.values, self._integrated, out)
         return out
 
     def moments(self, labels: Ints, width: int) -> Floats:
         """The moments of the rows as they stand."""
-        return gaussian.label_moments(self.prior, self.values, self.starts, labels, width)
+        return kernels.label_moments(self.prior, self.values, self.starts, labels, width)
 
     def expected_moments(self, shares: Floats, components: Floats) -> Floats:
         """The moments of rows divided by `shares` (K, N), with latent parts integrated out."""
-        moments = gaussian.weighted_moments(self.prior, self.values, self.starts, shares)
+        moments = kernels.weighted_moments(self.prior, self.values, self.starts, shares)
         if (rows := self._incomplete) is not None:
-            latent.correct_moments(self.prior, components, self.values, rows, shares, moments)
+            own, corrected = self._gaussian(components), self._gaussian(moments)
+            latent.correct_moments(self.prior.gaussian, own, self.values, rows, shares, corrected)
+            self.prior.gaussian_block(moments)[:] = corrected
         return moments
 
     def fitted_moments(self, labels: Ints, width: int, components: Floats | None) -> Floats:
@@ -133,33 +155,34 @@ class Likelihood:
     ) -> None:
         """Draw the latent parts anew. Row i has the component `place[labels[i]]`."""
         if (rows := self._incomplete) is not None:
-            latent.redraw(rng, self.prior, components, self.values, rows, place[labels])
+            own = self._gaussian(components)
+            latent.redraw(rng, self.prior.gaussian, own, self.values, rows, place[labels])
 
     def log_marginal(self, moments: Floats, chosen: Mask | None = None) -> float:
         """log p(X | clusters) with the components integrated out, or a bound if rows are latent.
 
         If features are being selected, it is for those `chosen`, or else for the best choice.
         """
-        credit = float(moments[:, :, 2 + self.d + len(self.prior.scale)].sum())
+        credit = float(self.prior.gaussian_parts(moments).credit.sum())
         if not self.selecting:
-            return credit + gaussian.log_marginal(self.prior, moments)
+            return credit + kernels.log_marginal(self.prior, moments)
         chosen = self.selector.best(moments) if chosen is None else chosen
         return credit + self.selector.log_marginal(chosen, moments)
 
     def typical(self, moments: Floats) -> Floats:
         """Components at the middle of their posterior."""
         chosen = self.selector.best(moments) if self.selecting else None
-        return self._components(gaussian.typical_components, moments, chosen)
+        return self._components(kernels.typical_components, moments, chosen)
 
     def draw(self, rng: np.random.Generator, moments: Floats, chosen: Mask | None) -> Floats:
         """Components drawn from their posterior."""
-        return self._components(partial(gaussian.draw_components, rng), moments, chosen)
+        return self._components(partial(kernels.draw_components, rng), moments, chosen)
 
     def _components(
-        self, make: Callable[[Prior, Floats], Floats], moments: Floats, chosen: Mask | None
+        self, make: Callable[[ComponentPrior, Floats], Floats], moments: Floats, chosen: Mask | None
     ) -> Floats:
         if chosen is None or chosen.all():
             return make(self.prior, moments)
-        prior, places, _ = self.selector.view(chosen)
+        prior, places = self.selector.view(chosen)
         pooled = make(self.prior, moments.sum(axis=1, keepdims=True))
         return self.selector.join(chosen, make(prior, moments.take(places, axis=2)), pooled)

@@ -8,73 +8,64 @@ cluster. With γ the chosen features, the marginal density is then
 where the last two treat all clusters as one. Each feature is chosen with prior probability 1/2.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from hfdp._types import Floats, Ints, Mask
-from hfdp.model import gaussian
-from hfdp.model.gaussian import Prior
+from hfdp.model.components import log_marginal
+from hfdp.model.moments import ComponentPrior, kept_places, pack_components
+
+_MOST_VIEWS = 5000
 
 
 class View(NamedTuple):
-    """Some features' prior, their places among the moments, and their categories' shifts."""
+    """Some features' prior, and the places of their moments among those of all features."""
 
-    prior: Prior
+    prior: ComponentPrior
     places: Ints
-    shifts: Ints
 
 
 class Selector:
-    """Works out densities and components under any choice γ: Gaussian features, then nominal."""
+    """Works out densities and components under any choice γ, which goes family by family."""
 
-    def __init__(self, prior: Prior) -> None:
-        self.prior, self.d = prior, prior.means.shape[1]
-        self.n_features = self.d + len(prior.levels) - 1
-        self._pairs = np.diag_indices(self.d) if prior.diagonal else np.tril_indices(self.d)
+    def __init__(self, prior: ComponentPrior) -> None:
+        self.prior = prior
+        self.n_features = prior.n_features
         self._views: dict[bytes, View] = {}
+
+    def _by_family(self, chosen: Mask) -> list[Mask]:
+        ends = np.cumsum([family.n_features for family in self.prior.families])
+        return np.split(chosen, ends[:-1])
 
     def view(self, chosen: Mask) -> View:
         """The model of the chosen features alone."""
         key = chosen.tobytes()
         view = self._views.get(key)
         if view is None:
-            prior, (normal, nominal) = self.prior, np.split(chosen, [self.d])
-            pairs, counts = normal[self._pairs[0]] & normal[self._pairs[1]], np.diff(prior.levels)
-            kept = np.concatenate([[True], normal, pairs, [True, True], nominal.repeat(counts)])
-            own = prior._replace(
-                means=np.ascontiguousarray(prior.means[:, normal]),
-                degrees_of_freedom=prior.degrees_of_freedom
-                - (~normal).sum() * (not prior.diagonal),
-                scale=prior.scale[pairs],
-                blur=prior.blur[pairs],
-                levels=np.concatenate([[0], counts[nominal].cumsum()]),
-            )
-            view = View(own, np.flatnonzero(kept), prior.levels[:-1][nominal] - own.levels[:-1])
-            if len(self._views) > 5000:
+            pairs = zip(self.prior.families, self._by_family(chosen), strict=True)
+            families, kept = zip(*(family.subset(own) for family, own in pairs), strict=True)
+            view = View(ComponentPrior.of(*families), kept_places(kept))
+            if len(self._views) > _MOST_VIEWS:
                 self._views = {}
             self._views[key] = view
         return view
 
     def values(self, chosen: Mask, values: Floats) -> Floats:
         """The chosen features' `values`, as their view takes them."""
-        kept = values[np.append(chosen, np.ones(len(values) - len(chosen), dtype=bool))]
-        first, shifts = chosen[: self.d].sum(), self.view(chosen).shifts
-        codes = kept[first : first + len(shifts)]
-        codes -= shifts[:, None] * (codes >= 0)
-        return kept
+        prior = self.prior
+        each = zip(prior.families, self._by_family(chosen), prior.split_values(values), strict=True)
+        return np.vstack([family.subset_values(own, rows) for family, own, rows in each])
 
     def gain(self, chosen: Mask, moments: Floats) -> float:
         """log m(X_γ | clusters) / m(X_γ)."""
-        prior, places, _ = self.view(chosen)
+        prior, places = self.view(chosen)
         own = moments.take(places, axis=2)
-        pooled = own.sum(axis=1, keepdims=True)
-        return gaussian.log_marginal(prior, own) - gaussian.log_marginal(prior, pooled)
+        return log_marginal(prior, own) - log_marginal(prior, own.sum(axis=1, keepdims=True))
 
     def log_marginal(self, chosen: Mask, moments: Floats) -> float:
-        pooled = gaussian.log_marginal(self.prior, moments.sum(axis=1, keepdims=True))
+        pooled = log_marginal(self.prior, moments.sum(axis=1, keepdims=True))
         return self.gain(chosen, moments) + pooled
 
     def _flipped(self, chosen: Mask, feature: int) -> Mask:
@@ -108,33 +99,20 @@ class Selector:
         return chosen
 
     def join(self, chosen: Mask, own: Floats, pooled: Floats) -> Floats:
-        """Components of all features, from each cluster's `own` of the chosen ones and from one
-        `pooled` component of all, which gives the regression for the rest."""
-        d, (prior, places, _) = self.d, self.view(chosen)
-        kept, joined = np.flatnonzero(chosen[:d]), pooled.repeat(own.shape[1], axis=1)
-        mean, covariance = unpack_components(self.prior, pooled)
-        own_mean, own_covariance = unpack_components(prior, own)
-        inner = covariance[..., kept, :][..., kept]
-        slopes = np.linalg.solve(inner, covariance[..., kept, :]).swapaxes(-1, -2)
-        covariance = covariance + slopes @ (own_covariance - inner) @ slopes.swapaxes(-1, -2)
-        root = np.linalg.inv(np.linalg.cholesky(covariance))
-        blur = np.zeros((d, d))
-        blur[self._pairs] = blur.T[self._pairs] = self.prior.blur
-        joined[..., places] = own
-        joined[..., 1 : 1 + d] = mean + (slopes @ (own_mean - mean[..., kept])[..., None])[..., 0]
-        joined[..., 1 + d : 1 + d + len(self.prior.scale)] = root[
-            :, :, self._pairs[0], self._pairs[1]
-        ]
-        joined[..., 0] = np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=2)
-        joined[..., 0] -= (d * math.log(2 * math.pi) + (root @ blur * root).sum(axis=(2, 3))) / 2
-        return joined
+        """Components of all features.
 
-
-def unpack_components(prior: Prior, components: Floats) -> tuple[Floats, Floats]:
-    """The means (cells, K, d) and covariances (cells, K, d, d) of components."""
-    d = prior.means.shape[1]
-    root = np.zeros((*components.shape[:2], d, d))
-    pairs = np.diag_indices(d) if prior.diagonal else np.tril_indices(d)
-    root[:, :, pairs[0], pairs[1]] = components[..., 1 + d : 1 + d + len(prior.scale)]
-    factor = np.linalg.inv(root)
-    return components[..., 1 : 1 + d], factor @ factor.swapaxes(-1, -2)
+        They are made from each cluster's `own` component of the chosen features, and from one
+        `pooled` component of all features, which the others follow.
+        """
+        constants, blocks = np.zeros(own.shape[:2]), []
+        for family, flags, own_block, pooled_block in zip(
+            self.prior.families,
+            self._by_family(chosen),
+            self.view(chosen).prior.blocks(own),
+            self.prior.blocks(pooled),
+            strict=True,
+        ):
+            block, constant = family.join(flags, own_block, pooled_block)
+            blocks.append(block)
+            constants += constant
+        return pack_components(constants, blocks)

@@ -48,7 +48,16 @@ def draw_tables(rng: np.random.Generator, prior: WeightPrior, sizes: Ints, n_dra
 class Simulation:
     """Synthetic rows with their groups and clusters, and the components that they came from.
 
-    `means` has shape (group, cluster, feature), and `covariances` one more feature axis.
+    Attributes
+    ----------
+    X : array of shape (n_rows, n_features)
+        The rows, in random order.
+    groups, labels : arrays of shape (n_rows,)
+        Each row's group and cluster, numbered from 0.
+    means : array of shape (n_groups, n_clusters, n_features)
+        The components' means.
+    covariances : array of shape (n_groups, n_clusters, n_features, n_features)
+        Their covariances.
     """
 
     X: Floats

@@ -89,13 +89,13 @@ def _rising_slopes(t: float, counts: Floats, k: int) -> tuple[float, float, floa
 
 
 @kernel
-def log_partition_prior(prior: WeightPrior, moments: Floats) -> tuple[float, Floats]:
-    """The prior log probability of a partition, and the likeliest t for it.
+def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Floats]:
+    """The prior log probability of a partition with this table, and the likeliest t for it.
 
-    Its table is `moments[:, :, 0]`. t is integrated out by Laplace's method in log t, so that
-    different numbers of clusters compare. The empty slots enter through their Gamma sum.
+    t is integrated out by Laplace's method in log t, so that different numbers of clusters
+    compare. The empty slots enter through their Gamma sum.
     """
-    n_groups, n_clusters = moments.shape[0], moments.shape[1]
+    n_groups, n_clusters = table.shape
     empty = prior.slots - n_clusters
     width, lump = n_clusters + (empty > 0), empty * prior.shape
     constant = math.lgamma(prior.slots + 1.0) - math.lgamma(empty + 1.0)
@@ -106,8 +106,8 @@ def log_partition_prior(prior: WeightPrior, moments: Floats) -> tuple[float, Flo
     step, lever = np.empty(width), np.empty(width)
     for a in range(n_groups):
         for k in range(n_clusters):
-            counts[a, k] = moments[a, k, 0]
-            counts[a, n_clusters + 1] += moments[a, k, 0]
+            counts[a, k] = table[a, k]
+            counts[a, n_clusters + 1] += table[a, k]
     for k in range(width):
         t[k] = (prior.shape + n_groups / 2 if k < n_clusters else lump) / (prior.rate + 0.1)
     for _ in range(100):

@@ -4,7 +4,7 @@ import base64
 import io
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
@@ -12,35 +12,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hfdp._types import Floats, Ints
+from hfdp._messages import LIBRARY, Note, Terms, word
+from hfdp._types import Counts
 from hfdp._validation import check_length
 from hfdp._version import __version__
-from hfdp.estimators.fitted import Fitted
-from hfdp.estimators.inputs import Given
-from hfdp.estimators.schema import as_numbers, as_table
-from hfdp.estimators.summary import floor_text, number_text
-from hfdp.estimators.unbounded import lift_bound
-from hfdp.fairness import measures
-from hfdp.model.dataset import Dataset
+from hfdp.data.side_inputs import SideInputs
+from hfdp.estimators.base import read_rows, result_of
 from hfdp.report import plots
-from hfdp.report.tables import side_by_side
+from hfdp.report.evidence import Evidence, cost_of_fairness, least_certain
+from hfdp.report.side_by_side import side_by_side
+from hfdp.results.formatting import floor_text
+from hfdp.results.result import Result
 
-_COMPARED_ROWS = 120_000
 _MOST_PLOTS = 6
-_MOST_COLUMNS = 8
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The training rows, as given and as encoded, their results, and how to point to one."""
+class Provenance:
+    """Where a result came from: the `command` that repeats it, and `notes` on reading its file.
 
-    X: pd.DataFrame
-    data: Dataset
-    labels: Ints
-    membership: Floats
-    where: Callable[[int], str]
+    `terms` are those of the reader, who used the library or the command.
+    """
+
+    title: str
+    command: str
+    notes: Sequence[Note] = ()
+    terms: Terms = LIBRARY
 
 
 def write_report(
@@ -53,83 +51,87 @@ def write_report(
     covariates: Any = None,
     title: str = "",
 ) -> None:
-    """Write the report of a fitted model.
+    """Write the report of a fitted model, as one HTML file.
 
-    Given the rows that it was fitted on, as they were passed to `fit`, the report also shows what
-    fairness cost and the least certain rows, with their values.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of ours.
+    path : str or path-like
+        The file to write.
+    X : array or data frame of shape (n_rows, n_features), optional
+        The rows that the model was fitted on. With them, the report also shows what fairness cost,
+        and the least certain rows with their values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+        With X, as it was passed to `fit`.
+    group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+        With X, as it was passed to `fit`.
+    covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+        With X, as it was passed to `fit`.
+    title : str, default=""
+        What the table is called in the heading.
     """
-    evidence = None
+    result, evidence = result_of(model), None
     if X is not None:
-        data = model._read(X, Given(sensitive_features, group_probabilities, covariates))
-        if not isinstance(getattr(model, "labels_", None), np.ndarray):
+        data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        if result.rows is None:
             raise ValueError("The model has no labels_ in memory to go with X. Leave X out.")
-        check_length("X", len(data), len(model.labels_), "labels_")
-        own = getattr(model, "membership_", None)
-        frame = pd.DataFrame(as_table(X)).set_axis(list(model.feature_types_), axis=1)
-        membership = model._probabilities(data) if own is None else own
-        evidence = Evidence(frame, data, model.labels_, membership, "row {}".format)
-    Path(path).write_text(render(model, evidence, title, [], repr(model), str), encoding="utf-8")
+        check_length("X", len(data), len(result.rows.labels), "labels_")
+        evidence = Evidence(data, result.rows.labels, result.membership(data), "row {}".format)
+    page = render(result, evidence, Provenance(title, repr(model)))
+    Path(path).write_text(page, encoding="utf-8")
 
 
-def render(
-    model: Any,
-    evidence: Evidence | None,
-    title: str,
-    notes: list[str],
-    command: str,
-    phrase: Callable[[str], str],
-) -> str:
-    """The page. `phrase` puts the library's messages in the reader's terms."""
+def render(result: Result, evidence: Evidence | None, provenance: Provenance) -> str:
+    """The page."""
     import jinja2
 
-    fitted, summary, kinds = model._fitted, model.summary(), model.feature_types_
-    table, bound = fitted.clusters.table, fitted.predictor.bound
-    cost = evidence and _cost_of_fairness(fitted, evidence)
-    tables = [table, cost["table"]] if cost else [table]
-    lowest = np.nanmin(
-        [
-            bound.limit if bound.name != "epsilon" else 1,
-            *(np.nanmin(plots.relative_rates(fitted, t)) for t in tables),
-        ]
-    )
-    margin, n_groups = 0.06 * (1 - lowest) + 0.002, len(fitted.layout.group_names)
-    height = min(1.1 + 0.1 * min(n_groups, 20) + model.n_clusters_ * (0.22 + 0.025 * n_groups), 9)
-
-    def shares(own: Any) -> str:
-        return _picture(
-            height,
-            lambda ax: plots.draw_shares(fitted, own, ax).set_xlim(lowest - margin, 1 + margin),
-        )
-
+    summary, kinds = result.summary(), result.schema.feature_types
+    cost = cost_of_fairness(result, evidence) if evidence else None
+    tables = [result.clusters.table, cost.table] if cost else [result.clusters.table]
     numeric = [name for name, kind in kinds.items() if kind in ("numeric", "censored")]
+    height = min(0.8 + 0.22 * result.n_clusters, 6)
     centres = {
-        name: _picture(
-            min(0.8 + 0.22 * model.n_clusters_, 6), partial(plots.draw_centres, summary, name)
-        )
+        name: _picture(height, partial(plots.draw_centres, summary, name))
         for name in numeric[:_MOST_PLOTS]
     }
     source = resources.files("hfdp.report").joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"floor": floor_text, "phrase": phrase, "count": "{:,.0f}".format}
+    environment.filters |= {
+        "floor": floor_text,
+        "worded": partial(word, terms=provenance.terms),
+        "count": "{:,.0f}".format,
+    }
     return environment.from_string(source).render(
-        title=title,
-        model=model,
+        title=provenance.title,
+        result=result,
         summary=summary,
-        bound=bound,
-        n_rows=table.sum(),
-        n_exempt=table[-1].sum() if bound.exempt else 0,
-        uncertain=fitted.layout.grouping == "group_probabilities",
+        bound=result.bound,
         rows=side_by_side(summary, kinds),
         centres=centres,
-        shares=list(map(shares, tables)),
+        shares=_share_pictures(result, tables),
         cost=cost,
-        of_k=summary.diagnostics and _picture(2.2, partial(plots.plot_n_clusters, model)),
-        doubtful=evidence and _least_certain(evidence),
-        inclusion=getattr(model, "feature_inclusion_", None),
-        notes=notes,
-        command=command,
+        of_k=summary.diagnostics and _picture(2.2, partial(plots.draw_n_clusters, summary)),
+        doubtful=evidence and least_certain(result, evidence),
+        inclusion=result.feature_inclusion,
+        notes=provenance.notes,
+        command=provenance.command,
         version=__version__,
     )
+
+
+def _share_pictures(result: Result, tables: list[Counts]) -> list[str]:
+    """The groups against the bound in each of these tables, on one scale."""
+    lowest = min(np.nanmin(plots.relative_levels(result, table)) for table in tables)
+    lowest = min(lowest, result.bound.limit if result.bound.is_ratio else 1)
+    margin = 0.06 * (1 - lowest) + 0.002
+    n_groups = len(result.schema.group_names)
+    height = min(1.1 + 0.1 * min(n_groups, 20) + result.n_clusters * (0.22 + 0.025 * n_groups), 9)
+
+    def draw(table: Counts, ax: Any) -> None:
+        plots.draw_shares(result, table, ax).set_xlim(lowest - margin, 1 + margin)
+
+    return [_picture(height, partial(draw, table)) for table in tables]
 
 
 def _picture(height: float, draw: Callable[[Any], Any]) -> str:
@@ -151,45 +153,3 @@ def _picture(height: float, draw: Callable[[Any], Any]) -> str:
             image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
         )
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def _cost_of_fairness(fitted: Fitted, evidence: Evidence) -> dict[str, Any]:
-    data, labels = evidence.data, evidence.labels
-    sampled = len(data) > _COMPARED_ROWS
-    if sampled:
-        rows = np.random.default_rng(0).choice(len(data), _COMPARED_ROWS, replace=False)
-        data, labels = data.take(rows), labels[rows]
-    free, n_groups = lift_bound(fitted, data, labels), len(fitted.layout.group_names)
-    table = data.groups.table(free, evidence.membership.shape[1])
-    numbers = pd.DataFrame(as_numbers(data.X, fitted.layout.features))
-    numbers = numbers.loc[:, ~fitted.predictor.space.kinds.nominal]
-    numbers = (numbers - numbers.min()) / (numbers.max() - numbers.min())
-
-    def explained(own: Ints) -> float:
-        within = (numbers - numbers.groupby(own).transform("mean")).var()
-        return float((1 - within / numbers.var()).mean())
-
-    return {
-        "table": table,
-        "parity": measures.parity(table[:n_groups]),
-        "moved": float((free != labels).mean()),
-        "explained": [share for share in map(explained, (labels, free)) if np.isfinite(share)],
-        "sampled": sampled and len(data),
-    }
-
-
-def _least_certain(evidence: Evidence) -> dict[str, Any]:
-    labels, membership, X = evidence.labels, evidence.membership, evidence.X.iloc[:, :_MOST_COLUMNS]
-    own, rows = membership[np.arange(len(labels)), labels], []
-    for row in np.argsort(own, kind="stable")[:10]:
-        if own[row] < 0.995:
-            other = np.where(
-                np.arange(membership.shape[1]) == labels[row], -1, membership[row]
-            ).argmax()
-            cells = [
-                "" if pd.isna(x) else number_text(x) if isinstance(x, float) else x
-                for x in X.iloc[row]
-            ]
-            chances = (f"{k} ({membership[row, k]:.0%})" for k in (labels[row], other))
-            rows.append([evidence.where(row), *chances, *cells])
-    return {"columns": list(X.columns), "rows": rows, "sure": float((own >= 0.9).mean())}

@@ -3,15 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from hfdp._types import Counts
 from hfdp._validation import check_choice
-from hfdp.estimators.fitted import Fitted
-from hfdp.estimators.summary import Summary, group_text, number_text
-from hfdp.fairness.groups import sorted_positions
+from hfdp.estimators.base import result_of
 from hfdp.model.calibration import PriorFairness
-from hfdp.report.tables import shorten
+from hfdp.report.side_by_side import shorten
+from hfdp.results.formatting import group_text, number_text
+from hfdp.results.result import Result
+from hfdp.results.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,18 +48,16 @@ def _clusters_down(ax: "Axes", count: int) -> None:
     ax.set(ylim=(count - 0.5, -0.5), ylabel="cluster", yticks=range(0, count, 1 + count // 30))
 
 
-def relative_rates(fitted: Fitted, table: Counts) -> Counts:
+def relative_levels(result: Result, table: Counts) -> Counts:
     """Each group's rate in each cluster over the highest there; under `min_balance`, its count."""
-    counts = table[: len(fitted.layout.group_names)] * 1.0
-    if fitted.predictor.bound.name != "min_balance":
-        counts /= np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-    return counts / np.where(counts.any(axis=0), counts.max(axis=0), np.nan)
+    return result.bound.relative_levels(table[: len(result.schema.group_names)])
 
 
-def draw_shares(fitted: Fitted, table: Counts, ax: "Axes | None") -> "Axes":
+def draw_shares(result: Result, table: Counts, ax: "Axes | None") -> "Axes":
     """`plot_shares` for any table of the model's groups."""
-    ax, bound, names = _prepare(ax), fitted.predictor.bound, fitted.layout.group_names
-    rates, order = relative_rates(fitted, table), sorted_positions(names)
+    ax = _prepare(ax)
+    bound, names, order = result.bound, result.schema.group_names, result.schema.group_order
+    rates = relative_levels(result, table)
     offsets = np.linspace(-0.3, 0.3, len(order) + 2)[1:-1]
     for k in range(1, rates.shape[1], 2):
         ax.axhspan(k - 0.5, k + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
@@ -76,11 +74,10 @@ def draw_shares(fitted: Fitted, table: Counts, ax: "Axes | None") -> "Axes":
     labels = [_literal(names[a]) for a in order]
     if len(order) > _MOST_NAMED:
         handles, labels = [], []
-    if bound.name != "epsilon" and not bound.lifted:
+    if bound.is_ratio and not bound.lifted:
         handles.append(ax.axvline(bound.limit, color="#333333", linestyle="--", linewidth=1))
         labels.append(f"bound, {bound.limit:g}")
-    what = "rows" if bound.name == "min_balance" else "rate"
-    ax.set_xlabel(f"group's {what} relative to the highest in the cluster")
+    ax.set_xlabel(f"group's {bound.compares} relative to the highest in the cluster")
     _clusters_down(ax, rates.shape[1])
     columns = 3 if max(map(len, labels), default=0) <= 12 else 2
     ax.legend(
@@ -98,13 +95,43 @@ def draw_shares(fitted: Fitted, table: Counts, ax: "Axes | None") -> "Axes":
 
 
 def plot_shares(model: Any, ax: "Axes | None" = None) -> "Axes":
-    """Each group's representation in each cluster, against the bound. Returns the axes."""
-    check_is_fitted(model)
-    return draw_shares(model._fitted, model._fitted.clusters.table, ax)
+    """Plot each group's representation in each cluster, against the bound.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of ours.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    result = result_of(model)
+    return draw_shares(result, result.clusters.table, ax)
 
 
 def plot_centres(model: Any, feature: Any, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
-    """Each cluster's mean of one feature, with its interval if there is one. Returns the axes."""
+    """Plot each cluster's mean of one feature, with its interval if there is one.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of ours.
+    feature : str or int
+        The column's name, or its position if the columns have no names.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+    level : float, default=0.9
+        The probability of each interval.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     return draw_centres(model.summary(level), feature, ax)
 
 
@@ -127,8 +154,26 @@ def draw_centres(summary: Summary, feature: Any, ax: "Axes | None") -> "Axes":
 
 
 def plot_n_clusters(model: Any, ax: "Axes | None" = None) -> "Axes":
-    """The posterior of the number of clusters. Returns the axes."""
-    shares = model.summary().n_clusters_probabilities
+    """Plot the posterior of the number of clusters.
+
+    Parameters
+    ----------
+    model : HFDP
+        An estimator that was fitted with draws.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    return draw_n_clusters(model.summary(), ax)
+
+
+def draw_n_clusters(summary: Summary, ax: "Axes | None") -> "Axes":
+    """`plot_n_clusters` from a summary that is at hand."""
+    shares = summary.n_clusters_probabilities
     if shares is None:
         raise ValueError("There are no draws to plot. Fit with method='gibbs'.")
     ax, counts = _prepare(ax), range(max(min(shares) - 2, 1), max(shares) + 3)
@@ -142,9 +187,23 @@ def plot_n_clusters(model: Any, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_prior(prior: PriorFairness, measure: str = "balance", ax: "Axes | None" = None) -> "Axes":
-    """The prior distribution of "parity", "balance", "divergence" or "kl". Returns the axes.
+    """Plot the prior distribution of a measure of fairness.
 
     It is cumulative, so that several priors can share the axes and infinite values still count.
+
+    Parameters
+    ----------
+    prior : PriorFairness
+        What `hfdp.prior.prior_fairness` or `hfdp.prior.calibrate` gave.
+    measure : {"parity", "balance", "divergence", "kl"}, default="balance"
+        Which of its measures to plot.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     check_choice("measure", measure, ("parity", "balance", "divergence", "kl"))
     ax, values = _prepare(ax), np.sort(getattr(prior, measure))
@@ -152,10 +211,8 @@ def plot_prior(prior: PriorFairness, measure: str = "balance", ax: "Axes | None"
         "color": COLOURS[len(ax.lines) % 7],
         "linestyle": ("-", "--", "-.", ":")[len(ax.lines) % 4],
     }
-    shares, label = (
-        np.arange(1, len(values) + 1) / len(values),
-        f"g = {prior.g:g}, b = {prior.b:.3g}",
-    )
+    shares = np.arange(1, len(values) + 1) / len(values)
+    label = f"g = {prior.g:g}, b = {prior.b:.3g}"
     shown = np.isfinite(values)
     ax.plot(values[shown], shares[shown], drawstyle="steps-post", label=label, **style)
     if measure in ("divergence", "kl") and (values[shown] > 0).any():

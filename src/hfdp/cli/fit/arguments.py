@@ -1,0 +1,79 @@
+"""From the flags of `hfdp fit` to the estimator's arguments, and back to a command line."""
+
+import dataclasses
+import shlex
+from typing import Any
+
+from hfdp._validation import check_choice
+from hfdp.cli.fit.roles import Roles
+from hfdp.cli.requests import FitRequest, flags_in_order
+from hfdp.cli.terms import FLAG_OF_ARGUMENT, flag
+from hfdp.estimators.hfdp import HFDP
+from hfdp.estimators.kmeans import FairKMeans
+from hfdp.pipeline.settings import (
+    DECLARED_KINDS,
+    KMeansSettings,
+    MixtureSettings,
+    kmeans_settings,
+    mixture_settings,
+)
+
+DEFAULT_KMEANS_CLUSTERS = 8
+
+_SHARED = ("n_clusters", "min_parity", "min_balance", "epsilon", "n_jobs", "random_state")
+_MIXTURE_ONLY = (
+    "max_clusters",
+    "select_features",
+    "family",
+    "components",
+    "covariance_type",
+    "estimate",
+    "g",
+    "b",
+    "n_chains",
+    "n_warmup",
+    "n_draws",
+)
+
+
+def _field(argument: str) -> str:
+    return FLAG_OF_ARGUMENT.get(argument, argument)
+
+
+def changed_flags(request: FitRequest) -> dict[str, Any]:
+    """The request's fields that are not at their defaults."""
+    values = ((field, getattr(request, field.name)) for field in dataclasses.fields(request))
+    return {field.name: value for field, value in values if value not in (field.default, [], ())}
+
+
+def settings_of(
+    request: FitRequest, roles: Roles, exempt: list[Any] | None, **more: Any
+) -> MixtureSettings | KMeansSettings:
+    """What the flags ask for. `more` are arguments that only `HFDP` takes."""
+    check_choice("method", request.method, ("gibbs", "em", "kmeans", "paper-gibbs", "paper-em"))
+    arguments = {name: getattr(request, _field(name)) for name in _SHARED}
+    arguments |= {"exempt": exempt, "verbose": True}
+    if request.method == "kmeans":
+        for field in (*map(_field, _MIXTURE_ONLY), *DECLARED_KINDS, "covariates"):
+            if field in changed_flags(request):
+                raise ValueError(f"{flag(field)} cannot be combined with --method kmeans.")
+        if request.clusters is None:
+            arguments["n_clusters"] = DEFAULT_KMEANS_CLUSTERS
+        return kmeans_settings(FairKMeans(standardize=True, **arguments).get_params())
+    arguments |= {name: getattr(request, _field(name)) for name in _MIXTURE_ONLY}
+    arguments |= {kind: columns or None for kind, columns in roles.declared.items()}
+    return mixture_settings(HFDP(method=request.method, **arguments, **more).get_params())
+
+
+def repeat_command(request: FitRequest, roles: Roles) -> str:
+    """The command that gives this result again."""
+    has_commas = any("," in name for name in roles.features)
+    features = roles.features if has_commas else [",".join(roles.features)]
+    values = changed_flags(request) | {"features": features, "seed": request.seed}
+    words = ["hfdp", "fit", request.file.name or "-"]
+    for field in flags_in_order(FitRequest):
+        if field in values and field not in ("file", "out", "force", "resume", "jobs"):
+            value = values[field]
+            for item in value if isinstance(value, list | tuple) else [value]:
+                words += [flag(field)] if item is True else [flag(field), str(item)]
+    return shlex.join([*words, "--out", "DIR"])

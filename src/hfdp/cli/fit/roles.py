@@ -1,0 +1,112 @@
+"""Choose a table's features and groups, as the flags say or as a user would expect."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from hfdp.cli.remarks import ColumnsLeftOut
+from hfdp.cli.requests import FitRequest
+from hfdp.files.parsing import CellParser
+from hfdp.files.suitability import why_no_feature
+from hfdp.files.table import Table
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The table's own names for the columns in each role.
+
+    `declared` has the columns that flags give each kind, as the library's arguments take them.
+    """
+
+    groups: list[str]
+    probabilities: list[str]
+    covariates: list[str]
+    features: list[str]
+    declared: dict[str, Any]
+
+    @property
+    def declared_columns(self) -> list[str]:
+        return _all_columns(self.declared)
+
+
+def _all_columns(declared: dict[str, Any]) -> list[str]:
+    return [name for columns in declared.values() for name in columns]
+
+
+def assign_roles(parser: CellParser, request: FitRequest) -> Roles:
+    """Match the columns that the flags name."""
+    table = parser.table
+    groups = table.find_all(request.group or [])
+    probabilities = table.find_all(request.group_probabilities or [])
+    covariates = table.find_all(request.covariates or [])
+    declared = {
+        "ordinal": _orders(table, request.ordinal or []),
+        "nominal": table.find_all(request.nominal or []),
+        "censored": dict(_limits(table, item) for item in request.censored or []),
+    }
+    features = choose_features(
+        parser,
+        request.features,
+        groups + probabilities + covariates,
+        _all_columns(declared),
+        numeric_only=request.method == "kmeans",
+    )
+    strays = [name for name in _all_columns(declared) if name not in features]
+    if strays:
+        raise ValueError(
+            f"Column {strays[0]!r} is given a type, but is not a feature. Add it to --features."
+        )
+    return Roles(groups, probabilities, covariates, features, declared)
+
+
+def _orders(table: Table, items: list[str]) -> dict[str, list[str] | None]:
+    orders: dict[str, list[str] | None] = {}
+    for item in items:
+        name, _, levels = item.partition("=")
+        order = [level.strip() for level in levels.split(",")] if levels else None
+        orders |= dict.fromkeys(table.find_all([name]), order)
+    return orders
+
+
+def _limits(table: Table, item: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, _, ends = item.rpartition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+    except ValueError:
+        low = high = 0.0
+    if low is not None and high is not None and not low < high:
+        raise ValueError(
+            f"--censored takes COL=LOW:HIGH, as in income=0:250000 or income=0:, not {item!r}."
+        )
+    return table.find(name), (low, high)
+
+
+def choose_features(
+    parser: CellParser,
+    asked: list[str] | None,
+    others: list[str],
+    declared: list[str],
+    *,
+    numeric_only: bool,
+) -> list[str]:
+    """The columns asked for, or else all that look like features and have no `others` role."""
+    table = parser.table
+    if asked:
+        names = table.find_all(asked)
+        for name in names:
+            if name in others:
+                raise ValueError(f"Column {name!r} has another role. Take it out of --features.")
+        return names
+    by_reason = defaultdict(list)
+    for name in table.cells.columns:
+        if name not in others:
+            reason = None if name in declared else why_no_feature(parser, name)
+            if reason is None and numeric_only and not parser.census(name).mostly_numbers:
+                reason = "categories, which k-means cannot use"
+            by_reason[reason].append(name)
+    names = list(map(table.find, by_reason.pop(None, [])))
+    if not names:
+        raise ValueError("No column looks like a feature. Name some with --features.")
+    for reason, left in by_reason.items():
+        table.note(ColumnsLeftOut(str(reason), tuple(left)))
+    return names

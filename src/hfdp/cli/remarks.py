@@ -1,0 +1,66 @@
+"""What the commands say about the columns and rows that they were given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hfdp._messages import Note, listing
+
+
+@dataclass(frozen=True)
+class ColumnsLeftOut(Note):
+    reason: str
+    columns: tuple[str, ...]
+    template = "Left out as {reason}: {names}. --features changes that."
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.columns)}
+
+
+@dataclass(frozen=True)
+class MissingValues(Note):
+    counts: dict[str, int]
+    template = "Missing values: {where}. No row is dropped."
+
+    def details(self) -> dict[str, Any]:
+        return {"where": ", ".join(f"{n:,} in {name!r}" for name, n in self.counts.items())}
+
+
+@dataclass(frozen=True)
+class RowsWithoutGroup(Note):
+    """`markers` are the words in the column that were read as a missing value."""
+
+    count: int
+    column: str
+    markers: tuple[str, ...]
+    template = (
+        "{count:,} of the rows have no group in column {column!r}. They are exempt: clustered, but "
+        "not counted in the bound.{hint}"
+    )
+
+    def details(self) -> dict[str, Any]:
+        hint = f" If {listing(self.markers)} is really a group, add --missing ''."
+        return {"hint": hint if self.markers else ""}
+
+
+@dataclass(frozen=True)
+class GroupExempted(Note):
+    count: int
+    group: str
+    template = "{count:,} rows of {group!r} are exempt."
+
+
+@dataclass(frozen=True)
+class RowsExempt(Note):
+    count: int
+    template = "{count:,} rows are exempt: clustered, but not counted in the bound."
+
+
+@dataclass(frozen=True)
+class EmUsedOnDask(Note):
+    template = "A table on a cluster is fitted with --method em."
+
+
+@dataclass(frozen=True)
+class RowsMovedByBound(Note):
+    count: int
+    template = "To meet the bound, {count:,} rows are not in their likeliest cluster."

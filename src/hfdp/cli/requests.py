@@ -1,0 +1,184 @@
+"""What each command can be asked. A request's fields are its flags, and its docstring its help.
+
+Nothing heavy may be imported here.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Columns = list[str] | None
+File = Annotated[
+    Path,
+    Argument(metavar="FILE", help="CSV, TSV, Excel, Parquet or JSON Lines; - is standard input."),
+]
+Group = Annotated[
+    list[str] | None, Option(metavar="COL", help="A protected column. Repeat it to cross several.")
+]
+MinParity = Annotated[
+    float | None,
+    Option(
+        metavar="P", help="In each cluster, the lowest group rate over the highest is at least P."
+    ),
+]
+MinBalance = Annotated[
+    float | None,
+    Option(metavar="B", help="In each cluster, the smallest group over the largest is at least B."),
+]
+Epsilon = Annotated[
+    float | None, Option(metavar="E", help="The divergence from independence is at most E.")
+]
+Exempt = Annotated[
+    list[str] | None,
+    Option(metavar="VALUE", help="A group that the bound does not count. Repeatable."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingFlags:
+    """How to read a file. None leaves a thing to be inferred."""
+
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The file's encoding, as in cp1252.")
+    ] = None
+    delimiter: Annotated[
+        str | None,
+        Option(metavar="CHAR", help="What separates columns: a character, tab or space."),
+    ] = None
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None
+    header_row: Annotated[
+        int | None,
+        Option(metavar="N", min=0, help="The line with the column names; 0 if there is none."),
+    ] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None
+    missing: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TEXT",
+            help="A missing value's text, in place of NA, ? and the like. Repeatable.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest(ReadingFlags):
+    """Find fair clusters in a table. The default bound is --min-parity 0.95."""
+
+    file: File
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+    group: Group = None
+    features: Annotated[
+        Columns,
+        Option(metavar="A,B,C", help="The columns to cluster on. Default: all that look suitable."),
+    ] = None
+    clusters: Annotated[
+        int | None, Option(metavar="K", help="Exactly K clusters. Default: learn the number.")
+    ] = None
+    max_clusters: Annotated[int, Option(metavar="K", help="The most clusters to learn.")] = 10
+    min_parity: MinParity = None
+    min_balance: MinBalance = None
+    epsilon: Epsilon = None
+    exempt: Exempt = None
+    group_probabilities: Annotated[
+        Columns, Option(metavar="A,B", help="In place of --group: each group's probability.")
+    ] = None
+    method: Annotated[
+        str, Option(metavar="M", help="gibbs, em (no intervals), kmeans, paper-gibbs or paper-em.")
+    ] = "gibbs"
+    ordinal: Annotated[
+        Columns, Option(metavar="COL[=A,B,C]", help="Ordered categories. Repeatable.")
+    ] = None
+    nominal: Annotated[Columns, Option(metavar="A,B", help="Categories without an order.")] = None
+    censored: Annotated[
+        Columns, Option(metavar="COL=LOW:HIGH", help="A column that is cut off. Repeatable.")
+    ] = None
+    covariates: Annotated[
+        Columns, Option(metavar="A,B", help="Columns whose effect on the features is taken out.")
+    ] = None
+    select_features: Annotated[
+        bool, Option("--select-features", help="Learn which features differ between clusters.")
+    ] = False
+    family: Annotated[str, Option(metavar="F", help="gaussian, or t for heavy tails.")] = "gaussian"
+    components: Annotated[str, Option(metavar="C", help="shifted, separate or shared.")] = "shifted"
+    covariance: Annotated[str, Option(metavar="C", help="full or diag.")] = "full"
+    estimate: Annotated[
+        str,
+        Option(metavar="E", help="map, the most probable clustering, or dahl, the most typical."),
+    ] = "map"
+    g: Annotated[float | None, Option(metavar="X", help="The concentration prior's shape.")] = None
+    b: Annotated[float | None, Option(metavar="X", help="The concentration prior's rate.")] = None
+    chains: Annotated[int, Option(metavar="N", help="Independent searches and chains.")] = 4
+    warmup: Annotated[int, Option(metavar="N", help="Sweeps of each chain to discard.")] = 500
+    draws: Annotated[int, Option(metavar="N", help="Sweeps of each chain to use.")] = 1000
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same result.")] = 0
+    jobs: Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")] = -1
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Fit a folder of Parquet on this Dask cluster, or 'local'."),
+    ] = None
+    resume: Annotated[bool, Option("--resume", help="Go on from an interrupted run.")] = False
+    force: Force = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictRequest(ReadingFlags):
+    """Place new rows in a saved model's clusters. Columns are matched by name."""
+
+    model: Annotated[Path, Argument(metavar="MODEL", help="A model.hfdp from hfdp fit.")]
+    file: File
+    out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")]
+    fair: Annotated[bool, Option("--fair", help="Guarantee the bound on these rows.")] = False
+    group: Annotated[
+        list[str] | None,
+        Option(metavar="COL", help="The protected column, if it had another name in the fit."),
+    ] = None
+    force: Force = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuditRequest(ReadingFlags):
+    """Measure how fair any labels are. Exits with 1 if they break a bound that you give."""
+
+    file: File
+    group: Group
+    labels: Annotated[str, Option(metavar="COL", help="The column of cluster labels.")]
+    min_parity: MinParity = None
+    min_balance: MinBalance = None
+    epsilon: Epsilon = None
+    exempt: Exempt = None
+    as_json: Json = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrateRequest:
+    """Find the g and b under which the paper's prior meets a bound."""
+
+    group_sizes: Annotated[str, Option(metavar="N,N", help="The number of rows in each group.")]
+    min_parity: MinParity = None
+    min_balance: MinBalance = None
+    epsilon: Epsilon = None
+    probability: Annotated[
+        float, Option(metavar="P", help="The wanted prior chance of meeting the bound.")
+    ] = 0.9
+    clusters: Annotated[int, Option(metavar="K", help="The number of clusters.")] = 2
+    g: Annotated[float | None, Option(metavar="X", help="Keep g at this value.")] = None
+    b: Annotated[
+        float | None, Option(metavar="X", help="With --g: describe this prior, and do not search.")
+    ] = None
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the prior, as PNG, SVG or PDF.")
+    ] = None
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same result.")] = 0
+    as_json: Json = False
+    force: Force = False
+
+
+def flags_in_order(request: type) -> list[str]:
+    """A request's fields as the help lists them: its own, and then any for reading a file."""
+    reading = [field.name for field in dataclasses.fields(ReadingFlags)]
+    return sorted((field.name for field in dataclasses.fields(request)), key=reading.__contains__)

@@ -1,0 +1,53 @@
+"""The library's messages in the command's terms: flags for arguments, and rows from 1."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hfdp._messages import Terms, word
+
+FLAG_OF_ARGUMENT = {
+    "n_clusters": "clusters",
+    "covariance_type": "covariance",
+    "n_chains": "chains",
+    "n_warmup": "warmup",
+    "n_draws": "draws",
+    "n_jobs": "jobs",
+    "random_state": "seed",
+    "sensitive_features": "group",
+}
+"""The request's field for each of the library's arguments that has another name there."""
+
+
+def flag(field: str) -> str:
+    """The flag that sets a request's field."""
+    return f"--{field.replace('_', '-')}"
+
+
+class CommandTerms(Terms):
+    def argument(self, name: str) -> str:
+        return flag(FLAG_OF_ARGUMENT.get(name, name))
+
+    def setting(self, name: str, value: str) -> str:
+        unquoted = value.strip("'")
+        return f"{self.argument(name)} {unquoted}"
+
+    def level_order(self, column: Any, levels: Sequence[Any]) -> str:
+        declaration = f"{column}={', '.join(map(str, levels))}"
+        return f"--ordinal {declaration!r}"
+
+    def row(self, position: int) -> str:
+        return f"data row {position + 1}"
+
+    def column(self, name: Any, argument: str) -> str:
+        return f"Column {name!r}" if argument == "X" else super().column(name, argument)
+
+    def row_count(self, count: int) -> str:
+        return str(count)
+
+
+COMMAND = CommandTerms()
+
+
+def in_flags(said: Any) -> str:
+    """A message, a note, a bound or plain text, as a user of the command should read it."""
+    return str(word(said, COMMAND))

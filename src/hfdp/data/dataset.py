@@ -1,0 +1,54 @@
+"""A user's rows once they are numbers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hfdp._types import Floats, Ints
+from hfdp.fairness.groups import Groups
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`X` (N, d) has a level's position for a category, and NaN for a missing value.
+
+    `covariates` (N, c) are complete numbers, and there may be none.
+    """
+
+    X: Floats
+    groups: Groups
+    covariates: Floats
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def take(self, rows: Ints | slice) -> "Dataset":
+        return Dataset(self.X[rows], self.groups.take(rows), self.covariates[rows])
+
+    @classmethod
+    def concatenate(cls, pieces: list["Dataset"]) -> "Dataset":
+        """The rows of several pieces of one table, whose groups are certain."""
+        codes = np.concatenate([piece.groups.codes for piece in pieces])
+        return cls(
+            np.vstack([piece.X for piece in pieces]),
+            replace(pieces[0].groups, codes=codes),
+            np.vstack([piece.covariates for piece in pieces]),
+        )
+
+    def group_shares(self) -> sparse.csr_array:
+        """Each row's probability of each group, with shape (N, r). An exempt row has none."""
+        groups, n_groups = self.groups, len(self.groups.names)
+        if groups.shares is not None:
+            return sparse.csr_array(groups.shares)
+        entries = 1.0 * (groups.codes < n_groups), np.minimum(groups.codes, n_groups - 1)
+        return sparse.csr_array((*entries, np.arange(len(self) + 1)), (len(self), n_groups))
+
+    def sorted_by_stratum(self) -> Ints:
+        """An order of the rows: by stratum, and otherwise as they are."""
+        return np.argsort(self.groups.codes.astype(np.int16), kind="stable")
+
+    def shuffled_by_stratum(self, rng: np.random.Generator) -> Ints:
+        """An order of the rows: by stratum, then at random, so that position never breaks a tie."""
+        shuffled = rng.permutation(len(self))
+        return shuffled[np.argsort(self.groups.codes[shuffled].astype(np.int16), kind="stable")]

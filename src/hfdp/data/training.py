@@ -1,0 +1,114 @@
+"""Type and encode the table that a model is to be fitted on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hfdp import _limits
+from hfdp._messages import Message, Note
+from hfdp._types import Floats
+from hfdp._validation import check_length
+from hfdp.data.blocks import Blocks
+from hfdp.data.column_types import type_columns
+from hfdp.data.columns import Column
+from hfdp.data.dataset import Dataset
+from hfdp.data.encoding import encode_covariates, raw_covariates, require_numeric
+from hfdp.data.raw import RawTable
+from hfdp.data.schema import TableSchema
+from hfdp.data.side_inputs import SideInputs
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """An estimator's arguments that say how to read its table.
+
+    `declared` has, for each kind, the columns that the user gave it. With `numbers_only`, every
+    feature must be numeric and complete.
+    """
+
+    exempt: Any = None
+    declared: Mapping[str, Any] = field(default_factory=dict)
+    numbers_only: bool = False
+
+
+@dataclass(frozen=True)
+class TrainingTable:
+    """The encoded rows, which are `Blocks` if they are on Dask, and any warnings about them."""
+
+    schema: TableSchema
+    rows: Dataset | Blocks
+    warnings: tuple[Note, ...] = ()
+
+
+def is_dask(X: Any) -> bool:
+    return hasattr(X, "__dask_graph__")
+
+
+def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable:
+    """X is an array, a frame, a Dask collection or a `RawTable`."""
+    if is_dask(X):
+        return _read_dask(X, side, options)
+    table = RawTable.of(X)
+    features = _type_features(table, options)
+    groups = side.groups(table.n_rows, options.exempt)
+    covariates: Floats = np.empty((table.n_rows, 0))
+    covariate_columns: tuple[Column, ...] = ()
+    if side.covariates is not None:
+        raw = raw_covariates(side.covariates)
+        covariate_columns = type_columns(raw, {})
+        covariates = encode_covariates(raw, covariate_columns)
+        check_length("covariates", len(covariates), table.n_rows)
+    schema = _schema(features, covariate_columns, side, groups.names, options)
+    _limits.check_groups(len(groups.names), table.n_rows, schema.group_columns)
+    rows = Dataset(schema.encode_features(table), groups, covariates)
+    return TrainingTable(schema, rows, side.misaligned_with(X))
+
+
+def _read_dask(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable:
+    from hfdp.data import dask_blocks
+
+    survey = dask_blocks.survey_partitions(X, side, options.exempt, options.declared)
+    features = _type_features(survey.table, options)
+    schema = _schema(features, (), side, survey.group_names, options)
+    _limits.check_groups(len(schema.group_names), survey.n_counted, schema.group_columns)
+    return TrainingTable(schema, survey.encoded(schema))
+
+
+def _type_features(table: RawTable, options: TableOptions) -> tuple[Column, ...]:
+    if len(table.names) > _limits.MAX_COLUMNS:
+        raise ValueError(
+            f"X has {len(table.names):,} columns, and the limit is {_limits.MAX_COLUMNS:,}. Keep "
+            "those that matter, or reduce them first."
+        )
+    features = type_columns(table, options.declared)
+    if options.numbers_only:
+        require_numeric(features)
+    return features
+
+
+def _schema(
+    features: tuple[Column, ...],
+    covariates: tuple[Column, ...],
+    side: SideInputs,
+    group_names: tuple[Any, ...],
+    options: TableOptions,
+) -> TableSchema:
+    exempt = () if options.exempt is None else tuple(options.exempt)
+    if exempt and side.group_probabilities is not None:
+        raise ValueError(
+            Message(
+                "{arg:exempt} cannot be combined with {arg:group_probabilities}. Give the exempt "
+                "rows the groups' overall shares as their probabilities, which favours no group."
+            )
+        )
+    return TableSchema(
+        features,
+        covariates,
+        side.grouping,
+        side.group_columns,
+        group_names,
+        exempt,
+        complete=options.numbers_only,
+    )

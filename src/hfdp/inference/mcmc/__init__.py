@@ -1,0 +1,1 @@
+"""Draw from the posterior over fair clusterings, and summarise the draws."""

@@ -1,0 +1,198 @@
+"""One chain of the sampler: its state and its sweep."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from hfdp._types import Counts, Floats, Ints, Mask
+from hfdp.assignment.expected import ExpectedQuota
+from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.rule import Rule
+from hfdp.inference.mcmc.draws import Draws
+from hfdp.inference.mcmc.moves import exchange
+from hfdp.inference.mcmc.moves import state as moves
+from hfdp.inference.mcmc.moves.concentration import update_concentration
+from hfdp.inference.mcmc.moves.split_merge import split_merge
+from hfdp.inference.mcmc.moves.trade import trade_rows
+from hfdp.inference.optimise.em import Solution
+from hfdp.inference.problem import Problem
+from hfdp.model.moments import counts
+from hfdp.model.weights import log_labels_given_concentration
+
+
+def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> "Chain":
+    """A chain on the fair clusterings of `problem`, from a fair solution."""
+    kind = ExpectedChain if isinstance(problem.quota, ExpectedQuota) else Chain
+    return kind(rng, problem, start)
+
+
+def mean_centres(means: Floats, table: Counts) -> Floats:
+    """The clusters' means (K, d), from those of their cells (cells, K, d)."""
+    if len(means) == 1:
+        return means[0]
+    return (table[:, :, None] * means).sum(axis=0) / np.maximum(table.sum(axis=0), 1)[:, None]
+
+
+class Chain:
+    """The state is each row's slot, log t, the rows' latent parts and the chosen features."""
+
+    def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
+        self.rng, self.quota, self.weight_prior = rng, problem.quota, problem.weight_prior
+        self.model = model = problem.likelihood.pin()
+        slots, opened = problem.weight_prior.slots, start.n_clusters
+        self.labels, self.log_t = start.labels.copy(), np.full(slots, -5.0)
+        self.log_t[:opened] = np.log(problem.size_prior(start.moments)[1])
+        self.chosen: Mask | None = model.selector.best(start.moments) if model.selecting else None
+        self.components = problem.likelihood.typical(start.moments)
+        model.redraw(rng, self.components, np.arange(slots), self.labels)
+        self._count()
+        self.prices = problem.quota.no_prices(slots)
+        self.prices[:, :opened] = start.prices
+        self.tally = np.zeros((len(moves.MOVES), 2), dtype=np.int64)
+        self.rounds = np.zeros(len(moves.MOVES), dtype=np.int64)
+        self.rounds[[moves.ROW, moves.BUNDLE]] = 3 + problem.n_rows // 2000
+        self.rounds[moves.CHAIN] = 1
+        changes = [] if problem.fixed else [moves.SPLIT, moves.MERGE] * 2
+        self._menu = np.array([moves.RESPLIT, *changes])
+        # These cost little on a small table, and are seldom accepted on a large one.
+        self._attempts = min(0.1 + 1000 / problem.n_rows, 8)
+        self._log_factorials = gammaln(np.arange(problem.quota.sizes.max() + 1) + 1.0)
+
+    def sweep(self, *, adapt: bool = False) -> None:
+        """Make every kind of move."""
+        if self.chosen is not None:
+            self.chosen = self.model.selector.redraw(self.rng, self.chosen, self.moments)
+        if count := int(self._attempts + self.rng.random()):
+            self.reshape(self._menu[(self.rng.random(count) * len(self._menu)).astype(np.int64)])
+        self.update_concentration()
+        self.move_rows(adapt=adapt)
+
+    def reshape(self, kinds: Ints) -> None:
+        """Try these splits, merges and resplits."""
+        self._split_merge(self.quota.rule, kinds)
+
+    def _split_merge(self, rule: Rule, kinds: Ints) -> None:
+        model = self.model
+        prior, values, moments = model.prior, model.values, self.moments
+        if self.chosen is not None:
+            # The other features have the same density whatever the clusters are.
+            prior, places = model.selector.view(self.chosen)
+            values = model.selector.values(self.chosen, values)
+            moments = moments.take(places, axis=2)
+        target = moves.Target(values, model.starts, prior, self.weight_prior, rule)
+        state = moves.State(self.labels, self.log_t, self.table, moments, self.tally)
+        split_merge(self.rng, target, state, kinds)
+        if self.chosen is not None:
+            self._count()
+
+    def update_concentration(self) -> None:
+        """Update t."""
+        starts = self.model.starts
+        update_concentration(
+            self.rng, self.weight_prior, starts, self.table, self.log_t, self.tally
+        )
+
+    def move_rows(self, *, adapt: bool = False) -> None:
+        """Draw components and weights, move rows among the open clusters, and draw latent parts.
+
+        The prices must not depend on the labels, so the guess that they start from is only updated
+        while `adapt` is set, in the warm-up.
+        """
+        rng, model, is_open = self.rng, self.model, self.table.sum(axis=0) > 0
+        slots, place = is_open.nonzero()[0], is_open.cumsum() - 1
+        self.components = model.draw(rng, self.moments.take(slots, axis=1), self.chosen)
+        if len(slots) > 1:
+            table, prices = self.table.take(slots, axis=1), self.prices.take(slots, axis=1)
+            weights = rng.standard_gamma(table + np.exp(self.log_t[slots]))
+            scores = model.scores(self.components, np.log(weights + 1e-300))
+            probabilities = np.empty_like(scores)
+            self.quota.soften(scores, prices, 1.0, 0.3, 6, probabilities)
+            if adapt:
+                self.prices[:, slots] += 0.2 * (prices - self.prices[:, slots])
+            uniforms = rng.random(model.n_rows)
+            wishes = exchange.draw_wishes(uniforms, probabilities, model.starts, self.labels, place)
+            self._trade(*wishes, prices, table, slots)
+        model.redraw(rng, self.components, place, self.labels)
+        self._count()
+
+    def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
+        after, rng, rule = before.copy(), self.rng, self.quota.rule
+        held = after.reshape(-1, len(slots), len(slots))
+        exchange.move_counts(
+            rng, rule, prices, self._log_factorials, held, table, self.rounds, self.tally
+        )
+        uniforms = rng.random(len(cells))
+        exchange.deal_rows(uniforms, cells, before, after, slots, self.labels, self.tally)
+
+    def _counts(self) -> Floats:
+        return counts(self.moments)
+
+    def state(self) -> dict[str, Any]:
+        """A copy of all that a sweep changes and the next one uses."""
+        own = {
+            name: getattr(self, name) for name in ("labels", "log_t", "prices", "tally", "chosen")
+        }
+        own["values"] = self.model.values if self.model.has_latent else None
+        return deepcopy(own) | {"rng": self.rng.bit_generator.state}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["rng"]
+        self.labels, self.log_t, self.prices = state["labels"], state["log_t"], state["prices"]
+        self.tally, self.chosen = state["tally"], state["chosen"]
+        if state["values"] is not None:
+            self.model = replace(self.model, values=state["values"])
+        self._count()
+        self.components = self.model.typical(self.moments.compress(self.table.any(axis=0), axis=1))
+
+    def _count(self) -> None:
+        self.moments = self.model.moments(self.labels, len(self.log_t))
+        self.table = counts(self.moments).astype(np.int64)
+
+    def log_density(self) -> float:
+        """log p(X, z | t) given the latent parts. It does not depend on how slots are numbered."""
+        sizes = log_labels_given_concentration(self.table, self.model.starts, self.log_t)
+        return sizes + self.model.log_marginal(self.moments, self.chosen)
+
+    def snapshot(self) -> Draws:
+        """The state after a sweep."""
+        model, is_open = self.model, self.table.sum(axis=0) > 0
+        centres = np.zeros((len(is_open), model.d))
+        centres[is_open] = mean_centres(model.prior.means(self.components), self.table[:, is_open])
+        chosen = np.zeros(0, dtype=bool) if self.chosen is None else self.chosen
+        return Draws(self.labels, self._counts(), centres, np.array(self.log_density()), chosen)
+
+
+class ExpectedChain(Chain):
+    """A chain whose bound is on expected counts."""
+
+    quota: ExpectedQuota
+
+    def _counts(self) -> Floats:
+        return self.quota.table(self.labels, len(self.log_t))
+
+    def reshape(self, kinds: Ints) -> None:
+        """Each move is made without the bound, and taken back if it breaks it."""
+        free, rule = make_bound(0).rule(self.quota.sizes), self.quota.rule
+        for at, kind in enumerate(kinds):
+            before = self.labels.copy(), self.log_t.copy(), self.table.copy(), self.moments.copy()
+            accepted = self.tally[kind, 1]
+            self._split_merge(free, kinds[at : at + 1])
+            moved = self.tally[kind, 1] > accepted
+            if moved and not rule.holds(self._counts()):
+                self.labels, self.log_t, self.table, self.moments = before
+                self.tally[kind, 1] = accepted
+
+    def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
+        pairs = np.column_stack(np.divmod(cells, len(slots)))
+        rows = self.rng.permutation(np.flatnonzero(pairs[:, 0] != pairs[:, 1]))
+        pairs = pairs[rows]
+        order = np.argsort(np.maximum(*pairs.T) * len(slots) + np.minimum(*pairs.T), kind="stable")
+        pairs, rows, quota = pairs[order], rows[order], self.quota
+        expected, sizes = self._counts().take(slots, axis=1), table[0]
+        trade_rows(
+            self.rng, quota.rule, quota.shares, prices, expected, sizes, pairs, rows, self.tally
+        )
+        self.labels[rows] = slots[pairs[:, 0]]

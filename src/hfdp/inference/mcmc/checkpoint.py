@@ -1,0 +1,51 @@
+"""Keep a run's progress in a file, and go on from it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hfdp._archive import damage_reported, read_archive, write_archive
+from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A file for a run's progress, and a digest of the data and settings that it is for."""
+
+    path: Path
+    fingerprint: str
+
+    def write(self, done: int, states: list[dict[str, Any]], draws: Draws, kept: int) -> None:
+        content = {"fingerprint": self.fingerprint, "done": done, "states": states}
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        write_archive(self.path, "checkpoint", content | {"draws": [x[:, :kept] for x in draws]})
+
+    def verify(self) -> dict[str, Any] | None:
+        """The file's content, or None if there is no file."""
+        if not self.path.exists():
+            return None
+        content: dict[str, Any] = read_archive(self.path, "checkpoint")
+        if content.get("fingerprint") != self.fingerprint:
+            raise ValueError(
+                f"The checkpoint {self.path} is of other data or settings, or of another version "
+                "of hfdp. Go back to those, or delete it to start again."
+            )
+        return content
+
+    def resume(self, chains: list[Sampler], draws: Draws, plan: Plan) -> int:
+        """Restore the chains and draws, and return how many sweeps were done."""
+        if (content := self.verify()) is None:
+            return 0
+        with damage_reported(self.path):
+            for chain, state in zip(chains, content["states"], strict=True):
+                fresh = chain.state()
+                if any(np.shape(state[name]) != np.shape(fresh[name]) for name in fresh):
+                    raise ValueError("its arrays have the wrong shapes")
+                if not 0 <= state["labels"].min() <= state["labels"].max() < draws.tables.shape[3]:
+                    raise ValueError("its labels are out of range")
+                chain.restore(state)
+            for whole, part in zip(draws, content["draws"], strict=True):
+                whole[:, : plan.kept_by(content["done"])] = part
+            return int(content["done"])

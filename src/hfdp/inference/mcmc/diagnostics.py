@@ -1,0 +1,119 @@
+"""Whether the chains agree, judged on quantities that ignore how clusters are numbered."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hfdp._messages import Message
+from hfdp._types import Floats, Ints
+from hfdp.inference.mcmc.moves.state import MOVES
+
+MAX_R_HAT = 1.05
+MIN_EFFECTIVE_DRAWS = 100
+_FEWEST_DRAWS = 8
+_STUCK_R_HAT = 100.0
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What the chains say about their own reliability.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether every R-hat is under 1.05 and every effective sample size is at least 100.
+    verdict : str
+        The same in plain words, with what to do.
+    r_hat, ess : dict
+        Rank-normalised split R-hat, at most 100, and bulk effective sample size of
+        ``"log_posterior"``, ``"n_clusters"`` and the sorted sizes ``"size_0"``, ``"size_1"``, ...
+        A quantity that never varies has None.
+    acceptance : dict
+        The share of each kind of move that was accepted, or None if it was never tried.
+    """
+
+    converged: bool
+    verdict: str
+    r_hat: dict[str, float | None]
+    ess: dict[str, float | None]
+    acceptance: dict[str, float | None]
+
+
+def diagnose(log_posterior: Floats, sizes: Ints, tally: Ints, *, learned: bool) -> Diagnostics:
+    """Judge traces of shape (chain, draw), and `sizes` of shape (chain, draw, slots), sorted."""
+    n_clusters = np.count_nonzero(sizes, axis=2)
+    traces = {"log_posterior": log_posterior, "n_clusters": n_clusters}
+    traces |= {f"size_{k}": sizes[:, :, k] for k in range(n_clusters.max())}
+    figures = {name: _figures(trace) for name, trace in traces.items()}
+    r_hat = {name: pair and pair[0] for name, pair in figures.items()}
+    ess = {name: pair and pair[1] for name, pair in figures.items()}
+    acceptance = {
+        move: float(accepted / tried) if tried else None
+        for move, (tried, accepted) in zip(MOVES, tally, strict=True)
+    }
+    converged, verdict = _judge(
+        {n: pair for n, pair in figures.items() if pair}, n_clusters, learned
+    )
+    return Diagnostics(converged, verdict, r_hat, ess, acceptance)
+
+
+def _figures(trace: np.ndarray) -> tuple[float, float] | None:
+    from arviz_stats.base import array_stats
+
+    if trace.shape[1] < _FEWEST_DRAWS or np.ptp(trace) <= 1e-12 * abs(trace).max():
+        return None
+    trace = trace.astype(np.float64)
+    if len(trace) == 1:
+        trace = trace[0, trace.shape[1] % 2 :].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat, ess = float(array_stats.rhat(trace)), float(array_stats.ess(trace))
+    # Chains that each sit still, on different values, have no finite R-hat.
+    return (r_hat if r_hat < _STUCK_R_HAT else _STUCK_R_HAT), (ess if math.isfinite(ess) else 1.0)
+
+
+def _describe(name: str) -> str:
+    words = {"log_posterior": "how well the clusters fit", "n_clusters": "the number of clusters"}
+    return words.get(name, "the clusters' sizes")
+
+
+def _judge(
+    figures: dict[str, tuple[float, float]], n_clusters: Ints, learned: bool
+) -> tuple[bool, str]:
+    caveat = "The labels meet the bound, but treat probabilities and intervals as rough."
+    if n_clusters.shape[1] < _FEWEST_DRAWS:
+        return False, Message(
+            "Too few draws were kept to judge the chains. {caveat} Raise {arg:n_draws}.",
+            caveat=caveat,
+        )
+    if not figures:
+        return True, "Every draw is the same, which says nothing about how well the chains mix."
+    worst = max(figures, key=lambda name: figures[name][0])
+    slowest = min(figures, key=lambda name: figures[name][1])
+    r_hat, ess = figures[worst][0], figures[slowest][1]
+    who = "The chains" if len(n_clusters) > 1 else "The parts of the one chain"
+    if r_hat >= MAX_R_HAT:
+        figure = f"R-hat {r_hat:.2f}; under {MAX_R_HAT} is good"
+        return False, Message(
+            "{who} disagree about {what} ({figure}). {caveat} Raise {arg:n_warmup} and "
+            "{arg:n_draws}{fix}; if they still disagree, several clusterings fit about equally "
+            "well.",
+            who=who,
+            what=_describe(worst),
+            figure="each keeps to a value of its own" if r_hat == _STUCK_R_HAT else figure,
+            caveat=caveat,
+            fix=Message(", or fix {arg:n_clusters}") if learned else "",
+        )
+    if ess < MIN_EFFECTIVE_DRAWS:
+        return False, Message(
+            "{who} agree, but move slowly: they are worth only {ess:.0f} independent draws of "
+            "{what}. {caveat} Raise {arg:n_draws}.",
+            who=who,
+            ess=ess,
+            what=_describe(slowest),
+            caveat=caveat,
+        )
+    verdict = f"{who} agree (R-hat at most {r_hat:.2f}, at least {ess:.0f} effective draws)."
+    if learned and "n_clusters" not in figures:
+        verdict += " The number of clusters never changed, which is no evidence that it is certain."
+    return True, verdict

@@ -1,0 +1,107 @@
+"""Run chains side by side, and keep their draws within a memory budget."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from hfdp._progress import Progress
+from hfdp._types import Ints
+from hfdp.inference.mcmc.checkpoint import Checkpoint
+from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """How many chains and sweeps to run, on how many threads. `draw_memory` is in bytes."""
+
+    n_chains: int
+    n_warmup: int
+    n_draws: int
+    draw_memory: float
+    n_jobs: int | None
+    checkpoint: Checkpoint | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """The draws, how they were thinned, and the tally of moves over all chains."""
+
+    draws: Draws
+    plan: Plan
+    tally: Ints
+
+
+def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Progress) -> Run:
+    """Run the chains to their end."""
+    running = list(chains)
+    plan = plan_draws(running, options.n_warmup, options.n_draws, options.draw_memory)
+    draws = sample(running, plan, options.n_jobs, progress, options.checkpoint)
+    return Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
+
+
+def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:
+    """Thin just enough for the draws to fit in `budget` bytes, but keep one for each chain."""
+    each = sum(array.nbytes for array in chains[0].snapshot().many(1))
+    room = max(int(budget // (each * len(chains))), 1)
+    return Plan(n_warmup, n_draws, math.ceil(n_draws / room))
+
+
+def sample(
+    chains: list[Sampler],
+    plan: Plan,
+    n_jobs: int | None,
+    progress: Progress,
+    checkpoint: Checkpoint | None = None,
+) -> Draws:
+    """Run the chains, in stints of about half a second. The stints do not affect the draws.
+
+    The checkpoint is written on Ctrl-C, and as often as takes a twentieth of the time.
+    """
+    draws = chains[0].snapshot().many(len(chains), plan.n_kept)
+    done = checkpoint.resume(chains, draws, plan) if checkpoint else 0
+    total = plan.n_warmup + plan.n_draws
+    stint = 1
+    due = time.perf_counter() + 1
+    reached = done, [chain.state() for chain in chains]
+    progress.stage("Sampling", total)
+    progress.advance(done)
+    try:
+        with Parallel(n_jobs=n_jobs, prefer="threads") as parallel:
+            while done < total:
+                began, stop = time.perf_counter(), min(done + stint, total)
+                results = parallel(delayed(_advance)(chain, plan, done, stop) for chain in chains)
+                for c, (chain, part) in enumerate(results):
+                    chains[c] = chain
+                    for whole, new in zip(draws, part, strict=True):
+                        whole[c, plan.kept_by(done) : plan.kept_by(stop)] = new
+                progress.advance(stop - done)
+                now, done = time.perf_counter(), stop
+                stint = math.ceil(stint * min(0.5 / (now - began + 1e-6), 8))
+                reached = done, [chain.state() for chain in chains]
+                if checkpoint and now > due:
+                    checkpoint.write(*reached, draws, plan.kept_by(done))
+                    due = now + max(1.0, 20 * (time.perf_counter() - now))
+    except KeyboardInterrupt:
+        if checkpoint:
+            checkpoint.write(*reached, draws, plan.kept_by(reached[0]))
+        raise
+    return draws
+
+
+def _advance(chain: Sampler, plan: Plan, first: int, stop: int) -> tuple[Sampler, Draws]:
+    """Make sweeps `first` to `stop`. The chain is returned, as it may be in another process."""
+    # Arrays that came from another process may be read-only; this gives the chain its own.
+    chain.restore(chain.state())
+    part = chain.snapshot().many(plan.kept_by(stop) - plan.kept_by(first))
+    for sweep in range(first, stop):
+        if sweep == plan.n_warmup:
+            chain.tally[:] = 0
+        chain.sweep(adapt=sweep < plan.n_warmup)
+        if plan.kept_by(sweep + 1) > plan.kept_by(sweep):
+            for kept, now in zip(part, chain.snapshot(), strict=True):
+                kept[plan.kept_by(sweep) - plan.kept_by(first)] = now
+    return chain, part

@@ -1,0 +1,139 @@
+"""EM on a table in blocks.
+
+A solution from a sample is refined by EM, which needs only each block's sums. Then one fair table
+of whole rows is chosen, it is shared out among the blocks, and each block transports its own rows
+to its share. So the bound holds exactly, however the rows are ordered or tied.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hfdp._progress import Progress
+from hfdp._types import Floats, Ints
+from hfdp.assignment.prices import Soft, objective, soft_assign, solve_prices
+from hfdp.assignment.quota import COOLING, Quota, fill_table
+from hfdp.assignment.rounding import apportion
+from hfdp.data.blocks import Blocks
+from hfdp.data.dataset import Dataset
+from hfdp.inference.optimise.em import Solution, climb
+from hfdp.inference.problem import Problem
+from hfdp.model.likelihood import Likelihood
+
+_TOLERANCE = 2e-3
+_ROW_ITERATIONS = 1_500_000
+"""Rows times iterations to spend on the whole table. The sample has done most of the work."""
+
+
+@dataclass(frozen=True)
+class ModelledBlock:
+    """A block's `data`, and its rows in the model's space, where row i is `order[i]`."""
+
+    data: Dataset
+    likelihood: Likelihood
+    order: Ints
+
+
+@dataclass(frozen=True)
+class Placement:
+    """All that a block needs to label its rows, beside its own table."""
+
+    components: Floats
+    log_weights: Floats
+    prices: Floats
+
+    def expect(self, temperature: float, measure: bool, block: ModelledBlock) -> tuple[Any, ...]:
+        """A block's `Soft` result and, if asked to `measure` them, its expected moments."""
+        model = block.likelihood
+        scores = model.scores(self.components, self.log_weights)
+        shares = np.empty_like(scores)
+        soft = soft_assign(scores, model.starts, self.prices, temperature, shares)
+        return *soft, model.expected_moments(shares, self.components) if measure else 0.0
+
+    def settle(self, block: ModelledBlock, table: Ints) -> tuple[Ints, Floats]:
+        """A block's labels, in its own order, and their moments."""
+        model, labels = block.likelihood, np.empty(len(block.order), dtype=np.int64)
+        scores = model.scores(self.components, self.log_weights)
+        labels[block.order] = own = fill_table(scores, model.starts, table, self.prices)[0]
+        return labels, model.fitted_moments(own, len(scores), self.components)
+
+    def moments(self, block: ModelledBlock, table: Ints) -> Any:
+        return self.settle(block, table)[1]
+
+
+def add_up(results: Iterable[Sequence[Any]]) -> list[Any]:
+    """The sums of the blocks' results, item by item and in a fixed order."""
+    return [sum(items) for items in zip(*results, strict=True)]
+
+
+def refine(
+    problem: Problem,
+    start: Solution,
+    quota: Quota,
+    blocks: Blocks,
+    progress: Progress,
+) -> tuple[Placement, Ints]:
+    """From a solution of the sample `problem` to each block's table, largest cluster first.
+
+    `quota` is that of the whole table, and each of `blocks` is a `ModelledBlock`.
+    """
+    counts = blocks.counts
+    start = climb(problem, start.moments, start.prices, ((COOLING[0], 60),)) or start
+    moments, prices = start.moments, start.prices.copy()
+    last = -math.inf
+    found: list[Any] = []
+
+    def soften(measure: bool, trial: Floats) -> Soft:
+        found[:] = blocks.map(partial(Placement(*parameters, trial).expect, COOLING[0], measure))
+        progress.advance()
+        table, variance, value, _ = add_up(found)
+        return table, variance, value
+
+    progress.stage("Refining on every row")
+    for _ in range(int(np.clip(_ROW_ITERATIONS / counts.sum(), 3, 6))):
+        parameters = problem.parameters(moments)
+        soft = solve_prices(partial(soften, True), quota.rule, prices, COOLING[0], 0.5, 3)
+        moments, value = add_up(found)[3], objective(soft, prices)
+        if abs(value - last) < _TOLERANCE * counts.sum():
+            break
+        last = value
+    while True:
+        parameters = problem.parameters(moments)
+        target = solve_prices(partial(soften, False), quota.rule, prices, COOLING[0], 0.2, 25)[0]
+        sizes = target.sum(axis=0)
+        alive = problem.fixed or sizes.min() > 0.5
+        table = quota.whole_table(target, must=problem.fixed) if alive else None
+        if table is not None:
+            break
+        moments, prices = (np.delete(x, sizes.argmin(), axis=1) for x in (moments, prices))
+    tables = share_out(table, np.array([own[0] for own in found]), counts)
+    for _ in range(min(_ROW_ITERATIONS // (8 * counts.sum()), 4)):
+        # Whole rows of a small group can shift the clusters' sizes, and the centres should follow.
+        moments = np.sum(blocks.map(Placement(*parameters, prices).moments, list(tables)), axis=0)
+        parameters = problem.parameters(moments)
+    order = np.argsort(-table.sum(axis=0), kind="stable")
+    placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
+    return placement, tables.take(order, axis=2)
+
+
+def share_out(table: Ints, wishes: Floats, counts: Ints) -> Ints:
+    """Tables (blocks, strata, K) near `wishes`, which add up to `table` and have `counts` rows."""
+    wishes, tables = wishes + 1e-6, np.zeros(wishes.shape, dtype=np.int64)
+    for _ in range(50):
+        wishes *= table / np.maximum(wishes.sum(axis=0), 1e-300)
+        wishes *= (counts / np.maximum(wishes.sum(axis=2), 1e-300))[:, :, None]
+    for a, wanted in enumerate(table):
+        left, owed = wanted.copy(), np.zeros(len(wanted))
+        for block in np.flatnonzero(counts[:, a]):
+            # What rounding has denied a cluster so far, it is first in line for now.
+            owed += wishes[block, a]
+            given = np.minimum(apportion(np.maximum(owed, 1e-9), counts[block, a], 0), left)
+            if short := counts[block, a] - given.sum():
+                given += apportion((left - given) * 1.0, short, 0)
+            tables[block, a] = given
+            left, owed = left - given, owed - given
+    return tables

@@ -1,0 +1,122 @@
+"""Fair EM: climb from a start to a nearby fair clustering of high posterior probability."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hfdp._types import Floats, Ints
+from hfdp.assignment.prices import objective
+from hfdp.assignment.quota import COOLING
+from hfdp.inference.problem import Problem
+from hfdp.model.moments import counts
+
+Schedule = tuple[tuple[float, int], ...]
+"""Temperatures, each with the most iterations to spend at it. At 1 this is ordinary EM, which is
+good at finding clusters. Near 0 rows belong to one cluster, as they do in the posterior's mode."""
+
+EXPLORE: Schedule = ((1.0, 15), (0.5, 8), (0.2, 6))
+REFINE: Schedule = ((0.5, 10), (0.2, 15), (0.1, 15))
+CHECK: Schedule = ((0.2, 3),)
+
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A clustering and its `Problem.merit`. It meets the bound, unless it is of a subsample."""
+
+    labels: Ints
+    moments: Floats
+    prices: Floats
+    merit: float
+
+    @property
+    def n_clusters(self) -> int:
+        return self.moments.shape[1]
+
+    @property
+    def sizes(self) -> Floats:
+        return counts(self.moments).sum(axis=0)
+
+
+def best_of(solutions: list[Solution]) -> Solution:
+    """The first of the most probable solutions, ignoring differences that are rounding error."""
+    top = max(solution.merit for solution in solutions)
+    return next(solution for solution in solutions if solution.merit >= top - 1e-6)
+
+
+def evaluate(
+    problem: Problem, labels: Ints, prices: Floats | None = None, components: Floats | None = None
+) -> Solution:
+    """The moments and merit of `labels`, which must be numbered from 0 without gaps."""
+    width = int(labels.max()) + 1
+    moments = problem.weight * problem.likelihood.fitted_moments(labels, width, components)
+    prices = problem.quota.no_prices(width) if prices is None else prices
+    return Solution(labels, moments, prices, problem.merit(moments))
+
+
+def climb(
+    problem: Problem, moments: Floats, prices: Floats, schedule: Schedule, rounds: int = 1
+) -> Solution | None:
+    """Run EM from these moments, then up to `rounds` iterations with whole rows.
+
+    Returns None if no fair table is found for the clusters that EM ends with.
+    """
+    moments, prices = np.ascontiguousarray(moments), prices.copy()
+    for temperature, iterations in schedule:
+        moments, prices = _iterate(problem, moments, prices, temperature, iterations)
+    best = None
+    for _ in range(rounds):
+        solution = _harden(problem, moments, prices)
+        if solution is None or (best and solution.merit < best.merit + 1e-3):
+            break
+        best, moments, prices = solution, solution.moments, solution.prices
+    return best
+
+
+def em_step(
+    problem: Problem, moments: Floats, prices: Floats, temperature: float, passes: int
+) -> tuple[Floats, Floats, float]:
+    """One iteration, whose E-step is the projection on the bound. Updates `prices`.
+
+    Returns the new moments, the rows' shares (K, N) in the clusters, and the objective.
+    """
+    components, log_weights = problem.parameters(moments)
+    scores = problem.likelihood.scores(components, log_weights)
+    shares = np.empty_like(scores)
+    value = objective(
+        problem.quota.soften(scores, prices, temperature, 0.05, passes, shares), prices
+    )
+    return problem.weight * problem.likelihood.expected_moments(shares, components), shares, value
+
+
+def _iterate(
+    problem: Problem, moments: Floats, prices: Floats, temperature: float, iterations: int
+) -> tuple[Floats, Floats]:
+    """EM at one temperature. Clusters that die out are dropped, unless their number is fixed."""
+    last = -math.inf
+    for _ in range(iterations):
+        moments, _, value = em_step(problem, moments, prices, temperature, _PASSES)
+        alive = counts(moments).sum(axis=0) > 0.5 * problem.weight
+        if not problem.fixed and not alive.all():
+            moments, prices = moments.compress(alive, axis=1), prices.compress(alive, axis=1)
+        elif abs(value - last) < problem.tolerance * problem.n_rows:
+            break
+        last = value
+    return moments, prices
+
+
+def _harden(problem: Problem, moments: Floats, prices: Floats) -> Solution | None:
+    """One iteration in which each row goes to a single cluster."""
+    prices = prices.copy()
+    if problem.weight > 1:
+        # Whole counts mean nothing in a subsample, so it is judged with boundary rows divided.
+        moments, shares, _ = em_step(problem, moments, prices, 0.05, 10)
+        return Solution(shares.argmax(axis=0), moments, prices, problem.merit(moments))
+    components, log_weights = problem.parameters(moments)
+    scores = problem.likelihood.scores(components, log_weights)
+    target = problem.quota.cool(scores, prices, COOLING)
+    must = problem.fixed and len(scores) == problem.most_clusters
+    labels = problem.quota.settle(scores, prices, target, must=must)
+    return None if labels is None else evaluate(problem, labels, prices, components)

@@ -1,0 +1,75 @@
+"""Several independent searches for the best clustering, side by side."""
+
+from dataclasses import replace
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from hfdp._limits import ENOUGH_ROWS
+from hfdp._progress import Progress
+from hfdp.inference.optimise import starts
+from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Solution, best_of, climb
+from hfdp.inference.optimise.search import search
+from hfdp.inference.problem import Problem
+from hfdp.model.weights import WeightPrior
+
+_START_ROWS = 1500
+
+
+def find_modes(
+    rng: np.random.Generator, problem: Problem, count: int, n_jobs: int | None, progress: Progress
+) -> list[Solution]:
+    """The solutions of `count` independent searches."""
+    progress.stage("Searching for clusters", count)
+    parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+    solutions = []
+    for solution in parallel(delayed(search)(own, problem) for own in rng.spawn(count)):
+        solutions.append(solution)
+        progress.advance()
+    return solutions
+
+
+def best_of_starts(
+    rng: np.random.Generator, problem: Problem, count: int, n_jobs: int | None
+) -> Solution:
+    """Try `count` k-means++ starts on small samples, and carry the best to the whole `problem`.
+
+    The number of clusters must be fixed.
+    """
+    n_rows = max(_START_ROWS, 40 * problem.most_clusters)
+    found = Parallel(n_jobs, prefer="threads")(
+        delayed(_try_start)(own, problem, n_rows) for own in rng.spawn(count)
+    )
+    best = best_of(found)
+    if problem.weight > 1:
+        return best
+    return best_of([climb(problem, best.moments, best.prices, REFINE, 20) or best, best])
+
+
+def _try_start(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solution:
+    sample = problem.subsample(rng, n_rows)
+    best = climb(sample, *starts.scatter(rng, sample, problem.most_clusters), EXPLORE)
+    if best and sample is not problem:
+        best = climb(problem, best.moments, best.prices, ((0.5, 5),))
+    assert best is not None, "with a fixed number of clusters, a fair table is always found"
+    return best
+
+
+def has_token_cluster(problem: Problem, solution: Solution) -> bool:
+    """Whether a tiny cluster is there only because the number of clusters is fixed."""
+    sizes = solution.sizes
+    even = sizes.mean()
+    if problem.n_rows < ENOUGH_ROWS or sizes.min() >= min(0.1 * even + 8, 0.5 * even):
+        return False
+    start = starts.delete(solution, int(sizes.argmin()))
+    fewer = climb(replace(problem, fixed=False), *start, CHECK, rounds=3)
+    return fewer is not None and fewer.merit > solution.merit
+
+
+def with_even_sizes(problem: Problem) -> Problem:
+    """The problem under g = 10 N and b = 1, a prior that holds the weights close to equal."""
+    slots = problem.weight_prior.slots
+    return replace(
+        problem,
+        weight_prior=WeightPrior(10.0 * problem.weight * problem.n_rows / slots, 1.0, slots),
+    )

@@ -1,0 +1,1 @@
+"""The Gaussian family: numeric, censored, ordinal and binary columns."""

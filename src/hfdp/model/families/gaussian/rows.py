@@ -1,0 +1,95 @@
+"""The Gaussian family's kernels over rows: their statistics, and their scores."""
+
+from typing import TYPE_CHECKING
+
+from hfdp._compile import leaf, vector_leaf
+from hfdp._types import Floats, Ints
+from hfdp.model.families.gaussian.block import WEIGHT
+
+if TYPE_CHECKING:
+    from hfdp.model.families.gaussian.family import Gaussian
+
+
+@leaf
+def add_labelled(
+    family: "Gaussian", values: Floats, blocks: Floats, first: int, stop: int, labels: Ints
+) -> None:
+    d = family.means.shape[1]
+    for i in range(first, stop):
+        k, at = labels[i], d
+        weight = values[d, i] if family.weighted else 1.0
+        for j in range(d):
+            x = weight * values[j, i]
+            blocks[k, j] += x
+            for m in range(j if family.diagonal else 0, j + 1):
+                blocks[k, at] += x * values[m, i]
+                at += 1
+        blocks[k, WEIGHT] += weight
+
+
+@vector_leaf
+def add_weighted(
+    family: "Gaussian", values: Floats, block: Floats, first: int, weights: Floats, weighted: Floats
+) -> None:
+    """Every row has s = 1 here. Products are taken three columns at a time."""
+    d, n = family.means.shape[1], weights.size
+    total, at = 0.0, d
+    for i in range(n):
+        total += weights[i]
+    block[WEIGHT] += total
+    for j in range(d):
+        x, total, square = values[j, first : first + n], 0.0, 0.0
+        for i in range(n):
+            weighted[i] = weights[i] * x[i]
+            total, square = total + weighted[i], square + weighted[i] * x[i]
+        block[j] += total
+        if not family.diagonal:
+            for m in range(0, j, 3):
+                x0 = values[m, first:]
+                x1 = values[min(m + 1, j), first:]
+                x2 = values[min(m + 2, j), first:]
+                s0 = s1 = s2 = 0.0
+                for i in range(n):
+                    s0 += weighted[i] * x0[i]
+                    s1 += weighted[i] * x1[i]
+                    s2 += weighted[i] * x2[i]
+                block[at + m] += s0
+                if m + 1 < j:
+                    block[at + m + 1] += s1
+                if m + 2 < j:
+                    block[at + m + 2] += s2
+            at += j
+        block[at] += square
+        at += 1
+
+
+@vector_leaf
+def add_scores(
+    family: "Gaussian", values: Floats, block: Floats, first: int, scores: Floats, whitened: Floats
+) -> None:
+    """Subtract half the square of each entry j of U (x - mean).
+
+    Four columns are taken at a time, because loads and stores cost more than the arithmetic.
+    `whitened` carries the entry from one four to the next, and is left at zero after the last.
+    """
+    d, n = family.means.shape[1], scores.size
+    for j in range(d):
+        if family.diagonal:
+            x, mean, weight = values[j, first : first + n], block[j], block[d + j]
+            for i in range(n):
+                scores[i] -= 0.5 * (weight * (x[i] - mean)) ** 2
+            continue
+        row = d + j * (j + 1) // 2
+        for m in range(0, j + 1, 4):
+            m1, m2, m3 = min(m + 1, j), min(m + 2, j), min(m + 3, j)
+            x0, x1 = values[m, first:], values[m1, first:]
+            x2, x3 = values[m2, first:], values[m3, first:]
+            w0, w1 = block[row + m], block[row + m1] * (m1 > m)
+            w2, w3 = block[row + m2] * (m2 > m1), block[row + m3] * (m3 > m2)
+            shift = w0 * block[m] + w1 * block[m1]
+            shift += w2 * block[m2] + w3 * block[m3]
+            kept, half = 1.0 * (m > 0), 0.5 * (m3 == j)
+            for i in range(n):
+                y = kept * whitened[i] + w0 * x0[i] + w1 * x1[i] + w2 * x2[i] + w3 * x3[i] - shift
+                whitened[i] = y * (1.0 - 2.0 * half)
+                scores[i] -= half * y * y

@@ -1,0 +1,91 @@
+"""What a family of columns must provide. EM, the sampler and prediction use nothing else.
+
+Within a cluster the families are independent. Each has its own *block* of a packed vector (see
+`hfdp.model.moments`), and its own rows of `values`, which has a column for each row of the table.
+Kernels are handed only the family's part of both, so a family may lay its block out as it likes.
+The same block holds a cell's sufficient statistics, or the parameters of its component.
+
+A family is a `NamedTuple` of numbers and arrays, which are its prior. Those fields are also its
+saved form.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, Self
+
+from hfdp._types import Floats, Mask
+
+
+class Kernels(NamedTuple):
+    """A family's compiled functions, each made with one of the `leaf` decorators.
+
+    `scratch` is working space. It is as long as the rows at hand, or else as the block.
+
+    Attributes
+    ----------
+    add_labelled : (family, values, blocks, first, stop, labels) -> None
+        Add the statistics of each row i from `first` to `stop` to ``blocks[labels[i]]``.
+    add_weighted : (family, values, block, first, weights, scratch) -> None
+        Add the statistics of row ``first + i``, times ``weights[i]``, for each weight.
+    add_scores : (family, values, block, first, scores, scratch) -> None
+        Add to ``scores[i]`` the log density of row ``first + i`` under the component in `block`,
+        less the constant that `typical` or `draw` returned.
+    log_marginal : (family, block, cell, count) -> float
+        The log density of the `count` rows with these statistics, with the component integrated
+        out. A constant may be left out, because the value for no rows is subtracted. The block
+        is a copy, which may be overwritten.
+    typical : (family, block, cell, count, scratch) -> float
+        Replace the statistics by a component at the middle of its posterior. Returns the part of
+        the log density that is the same for every row.
+    draw : (family, block, cell, count, scratch, rng) -> float
+        Like `typical`, for a component drawn from its posterior.
+    """
+
+    add_labelled: Callable[..., None]
+    add_weighted: Callable[..., None]
+    add_scores: Callable[..., None]
+    log_marginal: Callable[..., float]
+    typical: Callable[..., float]
+    draw: Callable[..., float]
+
+
+class Family(Protocol):
+    """The part of a family that Python calls."""
+
+    @staticmethod
+    def kernels() -> Kernels:
+        """The compiled part."""
+
+    @property
+    def n_features(self) -> int:
+        """The number of the table's columns that it models."""
+
+    @property
+    def n_values(self) -> int:
+        """The number of its rows of `values`."""
+
+    @property
+    def block_length(self) -> int:
+        """The number of its sufficient statistics."""
+
+    def encode(self, columns: Floats) -> Floats:
+        """Its `values`, from its columns (n_features, N), which have NaN for a missing value."""
+
+    def points(self, values: Floats) -> Floats:
+        """The rows as coordinates (any number, N) on a scale near 1, for k-means to cut."""
+
+
+class SelectableFamily(Family, Protocol):
+    """A family that also works with `select_features`. `chosen` has a flag for each feature."""
+
+    def subset(self, chosen: Mask) -> tuple[Self, Mask]:
+        """The family of the chosen features alone, and which of our statistics are its own."""
+
+    def subset_values(self, chosen: Mask, values: Floats) -> Floats:
+        """The `values` of that family."""
+
+    def join(self, chosen: Mask, own: Floats, pooled: Floats) -> tuple[Floats, Any]:
+        """Blocks (cells, K, length) of components of all features, and their constants.
+
+        `own` are each cluster's components of the chosen features, and `pooled` (cells, 1, length)
+        is one component of all features and all clusters, which the others follow.
+        """

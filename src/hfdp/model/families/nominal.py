@@ -1,0 +1,149 @@
+"""The nominal family: category probabilities for each column, under a symmetric Dirichlet prior.
+
+The categories of all columns are numbered in one sequence. A row's value is its category's number,
+or -1 if it is missing. A block holds each category's count, or its log probability.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hfdp._compile import leaf
+from hfdp._types import Floats, Ints, Mask
+from hfdp.model.families.interface import Kernels
+
+SHAPE = 0.5
+"""The Dirichlet prior's shape for every category."""
+
+
+class Nominal(NamedTuple):
+    """Column j has the categories ``starts[j]:starts[j + 1]``."""
+
+    starts: Ints
+
+    @classmethod
+    def with_levels(cls, levels: Ints) -> Self:
+        """The family of columns with these numbers of levels."""
+        return cls(np.concatenate([[0], np.cumsum(levels)]).astype(np.int64))
+
+    @classmethod
+    def for_columns(cls, columns: Floats, levels: Ints) -> Self:
+        return cls.with_levels(levels)
+
+    @staticmethod
+    def kernels() -> Kernels:
+        return Kernels(_add_labelled, _add_weighted, _add_scores, _log_marginal, _typical, _draw)
+
+    @property
+    def n_features(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def n_values(self) -> int:
+        return self.n_features
+
+    @property
+    def block_length(self) -> int:
+        return int(self.starts[-1])
+
+    def encode(self, columns: Floats) -> Floats:
+        return np.nan_to_num(columns + self.starts[:-1, None], nan=-1)
+
+    def points(self, values: Floats) -> Floats:
+        """One indicator for each category."""
+        marks = np.zeros((self.block_length, values.shape[1]))
+        for codes in values:
+            known = np.flatnonzero(codes >= 0)
+            marks[codes[known].astype(np.int64), known] = 1.0
+        return marks
+
+    def subset(self, chosen: Mask) -> tuple[Self, Mask]:
+        levels = np.diff(self.starts)
+        return self.with_levels(levels[chosen]), chosen.repeat(levels)
+
+    def subset_values(self, chosen: Mask, values: Floats) -> Floats:
+        shifts = self.starts[:-1][chosen] - self.subset(chosen)[0].starts[:-1]
+        codes = values[chosen]
+        return codes - shifts[:, None] * (codes >= 0)
+
+    def join(self, chosen: Mask, own: Floats, pooled: Floats) -> tuple[Floats, float]:
+        joined = pooled.repeat(own.shape[1], axis=1)
+        joined[..., self.subset(chosen)[1]] = own
+        return joined, 0.0
+
+
+@leaf
+def _add_labelled(
+    family: Nominal, values: Floats, blocks: Floats, first: int, stop: int, labels: Ints
+) -> None:
+    for j in range(len(values)):
+        for i in range(first, stop):
+            if values[j, i] >= 0.0:
+                blocks[labels[i], int(values[j, i])] += 1.0
+
+
+@leaf
+def _add_weighted(
+    family: Nominal, values: Floats, block: Floats, first: int, weights: Floats, scratch: Floats
+) -> None:
+    for j in range(len(values)):
+        for i in range(weights.size):
+            if values[j, first + i] >= 0.0:
+                block[int(values[j, first + i])] += weights[i]
+
+
+@leaf
+def _add_scores(
+    family: Nominal, values: Floats, block: Floats, first: int, scores: Floats, scratch: Floats
+) -> None:
+    for j in range(len(values)):
+        for i in range(scores.size):
+            if values[j, first + i] >= 0.0:
+                scores[i] += block[int(values[j, first + i])]
+
+
+@leaf
+def _log_marginal(family: Nominal, block: Floats, cell: int, count: float) -> float:
+    total = 0.0
+    for j in range(family.starts.size - 1):
+        mass = 0.0
+        for at in range(family.starts[j], family.starts[j + 1]):
+            total += math.lgamma(block[at] + SHAPE)
+            mass += block[at] + SHAPE
+        total -= math.lgamma(mass)
+    return total
+
+
+@leaf
+def _normalise(family: Nominal, block: Floats) -> None:
+    """Turn the categories' weights into log probabilities."""
+    for j in range(family.starts.size - 1):
+        mass = 0.0
+        for at in range(family.starts[j], family.starts[j + 1]):
+            mass += block[at]
+        for at in range(family.starts[j], family.starts[j + 1]):
+            block[at] = math.log(block[at] / mass)
+
+
+@leaf
+def _typical(family: Nominal, block: Floats, cell: int, count: float, scratch: Floats) -> float:
+    for at in range(block.size):
+        block[at] += SHAPE
+    _normalise(family, block)
+    return 0.0
+
+
+@leaf
+def _draw(
+    family: Nominal,
+    block: Floats,
+    cell: int,
+    count: float,
+    scratch: Floats,
+    rng: np.random.Generator,
+) -> float:
+    for at in range(block.size):
+        block[at] = rng.standard_gamma(block[at] + SHAPE) + 1e-300
+    _normalise(family, block)
+    return 0.0

@@ -1,0 +1,132 @@
+"""Describe clusters by sums over their rows, which may be added up over the blocks of a table."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from pandas import factorize
+from pandas.util import hash_array
+
+from hfdp._types import Counts, Floats, Ints
+from hfdp.data.columns import Column, as_numbers
+from hfdp.data.dataset import Dataset
+from hfdp.model.fair_score import FairScorer
+from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.results.clusters import Clusters
+
+
+class ClusterTotals(NamedTuple):
+    """Sums over each cluster's rows.
+
+    Attributes
+    ----------
+    table : array of shape (strata, K)
+    known, sums : arrays of shape (K, d)
+        How many values of each column are not missing, and what they add up to.
+    levels : array of shape (K, all levels)
+        The count of each level, with the columns side by side.
+    covariates : array of shape (K, c)
+    score_moments : array
+        What the fair-score is worked out from.
+    far : array of shape (d,)
+        The number of far values in each column.
+    """
+
+    table: Counts
+    known: Floats
+    sums: Floats
+    levels: Floats
+    covariates: Floats
+    score_moments: Floats
+    far: Ints
+
+    @property
+    def covariate_means(self) -> Floats:
+        return self.covariates / self.table.sum(axis=0)[:, None]
+
+
+@dataclass(frozen=True)
+class Describer:
+    """The fair-score is of the columns that are not nominal, with gaps filled by their `means`."""
+
+    columns: tuple[Column, ...]
+    preprocessor: Preprocessor
+    means: Floats
+    scorer: FairScorer
+
+    @classmethod
+    def of(cls, columns: tuple[Column, ...], preprocessor: Preprocessor, sample: Dataset) -> Self:
+        numbers = as_numbers(sample.X, columns)
+        gaps = np.isnan(numbers)
+        means = np.where(gaps, 0, numbers).sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1)
+        filled = np.where(gaps | preprocessor.kinds.nominal, means, numbers)
+        return cls(columns, preprocessor, means, FairScorer.of(filled))
+
+    def totals(self, data: Dataset, labels: Ints, width: int) -> ClusterTotals:
+        """The sums of some rows."""
+
+        def by_cluster(matrix: Counts) -> Counts:
+            return np.array([np.bincount(labels, x, width) for x in matrix.T]).reshape(-1, width).T
+
+        numbers, groups = as_numbers(data.X, self.columns), data.groups
+        gaps = np.isnan(numbers)
+        filled, lacking = numbers, 0 * self.means
+        if gaps.any():
+            filled, lacking = np.where(gaps, self.means, numbers), by_cluster(gaps)
+        levels: list[Floats] = [np.empty((width, 0))]
+        n_levels = self.preprocessor.kinds.levels
+        for j in np.flatnonzero(n_levels):
+            cells = (labels * n_levels[j] + data.X[:, j])[~gaps[:, j]].astype(np.int64)
+            found = np.bincount(cells, minlength=width * n_levels[j])
+            levels.append(found.reshape(width, -1) * 1.0)
+        table = groups.table(labels, width)
+        codes = groups.codes if groups.shares is None else groups.shares.argmax(axis=1)
+        return ClusterTotals(
+            table,
+            np.bincount(labels, minlength=width)[:, None] - lacking,
+            by_cluster(filled) - lacking * self.means,
+            np.hstack(levels),
+            by_cluster(data.covariates),
+            self.scorer.moments(filled, codes, len(table), labels, width),
+            self.preprocessor.far_values.count(data.X),
+        )
+
+    def describe(self, totals: ClusterTotals, means: Floats, n_split_ties: int | None) -> Clusters:
+        """From the sums of all rows, and the clusters' `means` in the model's space.
+
+        A nominal column's centre is its commonest level. Where a numeric column has gaps or is
+        censored, the model knows its mean better than the recorded values do.
+        """
+        kinds = self.preprocessor.kinds
+        centres = np.where(totals.known, totals.sums / np.maximum(totals.known, 1), self.means)
+        has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum())
+        latent = (has_gaps | kinds.censored) & kinds.named("numeric", "censored")
+        modelled = self.preprocessor.restore(means, totals.table, totals.covariate_means)
+        centres = np.where(latent, modelled, centres)
+        level_counts = np.split(totals.levels, kinds.levels.cumsum()[:-1], axis=1)
+        for j in np.flatnonzero(kinds.nominal):
+            centres[:, j] = level_counts[j].argmax(axis=1)
+        score = self.scorer.score(totals.score_moments)
+        return Clusters(totals.table, centres, tuple(level_counts), score, n_split_ties)
+
+
+def row_keys(data: Dataset) -> np.ndarray:
+    """A 64-bit hash of all that the model sees of each row."""
+    keys = hash_array(data.groups.codes)
+    shares = () if data.groups.shares is None else data.groups.shares.T
+    for column in (*data.X.T, *data.covariates.T, *shares):
+        keys = hash_array(keys ^ (column + 0.0).view(np.uint64))
+    return keys
+
+
+def count_split_ties(keys: np.ndarray, labels: Ints) -> int:
+    """How many rows share their key with a row of another label."""
+    ordered = np.sort(keys)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return 0
+    twins, distinct = factorize(keys)
+    one_label = np.empty(len(distinct), dtype=labels.dtype)
+    one_label[twins] = labels
+    split = np.zeros(len(distinct), dtype=bool)
+    split[twins[one_label[twins] != labels]] = True
+    return int(split[twins].sum())

@@ -1,0 +1,105 @@
+"""The steps of a k-means fit. The baselines share its set-up and its result."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from hfdp._progress import Progress
+from hfdp._types import Floats
+from hfdp.assignment.expected import make_quota
+from hfdp.assignment.quota import Quota
+from hfdp.data.blocks import in_blocks
+from hfdp.data.columns import Kinds
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.data.training import TrainingTable
+from hfdp.fairness.bounds import Bound
+from hfdp.inference.optimise.kmeans_problem import KMeansProblem
+from hfdp.inference.optimise.modes import best_of_starts
+from hfdp.inference.optimise.starts import scatter
+from hfdp.pipeline.assembly import Setup, assemble, label_rows
+from hfdp.pipeline.block_fit import label_blocks, take_sample
+from hfdp.pipeline.settings import KMeansSettings
+from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.results.result import Result
+
+_SAMPLE_ROWS = 16_000
+
+
+def fit_kmeans(
+    rng: np.random.Generator, settings: KMeansSettings, table: TrainingTable, progress: Progress
+) -> Result:
+    """A table that is larger than its sample would be is finished in blocks."""
+    schema, rows, n_clusters = table.schema, table.rows, settings.n_clusters
+    n_rows = max(_SAMPLE_ROWS, 200 * n_clusters)
+    progress.stage("Searching for clusters")
+    if isinstance(rows, Dataset) and (len(rows) <= n_rows or rows.groups.uncertain):
+        scales = column_scales(rows.X, settings.standardize)
+        setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
+        best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
+        return assemble(setup, label_rows(rng, setup, rows, best))
+    with in_blocks(rows, settings.n_jobs) as blocks:
+        sample = take_sample(rng, schema, blocks, settings.bound, n_clusters, n_rows)
+        at_hand = rows if isinstance(rows, Dataset) else sample.data
+        scales = column_scales(at_hand.X, settings.standardize)
+        setup = _set_up_sorted(
+            rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
+        )
+        start = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
+        return assemble(setup, label_blocks(rng, setup, sample, start, progress))
+
+
+def column_scales(X: Floats, standardize: bool) -> Floats:
+    """What each column is divided by before distances are measured."""
+    if not standardize:
+        return np.ones(X.shape[1])
+    return np.array([x.std() if np.ptp(x) else 1.0 for x in X.T])
+
+
+def set_up_kmeans(
+    rng: np.random.Generator,
+    schema: TableSchema,
+    data: Dataset,
+    scales: Floats,
+    bound: Bound,
+    n_clusters: int,
+) -> Setup:
+    """Raises ValueError if the bound is out of reach."""
+    order = data.shuffled_by_stratum(rng)
+    quota = make_quota(data.groups.take(order), bound)
+    quota.require(data.groups.names, n_clusters)
+    setup = _set_up_sorted(rng, schema, data.take(order), scales, quota, n_clusters)
+    return replace(setup, order=order)
+
+
+def _set_up_sorted(
+    rng: np.random.Generator,
+    schema: TableSchema,
+    data: Dataset,
+    scales: Floats,
+    quota: Quota,
+    n_clusters: int,
+    weight: float = 1.0,
+) -> Setup:
+    centre = data.X.mean(axis=0)
+    units = scales * ((np.ptp(data.X, axis=0) / scales).max() or 1.0)
+    values = np.ascontiguousarray(((data.X - centre) / units).T)
+    spread = working_spread(rng, values, quota, n_clusters)
+    kinds, n_groups = Kinds.of(schema.features), len(data.groups.names)
+    preprocessor = Preprocessor.scaling(kinds, centre, units * spread, n_groups)
+    problem = KMeansProblem.of(values / spread, quota, n_clusters, weight)
+    return Setup(schema, preprocessor, problem, scales=scales)
+
+
+def working_spread(
+    rng: np.random.Generator, values: Floats, quota: Quota, n_clusters: int
+) -> float:
+    """Half the spread within ordinary k-means clusters: the unit that suits EM's temperatures."""
+    rough = KMeansProblem.of(values, quota, n_clusters).subsample(rng, 50 * n_clusters)
+    moments = scatter(rng, rough, n_clusters).moments
+    within = -2 * rough.merit(moments) / values.size
+    # Tied rows have no spread, but the bound may still have to move them between clusters.
+    gaps = squareform(pdist(rough.centres(moments), "sqeuclidean"))
+    spacing = np.median(np.where(gaps > 1e-12, gaps, np.inf).min(axis=1))
+    return np.sqrt(max(within, min(spacing / 12, values.var() / (2 * n_clusters)))) / 2 or 1.0

@@ -1,0 +1,156 @@
+"""Check the estimators' arguments, and turn them into the objects that the layers below take."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from hfdp import _limits
+from hfdp._messages import Message
+from hfdp._types import Seed
+from hfdp._validation import check_choice, check_count, check_flag, check_number, must_be
+from hfdp.data.training import TableOptions
+from hfdp.fairness.bounds import Bound, make_bound
+from hfdp.inference.mcmc.sampling import SamplingOptions
+from hfdp.model.fair_score import COMPONENTS
+from hfdp.model.likelihood import STUDENT_TAILS
+from hfdp.model.prior_choices import PriorChoices
+from hfdp.model.weights import WeightPrior
+
+DEFAULT_G, DEFAULT_B = 1.0, 0.1
+METHODS = ("gibbs", "em", "paper-gibbs", "paper-em")
+DECLARED_KINDS = ("ordinal", "nominal", "censored")
+"""The arguments that give columns their kind."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What every fit needs. `parameters` are the estimator's arguments, as they were given."""
+
+    parameters: dict[str, Any]
+    table: TableOptions
+    bound: Bound
+    n_jobs: int | None
+    random_state: Seed
+
+
+@dataclass(frozen=True)
+class KMeansSettings(Settings):
+    n_clusters: int
+    n_init: int
+    standardize: bool
+
+
+@dataclass(frozen=True)
+class MixtureSettings(Settings):
+    """`fixed` means that every slot of the weight prior must hold a cluster.
+
+    `g` and `b` are None unless the user gave them.
+    """
+
+    fixed: bool
+    weight_prior: WeightPrior
+    g: float | None
+    b: float | None
+    tails: float
+    selecting: bool
+    shift: bool
+    prior: PriorChoices
+    method: str
+    estimate: str
+    sampling: SamplingOptions
+
+    @property
+    def published(self) -> bool:
+        """Whether the method is one of the paper's own."""
+        return self.method in ("paper-gibbs", "paper-em")
+
+    @property
+    def fewest_clusters(self) -> int:
+        return self.weight_prior.slots if self.fixed else 1
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    """Return `n_jobs`, which must be None or a whole number other than 0."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise must_be("n_jobs", "a number of threads, or -1 for all cores", n_jobs)
+    return None if n_jobs is None else int(n_jobs)
+
+
+def check_clusters(name: str, value: Any) -> int:
+    """Return a number of clusters, which must be within the limit."""
+    if check_count(name, value, 1) > _limits.MAX_CLUSTERS:
+        template = "{arg:{name}={value}} is above the limit of {most:,} clusters."
+        raise ValueError(Message(template, name=name, value=value, most=_limits.MAX_CLUSTERS))
+    return int(value)
+
+
+def kmeans_settings(given: dict[str, Any]) -> KMeansSettings:
+    """From `FairKMeans`' arguments. Raises ValueError at the first one that is wrong."""
+    return KMeansSettings(
+        parameters=given,
+        table=TableOptions(given["exempt"], numbers_only=True),
+        n_clusters=check_clusters("n_clusters", given["n_clusters"]),
+        bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
+        n_init=check_count("n_init", given["n_init"], 1),
+        standardize=check_flag("standardize", given["standardize"]),
+        n_jobs=check_jobs(given["n_jobs"]),
+        random_state=given["random_state"],
+    )
+
+
+def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
+    """From `HFDP`'s arguments. Raises ValueError at the first one that is wrong."""
+    fixed = given["n_clusters"] is not None
+    slots = check_clusters("max_clusters", given["max_clusters"])
+    slots = check_clusters("n_clusters", given["n_clusters"]) if fixed else slots
+    # Beyond these, the prior on sizes cannot be worked out in floating point.
+    g = _optional_positive("g", given["g"], 1e-4, 1e12)
+    b = _optional_positive("b", given["b"], 1e-12, 1e6)
+    method = check_choice("method", given["method"], METHODS)
+    family = check_choice("family", given["family"], ("gaussian", "t"))
+    estimate = check_choice("estimate", given["estimate"], ("map", "dahl"))
+    if estimate == "dahl" and method in ("em", "paper-em"):
+        raise ValueError(
+            Message("{arg:estimate='dahl'} summarises draws, so it needs {arg:method='gibbs'}.")
+        )
+    components = check_choice("components", given["components"], COMPONENTS)
+    covariance = check_choice("covariance_type", given["covariance_type"], ("full", "diag"))
+    n_jobs = check_jobs(given["n_jobs"])
+    return MixtureSettings(
+        parameters=given,
+        table=TableOptions(given["exempt"], {kind: given[kind] for kind in DECLARED_KINDS}),
+        bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
+        n_jobs=n_jobs,
+        random_state=given["random_state"],
+        fixed=fixed,
+        weight_prior=WeightPrior((g or DEFAULT_G) / slots, b or DEFAULT_B, slots),
+        g=g,
+        b=b,
+        tails=STUDENT_TAILS if family == "t" else math.inf,
+        selecting=check_flag("select_features", given["select_features"]),
+        shift=components != "shared",
+        prior=PriorChoices(
+            given["mean_prior"],
+            given["mean_precision_prior"],
+            given["degrees_of_freedom_prior"],
+            given["covariance_prior"],
+            diagonal=covariance == "diag",
+            separate=components == "separate",
+        ),
+        method=method,
+        estimate=estimate,
+        sampling=SamplingOptions(
+            check_count("n_chains", given["n_chains"], 1),
+            check_count("n_warmup", given["n_warmup"], 0),
+            check_count("n_draws", given["n_draws"], 1),
+            1e6 * check_number("draw_memory", given["draw_memory"], 0, above=True),
+            n_jobs,
+        ),
+    )
+
+
+def _optional_positive(name: str, value: Any, low: float, high: float) -> float | None:
+    if value is None:
+        return None
+    return check_number(name, check_number(name, value, 0, above=True), low, high)

@@ -1,0 +1,1 @@
+"""Every change made to the user's values, each an object that can say what it did."""

@@ -1,0 +1,76 @@
+"""Values so far from all others that they would mislead a Gaussian."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hfdp._limits import ENOUGH_ROWS
+from hfdp._messages import Note
+from hfdp._types import Floats, Ints
+
+_FAR = 5.0
+"""A value is far if it is this many ranges of the middle 98% beyond that range."""
+
+
+@dataclass(frozen=True)
+class FarValuesMoved(Note):
+    counts: dict[Any, int]
+    template = (
+        "Some values lie very far from all others ({where}). Their rows were clustered as if they "
+        "had the nearest ordinary value. Check that they are not errors or codes."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"where": ", ".join(f"{n} in column {name!r}" for name, n in self.counts.items())}
+
+
+@dataclass(frozen=True)
+class FarValues:
+    """A value outside its column's `fences` (2, d) is replaced by the matching one of `edges`.
+
+    `counts` says how many of each column's training values were.
+    """
+
+    fences: Floats
+    edges: Floats
+    counts: Ints
+
+    @classmethod
+    def learn(cls, columns: list[Floats]) -> Self:
+        """From each column's sorted values."""
+        fences, edges = np.split(np.array([_fences(ordered) for ordered in columns]).T, 2)
+        return cls(fences, edges, np.zeros(len(columns), dtype=np.int64))
+
+    def apply(self, X: Floats) -> Floats:
+        low, high = self.fences
+        return np.where(low > X, self.edges[0], np.where(high < X, self.edges[1], X))
+
+    def inside(self, j: int, values: Floats) -> Floats:
+        """Those of column j's `values` that are not far."""
+        return values[(self.fences[0, j] <= values) & (values <= self.fences[1, j])]
+
+    def count(self, X: Floats) -> Ints:
+        """How many values of each column are far."""
+        return ((self.fences[0] > X) | (self.fences[1] < X)).sum(axis=0)
+
+    def changes(self, names: list[Any]) -> Iterator[Note]:
+        if self.counts.any():
+            far = np.flatnonzero(self.counts)
+            yield FarValuesMoved({names[j]: int(self.counts[j]) for j in far})
+
+
+def _fences(ordered: Floats) -> tuple[float, float, float, float]:
+    """A column's two fences, and typical values just inside them."""
+    low, high = -math.inf, math.inf
+    if len(ordered) == 0:
+        return low, high, 0.0, 0.0
+    trim = max(len(ordered) // 100, 1)
+    if len(ordered) >= ENOUGH_ROWS and ordered[-1 - trim] > ordered[trim]:
+        reach = _FAR * (ordered[-1 - trim] - ordered[trim])
+        low, high = ordered[trim] - reach, ordered[-1 - trim] + reach
+        ordered = ordered[(low <= ordered) & (ordered <= high)]
+    # Means, because a saved model keeps these, and should not keep one person's value.
+    return low, high, ordered[:4].mean(), ordered[-4:].mean()

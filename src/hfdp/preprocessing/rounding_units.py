@@ -1,0 +1,51 @@
+"""Columns whose values were rounded, so that many rows are tied."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hfdp._messages import Note
+from hfdp._types import Floats
+
+
+@dataclass(frozen=True)
+class TakenAsRounded(Note):
+    units: dict[Any, float]
+    template = "Columns with many ties were taken as rounded: {columns}."
+
+    def details(self) -> dict[str, Any]:
+        return {"columns": ", ".join(f"{name!r} to {x:.3g}" for name, x in self.units.items())}
+
+
+@dataclass(frozen=True)
+class RoundingUnits:
+    """Each row's log density is averaged over a variance of unit² / 12 in each column.
+
+    A component then cannot collapse onto one tied value. A column without ties has the unit 0.
+    """
+
+    units: Floats
+
+    def blur(self, projection: Floats) -> Floats:
+        """The covariance of the rounding errors, in the model's space."""
+        errors = self.units[:, None] * projection
+        return errors.T @ errors / 12
+
+    def changes(self, names: list[Any]) -> Iterator[Note]:
+        if self.units.any():
+            rounded = np.flatnonzero(self.units)
+            yield TakenAsRounded({names[j]: float(self.units[j]) for j in rounded})
+
+
+def rounding_unit(ordered: Floats) -> float:
+    """The median row's distance to the next value, where a row without a tie counts 0."""
+    if len(ordered) == 0:
+        return 0.0
+    firsts = np.flatnonzero(np.diff(ordered, prepend=-math.inf))
+    counts = np.diff(firsts, append=len(ordered))
+    gaps = np.diff(ordered[firsts], prepend=-math.inf, append=math.inf)
+    nearest = np.where((counts > 1) & (len(counts) > 1), np.minimum(gaps[:-1], gaps[1:]), 0.0)
+    return float(np.quantile(np.repeat(nearest, counts), 0.5, method="lower"))

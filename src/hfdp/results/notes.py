@@ -1,0 +1,138 @@
+"""The warnings that a fit can give. A saved model keeps them by class and field name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hfdp._messages import Note
+from hfdp.data.side_inputs import IndexInOtherOrder
+from hfdp.fairness.bounds import Bound
+from hfdp.preprocessing.basis import PrincipalComponentsUsed
+from hfdp.preprocessing.far_values import FarValuesMoved
+
+
+@dataclass(frozen=True)
+class NoGroups(Note):
+    template = (
+        "No {arg:sensitive_features} were given, so all rows are one group and nothing is being "
+        "balanced."
+    )
+
+
+@dataclass(frozen=True)
+class OneGroup(Note):
+    group: Any
+    template = "Only the group {group!r} is counted, so nothing is being balanced."
+
+
+@dataclass(frozen=True)
+class EmptyColumn(Note):
+    column: Any
+    template = "Column {column!r} has no values, so it plays no part."
+
+
+@dataclass(frozen=True)
+class CensoredColumnIsConstant(Note):
+    column: Any
+    template = "Censored column {column!r} does not vary within its limits. Check them."
+
+
+@dataclass(frozen=True)
+class EvenSizesUsed(Note):
+    n_clusters: int
+    template = (
+        "The data do not support {arg:n_clusters={n_clusters}} distinct clusters: some would hold "
+        "only a few rows. The rows were divided into segments of similar size instead, whose "
+        "borders are a matter of convenience. Set {arg:g=1} to allow tiny clusters, or leave "
+        "{arg:n_clusters} out to learn the number."
+    )
+
+
+@dataclass(frozen=True)
+class MostClustersReached(Note):
+    max_clusters: int
+    template = (
+        "The number of clusters reached {arg:max_clusters={max_clusters}}, and the data may "
+        "support more. Raise {arg:max_clusters}, or set {arg:n_clusters} to the number that you "
+        "can use."
+    )
+
+
+@dataclass(frozen=True)
+class TinyGroupLimitsClusters(Note):
+    """`groups` has each tiny group's size, or None where only a sample's is at hand."""
+
+    groups: dict[Any, int | None]
+    n_clusters: int
+    n_supported: int
+    template = (
+        "A tiny group holds the number of clusters down to {n_clusters}, because each cluster "
+        "needs its share of it. Without the rows of {names}, the data support {n_supported}. Join "
+        "it to another group, or exempt it."
+    )
+
+    def details(self) -> dict[str, Any]:
+        names = (repr(name) if n is None else f"{name!r} ({n})" for name, n in self.groups.items())
+        return {"names": ", ".join(names)}
+
+
+@dataclass(frozen=True)
+class TightBoundLimitsClusters(Note):
+    bound: Bound
+    n_clusters: int
+    template = (
+        "{bound} is so tight that, with whole rows, no clustering into more than {n_clusters} was "
+        "found. The data may support more under a looser bound."
+    )
+
+
+@dataclass(frozen=True)
+class RoundingLowersParity(Note):
+    parity: float
+    template = (
+        "{arg:min_parity=1} rounds each count to whole rows, which here leaves a parity of only "
+        "{parity:.3f}. To guarantee a figure, ask for one below 1, such as {arg:min_parity=0.95}."
+    )
+
+
+@dataclass(frozen=True)
+class PoorMixing(Note):
+    verdict: str
+    template = "{verdict}"
+
+
+@dataclass(frozen=True)
+class UnitsMayDiffer(Note):
+    """About new rows: their median of a column is far from every cluster's mean."""
+
+    column: Any
+    median: float
+    lowest: float
+    highest: float
+    template = (
+        "Column {column!r} is typically {median:.6g} here, but the clusters' means are "
+        "{lowest:.6g} to {highest:.6g}. Check its units."
+    )
+
+
+@dataclass(frozen=True)
+class SavedText(Note):
+    """A warning from a file of format 1, which kept only the words."""
+
+    text: str
+    template = "{text}"
+
+
+SAVED_NOTES: tuple[type[Note], ...] = (
+    CensoredColumnIsConstant,
+    EmptyColumn,
+    EvenSizesUsed,
+    FarValuesMoved,
+    IndexInOtherOrder,
+    MostClustersReached,
+    PrincipalComponentsUsed,
+    RoundingLowersParity,
+    SavedText,
+    TightBoundLimitsClusters,
+    TinyGroupLimitsClusters,
+)
+"""Those that `Result.notes` may hold. The others are worked out when they are asked for."""

@@ -1,0 +1,126 @@
+"""Place new rows in fitted clusters: one by one, or as a batch that meets the bound."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from hfdp._types import Floats, Ints
+from hfdp.assignment.expected import make_quota
+from hfdp.data.dataset import Dataset
+from hfdp.fairness.bounds import Bound
+from hfdp.inference.optimise.em import Solution
+from hfdp.inference.problem import Problem
+from hfdp.model.likelihood import Likelihood
+from hfdp.model.moments import ComponentPrior
+from hfdp.preprocessing.preprocessor import Preprocessor
+
+_BATCH = 50_000
+
+
+def kmeans_temperature(squares: float, n_values: float) -> float:
+    """The temperature at which k-means gives the probabilities of equal, round Gaussians.
+
+    `squares` is the sum of squared distances to the centres in the model's space.
+    """
+    return float(max(squares / n_values, 1e-6))
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """All that prediction needs.
+
+    `log_weights` has a row for each stratum. `prices` has one for each group and, like them if
+    groups are certain, a last for exempt rows. Scores are divided by `temperature` before they
+    become probabilities.
+    """
+
+    preprocessor: Preprocessor
+    prior: ComponentPrior
+    tails: float
+    components: Floats
+    log_weights: Floats
+    prices: Floats
+    bound: Bound
+    seed: int
+    temperature: float = 1.0
+
+    @classmethod
+    def of(
+        cls, problem: Problem, solution: Solution, preprocessor: Preprocessor, seed: int
+    ) -> "Predictor":
+        """The rule whose choices, row by row, have the solution's table.
+
+        A solution without labels, of a table in blocks, has its prices taken as they are.
+        """
+        model, quota, prices = problem.likelihood, problem.quota, solution.prices
+        components, log_weights = problem.parameters(solution.moments)
+        if quota.bound.lifted or len(quota.rule.scale) == 1:
+            prices = 0 * prices
+        elif len(solution.labels):
+            scores = model.scores(components, log_weights)
+            prices = quota.separating_prices(scores, solution.labels, prices)
+        if not quota.bound.exempt:
+            # New rows may be exempt though none was in the fit. They are treated as the average.
+            pooled = problem.pooled().parameters(solution.moments.sum(axis=0, keepdims=True))
+            if len(components) > 1:
+                components = np.vstack([components, pooled[0]])
+            log_weights = np.vstack([log_weights, pooled[1]])
+            prices = np.vstack([prices, 0 * prices[0]])
+        return cls(
+            preprocessor,
+            model.prior,
+            model.tails,
+            components,
+            log_weights,
+            prices,
+            quota.bound,
+            seed,
+        )
+
+    def _scores(self, data: Dataset, order: Ints) -> Floats:
+        """Scores (K, N) without prices, of the rows in `order`, which sorts them by stratum."""
+        model = Likelihood.of(self.prior, self.preprocessor.transform(data.take(order)), self.tails)
+        return model.scores(self.components, self.log_weights)
+
+    def _row_scores(self, data: Dataset) -> Floats:
+        order = data.sorted_by_stratum()
+        scores = np.empty((len(data), self.prices.shape[1]))
+        scores[order] = self._scores(data, order).T
+        return scores
+
+    def probabilities(self, data: Dataset, out: Floats | None = None) -> Floats:
+        """Each row's probability of each cluster, at the prices that made the fit fair."""
+        result = np.empty((len(data), self.prices.shape[1])) if out is None else out
+        for first in range(0, len(data), _BATCH):
+            batch = data.take(slice(first, first + _BATCH))
+            shares = batch.groups.shares
+            paid = self.prices[batch.groups.codes] if shares is None else shares @ self.prices[:-1]
+            result[first : first + _BATCH] = softmax(
+                (self._row_scores(batch) + paid) / self.temperature, axis=1
+            )
+        return result
+
+    def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
+        """Each row's log density in the units of X: in its group, or averaged over all groups."""
+        if group_shares is None:
+            return logsumexp(self._row_scores(data), axis=1) + self.preprocessor.log_jacobian
+        densities = []
+        for a in range(len(group_shares)):
+            groups = replace(data.groups, codes=np.full(len(data), a), shares=None)
+            groups = groups.as_shares() if data.groups.uncertain else groups
+            densities.append(self.log_density(replace(data, groups=groups)))
+        return logsumexp(densities, axis=0, b=group_shares[:, None])
+
+    def assign(self, data: Dataset) -> Ints:
+        """Labels that meet the bound among the groups that are present."""
+        order = data.shuffled_by_stratum(np.random.default_rng(self.seed))
+        present = data.group_shares().sum(axis=0) > 0
+        if not present.any():
+            return self.probabilities(data).argmax(axis=1)
+        quota = make_quota(data.groups.take(order), self.bound)
+        quota.require(tuple(compress(data.groups.names, present)), 1)
+        labels = np.empty(len(data), dtype=np.int64)
+        labels[order] = quota.assign(self._scores(data, order))
+        return labels

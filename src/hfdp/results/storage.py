@@ -1,0 +1,128 @@
+"""The saved form of a result. docs/format.md describes it.
+
+The records' names and field names are part of the format. To change one, raise `FORMAT_VERSION`,
+and convert older files as they are read, as `format_1` does.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hfdp._archive import damage_reported, read_archive, write_archive
+from hfdp._version import __version__
+from hfdp.data.columns import Column, Kinds
+from hfdp.data.schema import TableSchema
+from hfdp.fairness.bounds import BOUNDS
+from hfdp.inference.mcmc.diagnostics import Diagnostics
+from hfdp.model.families import FAMILY_OF_KIND
+from hfdp.model.families.gaussian.family import Gaussian
+from hfdp.model.moments import ComponentPrior
+from hfdp.preprocessing.basis import ColumnBasis, PrincipalComponents
+from hfdp.preprocessing.effects import CovariateEffects, GroupShift
+from hfdp.preprocessing.far_values import FarValues
+from hfdp.preprocessing.intervals import Intervals
+from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.preprocessing.rounding_units import RoundingUnits
+from hfdp.results import format_1
+from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty
+from hfdp.results.notes import SAVED_NOTES
+from hfdp.results.posterior import Posterior
+from hfdp.results.predictor import Predictor
+from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
+
+_RECORDS: dict[str, type] = {
+    "cluster_draws": ClusterDraws,
+    "clusters": Clusters,
+    "column": Column,
+    "column_basis": ColumnBasis,
+    "component_prior": ComponentPrior,
+    "covariate_effects": CovariateEffects,
+    "diagnostics": Diagnostics,
+    "far_values": FarValues,
+    "gaussian": Gaussian,
+    "group_shift": GroupShift,
+    "intervals": Intervals,
+    "kinds": Kinds,
+    "kmeans_details": KMeansDetails,
+    "mixture_details": MixtureDetails,
+    "posterior": Posterior,
+    "predictor": Predictor,
+    "preprocessor": Preprocessor,
+    "principal_components": PrincipalComponents,
+    "result": Result,
+    "rounding_units": RoundingUnits,
+    "rows": RowResults,
+    "schema": TableSchema,
+    "uncertainty": Uncertainty,
+}
+
+
+def _records() -> dict[str, type]:
+    notes = {note.__name__: note for note in SAVED_NOTES}
+    return _RECORDS | BOUNDS | FAMILY_OF_KIND | notes
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """A result, and the class name and arguments of the estimator that it belongs to.
+
+    `feature_names` are empty unless the table's columns all had names in text.
+    """
+
+    estimator: str
+    parameters: dict[str, Any]
+    feature_names: list[str]
+    result: Result
+
+
+def save_model(path: Path, model: SavedModel) -> None:
+    """Write a model. A seed that is not a number, and a checkpoint's path, are left out."""
+    parameters = {name: value for name, value in model.parameters.items() if name != "checkpoint"}
+    if not isinstance(parameters["random_state"], int | np.integer):
+        parameters["random_state"] = None
+    content = {"written_by": __version__} | vars(model) | {"parameters": parameters}
+    write_archive(path, "model", content, _records())
+
+
+def load_model(path: Path) -> SavedModel:
+    """Read a model of any version of the format."""
+    content = read_archive(path, "model", _records(), earlier={1: format_1.RECORDS})
+    with damage_reported(path):
+        result = content["result"] if "result" in content else format_1.result_of(content)
+        _check_shapes(result)
+        return SavedModel(
+            content["estimator"], content["parameters"], content["feature_names"], result
+        )
+
+
+def _check_shapes(result: Result) -> None:
+    """Compiled kernels trust their arrays, so these must fit each other."""
+    schema, predictor = result.schema, result.predictor
+    preprocessor, prior = predictor.preprocessor, predictor.prior
+    gaussian, nominal = prior.families[:2]
+    n_columns, d = preprocessor.basis.projection.shape
+    n_groups, n_clusters = len(schema.group_names), result.n_clusters
+    strata = 2 if schema.uncertain else n_groups + 1
+    cells = 1 if len(predictor.components) == 1 else strata
+    expected = [
+        (predictor.components, (cells, n_clusters, prior.length)),
+        (predictor.log_weights, (strata, n_clusters)),
+        (predictor.prices, (n_groups + 1, n_clusters)),
+        (result.clusters.table, (n_groups + predictor.bound.exempt, n_clusters)),
+        (result.clusters.centres, (n_clusters, n_columns)),
+        (preprocessor.group_shift.shifts, (n_groups, n_columns)),
+        (gaussian.means[0], (d,)),
+        (gaussian.scale, (d if gaussian.diagonal else d * (d + 1) // 2,)),
+    ]
+    kinds, passed = Kinds.of(schema.features), preprocessor.passed
+    levels = kinds.levels[passed[kinds.nominal[passed]]]
+    if (
+        any(array.shape != shape or not np.isfinite(array).all() for array, shape in expected)
+        or prior[1:] != ComponentPrior.of(*prior.families)[1:]
+        or prior.value_starts[-1] != d + len(passed)
+        or not np.array_equal(nominal.starts, nominal.with_levels(levels).starts)
+        or not np.array_equal(preprocessor.kinds.levels, kinds.levels)
+    ):
+        raise ValueError("its parts do not fit each other")
