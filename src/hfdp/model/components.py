@@ -29,7 +29,7 @@ def label_moments(
     for a in range(starts.size - 1):
         for i in range(starts[a], starts[a + 1]):
             moments[a, labels[i], COUNT] += 1.0
-        _add_labelled(prior.families, prior, values, moments[a], (starts[a], starts[a + 1], labels))
+        _add_labelled(prior, values, moments[a], (starts[a], starts[a + 1], labels))
     return moments
 
 
@@ -48,7 +48,7 @@ def weighted_moments(
                 for i in range(n):
                     total += own[i]
                 moments[a, k, COUNT] += total
-                _add_weighted(prior.families, prior, values, moments[a, k], (first, own, scratch))
+                _add_weighted(prior, values, moments[a, k], (first, own, scratch))
     return moments
 
 
@@ -72,7 +72,7 @@ def score_rows(
                 constant = component[CONSTANT] + offsets[a, k]
                 for i in range(n):
                     own[i] = constant
-                _add_scores(prior.families, prior, values, component, (first, own, scratch))
+                _add_scores(prior, values, component, (first, own, scratch))
 
 
 @leaf
@@ -90,12 +90,12 @@ def _copy_cell(moments: Floats, n_cells: int, cell: int, k: int, out: Floats) ->
 def log_marginal(prior: ComponentPrior, moments: Floats) -> float:
     """The log density of all rows given their clusters, with the components integrated out."""
     own, total = np.zeros(moments.shape[2]), 0.0
-    empty = _log_marginal(prior.families, prior, own, (0, own[COUNT]))
+    empty = _log_marginal(prior, own, (0, own[COUNT]))
     for cell in range(prior.n_cells):
         for k in range(moments.shape[1]):
             _copy_cell(moments, prior.n_cells, cell, k, own)
             if own[COUNT] > 0.0:
-                total += _log_marginal(prior.families, prior, own, (cell, own[COUNT])) - empty
+                total += _log_marginal(prior, own, (cell, own[COUNT])) - empty
     return total
 
 
@@ -108,7 +108,7 @@ def typical_components(prior: ComponentPrior, moments: Floats) -> Floats:
         for k in range(moments.shape[1]):
             own = components[cell, k]
             _copy_cell(moments, prior.n_cells, cell, k, own)
-            own[CONSTANT] = _typical(prior.families, prior, own, (cell, own[COUNT], scratch))
+            own[CONSTANT] = _typical(prior, own, (cell, own[COUNT], scratch))
     return components
 
 
@@ -121,5 +121,5 @@ def draw_components(rng: np.random.Generator, prior: ComponentPrior, moments: Fl
         for k in range(moments.shape[1]):
             own = components[cell, k]
             _copy_cell(moments, prior.n_cells, cell, k, own)
-            own[CONSTANT] = _draw(prior.families, prior, own, (cell, own[COUNT], scratch, rng))
+            own[CONSTANT] = _draw(prior, own, (cell, own[COUNT], scratch, rng))
     return components

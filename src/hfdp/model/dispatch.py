@@ -1,77 +1,114 @@
 """Call one kernel of every family from compiled code.
 
-The families are a tuple of different types, which a compiled loop cannot go over. So Numba is told
-how to call the first family and then the rest. It unrolls that as it compiles the caller, and
-nothing of it is left at run time.
+The families are a tuple of different types, which a compiled loop cannot go over. So the calls are
+written out one after another as the caller is compiled. They are Numba intrinsics, which emit the
+calls directly: recursion through `overload` does the same, and adds a quarter to the compile time.
 """
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from numba.extending import overload
+from numba import types
+from numba.extending import intrinsic
 
 
-def on_rows(name: str) -> Callable[..., None]:
-    """A function that calls each family's kernel `name` on its own `values` and its own block.
+def on_rows(name: str) -> Callable[..., Any]:
+    """``call(prior, values, packed, arguments)``, which runs each family's kernel `name` as::
 
-    Kernels call it as ``f(prior.families, prior, values, packed, arguments)``.
+    kernel(family, its rows of values, its block of packed, *arguments)
     """
 
-    def call(families: Any, prior: Any, values: Any, packed: Any, arguments: Any) -> None:
-        raise NotImplementedError("Only compiled code can call this.")
+    @intrinsic
+    def call(typing: Any, prior: Any, values: Any, packed: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            code = _Code(context, builder)
+            own_prior, own_values, own_packed, rest = map(_Value, signature.args, given)
+            for f, family in enumerate(code.items(code.field(own_prior, "families"))):
+                rows = code.part(own_values, code.field(own_prior, "value_starts"), f, last=False)
+                block = code.part(own_packed, code.field(own_prior, "block_starts"), f, last=True)
+                code.call(_kernel(family, name), [family, rows, block, *code.items(rest)])
+                code.release(rows, block)
+            return context.get_dummy_value()
 
-    @overload(call, inline="always")
-    def unroll(families: Any, prior: Any, values: Any, packed: Any, arguments: Any) -> Any:
-        f, own = _first_of(families, prior, name)
-
-        def first_and_rest(
-            families: Any, prior: Any, values: Any, packed: Any, arguments: Any
-        ) -> None:
-            rows = values[prior.value_starts[f] : prior.value_starts[f + 1]]
-            block = packed[..., prior.block_starts[f] : prior.block_starts[f + 1]]
-            own(families[0], rows, block, *arguments)
-            call(families[1:], prior, values, packed, arguments)
-
-        def nothing(families: Any, prior: Any, values: Any, packed: Any, arguments: Any) -> None:
-            pass
-
-        return first_and_rest if own else nothing
+        return types.none(prior, values, packed, arguments), generate
 
     return call
 
 
-def on_cell(name: str) -> Callable[..., float]:
-    """A function that calls each family's kernel `name` on its own block, and adds the results.
+def on_cell(name: str) -> Callable[..., Any]:
+    """``call(prior, packed, arguments)``, which adds up each family's kernel `name` as::
 
-    Kernels call it as ``f(prior.families, prior, packed, arguments)``.
+    total = kernel(family, its block of packed, total, *arguments)
     """
 
-    def call(families: Any, prior: Any, packed: Any, arguments: Any) -> float:
-        raise NotImplementedError("Only compiled code can call this.")
+    @intrinsic
+    def call(typing: Any, prior: Any, packed: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            code = _Code(context, builder)
+            own_prior, own_packed, rest = map(_Value, signature.args, given)
+            total = _Value(types.float64, context.get_constant(types.float64, 0.0))
+            for f, family in enumerate(code.items(code.field(own_prior, "families"))):
+                block = code.part(own_packed, code.field(own_prior, "block_starts"), f, last=True)
+                total = code.call(_kernel(family, name), [family, block, total, *code.items(rest)])
+                code.release(block)
+            return context.cast(builder, total.code, total.type, types.float64)
 
-    @overload(call, inline="always")
-    def unroll(families: Any, prior: Any, packed: Any, arguments: Any) -> Any:
-        f, own = _first_of(families, prior, name)
-
-        def first_and_rest(families: Any, prior: Any, packed: Any, arguments: Any) -> float:
-            block = packed[prior.block_starts[f] : prior.block_starts[f + 1]]
-            result: float = own(families[0], block, *arguments)
-            return result + call(families[1:], prior, packed, arguments)
-
-        def nothing(families: Any, prior: Any, packed: Any, arguments: Any) -> float:
-            return 0.0
-
-        return first_and_rest if own else nothing
+        return types.float64(prior, packed, arguments), generate
 
     return call
 
 
-def _first_of(families: Any, prior: Any, name: str) -> tuple[int, Any]:
-    """The position of the first of the remaining `families`, and its kernel, or None at the end.
+@dataclass(frozen=True)
+class _Value:
+    """A value of the function that is being compiled: Numba's type, and LLVM's handle on it."""
 
-    The arguments are Numba's types, not values.
-    """
-    position = len(prior[prior.fields.index("families")]) - len(families)
-    if len(families) == 0:
-        return position, None
-    return position, getattr(families[0].instance_class.kernels(), name)
+    type: Any
+    code: Any
+
+
+def _kernel(family: _Value, name: str) -> Any:
+    return getattr(family.type.instance_class.kernels(), name)
+
+
+@dataclass(frozen=True)
+class _Code:
+    """Emits the few operations that the calls need."""
+
+    context: Any
+    builder: Any
+
+    def items(self, whole: _Value) -> list[_Value]:
+        """The items of a tuple."""
+        extract = self.builder.extract_value
+        return [_Value(own, extract(whole.code, at)) for at, own in enumerate(whole.type)]
+
+    def field(self, record: _Value, name: str) -> _Value:
+        return self.items(record)[record.type.fields.index(name)]
+
+    def part(self, array: _Value, starts: _Value, f: int, *, last: bool) -> _Value:
+        """The slice ``starts[f]:starts[f + 1]`` of the array's first axis, or of its `last`."""
+        index = self.call(slice, self.items(starts)[f : f + 2])
+        if last:
+            pair = types.Tuple([types.ellipsis, index.type])
+            codes = [self.context.get_dummy_value(), index.code]
+            index = _Value(pair, self.context.make_tuple(self.builder, pair, codes))
+        return self.call(operator.getitem, [array, index])
+
+    def call(self, function: Any, arguments: Sequence[_Value]) -> _Value:
+        """Call a kernel, or anything else that compiled code can."""
+        typing = self.context.typing_context
+        callee = typing.resolve_value_type(function)
+        signature = typing.resolve_function_type(callee, tuple(a.type for a in arguments), {})
+        codes = [
+            self.context.cast(self.builder, argument.code, argument.type, wanted)
+            for argument, wanted in zip(arguments, signature.args, strict=True)
+        ]
+        result = self.context.get_function(callee, signature)(self.builder, codes)
+        return _Value(signature.return_type, result)
+
+    def release(self, *arrays: _Value) -> None:
+        """Give up the references that slicing took."""
+        for array in arrays:
+            self.context.nrt.decref(self.builder, array.type, array.code)

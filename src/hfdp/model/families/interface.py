@@ -28,15 +28,15 @@ class Kernels(NamedTuple):
         Add the statistics of row ``first + i``, times ``weights[i]``, for each weight.
     add_scores : (family, values, block, first, scores, scratch) -> None
         Add to ``scores[i]`` the log density of row ``first + i`` under the component in `block`,
-        less the constant that `typical` or `draw` returned.
-    log_marginal : (family, block, cell, count) -> float
-        The log density of the `count` rows with these statistics, with the component integrated
-        out. A constant may be left out, because the value for no rows is subtracted. The block
-        is a copy, which may be overwritten.
-    typical : (family, block, cell, count, scratch) -> float
-        Replace the statistics by a component at the middle of its posterior. Returns the part of
-        the log density that is the same for every row.
-    draw : (family, block, cell, count, scratch, rng) -> float
+        less the constant that `typical` or `draw` gave.
+    log_marginal : (family, block, total, cell, count) -> float
+        Return `total` plus the log density of the `count` rows with these statistics, with the
+        component integrated out. A constant may be left out, because the value for no rows is
+        subtracted. The block is a copy, which may be overwritten.
+    typical : (family, block, total, cell, count, scratch) -> float
+        Replace the statistics by a component at the middle of its posterior. Return `total` plus
+        the part of the log density that is the same for every row.
+    draw : (family, block, total, cell, count, scratch, rng) -> float
         Like `typical`, for a component drawn from its posterior.
     """
 

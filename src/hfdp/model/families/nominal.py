@@ -104,8 +104,7 @@ def _add_scores(
 
 
 @leaf
-def _log_marginal(family: Nominal, block: Floats, cell: int, count: float) -> float:
-    total = 0.0
+def _log_marginal(family: Nominal, block: Floats, total: float, cell: int, count: float) -> float:
     for j in range(family.starts.size - 1):
         mass = 0.0
         for at in range(family.starts[j], family.starts[j + 1]):
@@ -127,17 +126,20 @@ def _normalise(family: Nominal, block: Floats) -> None:
 
 
 @leaf
-def _typical(family: Nominal, block: Floats, cell: int, count: float, scratch: Floats) -> float:
+def _typical(
+    family: Nominal, block: Floats, total: float, cell: int, count: float, scratch: Floats
+) -> float:
     for at in range(block.size):
         block[at] += SHAPE
     _normalise(family, block)
-    return 0.0
+    return total
 
 
 @leaf
 def _draw(
     family: Nominal,
     block: Floats,
+    total: float,
     cell: int,
     count: float,
     scratch: Floats,
@@ -146,4 +148,4 @@ def _draw(
     for at in range(block.size):
         block[at] = rng.standard_gamma(block[at] + SHAPE) + 1e-300
     _normalise(family, block)
-    return 0.0
+    return total

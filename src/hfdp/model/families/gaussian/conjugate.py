@@ -38,11 +38,11 @@ def _update(family: "Gaussian", block: Floats, cell: int, count: float) -> None:
 
 
 @leaf
-def log_marginal(family: "Gaussian", block: Floats, cell: int, count: float) -> float:
+def log_marginal(family: "Gaussian", block: Floats, total: float, cell: int, count: float) -> float:
     """The log of the integral of the posterior's density, but for powers of 2."""
     _update(family, block, cell, count)
     d, freedom = family.means.shape[1], family.degrees_of_freedom + count
-    total = -d / 2 * (math.log(block[WEIGHT]) + count * math.log(math.pi))
+    total -= d / 2 * (math.log(block[WEIGHT]) + count * math.log(math.pi))
     for j in range(d):
         total += math.lgamma((freedom - (0 if family.diagonal else j)) / 2)
         total -= freedom * math.log(block[d + (j if family.diagonal else j * (j + 3) // 2)])
@@ -74,7 +74,9 @@ def _finish(family: "Gaussian", block: Floats, root: Floats) -> float:
 
 
 @leaf
-def typical(family: "Gaussian", block: Floats, cell: int, count: float, root: Floats) -> float:
+def typical(
+    family: "Gaussian", block: Floats, total: float, cell: int, count: float, root: Floats
+) -> float:
     """The posterior's mean of the mean, and of the precision."""
     _update(family, block, cell, count)
     for at in range(family.scale.size):
@@ -82,13 +84,14 @@ def typical(family: "Gaussian", block: Floats, cell: int, count: float, root: Fl
     for j in range(family.means.shape[1]):
         at = j if family.diagonal else j * (j + 3) // 2
         root[at] = math.sqrt(family.degrees_of_freedom + count)
-    return _finish(family, block, root)
+    return total + _finish(family, block, root)
 
 
 @leaf
 def draw(
     family: "Gaussian",
     block: Floats,
+    total: float,
     cell: int,
     count: float,
     scratch: Floats,
@@ -112,4 +115,4 @@ def draw(
         solve_lower(root, noise)
     for j in range(d):
         block[j] += noise[j] / root[j] if family.diagonal else noise[j]
-    return peak
+    return total + peak
