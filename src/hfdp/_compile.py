@@ -93,9 +93,8 @@ def _harden(cache: Any, function: Callable[..., Any]) -> None:
     index_key, load, save = cache._index_key, cache.load_overload, cache.save_overload
 
     def full_key(signature: Any, codegen: Any) -> Any:
-        kernels = [own for family in _families_in(signature) for own in family.kernels()]
-        functions = [function, *(own.py_func for own in kernels)]
-        return index_key(signature, codegen), tuple(map(_fingerprint, functions))
+        brought = [own for family in _families_in(signature) for own in family.kernels()]
+        return index_key(signature, codegen), _fingerprint(function), *map(_with_options, brought)
 
     def checked_load(signature: Any, context: Any) -> Any:
         try:
@@ -136,11 +135,16 @@ def _fingerprint(function: Any) -> str:
     for used in _globals_used(function):
         # `project` calls `ratio.project`, so a kernel can find its own name among those it uses.
         if getattr(used, "py_func", function) is not function:
-            options = sorted((key, bool(value)) for key, value in used.targetoptions.items())
-            digest.update(f"{_fingerprint(used.py_func)}{options}".encode())
+            digest.update(_with_options(used).encode())
         elif isinstance(used, int | float):
             digest.update(repr(used).encode())
     return digest.hexdigest()
+
+
+def _with_options(compiled: Any) -> str:
+    """The fingerprint of a kernel, and the options that it is compiled with."""
+    options = sorted((key, bool(value)) for key, value in compiled.targetoptions.items())
+    return f"{_fingerprint(compiled.py_func)}{options}"
 
 
 def _globals_used(function: Any) -> Iterator[Any]:

@@ -6,11 +6,11 @@
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf, vector_kernel
+from hfdp._compile import inlined_helper, kernel, leaf, vector_kernel
 from hfdp._numerics import TILE
 from hfdp._types import Floats, Ints
 from hfdp.model.dispatch import on_cell, on_rows
-from hfdp.model.moments import CONSTANT, COUNT, ComponentPrior
+from hfdp.model.moments import CONSTANT, COUNT, ComponentPrior, counts
 
 _add_labelled = on_rows("add_labelled")
 _add_weighted = on_rows("add_weighted")
@@ -33,22 +33,34 @@ def label_moments(
     return moments
 
 
-@vector_kernel
 def weighted_moments(
     prior: ComponentPrior, values: Floats, starts: Ints, weights: Floats
 ) -> Floats:
-    """Like `label_moments`, for rows that are shared between clusters by `weights` (K, N)."""
+    """Like `label_moments`, for rows that are shared between clusters by `weights` (K, N).
+
+    This is most of EM's work, so Python calls each family's kernel itself. A compiled caller would
+    optimise it a second time, which changes the order of its sums and so a seed's draws.
+    """
+    moments = np.zeros((len(starts) - 1, len(weights), prior.length))
+    each = zip(prior.families, prior.split_values(values), prior.blocks(moments), strict=True)
+    for family, own, blocks in each:
+        if family.block_length:
+            family.kernels().add_weighted(family, own, blocks, starts, weights)
+    counts(moments)[:] = prior.gaussian_parts(moments).weight
+    return moments
+
+
+@inlined_helper
+def weighted_moments_in_kernel(
+    prior: ComponentPrior, values: Floats, starts: Ints, weights: Floats
+) -> Floats:
+    """`weighted_moments`, for compiled code."""
     moments = np.zeros((starts.size - 1, len(weights), prior.block_starts[-1]))
-    scratch = np.empty(TILE)
+    _add_weighted(prior, values, moments, (starts, weights))
     for a in range(starts.size - 1):
-        for first in range(starts[a], starts[a + 1], TILE):
-            n = min(TILE, starts[a + 1] - first)
-            for k in range(len(weights)):
-                own, total = weights[k, first : first + n], 0.0
-                for i in range(n):
-                    total += own[i]
-                moments[a, k, COUNT] += total
-                _add_weighted(prior, values, moments[a, k], (first, own, scratch))
+        for k in range(len(weights)):
+            for i in range(starts[a], starts[a + 1]):
+                moments[a, k, COUNT] += weights[k, i]
     return moments
 
 

@@ -11,7 +11,7 @@ and over clusters that merge. Arrays of components have shape (cells, K, length)
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -78,8 +78,7 @@ class ComponentPrior(NamedTuple):
 
     def blocks(self, packed: Floats) -> list[Floats]:
         """Each family's block of moments or components, as views."""
-        starts = self.block_starts
-        return [packed[..., starts[f] : starts[f + 1]] for f in range(len(self.families))]
+        return [packed[..., first:stop] for first, stop in pairwise(self.block_starts)]
 
     def gaussian_block(self, packed: Floats) -> Floats:
         return packed[..., self.block_starts[0] : self.block_starts[1]]
@@ -89,7 +88,7 @@ class ComponentPrior(NamedTuple):
 
     def split_values(self, values: Floats) -> list[Floats]:
         """Each family's rows of `values`, as views."""
-        return np.split(values, self.value_starts[1:-1])
+        return [values[first:stop] for first, stop in pairwise(self.value_starts)]
 
     def means(self, components: Floats) -> Floats:
         """The components' means of the Gaussian features, with shape (..., d)."""

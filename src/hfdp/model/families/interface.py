@@ -16,7 +16,7 @@ from hfdp._types import Floats, Mask
 
 
 class Kernels(NamedTuple):
-    """A family's compiled functions, each made with one of the `leaf` decorators.
+    """A family's compiled functions, each a `leaf`, except that `add_weighted` is a `kernel`.
 
     `scratch` is working space. It is as long as the rows at hand, or else as the block.
 
@@ -24,8 +24,9 @@ class Kernels(NamedTuple):
     ----------
     add_labelled : (family, values, blocks, first, stop, labels) -> None
         Add the statistics of each row i from `first` to `stop` to ``blocks[labels[i]]``.
-    add_weighted : (family, values, block, first, weights, scratch) -> None
-        Add the statistics of row ``first + i``, times ``weights[i]``, for each weight.
+    add_weighted : (family, values, blocks, starts, weights) -> None
+        Add the statistics of each row i of stratum a, times ``weights[k, i]``, to
+        ``blocks[a, k]``. Stratum a is the rows ``starts[a]:starts[a + 1]``.
     add_scores : (family, values, block, first, scores, scratch) -> None
         Add to ``scores[i]`` the log density of row ``first + i`` under the component in `block`,
         less the constant that `typical` or `draw` gave.

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hfdp._compile import leaf
+from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.interface import Kernels
 
@@ -83,14 +83,16 @@ def _add_labelled(
                 blocks[labels[i], int(values[j, i])] += 1.0
 
 
-@leaf
+@kernel
 def _add_weighted(
-    family: Nominal, values: Floats, block: Floats, first: int, weights: Floats, scratch: Floats
+    family: Nominal, values: Floats, blocks: Floats, starts: Ints, weights: Floats
 ) -> None:
-    for j in range(len(values)):
-        for i in range(weights.size):
-            if values[j, first + i] >= 0.0:
-                block[int(values[j, first + i])] += weights[i]
+    for a in range(starts.size - 1):
+        for k in range(len(weights)):
+            for j in range(len(values)):
+                for i in range(starts[a], starts[a + 1]):
+                    if values[j, i] >= 0.0:
+                        blocks[a, k, int(values[j, i])] += weights[k, i]
 
 
 @leaf

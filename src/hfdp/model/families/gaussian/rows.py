@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from hfdp._compile import leaf, vector_leaf
+import numpy as np
+
+from hfdp._compile import leaf, vector_kernel, vector_leaf
+from hfdp._numerics import TILE
 from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian.block import WEIGHT
 
@@ -28,39 +31,47 @@ def add_labelled(
 
 
 @vector_leaf
+def _add_products(weighted: Floats, values: Floats, j: int, first: int, sums: Floats) -> None:
+    """Add to `sums[m]` the product of `weighted` with each column m below j, three at a time."""
+    for m in range(0, j, 3):
+        x0, x1, x2 = values[m, first:], values[min(m + 1, j), first:], values[min(m + 2, j), first:]
+        s0 = s1 = s2 = 0.0
+        for i in range(weighted.size):
+            s0 += weighted[i] * x0[i]
+            s1 += weighted[i] * x1[i]
+            s2 += weighted[i] * x2[i]
+        for at, total in enumerate((s0, s1, s2)):
+            if m + at < j:
+                sums[m + at] += total
+
+
+@vector_kernel
 def add_weighted(
-    family: "Gaussian", values: Floats, block: Floats, first: int, weights: Floats, weighted: Floats
+    family: "Gaussian", values: Floats, blocks: Floats, starts: Ints, weights: Floats
 ) -> None:
-    """Every row has s = 1 here. Products are taken three columns at a time."""
-    d, n = family.means.shape[1], weights.size
-    total, at = 0.0, d
-    for i in range(n):
-        total += weights[i]
-    block[WEIGHT] += total
-    for j in range(d):
-        x, total, square = values[j, first : first + n], 0.0, 0.0
-        for i in range(n):
-            weighted[i] = weights[i] * x[i]
-            total, square = total + weighted[i], square + weighted[i] * x[i]
-        block[j] += total
-        if not family.diagonal:
-            for m in range(0, j, 3):
-                x0 = values[m, first:]
-                x1 = values[min(m + 1, j), first:]
-                x2 = values[min(m + 2, j), first:]
-                s0 = s1 = s2 = 0.0
+    """Every row has s = 1 here."""
+    d, weighted = family.means.shape[1], np.empty(TILE)
+    for a in range(starts.size - 1):
+        for first in range(starts[a], starts[a + 1], TILE):
+            n = min(TILE, starts[a + 1] - first)
+            for k in range(len(weights)):
+                weight, total = weights[k, first : first + n], 0.0
                 for i in range(n):
-                    s0 += weighted[i] * x0[i]
-                    s1 += weighted[i] * x1[i]
-                    s2 += weighted[i] * x2[i]
-                block[at + m] += s0
-                if m + 1 < j:
-                    block[at + m + 1] += s1
-                if m + 2 < j:
-                    block[at + m + 2] += s2
-            at += j
-        block[at] += square
-        at += 1
+                    total += weight[i]
+                blocks[a, k, WEIGHT] += total
+                at = d
+                for j in range(d):
+                    x = values[j, first : first + n]
+                    total = square = 0.0
+                    for i in range(n):
+                        weighted[i] = weight[i] * x[i]
+                        total, square = total + weighted[i], square + weighted[i] * x[i]
+                    blocks[a, k, j] += total
+                    if not family.diagonal:
+                        _add_products(weighted[:n], values, j, first, blocks[a, k, at:])
+                        at += j
+                    blocks[a, k, at] += square
+                    at += 1
 
 
 @vector_leaf
