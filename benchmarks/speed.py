@@ -16,12 +16,13 @@ from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from hfdp import HFDP, FairKMeans
-from hfdp.data.encoding import Given, read_training
-from hfdp.pipeline.preparation import pose
-from hfdp.pipeline.settings import read_settings
-from hfdp.inference import em
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import read_training
 from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.optimise.em import em_step
 from hfdp.inference.optimise.search import search
+from hfdp.pipeline.preparation import set_up_table
+from hfdp.pipeline.settings import mixture_settings
 
 CASES = {"adult": (10, 0.4912), "bank": (5, 0.4689), "credit": (10, 0.0234), "blobs": (10, 0.5321)}
 
@@ -64,8 +65,9 @@ def kmeans(folder):
 
 def iterations(folder):
     (X, groups), rng = case("adult", folder), np.random.default_rng(0)
-    settings = read_settings(HFDP(10).get_params())
-    problem = pose(rng, settings, *read_training(X, Given(groups))).problem
+    settings = mixture_settings(HFDP(10).get_params())
+    table = read_training(X, SideInputs(groups), settings.table)
+    problem = set_up_table(rng, settings, table.schema, table.rows).problem
     best = search(rng, problem)
     chain, moments, prices = start_chain(rng, problem, best), best.moments, best.prices.copy()
     for _ in range(100):
@@ -73,7 +75,7 @@ def iterations(folder):
     sweep = timed(lambda: [chain.sweep() for _ in range(300)])[0] / 300
     began = time.perf_counter()
     for _ in range(50):
-        moments = em._step(problem, moments, prices, 1.0, 6)[0]
+        moments = em_step(problem, moments, prices, 1.0, 6)[0]
     step = (time.perf_counter() - began) / 50
     short, long = (
         timed(GaussianMixture(10, max_iter=n, tol=0, random_state=0).fit, X)[0] for n in (10, 60)

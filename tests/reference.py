@@ -13,11 +13,22 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import rel_entr
 
-from hfdp.data.encoding import Given, read_training
-from hfdp.pipeline.preparation import pose
-from hfdp.pipeline.settings import read_settings
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import read_training
+from hfdp.pipeline.preparation import set_up_table
+from hfdp.pipeline.settings import mixture_settings
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
+
+short_chains = pytest.mark.filterwarnings("ignore::hfdp.exceptions.MixingWarning")
+"""For tests whose chains are too short, or whose tables too small, for the diagnostics to pass."""
+
+
+def may_warn(*openings):
+    """Let a test's fits give warnings that start like these patterns. Any other fails it."""
+    return pytest.mark.filterwarnings(
+        *(f"ignore:{text}:hfdp.exceptions.HFDPWarning" for text in openings)
+    )
 
 
 def public_file(name):
@@ -84,9 +95,9 @@ def shift_groups(X, groups):
 
 def pose_problem(model, X, seed=0, **given):
     """What `model.fit` would work on."""
-    declared = {name: getattr(model, name) for name in ("ordinal", "nominal", "censored")}
-    layout, data = read_training(X, Given(**given), model.exempt, **declared)
-    return pose(np.random.default_rng(seed), read_settings(model.get_params()), layout, data)
+    settings = mixture_settings(model.get_params())
+    table = read_training(X, SideInputs(**given), settings.table)
+    return set_up_table(np.random.default_rng(seed), settings, table.schema, table.rows)
 
 
 def blurred_groups(groups, accuracy, seed=0):

@@ -1,7 +1,11 @@
+import ast
 import doctest
 import os
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,6 +46,40 @@ def test_a_cached_kernel_follows_an_edit_to_one_that_it_calls(tmp_path):
     for value in ("1", "22"):
         (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef f(): return {value}")
         assert run_python("import outer; print(outer.g())", tmp_path) == value
+
+
+def test_a_cached_kernel_follows_an_edit_to_a_family_or_to_another_modules_kernel(tmp_path):
+    package = shutil.copytree(
+        Path(_numerics.__file__).parent,
+        tmp_path / "hfdp",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    code = """
+import numpy as np
+from hfdp.fairness.bounds import make_bound
+from hfdp.model.components import label_moments
+from hfdp.model.moments import ComponentPrior, Gaussian, Nominal
+none = Gaussian(np.zeros((1, 0)), 1.0, 1.0, np.zeros(0), np.zeros(0), True)
+prior = ComponentPrior.of(none, Nominal(np.array([0, 1])))
+moments = label_moments(prior, np.zeros((1, 1)), np.array([0, 1]), np.zeros(1, np.int64), 1)
+print(moments[0, 0, -1], make_bound().holds(np.array([[1, 3], [3, 1]])))
+"""
+    assert run_python(code, tmp_path) == "1.0 False"
+    edits = {
+        "model/families/nominal.py": ("] += 1.0", "] += 25.0"),
+        "fairness/conditions/ratio.py": (">= rule.ratio:", ">= 0:"),
+    }
+    for name, (old, new) in edits.items():
+        (package / name).write_text((package / name).read_text("utf-8").replace(old, new), "utf-8")
+    assert run_python(code, tmp_path) == "25.0 True"
+
+
+def test_the_command_and_the_report_use_no_private_attribute():
+    package = Path(_numerics.__file__).parent
+    for path in (*package.glob("cli/**/*.py"), *package.glob("report/*.py")):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Attribute):
+                assert not re.match("_[a-z]", node.attr), f"{path.name}:{node.lineno}"
 
 
 def test_help_loads_nothing_heavy():

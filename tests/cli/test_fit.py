@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from hfdp._messages import Message
 from hfdp.cli import app
-from hfdp.cli.errors import in_flags
+from hfdp.cli.terms import in_flags
 from hfdp.files import writing
 
 from reference import counts, is_fair, public_file
@@ -126,7 +127,13 @@ def test_earlier_results_survive_a_second_run_and_a_full_disk(tmp_path, monkeypa
 
 
 def test_arguments_become_flags_but_the_users_words_do_not():
-    said = in_flags("Column 'method' can't use method='em' with n_clusters=3; raise n_draws.")
+    template = (
+        "Column {name!r} can't use {arg:method='em'} with {arg:n_clusters={k}}; raise "
+        "{arg:n_draws}."
+    )
+    message = Message(template, name="method", k=3)
+    assert message == "Column 'method' can't use method='em' with n_clusters=3; raise n_draws."
+    said = in_flags(message)
     assert said == "Column 'method' can't use --method em with --clusters 3; raise --draws."
 
 

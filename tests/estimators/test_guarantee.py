@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from hfdp import HFDP
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
-from reference import counts, is_fair, simulation
+from reference import counts, is_fair, short_chains, simulation
+
+pytestmark = short_chains
 
 
 @st.composite

@@ -13,7 +13,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from hfdp import HFDP, FairKMeans, metrics
 from hfdp.exceptions import HFDPWarning
 
-from reference import simulation
+from reference import short_chains, simulation
+
+pytestmark = short_chains
 
 QUICK = {"n_chains": 2, "n_warmup": 10, "n_draws": 20, "random_state": 0}
 X, GROUPS, _ = simulation(0, rows=100)

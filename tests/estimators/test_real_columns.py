@@ -10,7 +10,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP, FairKMeans
 
-from reference import blurred_groups, counts, is_fair, simulation
+from reference import blurred_groups, counts, is_fair, short_chains, simulation
+
+pytestmark = short_chains
 
 QUICK = {"n_chains": 1, "n_warmup": 15, "n_draws": 25, "random_state": 0}
 

@@ -6,7 +6,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP
 
-from reference import penguins, simulation
+from reference import penguins, short_chains, simulation
+
+pytestmark = short_chains
 
 SIMULATIONS = {"A.1": {}, "A.1 80/20": {"weight": 0.8}, "B": {"n_groups": 4}}
 

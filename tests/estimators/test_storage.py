@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hfdp import HFDP, FairKMeans, load
+from hfdp._archive import FORMAT_VERSION
 from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
-from hfdp.inference import sampling
+from hfdp.inference.mcmc import sampling
 
-from reference import blurred_groups, damages, simulation, within_caps
+from reference import blurred_groups, damages, short_chains, simulation, within_caps
+
+pytestmark = short_chains
 
 FIXTURES = Path(__file__).parent / "fixtures"
 QUICK = {"n_chains": 2, "n_warmup": 10, "n_draws": 30, "random_state": 0}
@@ -69,13 +73,28 @@ def test_rows_are_saved_only_when_asked_for(tmp_path):
     assert (load(tmp_path / "m").posterior_.labels == model.posterior_.labels).all()
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", ["hfdp", "kmeans"])
-def test_a_version_1_file_still_predicts_the_same(name):
-    rows, model = pd.read_csv(FIXTURES / "rows.csv"), load(FIXTURES / f"{name}-1.hfdp")
+def test_a_file_of_every_version_still_predicts_the_same(name, version):
+    rows, model = pd.read_csv(FIXTURES / "rows.csv"), load(FIXTURES / f"{name}-{version}.hfdp")
     beside = {"covariates": rows[["tenure"]]} if name == "hfdp" else {}
     labels = model.predict(rows[model.feature_names_in_], sensitive_features=rows["sex"], **beside)
     assert (labels == rows[name]).all()
     assert len(model.summary().clusters)
+
+
+def test_a_version_1_file_opens_whole(tmp_path):
+    """The figures beside it are what the release that wrote it gave."""
+    expected = json.loads((FIXTURES / "whole-1.json").read_text())
+    load(FIXTURES / "whole-1.hfdp").save(tmp_path / "m", include_rows=True)
+    for model in map(load, (FIXTURES / "whole-1.hfdp", tmp_path / "m")):
+        assert model.warnings_ == expected["warnings"]
+        assert model.labels_.tolist() == expected["labels"]
+        assert model.posterior_.labels[-1, -1].tolist() == expected["last_draw"]
+        found = model.summary().to_dict()
+        assert {key: found[key] for key in expected["summary"]} == expected["summary"]
+        new = model.predict_proba(expected["rows"], sensitive_features=expected["groups"])
+        np.testing.assert_allclose(new, expected["probabilities"], rtol=1e-9)
 
 
 def rewritten(path, change):
@@ -88,8 +107,9 @@ def rewritten(path, change):
 
 
 def test_a_newer_or_inconsistent_file_is_refused(tmp_path):
-    with pytest.raises(ValueError, match="version 2, from a newer hfdp"):
-        load(rewritten(tmp_path / "m", lambda text: json.dumps(json.loads(text) | {"version": 2})))
+    newer = {"version": FORMAT_VERSION + 1}
+    with pytest.raises(ValueError, match=f"version {FORMAT_VERSION + 1}, from a newer hfdp"):
+        load(rewritten(tmp_path / "m", lambda text: json.dumps(json.loads(text) | newer)))
     with pytest.raises(ValueError, match="do not fit each other"):
         load(
             rewritten(
@@ -99,9 +119,9 @@ def test_a_newer_or_inconsistent_file_is_refused(tmp_path):
 
 
 @settings(max_examples=300)
-@given(damages)
-def test_a_damaged_model_is_refused_or_right(tmp_path_factory, damage):
-    good, path = FIXTURES / "hfdp-1.hfdp", tmp_path_factory.getbasetemp() / "damaged.hfdp"
+@given(damages, st.integers(1, FORMAT_VERSION))
+def test_a_damaged_model_is_refused_or_right(tmp_path_factory, damage, version):
+    good, path = FIXTURES / f"hfdp-{version}.hfdp", tmp_path_factory.getbasetemp() / "damaged.hfdp"
     path.write_bytes(damage(good.read_bytes()))
     outcome = within_caps(load, path)
     if isinstance(outcome, ValueError):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import rel_entr
 
 from hfdp.fairness.bounds import make_bound
-from hfdp.fairness.projection import curved_budget, project
+from hfdp.fairness.rule import column_loads, project
 
 from reference import is_fair
 
@@ -32,6 +34,24 @@ def test_a_table_meets_the_bound_set_to_its_own_figure_in_any_order(table):
         figure = make_bound(**{name: 0.5}).measure(table)
         if np.isfinite(figure):
             assert make_bound(**{name: figure}).holds(table[:, ::-1])
+
+
+@given(tables, bounds, st.booleans())
+def test_the_planes_and_the_least_counts_state_the_same_bound_as_the_loads(table, bound, exempt):
+    if exempt:
+        table = np.vstack([table, np.arange(table.shape[1])])
+    rule = replace(make_bound(**bound), exempt=exempt).rule(table.sum(axis=1))
+    used = table[:, table[: len(rule.scale)].any(axis=0)]
+    loads = column_loads(rule, np.ascontiguousarray(used))
+    slopes, offsets = rule.planes(used * 1.0)
+    heights = (slopes @ used - offsets[:, None]).max(axis=0, initial=0)
+    if rule.budget:
+        finite = np.isfinite(loads)
+        np.testing.assert_allclose(heights[finite], loads[finite], atol=1e-12)
+    else:
+        assert ((heights < 1e-9) == (loads == 0)).all()
+    if rule.holds(table):
+        assert (used >= rule.least_counts(len(table))[:, None]).all()
 
 
 def test_nineteen_against_twenty_meets_the_default():
@@ -77,5 +97,5 @@ def test_the_projection_is_scipys(bound, seed):
         tol=1e-11,
     )
     rule = make_bound(**bound).rule(sizes)
-    ours = project(rule, curved_budget(rule), table, softness)
+    ours = project(rule, rule.curved_budget, table, softness)
     np.testing.assert_allclose(ours.ravel(), best.x, atol=2e-3)

@@ -14,8 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hfdp import _limits
-from hfdp.cli import inputs
-from hfdp.cli.options import open_table
+from hfdp.cli import table_input
+from hfdp.cli.fit.roles import choose_features
+from hfdp.cli.requests import ReadingFlags
+from hfdp.data.column_types import type_columns
+from hfdp.data.encoding import encode
 
 from reference import damages, within_caps
 
@@ -29,13 +32,12 @@ TYPED = CLEAN.astype(dict.fromkeys(FEATURES, float))
 def read(tmp_path, content, group="sex", features=FEATURES, **flags):
     path = tmp_path / "table"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    options = dict.fromkeys(["encoding", "delimiter", "decimal", "header_row", "sheet", "missing"])
-    columns = open_table(path, [group, *(features or [])], options | flags)
-    protected = columns.table.find_all([group])
-    X = inputs.read_features(
-        columns, inputs.choose_features(columns, features, protected, [], numeric_only=False)
-    )
-    return X, inputs.read_groups(columns, protected, [])[0].iloc[:, 0], columns.table
+    parser = table_input.open_table(path, [group, *(features or [])], ReadingFlags(**flags))
+    protected = parser.table.find_all([group])
+    names = choose_features(parser, features, protected, [], numeric_only=False)
+    raw = table_input.raw_table(parser, names)
+    X = pd.DataFrame(encode(raw, type_columns(raw, {})), columns=names)
+    return X, table_input.read_groups(parser, protected, [])[0].iloc[:, 0], parser.table
 
 
 def dressed(sep=",", **formats):
@@ -110,7 +112,7 @@ def test_each_form_reads_like_the_clean_file(tmp_path, form):
 def test_a_file_without_a_header_loses_no_row(tmp_path):
     X, _, table = read(tmp_path, BODY, "column_2", ["column_4,column_5"])
     np.testing.assert_array_equal(X, TYPED[FEATURES[:2]])
-    assert "no header row" in table.notes[0]
+    assert "no header row" in str(table.notes[0])
 
 
 def test_what_is_no_feature_is_left_out_and_said(tmp_path):
@@ -119,7 +121,7 @@ def test_what_is_no_feature_is_left_out_and_said(tmp_path):
     X, _, table = read(tmp_path, frame.to_csv(index=False), features=None)
     assert list(X) == FEATURES
     for said in ("identifiers: 'customer_id'", "dates: 'joined'", "free text or codes: 'comment'"):
-        assert said in " ".join(table.notes)
+        assert said in " ".join(map(str, table.notes))
 
 
 AMBIGUOUS = dressed(";", income=lambda v: german(v)[:-2], visits_per_month=round)

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from hfdp import HFDP
-from hfdp.inference.optimise.em import evaluate
 from hfdp.inference.mcmc.chain import Chain
 from hfdp.inference.mcmc.moves.state import BUNDLE, CHAIN, MERGE, RESPLIT, ROW, SPLIT, SWAP
+from hfdp.inference.optimise.em import evaluate
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 from enumeration import PRIOR, describe, exact_posterior, log_table_prior, tiny_table
@@ -61,10 +61,10 @@ def drift(step, move, bound, n_starts=3000):
     X, groups = tiny_table((4, 5), seed=1)
     every, weights = exact_posterior(X, groups, 4, False, **bound)
     rng = np.random.default_rng(0)
-    posed = pose_problem(
+    setup = pose_problem(
         make_model(4, False, "shifted", False, bound), X, sensitive_features=groups
     )
-    problem, order = posed.problem, posed.order
+    problem, order = setup.problem, setup.order
     changes, accepted = [], 0
     for labels in every[rng.choice(len(every), n_starts, p=weights)][:, order]:
         chain = Chain(rng, problem, evaluate(problem, labels))
@@ -144,5 +144,5 @@ def test_the_concentration_update_matches_importance_sampling():
 def test_the_partition_prior_is_close_to_its_integral(table, slots, g, b):
     table = np.array(table)
     exact = log_table_prior(table, slots, g, b) + np.log(perm(slots, table.shape[1]))
-    laplace = log_partition_prior(WeightPrior(g / slots, b, slots), table[:, :, None] * 1.0)[0]
+    laplace = log_partition_prior(WeightPrior(g / slots, b, slots), table * 1.0)[0]
     assert laplace == pytest.approx(exact, abs=0.35)

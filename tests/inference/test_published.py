@@ -9,7 +9,9 @@ from hfdp.exceptions import UnreachableBoundError
 from hfdp.inference.mcmc.published.gamma_steps import draw_tilted_gamma, update_total
 from hfdp.model.weights import WeightPrior
 
-from reference import blurred_groups, counts, is_fair, simulation
+from reference import blurred_groups, counts, is_fair, short_chains, simulation
+
+pytestmark = short_chains
 
 QUICK = {"n_chains": 2, "n_warmup": 50, "n_draws": 250, "random_state": 0}
 

@@ -3,17 +3,20 @@ import pytest
 
 from hfdp import HFDP
 from hfdp._progress import Progress
-from hfdp.pipeline.settings import read_settings
 from hfdp.exceptions import MixingWarning
-from hfdp.inference.mcmc.diagnostics import diagnose
-from hfdp.inference.optimise.em import evaluate
-from hfdp.inference.optimise.modes import run_chains
+from hfdp.inference.mcmc.alignment import align
 from hfdp.inference.mcmc.chain import Chain
+from hfdp.inference.mcmc.diagnostics import diagnose
+from hfdp.inference.mcmc.draws import Draws
+from hfdp.inference.mcmc.estimates import dahl_index
 from hfdp.inference.mcmc.moves.state import MOVES
-from hfdp.inference.mcmc.sampling import Draws
-from hfdp.inference.mcmc.alignment import align, dahl_index
+from hfdp.inference.mcmc.sampling import run_chains
+from hfdp.inference.optimise.em import evaluate
+from hfdp.pipeline.settings import mixture_settings
 
-from reference import counts, is_fair, pose_problem, simulation
+from reference import counts, is_fair, pose_problem, short_chains, simulation
+
+pytestmark = short_chains
 
 X, GROUPS, TRUTH = simulation(0, rows=60)
 
@@ -90,17 +93,15 @@ def test_draws_are_thinned_to_their_budget(model):
 
 def test_chains_from_one_and_from_eight_clusters_agree_on_k():
     X, groups, _ = simulation(0)
-    rng, settings = (
-        np.random.default_rng(0),
-        read_settings(HFDP(n_warmup=2000, n_draws=2000).get_params()),
-    )
+    rng = np.random.default_rng(0)
+    settings = mixture_settings(HFDP(n_warmup=2000, n_draws=2000).get_params())
     problem = pose_problem(HFDP(), X, sensitive_features=groups).problem
     slices = [x.argsort().argsort() // 25 for x in np.split(problem.likelihood.values[0], 2)]
     shares = []
     for labels in (np.zeros(400, dtype=int), np.concatenate(slices)):
         assert is_fair(counts(labels, groups))
         chains = [Chain(own, problem, evaluate(problem, labels)) for own in rng.spawn(4)]
-        run = run_chains(chains, settings.effort, Progress())
+        run = run_chains(chains, settings.sampling, Progress())
         found = run.draws.tables.any(axis=2).sum(axis=2).ravel()
         shares.append(np.bincount(found, minlength=11) / found.size)
     assert shares[0][2] > 0.9

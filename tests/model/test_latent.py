@@ -4,27 +4,24 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hfdp.model import gaussian
-from hfdp.model.likelihood import Likelihood
-from hfdp.model.selection import Selector, unpack_components
 from hfdp._truncated_normal import draw_truncated, truncated_moments
+from hfdp.model import components as kernels
+from hfdp.model.families.gaussian.family import Gaussian, pack
+from hfdp.model.families.nominal import Nominal
+from hfdp.model.likelihood import Likelihood
+from hfdp.model.moments import ComponentPrior
+from hfdp.model.selection import Selector
 
 INF = np.inf
 INTERVALS = [(-INF, 0.3), (-0.2, 0.1), (-3, 4), (1, INF), (6, 6.1), (-INF, -9), (40, INF)]
 MEAN = np.array([0.5, -1.0, 0.2])
 COVARIANCE = np.array([[1.0, 0.6, -0.3], [0.6, 2.0, 0.5], [-0.3, 0.5, 1.5]])
-PRIOR = gaussian.Prior(
-    np.zeros((1, 3)),
-    0.5,
-    6.0,
-    gaussian.pack(np.eye(3), False),
-    np.zeros(6),
-    False,
-    gaussian.NO_LEVELS,
+PRIOR = ComponentPrior.of(
+    Gaussian(np.zeros((1, 3)), 0.5, 6.0, pack(np.eye(3), False), np.zeros(6), False)
 )
 ROOT = np.linalg.inv(np.linalg.cholesky(COVARIANCE))
 PEAK = stats.multivariate_normal(MEAN, COVARIANCE).logpdf(MEAN)
-COMPONENT = np.concatenate([[PEAK], MEAN, gaussian.pack(ROOT, False), [0, 0]])[None, None]
+COMPONENT = np.concatenate([[PEAK], MEAN, pack(ROOT, False), [0, 0]])[None, None]
 
 
 @pytest.mark.parametrize(("low", "high"), INTERVALS)
@@ -54,7 +51,7 @@ def by_quadrature(limits, tails):
     law = stats.multivariate_t(MEAN, COVARIANCE, df=tails)
     density, distance = np.atleast_1d(law.pdf(x)), (((x - MEAN) @ ROOT.T) ** 2).sum(axis=1)
     weight = density / density.sum() * (1 if tails == INF else (tails + 3) / (tails + distance))
-    sums = np.concatenate([weight @ x, gaussian.pack((weight * x.T) @ x, False), [weight.sum()]])
+    sums = np.concatenate([weight @ x, pack((weight * x.T) @ x, False), [weight.sum()]])
     return np.log(density.sum() * volume), sums
 
 
@@ -97,7 +94,7 @@ def test_a_selected_component_is_its_own_on_the_chosen_and_shared_given_them():
     values, labels = rng.normal(size=(3, 50)).cumsum(axis=0), np.arange(50) % 2
     model = Likelihood(PRIOR, values + labels, np.array([0, 50]), selecting=True)
     components = model.draw(rng, model.moments(labels, 2), chosen)
-    means, covariances = (part[0] for part in unpack_components(PRIOR, components))
+    means, covariances = PRIOR.gaussian.means_and_covariances(PRIOR.gaussian_block(components[0]))
     margins = [
         stats.multivariate_normal(m[chosen], c[np.ix_(chosen, chosen)]).logpdf(
             model.values[chosen].T
@@ -110,17 +107,14 @@ def test_a_selected_component_is_its_own_on_the_chosen_and_shared_given_them():
 
 
 def test_the_marginal_of_categories_is_a_dirichlet_multinomial():
-    prior = gaussian.Prior(
-        np.zeros((1, 0)), 1.0, 2.0, np.zeros(0), np.zeros(0), False, np.array([0, 3, 5])
-    )
+    no_gaussian = Gaussian(np.zeros((1, 0)), 1.0, 2.0, np.zeros(0), np.zeros(0), False)
+    prior = ComponentPrior.of(no_gaussian, Nominal(np.array([0, 3, 5])))
     values = np.array([[0, 1, 1, 2, -1, 1], [3, 3, 4, -1, 3, 3]], dtype=float)
-    moments = gaussian.label_moments(
-        prior, values, np.array([0, 6]), np.zeros(6, dtype=np.int64), 1
-    )
+    moments = kernels.label_moments(prior, values, np.array([0, 6]), np.zeros(6, dtype=np.int64), 1)
     first = stats.dirichlet_multinomial.logpmf([1, 3, 1], [0.5] * 3, 5) - np.log(20)
     second = stats.dirichlet_multinomial.logpmf([4, 1], [0.5] * 2, 5) - np.log(5)
-    assert gaussian.log_marginal(prior, moments) == pytest.approx(first + second)
+    assert kernels.log_marginal(prior, moments) == pytest.approx(first + second)
     selector, chosen = Selector(prior), np.array([False, True])
     own, kept = selector.view(chosen).prior, selector.values(chosen, values)
-    moments = gaussian.label_moments(own, kept, np.array([0, 6]), np.zeros(6, dtype=np.int64), 1)
-    assert gaussian.log_marginal(own, moments) == pytest.approx(second)
+    moments = kernels.label_moments(own, kept, np.array([0, 6]), np.zeros(6, dtype=np.int64), 1)
+    assert kernels.log_marginal(own, moments) == pytest.approx(second)

@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 
 from hfdp import HFDP, report
 
-from reference import counts, simulation
+from reference import counts, short_chains, simulation
+
+pytestmark = short_chains
 
 X, _, _ = simulation(0, rows=360)
 FRAME = pd.DataFrame(X, columns=["<script>alert(1)</script>", "$\\oops$ {{ 7*7 }}"])

@@ -7,13 +7,13 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import logsumexp, softmax
 
-from hfdp.assignment.quota import Quota
 from hfdp.assignment.prices import soft_assign
+from hfdp.assignment.quota import Quota
 from hfdp.assignment.reach import even_table, require_reachable
 from hfdp.assignment.tables import fair_table
+from hfdp.data.protected import encode_groups
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import make_bound
-from hfdp.fairness.groups import encode_groups
 
 from reference import counts, is_fair
 

@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from hfdp.fairness.groups import encode_groups
+from hfdp.data.protected import encode_groups
 
 COLUMNS = {"sex": ["f", "m", "f", "f"], "age": [1, 1, 2, 1]}
 

@@ -1,4 +1,4 @@
-"""Tables in parts: large ones in memory, and Dask collections on a real cluster."""
+"""Tables in blocks: large ones in memory, and Dask collections on a real cluster."""
 
 import os
 import signal
@@ -19,7 +19,7 @@ from sklearn.metrics import adjusted_rand_score
 from hfdp import HFDP, FairKMeans, metrics
 from hfdp.inference.optimise.block_em import share_out
 
-from reference import counts, is_fair, simulation
+from reference import counts, is_fair, short_chains, simulation
 
 pytestmark = pytest.mark.xdist_group("cluster")
 MODELS = [
@@ -130,6 +130,7 @@ def test_a_worker_may_die_in_mid_fit(client):
     assert model.labels_.compute().equals(expected)
 
 
+@short_chains
 def test_chains_run_on_a_cluster_through_joblib(client):
     X, groups, _ = simulation(0, rows=50)
     model = HFDP(n_chains=2, n_warmup=10, n_draws=30, random_state=0)
