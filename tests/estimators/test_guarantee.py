@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hfdp import HFDP
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
-from reference import counts, is_fair, short_chains, simulation
+from reference import counts, is_fair, may_warn, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -43,6 +43,13 @@ def lopsided(sizes, seed):
 
 @settings(max_examples=120)
 @given(cases())
+@may_warn(
+    "The data do not support",
+    "The number of clusters reached",
+    "min_parity=1 rounds",
+    "A tiny group holds",
+    ".* is so tight that",
+)
 def test_nothing_breaks_the_bound(case):
     sizes, bound, options = case
     X, groups = lopsided(sizes, options["random_state"])
@@ -84,6 +91,7 @@ def test_predict_is_fair_on_average_and_assign_always():
     assert len(set(labels)) == 2
 
 
+@may_warn("The data do not support")
 def test_identical_rows_are_split_at_random_and_counted():
     X = np.repeat([0.0, 10.0, 0.0, 10.0], [150, 50, 50, 150])[:, None]
     groups = np.repeat([0, 1], 200)

@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from hfdp import HFDP, FairKMeans, metrics
 from hfdp.exceptions import HFDPWarning
 
-from reference import short_chains, simulation
+from reference import may_warn, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -23,6 +23,7 @@ FRAME = pd.DataFrame(X, columns=["age", "income"])
 
 
 @parametrize_with_checks([HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)])
+@may_warn("No sensitive_features")
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -7,7 +7,7 @@ from sklearn.datasets import make_blobs
 from hfdp import FairKMeans
 
 from enumeration import partitions, tiny_table
-from reference import counts, is_fair, simulation
+from reference import counts, is_fair, may_warn, simulation
 
 
 def inertia(X, labels):
@@ -32,6 +32,7 @@ def test_without_a_bound_it_is_as_good_as_k_means(n_rows):
 
 @pytest.mark.parametrize("rows", [100, 8000])
 @pytest.mark.parametrize("bound", [{}, {"min_parity": 1}, {"min_balance": 0.49}, {"epsilon": 1e-3}])
+@may_warn("min_parity=1 rounds")
 def test_the_bound_holds_with_any_threads(rows, bound):
     X, groups, _ = (part[rows // 2 :] for part in simulation(0, 3, rows=rows))
     one, two = (

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP, FairKMeans
 
-from reference import blurred_groups, counts, is_fair, short_chains, simulation
+from reference import blurred_groups, counts, is_fair, may_warn, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -76,6 +76,7 @@ def test_the_kinds_of_column_are_recognised(convert):
     st.booleans(),
     st.integers(0, 99),
 )
+@may_warn("The data do not support", "The number of clusters reached", ".* is so tight that")
 def test_the_extensions_combine_and_keep_the_guarantee(options, bound, kind, names, adjust, seed):
     frame, groups, _ = mixed_table(seed, 120)
     frame, rng = with_gaps(frame[sorted(names)], seed), np.random.default_rng(seed)
@@ -145,6 +146,7 @@ def test_new_rows_may_have_gaps_and_be_exempt_though_the_fit_had_none():
 
 
 @pytest.mark.parametrize("model", [HFDP(4, method="em", **QUICK), FairKMeans(4, random_state=0)])
+@may_warn("The data do not support")
 def test_expected_counts_meet_the_bound_where_most_rows_are_tied(model):
     X, groups, _ = simulation(0, rows=3000)
     shares = blurred_groups(groups, 0.9)

@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP
 
-from reference import penguins, short_chains, simulation
+from reference import may_warn, penguins, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -88,9 +88,12 @@ AWKWARD = {
     "tiny": lambda X: X * 1e-200,
     "list": lambda X: X.tolist(),
 }
+EXPECTED = {"far outlier": may_warn("Some values lie very far")}
 
 
-@pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=EXPECTED.get(name, ())) for name in AWKWARD]
+)
 def test_awkward_columns_simply_work(name):
     X, groups, truth = simulation(1)
     X = AWKWARD[name](X)
@@ -103,6 +106,7 @@ def test_awkward_columns_simply_work(name):
 
 
 @pytest.mark.parametrize("covariance_type", ["full", "diag"])
+@may_warn("There are too few rows for full")
 def test_more_columns_than_rows(covariance_type):
     rng = np.random.default_rng(0)
     truth = np.repeat([0, 1], 20)
@@ -112,6 +116,7 @@ def test_more_columns_than_rows(covariance_type):
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 30])
+@may_warn("Only the group 0")
 def test_identical_rows_are_one_cluster(n_rows):
     assert (
         fit(np.ones((n_rows, 3)), np.arange(n_rows) % 2, n_warmup=20, n_draws=40).n_clusters_ == 1

@@ -17,7 +17,7 @@ from hfdp._archive import FORMAT_VERSION
 from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
 from hfdp.inference.mcmc import sampling
 
-from reference import blurred_groups, damages, short_chains, simulation, within_caps
+from reference import blurred_groups, damages, may_warn, short_chains, simulation, within_caps
 
 pytestmark = short_chains
 
@@ -165,6 +165,7 @@ def test_a_resumed_run_has_the_draws_of_an_unbroken_one(tmp_path, monkeypatch, o
         model.set_params(min_parity=0.9).fit(X, sensitive_features=GROUPS)
 
 
+@may_warn("The number of clusters reached")
 def test_a_damaged_checkpoint_is_refused_or_right(tmp_path, monkeypatch):
     model = HFDP(**QUICK, max_clusters=2)
     expected = model.fit(X, sensitive_features=GROUPS).posterior_.labels

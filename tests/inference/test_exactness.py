@@ -13,7 +13,7 @@ from hfdp.inference.optimise.em import evaluate
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 from enumeration import PRIOR, describe, exact_posterior, log_table_prior, tiny_table
-from reference import pose_problem
+from reference import may_warn, pose_problem
 
 CASES = [
     ((3, 6), 4, False, "shifted", False, {"min_parity": 0.95}),
@@ -42,6 +42,7 @@ def make_model(slots, fixed, components, diagonal, bound, **more):
 
 
 @pytest.mark.parametrize(("sizes", "slots", "fixed", "components", "diagonal", "bound"), CASES)
+@may_warn("min_parity=1 rounds")
 def test_draws_match_the_enumerated_posterior(sizes, slots, fixed, components, diagonal, bound):
     X, groups = tiny_table(sizes)
     every, weights = exact_posterior(X, groups, slots, fixed, components, diagonal, **bound)
