@@ -23,7 +23,7 @@ FRAME = pd.DataFrame(X, columns=["age", "income"])
 
 
 @parametrize_with_checks([HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)])
-@may_warn("No sensitive_features")
+@may_warn("No sensitive_features", "The data do not support")
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -94,7 +94,7 @@ def test_a_selected_component_is_its_own_on_the_chosen_and_shared_given_them():
     values, labels = rng.normal(size=(3, 50)).cumsum(axis=0), np.arange(50) % 2
     model = Likelihood(PRIOR, values + labels, np.array([0, 50]), selecting=True)
     components = model.draw(rng, model.moments(labels, 2), chosen)
-    means, covariances = PRIOR.gaussian.means_and_covariances(PRIOR.gaussian_block(components[0]))
+    means, covariances = PRIOR.gaussian.means_and_covariances(PRIOR.gaussian_section(components[0]))
     margins = [
         stats.multivariate_normal(m[chosen], c[np.ix_(chosen, chosen)]).logpdf(
             model.values[chosen].T

@@ -33,7 +33,7 @@ SHAPE, RATE = 1.5, 0.3
 
 
 class Poisson(NamedTuple):
-    """A block holds each column's sum, or its log mean. Factorials are the same in any cluster."""
+    """A section holds each column's sum, or its log mean. Factorials cancel, and are left out."""
 
     n_features: int
     shape: float
@@ -52,7 +52,7 @@ class Poisson(NamedTuple):
         return self.n_features
 
     @property
-    def block_length(self):
+    def section_length(self):
         return self.n_features
 
     def encode(self, columns):
@@ -63,50 +63,50 @@ class Poisson(NamedTuple):
 
 
 @leaf
-def add_labelled(family, values, blocks, first, stop, labels):
+def add_labelled(family, values, sections, first, stop, labels):
     for j in range(len(values)):
         for i in range(first, stop):
-            blocks[labels[i], j] += values[j, i]
+            sections[labels[i], j] += values[j, i]
 
 
 @kernel
-def add_weighted(family, values, blocks, starts, weights):
+def add_weighted(family, values, sections, starts, weights):
     for a in range(starts.size - 1):
         for k in range(len(weights)):
             for j in range(len(values)):
                 for i in range(starts[a], starts[a + 1]):
-                    blocks[a, k, j] += weights[k, i] * values[j, i]
+                    sections[a, k, j] += weights[k, i] * values[j, i]
 
 
 @leaf
-def add_scores(family, values, block, first, scores, scratch):
+def add_scores(family, values, section, first, scores, scratch):
     for j in range(len(values)):
         for i in range(scores.size):
-            scores[i] += values[j, first + i] * block[j]
+            scores[i] += values[j, first + i] * section[j]
 
 
 @leaf
-def log_marginal(family, block, total, cell, count):
-    for j in range(block.size):
-        shape = family.shape + block[j]
+def log_marginal(family, section, total, cell, count):
+    for j in range(section.size):
+        shape = family.shape + section[j]
         total += math.lgamma(shape) - shape * math.log(family.rate + count)
     return total
 
 
 @leaf
-def typical(family, block, total, cell, count, scratch):
-    for j in range(block.size):
-        mean = (family.shape + block[j]) / (family.rate + count)
-        block[j] = math.log(mean)
+def typical(family, section, total, cell, count, scratch):
+    for j in range(section.size):
+        mean = (family.shape + section[j]) / (family.rate + count)
+        section[j] = math.log(mean)
         total -= mean
     return total
 
 
 @leaf
-def draw(family, block, total, cell, count, scratch, rng):
-    for j in range(block.size):
-        mean = rng.standard_gamma(family.shape + block[j]) / (family.rate + count)
-        block[j] = math.log(mean)
+def draw(family, section, total, cell, count, scratch, rng):
+    for j in range(section.size):
+        mean = rng.standard_gamma(family.shape + section[j]) / (family.rate + count)
+        section[j] = math.log(mean)
         total -= mean
     return total
 

@@ -82,7 +82,9 @@ def _shortest_path(heaps: Heaps, sizes: Ints, prices: Floats, before: Ints) -> i
                 prices[m] += min(distance[m], distance[k])
             return k
         done[k] = True
-        for m in range(sizes.size if heaps.filled[k] else 0):
+        if heaps.filled[k] == 0:
+            continue
+        for m in range(sizes.size):
             if not done[m]:
                 via = distance[k] + max(heaps.keys[m, heaps.start[k]] + prices[k] - prices[m], 0.0)
                 if via < distance[m]:

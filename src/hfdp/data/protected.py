@@ -95,11 +95,14 @@ def _as_frame(values: Any, argument: str) -> pd.DataFrame:
 
 def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tuple[Ints, list[Any]]:
     """Each row's position among the distinct values, in which None stands for a missing one."""
-    where = f"Column {column.name!r} of {argument}" if isinstance(column.name, str) else argument
+    where = Message("{arg:{argument}}", argument=argument)
+    if isinstance(column.name, str):
+        where = Message("Column {name!r} of {source}", name=column.name, source=where)
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:
-        raise ValueError(f"{where} must hold plain values, such as text or numbers.") from None
+        template = "{where} must hold plain values, such as text or numbers."
+        raise ValueError(Message(template, where=where)) from None
     missing = np.flatnonzero(codes < 0)
     if missing.size and not gaps_allowed:
         way = ", or leave them out of the bound with exempt=[np.nan]"

@@ -25,7 +25,7 @@ def label_moments(
     prior: ComponentPrior, values: Floats, starts: Ints, labels: Ints, width: int
 ) -> Floats:
     """The moments of each stratum in each of `width` clusters."""
-    moments = np.zeros((starts.size - 1, width, prior.block_starts[-1]))
+    moments = np.zeros((starts.size - 1, width, prior.section_starts[-1]))
     for a in range(starts.size - 1):
         for i in range(starts[a], starts[a + 1]):
             moments[a, labels[i], COUNT] += 1.0
@@ -42,10 +42,10 @@ def weighted_moments(
     optimise it a second time, which changes the order of its sums and so a seed's draws.
     """
     moments = np.zeros((len(starts) - 1, len(weights), prior.length))
-    each = zip(prior.families, prior.split_values(values), prior.blocks(moments), strict=True)
-    for family, own, blocks in each:
-        if family.block_length:
-            family.kernels().add_weighted(family, own, blocks, starts, weights)
+    each = zip(prior.families, prior.split_values(values), prior.sections(moments), strict=True)
+    for family, own, sections in each:
+        if family.section_length:
+            family.kernels().add_weighted(family, own, sections, starts, weights)
     counts(moments)[:] = prior.gaussian_parts(moments).weight
     return moments
 
@@ -55,7 +55,7 @@ def weighted_moments_in_kernel(
     prior: ComponentPrior, values: Floats, starts: Ints, weights: Floats
 ) -> Floats:
     """`weighted_moments`, for compiled code."""
-    moments = np.zeros((starts.size - 1, len(weights), prior.block_starts[-1]))
+    moments = np.zeros((starts.size - 1, len(weights), prior.section_starts[-1]))
     _add_weighted(prior, values, moments, (starts, weights))
     for a in range(starts.size - 1):
         for k in range(len(weights)):

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 def on_rows(name: str) -> Callable[..., Any]:
     """``call(prior, values, packed, arguments)``, which runs each family's kernel `name` as::
 
-    kernel(family, its rows of values, its block of packed, *arguments)
+    kernel(family, its rows of values, its section of packed, *arguments)
     """
 
     @intrinsic
@@ -27,9 +27,11 @@ def on_rows(name: str) -> Callable[..., Any]:
             own_prior, own_values, own_packed, rest = map(_Value, signature.args, given)
             for f, family in enumerate(code.items(code.field(own_prior, "families"))):
                 rows = code.part(own_values, code.field(own_prior, "value_starts"), f, last=False)
-                block = code.part(own_packed, code.field(own_prior, "block_starts"), f, last=True)
-                code.call(_kernel(family, name), [family, rows, block, *code.items(rest)])
-                code.release(rows, block)
+                section = code.part(
+                    own_packed, code.field(own_prior, "section_starts"), f, last=True
+                )
+                code.call(_kernel(family, name), [family, rows, section, *code.items(rest)])
+                code.release(rows, section)
             return context.get_dummy_value()
 
         return types.none(prior, values, packed, arguments), generate
@@ -40,7 +42,7 @@ def on_rows(name: str) -> Callable[..., Any]:
 def on_cell(name: str) -> Callable[..., Any]:
     """``call(prior, packed, arguments)``, which adds up each family's kernel `name` as::
 
-    total = kernel(family, its block of packed, total, *arguments)
+    total = kernel(family, its section of packed, total, *arguments)
     """
 
     @intrinsic
@@ -50,9 +52,13 @@ def on_cell(name: str) -> Callable[..., Any]:
             own_prior, own_packed, rest = map(_Value, signature.args, given)
             total = _Value(types.float64, context.get_constant(types.float64, 0.0))
             for f, family in enumerate(code.items(code.field(own_prior, "families"))):
-                block = code.part(own_packed, code.field(own_prior, "block_starts"), f, last=True)
-                total = code.call(_kernel(family, name), [family, block, total, *code.items(rest)])
-                code.release(block)
+                section = code.part(
+                    own_packed, code.field(own_prior, "section_starts"), f, last=True
+                )
+                total = code.call(
+                    _kernel(family, name), [family, section, total, *code.items(rest)]
+                )
+                code.release(section)
             return context.cast(builder, total.code, total.type, types.float64)
 
         return types.float64(prior, packed, arguments), generate

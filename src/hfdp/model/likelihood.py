@@ -116,7 +116,7 @@ class Likelihood:
         return replace(self, prior=prior, values=values, pinned=True)
 
     def _gaussian(self, packed: Floats) -> Floats:
-        return np.ascontiguousarray(self.prior.gaussian_block(packed))
+        return np.ascontiguousarray(self.prior.gaussian_section(packed))
 
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
         """Each row's log density in each cluster plus `offsets[stratum, k]`, as (K, N)."""
@@ -137,7 +137,7 @@ class Likelihood:
         if (rows := self._incomplete) is not None:
             own, corrected = self._gaussian(components), self._gaussian(moments)
             latent.correct_moments(self.prior.gaussian, own, self.values, rows, shares, corrected)
-            self.prior.gaussian_block(moments)[:] = corrected
+            self.prior.gaussian_section(moments)[:] = corrected
         return moments
 
     def fitted_moments(self, labels: Ints, width: int, components: Floats | None) -> Floats:

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hfdp._types import Floats, Ints
-from hfdp.model.families.gaussian.block import Parts
 from hfdp.model.families.gaussian.family import Gaussian
+from hfdp.model.families.gaussian.section import Parts
 from hfdp.model.families.interface import Family
 from hfdp.model.families.nominal import Nominal
 
@@ -39,14 +39,14 @@ def counts(moments: Floats) -> Floats:
 class ComponentPrior(NamedTuple):
     """The families of a table's columns, and where each has its part of the vectors.
 
-    Family f has the block ``block_starts[f]:block_starts[f + 1]``, and the rows of `values` that
-    `value_starts` gives in the same way. The Gaussian family comes first and the nominal one
+    Family f has the section ``section_starts[f]:section_starts[f + 1]``, and the rows of `values`
+    that `value_starts` gives in the same way. The Gaussian family comes first and the nominal one
     second, even if they have no columns, so that the sampler is compiled once for all tables.
     """
 
     families: tuple[Any, ...]
     value_starts: tuple[int, ...]
-    block_starts: tuple[int, ...]
+    section_starts: tuple[int, ...]
     n_cells: int
 
     @classmethod
@@ -55,7 +55,7 @@ class ComponentPrior(NamedTuple):
         return cls(
             families,
             tuple(accumulate((family.n_values for family in families), initial=0)),
-            tuple(accumulate((family.block_length for family in families), initial=COUNT + 1)),
+            tuple(accumulate((family.section_length for family in families), initial=COUNT + 1)),
             len(gaussian.means),
         )
 
@@ -66,7 +66,7 @@ class ComponentPrior(NamedTuple):
     @property
     def length(self) -> int:
         """The length of a vector of moments, and of a component."""
-        return self.block_starts[-1]
+        return self.section_starts[-1]
 
     @property
     def n_features(self) -> int:
@@ -76,15 +76,15 @@ class ComponentPrior(NamedTuple):
         """The same prior, with these fields of the Gaussian family changed."""
         return self.of(self.gaussian._replace(**changes), *self.families[1:])
 
-    def blocks(self, packed: Floats) -> list[Floats]:
-        """Each family's block of moments or components, as views."""
-        return [packed[..., first:stop] for first, stop in pairwise(self.block_starts)]
+    def sections(self, packed: Floats) -> list[Floats]:
+        """Each family's section of moments or components, as views."""
+        return [packed[..., first:stop] for first, stop in pairwise(self.section_starts)]
 
-    def gaussian_block(self, packed: Floats) -> Floats:
-        return packed[..., self.block_starts[0] : self.block_starts[1]]
+    def gaussian_section(self, packed: Floats) -> Floats:
+        return packed[..., self.section_starts[0] : self.section_starts[1]]
 
     def gaussian_parts(self, packed: Floats) -> Parts:
-        return self.gaussian.parts(self.gaussian_block(packed))
+        return self.gaussian.parts(self.gaussian_section(packed))
 
     def split_values(self, values: Floats) -> list[Floats]:
         """Each family's rows of `values`, as views."""
@@ -100,9 +100,9 @@ class ComponentPrior(NamedTuple):
         return pooled.vector / pooled.weight[:, None]
 
 
-def pack_components(constants: Floats, blocks: Sequence[Floats]) -> Floats:
-    """Components from their constants (...) and from each family's blocks (..., length)."""
-    return np.concatenate([constants[..., None], *blocks], axis=-1)
+def pack_components(constants: Floats, sections: Sequence[Floats]) -> Floats:
+    """Components from their constants (...) and from each family's sections (..., length)."""
+    return np.concatenate([constants[..., None], *sections], axis=-1)
 
 
 def kept_places(kept: Sequence[np.ndarray]) -> Ints:

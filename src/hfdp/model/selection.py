@@ -104,15 +104,15 @@ class Selector:
         They are made from each cluster's `own` component of the chosen features, and from one
         `pooled` component of all features, which the others follow.
         """
-        constants, blocks = np.zeros(own.shape[:2]), []
-        for family, flags, own_block, pooled_block in zip(
+        constants, sections = np.zeros(own.shape[:2]), []
+        for family, flags, own_section, pooled_section in zip(
             self.prior.families,
             self._by_family(chosen),
-            self.view(chosen).prior.blocks(own),
-            self.prior.blocks(pooled),
+            self.view(chosen).prior.sections(own),
+            self.prior.sections(pooled),
             strict=True,
         ):
-            block, constant = family.join(flags, own_block, pooled_block)
-            blocks.append(block)
+            section, constant = family.join(flags, own_section, pooled_section)
+            sections.append(section)
             constants += constant
-        return pack_components(constants, blocks)
+        return pack_components(constants, sections)

@@ -1,7 +1,7 @@
 """The nominal family: category probabilities for each column, under a symmetric Dirichlet prior.
 
 The categories of all columns are numbered in one sequence. A row's value is its category's number,
-or -1 if it is missing. A block holds each category's count, or its log probability.
+or -1 if it is missing. A section holds each category's count, or its log probability.
 """
 
 import math
@@ -44,7 +44,7 @@ class Nominal(NamedTuple):
         return self.n_features
 
     @property
-    def block_length(self) -> int:
+    def section_length(self) -> int:
         return int(self.starts[-1])
 
     def encode(self, columns: Floats) -> Floats:
@@ -52,7 +52,7 @@ class Nominal(NamedTuple):
 
     def points(self, values: Floats) -> Floats:
         """One indicator for each category."""
-        marks = np.zeros((self.block_length, values.shape[1]))
+        marks = np.zeros((self.section_length, values.shape[1]))
         for codes in values:
             known = np.flatnonzero(codes >= 0)
             marks[codes[known].astype(np.int64), known] = 1.0
@@ -75,79 +75,79 @@ class Nominal(NamedTuple):
 
 @leaf
 def _add_labelled(
-    family: Nominal, values: Floats, blocks: Floats, first: int, stop: int, labels: Ints
+    family: Nominal, values: Floats, sections: Floats, first: int, stop: int, labels: Ints
 ) -> None:
     for j in range(len(values)):
         for i in range(first, stop):
             if values[j, i] >= 0.0:
-                blocks[labels[i], int(values[j, i])] += 1.0
+                sections[labels[i], int(values[j, i])] += 1.0
 
 
 @kernel
 def _add_weighted(
-    family: Nominal, values: Floats, blocks: Floats, starts: Ints, weights: Floats
+    family: Nominal, values: Floats, sections: Floats, starts: Ints, weights: Floats
 ) -> None:
     for a in range(starts.size - 1):
         for k in range(len(weights)):
             for j in range(len(values)):
                 for i in range(starts[a], starts[a + 1]):
                     if values[j, i] >= 0.0:
-                        blocks[a, k, int(values[j, i])] += weights[k, i]
+                        sections[a, k, int(values[j, i])] += weights[k, i]
 
 
 @leaf
 def _add_scores(
-    family: Nominal, values: Floats, block: Floats, first: int, scores: Floats, scratch: Floats
+    family: Nominal, values: Floats, section: Floats, first: int, scores: Floats, scratch: Floats
 ) -> None:
     for j in range(len(values)):
         for i in range(scores.size):
             if values[j, first + i] >= 0.0:
-                scores[i] += block[int(values[j, first + i])]
+                scores[i] += section[int(values[j, first + i])]
 
 
 @leaf
-def _log_marginal(family: Nominal, block: Floats, total: float, cell: int, count: float) -> float:
+def _log_marginal(family: Nominal, section: Floats, total: float, cell: int, count: float) -> float:
     for j in range(family.starts.size - 1):
         mass = 0.0
         for at in range(family.starts[j], family.starts[j + 1]):
-            total += math.lgamma(block[at] + SHAPE)
-            mass += block[at] + SHAPE
+            total += math.lgamma(section[at] + SHAPE)
+            mass += section[at] + SHAPE
         total -= math.lgamma(mass)
     return total
 
 
 @leaf
-def _normalise(family: Nominal, block: Floats) -> None:
+def _normalise(family: Nominal, section: Floats) -> None:
     """Turn the categories' weights into log probabilities."""
     for j in range(family.starts.size - 1):
         mass = 0.0
         for at in range(family.starts[j], family.starts[j + 1]):
-            mass += block[at]
+            mass += section[at]
         for at in range(family.starts[j], family.starts[j + 1]):
-            block[at] = math.log(block[at] / mass)
+            section[at] = math.log(section[at] / mass)
 
 
 @leaf
 def _typical(
-    family: Nominal, block: Floats, total: float, cell: int, count: float, scratch: Floats
+    family: Nominal, section: Floats, total: float, cell: int, count: float, scratch: Floats
 ) -> float:
-    for at in range(block.size):
-        block[at] += SHAPE
-    _normalise(family, block)
+    for at in range(section.size):
+        section[at] += SHAPE
+    _normalise(family, section)
     return total
 
 
 @leaf
 def _draw(
     family: Nominal,
-    block: Floats,
+    section: Floats,
     total: float,
     cell: int,
     count: float,
     scratch: Floats,
     rng: np.random.Generator,
 ) -> float:
-    for at in range(block.size):
-        block[at] = rng.standard_gamma(block[at] + SHAPE) + 1e-300
-    _normalise(family, block)
+    for at in range(section.size):
+        section[at] = rng.standard_gamma(section[at] + SHAPE) + 1e-300
+    _normalise(family, section)
     return total

@@ -175,8 +175,9 @@ def _deal_to_count(
     """
     left, tilt = odds.size, 1.0
     mean, variance = _expected(odds, tilt)
-    for _ in range(30 if 0 < count < left else 0):
-        if abs(count - mean) < 0.1 + 0.1 * math.sqrt(variance):
+    has_choice = 0 < count < left
+    for _ in range(30):
+        if not has_choice or abs(count - mean) < 0.1 + 0.1 * math.sqrt(variance):
             break
         tilt *= math.exp(min(max(_correction(count, left, mean, variance), -3.0), 3.0))
         mean, variance = _expected(odds, tilt)

@@ -8,25 +8,25 @@ import numpy as np
 from hfdp._compile import leaf
 from hfdp._numerics import cholesky_in_place, solve_lower
 from hfdp._types import Floats
-from hfdp.model.families.gaussian.block import WEIGHT
+from hfdp.model.families.gaussian.section import WEIGHT
 
 if TYPE_CHECKING:
     from hfdp.model.families.gaussian.family import Gaussian
 
 
 @leaf
-def _update(family: "Gaussian", block: Floats, cell: int, count: float) -> None:
+def _update(family: "Gaussian", section: Floats, cell: int, count: float) -> None:
     """Replace a cell's statistics by its posterior: μ_n, the Cholesky factor of Λ_n, and λ_n."""
     d, prior_mean = family.means.shape[1], family.means[cell]
-    matrix = block[d:WEIGHT]
-    block[WEIGHT] += family.mean_precision
+    matrix = section[d:WEIGHT]
+    section[WEIGHT] += family.mean_precision
     at = 0
     for j in range(d):
-        block[j] = (block[j] + family.mean_precision * prior_mean[j]) / block[WEIGHT]
+        section[j] = (section[j] + family.mean_precision * prior_mean[j]) / section[WEIGHT]
         for m in range(j if family.diagonal else 0, j + 1):
             matrix[at] += (
                 family.mean_precision * prior_mean[j] * prior_mean[m]
-                - block[WEIGHT] * block[j] * block[m]
+                - section[WEIGHT] * section[j] * section[m]
                 + (family.scale[at] + count * family.blur[at])
             )
             at += 1
@@ -38,22 +38,24 @@ def _update(family: "Gaussian", block: Floats, cell: int, count: float) -> None:
 
 
 @leaf
-def log_marginal(family: "Gaussian", block: Floats, total: float, cell: int, count: float) -> float:
+def log_marginal(
+    family: "Gaussian", section: Floats, total: float, cell: int, count: float
+) -> float:
     """The log of the integral of the posterior's density, but for powers of 2."""
-    _update(family, block, cell, count)
+    _update(family, section, cell, count)
     d, freedom = family.means.shape[1], family.degrees_of_freedom + count
-    total -= d / 2 * (math.log(block[WEIGHT]) + count * math.log(math.pi))
+    total -= d / 2 * (math.log(section[WEIGHT]) + count * math.log(math.pi))
     for j in range(d):
         total += math.lgamma((freedom - (0 if family.diagonal else j)) / 2)
-        total -= freedom * math.log(block[d + (j if family.diagonal else j * (j + 3) // 2)])
+        total -= freedom * math.log(section[d + (j if family.diagonal else j * (j + 3) // 2)])
     return total
 
 
 @leaf
-def _finish(family: "Gaussian", block: Floats, root: Floats) -> float:
+def _finish(family: "Gaussian", section: Floats, root: Floats) -> float:
     """Replace the factor C of Λ_n by U = root · C⁻¹. Returns the log density at the mean."""
     d = family.means.shape[1]
-    factor, peak = block[d:WEIGHT], -d / 2 * math.log(2 * math.pi)
+    factor, peak = section[d:WEIGHT], -d / 2 * math.log(2 * math.pi)
     for j in range(d):
         if family.diagonal:
             root[j] /= factor[j]
@@ -75,22 +77,22 @@ def _finish(family: "Gaussian", block: Floats, root: Floats) -> float:
 
 @leaf
 def typical(
-    family: "Gaussian", block: Floats, total: float, cell: int, count: float, root: Floats
+    family: "Gaussian", section: Floats, total: float, cell: int, count: float, root: Floats
 ) -> float:
     """The posterior's mean of the mean, and of the precision."""
-    _update(family, block, cell, count)
+    _update(family, section, cell, count)
     for at in range(family.scale.size):
         root[at] = 0.0
     for j in range(family.means.shape[1]):
         at = j if family.diagonal else j * (j + 3) // 2
         root[at] = math.sqrt(family.degrees_of_freedom + count)
-    return total + _finish(family, block, root)
+    return total + _finish(family, section, root)
 
 
 @leaf
 def draw(
     family: "Gaussian",
-    block: Floats,
+    section: Floats,
     total: float,
     cell: int,
     count: float,
@@ -98,7 +100,7 @@ def draw(
     rng: np.random.Generator,
 ) -> float:
     """Draw the precision by Bartlett's decomposition, and then the mean."""
-    _update(family, block, cell, count)
+    _update(family, section, cell, count)
     d, size = family.means.shape[1], family.scale.size
     root, noise = scratch[:size], scratch[size : size + d]
     at = 0
@@ -109,10 +111,10 @@ def draw(
         freedom = family.degrees_of_freedom + count - (0 if family.diagonal else d - 1 - j)
         root[at] = math.sqrt(max(2 * rng.standard_gamma(freedom / 2), 1e-30))
         at += 1
-        noise[j] = rng.standard_normal() / math.sqrt(block[WEIGHT])
-    peak = _finish(family, block, root)
+        noise[j] = rng.standard_normal() / math.sqrt(section[WEIGHT])
+    peak = _finish(family, section, root)
     if not family.diagonal:
         solve_lower(root, noise)
     for j in range(d):
-        block[j] += noise[j] / root[j] if family.diagonal else noise[j]
+        section[j] += noise[j] / root[j] if family.diagonal else noise[j]
     return total + peak

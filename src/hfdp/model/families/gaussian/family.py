@@ -7,7 +7,7 @@ import numpy as np
 
 from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.gaussian import conjugate, rows
-from hfdp.model.families.gaussian.block import Parts, block_length, split_block
+from hfdp.model.families.gaussian.section import Parts, section_length, split_section
 from hfdp.model.families.interface import Kernels
 
 
@@ -64,8 +64,8 @@ class Gaussian(NamedTuple):
         return self.n_features + self.weighted
 
     @property
-    def block_length(self) -> int:
-        return block_length(self.n_features, len(self.scale))
+    def section_length(self) -> int:
+        return section_length(self.n_features, len(self.scale))
 
     @property
     def pairs(self) -> tuple[Ints, ...]:
@@ -73,8 +73,8 @@ class Gaussian(NamedTuple):
         d = self.n_features
         return np.diag_indices(d) if self.diagonal else np.tril_indices(d)
 
-    def parts(self, blocks: Floats) -> Parts:
-        return split_block(blocks, self.n_features)
+    def parts(self, sections: Floats) -> Parts:
+        return split_section(sections, self.n_features)
 
     def encode(self, columns: Floats) -> Floats:
         return columns
@@ -82,28 +82,28 @@ class Gaussian(NamedTuple):
     def points(self, values: Floats) -> Floats:
         return values[: self.n_features]
 
-    def means_and_covariances(self, blocks: Floats) -> tuple[Floats, Floats]:
+    def means_and_covariances(self, sections: Floats) -> tuple[Floats, Floats]:
         """The means (..., d) and covariances (..., d, d) of components."""
-        parts, d = self.parts(blocks), self.n_features
-        root = np.zeros((*blocks.shape[:-1], d, d))
+        parts, d = self.parts(sections), self.n_features
+        root = np.zeros((*sections.shape[:-1], d, d))
         one, other = self.pairs
         root[..., one, other] = parts.matrix
         factor = np.linalg.inv(root)
         return parts.vector, factor @ factor.swapaxes(-1, -2)
 
     def components(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-        """The blocks of these components, and their log densities at the mean."""
+        """The sections of these components, and their log densities at the mean."""
         d = self.n_features
         root = np.linalg.inv(np.linalg.cholesky(covariances))
-        blocks = np.zeros((*means.shape[:-1], self.block_length))
-        self.parts(blocks).vector[:] = means
+        sections = np.zeros((*means.shape[:-1], self.section_length))
+        self.parts(sections).vector[:] = means
         one, other = self.pairs
-        self.parts(blocks).matrix[:] = root[..., one, other]
+        self.parts(sections).matrix[:] = root[..., one, other]
         blur = np.zeros((d, d))
         blur[self.pairs] = blur.T[self.pairs] = self.blur
         peaks = np.log(root.diagonal(axis1=-2, axis2=-1)).sum(axis=-1)
         peaks -= (d * math.log(2 * math.pi) + (root @ blur * root).sum(axis=(-2, -1))) / 2
-        return blocks, peaks
+        return sections, peaks
 
     def subset(self, chosen: Mask) -> tuple[Self, Mask]:
         """ν₀ falls by one for each feature left out, as in the inverse Wishart's margins."""
@@ -116,7 +116,7 @@ class Gaussian(NamedTuple):
             scale=self.scale[pairs],
             blur=self.blur[pairs],
         )
-        kept = np.ones(self.block_length)
+        kept = np.ones(self.section_length)
         self.parts(kept).vector[:] = chosen
         self.parts(kept).matrix[:] = pairs
         return own, kept > 0

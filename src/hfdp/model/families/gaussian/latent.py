@@ -11,7 +11,7 @@ after another, which is exact for one such value in a row of a Gaussian componen
 A row's *credit* is its log density minus the expected log density of its completed form. Added to
 the marginal density of the expected moments, it gives a variational bound to compare solutions by.
 
-`components` and `moments` here are the Gaussian family's blocks alone.
+`components` and `moments` here are the Gaussian family's sections alone.
 """
 
 import math
@@ -23,8 +23,8 @@ from hfdp._compile import helper, inlined_leaf, kernel, leaf
 from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper
 from hfdp._truncated_normal import draw_truncated, truncated_moments
 from hfdp._types import Floats, Ints
-from hfdp.model.families.gaussian.block import CREDIT, WEIGHT
 from hfdp.model.families.gaussian.family import Gaussian
+from hfdp.model.families.gaussian.section import CREDIT, WEIGHT
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 

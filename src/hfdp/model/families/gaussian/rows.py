@@ -7,7 +7,7 @@ import numpy as np
 from hfdp._compile import leaf, vector_kernel, vector_leaf
 from hfdp._numerics import TILE
 from hfdp._types import Floats, Ints
-from hfdp.model.families.gaussian.block import WEIGHT
+from hfdp.model.families.gaussian.section import WEIGHT
 
 if TYPE_CHECKING:
     from hfdp.model.families.gaussian.family import Gaussian
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @leaf
 def add_labelled(
-    family: "Gaussian", values: Floats, blocks: Floats, first: int, stop: int, labels: Ints
+    family: "Gaussian", values: Floats, sections: Floats, first: int, stop: int, labels: Ints
 ) -> None:
     d = family.means.shape[1]
     for i in range(first, stop):
@@ -23,11 +23,11 @@ def add_labelled(
         weight = values[d, i] if family.weighted else 1.0
         for j in range(d):
             x = weight * values[j, i]
-            blocks[k, j] += x
+            sections[k, j] += x
             for m in range(j if family.diagonal else 0, j + 1):
-                blocks[k, at] += x * values[m, i]
+                sections[k, at] += x * values[m, i]
                 at += 1
-        blocks[k, WEIGHT] += weight
+        sections[k, WEIGHT] += weight
 
 
 @vector_leaf
@@ -47,7 +47,7 @@ def _add_products(weighted: Floats, values: Floats, j: int, first: int, sums: Fl
 
 @vector_kernel
 def add_weighted(
-    family: "Gaussian", values: Floats, blocks: Floats, starts: Ints, weights: Floats
+    family: "Gaussian", values: Floats, sections: Floats, starts: Ints, weights: Floats
 ) -> None:
     """Every row has s = 1 here."""
     d, weighted = family.means.shape[1], np.empty(TILE)
@@ -58,7 +58,7 @@ def add_weighted(
                 weight, total = weights[k, first : first + n], 0.0
                 for i in range(n):
                     total += weight[i]
-                blocks[a, k, WEIGHT] += total
+                sections[a, k, WEIGHT] += total
                 at = d
                 for j in range(d):
                     x = values[j, first : first + n]
@@ -66,17 +66,22 @@ def add_weighted(
                     for i in range(n):
                         weighted[i] = weight[i] * x[i]
                         total, square = total + weighted[i], square + weighted[i] * x[i]
-                    blocks[a, k, j] += total
+                    sections[a, k, j] += total
                     if not family.diagonal:
-                        _add_products(weighted[:n], values, j, first, blocks[a, k, at:])
+                        _add_products(weighted[:n], values, j, first, sections[a, k, at:])
                         at += j
-                    blocks[a, k, at] += square
+                    sections[a, k, at] += square
                     at += 1
 
 
 @vector_leaf
 def add_scores(
-    family: "Gaussian", values: Floats, block: Floats, first: int, scores: Floats, whitened: Floats
+    family: "Gaussian",
+    values: Floats,
+    section: Floats,
+    first: int,
+    scores: Floats,
+    whitened: Floats,
 ) -> None:
     """Subtract half the square of each entry j of U (x - mean).
 
@@ -86,7 +91,7 @@ def add_scores(
     d, n = family.means.shape[1], scores.size
     for j in range(d):
         if family.diagonal:
-            x, mean, weight = values[j, first : first + n], block[j], block[d + j]
+            x, mean, weight = values[j, first : first + n], section[j], section[d + j]
             for i in range(n):
                 scores[i] -= 0.5 * (weight * (x[i] - mean)) ** 2
             continue
@@ -95,10 +100,10 @@ def add_scores(
             m1, m2, m3 = min(m + 1, j), min(m + 2, j), min(m + 3, j)
             x0, x1 = values[m, first:], values[m1, first:]
             x2, x3 = values[m2, first:], values[m3, first:]
-            w0, w1 = block[row + m], block[row + m1] * (m1 > m)
-            w2, w3 = block[row + m2] * (m2 > m1), block[row + m3] * (m3 > m2)
-            shift = w0 * block[m] + w1 * block[m1]
-            shift += w2 * block[m2] + w3 * block[m3]
+            w0, w1 = section[row + m], section[row + m1] * (m1 > m)
+            w2, w3 = section[row + m2] * (m2 > m1), section[row + m3] * (m3 > m2)
+            shift = w0 * section[m] + w1 * section[m1]
+            shift += w2 * section[m2] + w3 * section[m3]
             kept, half = 1.0 * (m > 0), 0.5 * (m3 == j)
             for i in range(n):
                 y = kept * whitened[i] + w0 * x0[i] + w1 * x1[i] + w2 * x2[i] + w3 * x3[i] - shift

@@ -1,4 +1,4 @@
-"""The layout of the Gaussian family's block, which only this folder may rely on.
+"""The layout of the Gaussian family's section, which only this folder may rely on.
 
 =========  ==========================  =====================================
 part       among moments               in a component
@@ -22,7 +22,7 @@ WEIGHT, CREDIT = -2, -1
 
 
 class Parts(NamedTuple):
-    """Views of the parts of some blocks."""
+    """Views of the parts of some sections."""
 
     vector: Floats
     matrix: Floats
@@ -30,10 +30,12 @@ class Parts(NamedTuple):
     credit: Floats
 
 
-def block_length(d: int, matrix_length: int) -> int:
+def section_length(d: int, matrix_length: int) -> int:
     return d + matrix_length + 2
 
 
-def split_block(blocks: Floats, d: int) -> Parts:
-    """The parts of blocks (..., length) of d features. Writing to them changes the blocks."""
-    return Parts(blocks[..., :d], blocks[..., d:WEIGHT], blocks[..., WEIGHT], blocks[..., CREDIT])
+def split_section(sections: Floats, d: int) -> Parts:
+    """The parts of sections (..., length) of d features. Writing to them changes the sections."""
+    return Parts(
+        sections[..., :d], sections[..., d:WEIGHT], sections[..., WEIGHT], sections[..., CREDIT]
+    )
