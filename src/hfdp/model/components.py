@@ -6,14 +6,14 @@
 
 import numpy as np
 
-from hfdp._compile import inlined_helper, kernel, leaf, vector_kernel
+from hfdp._compile import kernel, leaf, vector_kernel
 from hfdp._numerics import TILE
 from hfdp._types import Floats, Ints
 from hfdp.model.dispatch import on_cell, on_rows
 from hfdp.model.moments import CONSTANT, COUNT, ComponentPrior, counts
 
 _add_labelled = on_rows("add_labelled")
-_add_weighted = on_rows("add_weighted")
+add_weighted_statistics = on_rows("add_weighted")
 _add_scores = on_rows("add_scores")
 _log_marginal = on_cell("log_marginal")
 _typical = on_cell("typical")
@@ -50,18 +50,13 @@ def weighted_moments(
     return moments
 
 
-@inlined_helper
-def weighted_moments_in_kernel(
-    prior: ComponentPrior, values: Floats, starts: Ints, weights: Floats
-) -> Floats:
-    """`weighted_moments`, for compiled code."""
-    moments = np.zeros((starts.size - 1, len(weights), prior.section_starts[-1]))
-    _add_weighted(prior, values, moments, (starts, weights))
+@leaf
+def add_weighted_counts(moments: Floats, starts: Ints, weights: Floats) -> None:
+    """With `add_weighted_statistics`, this is `weighted_moments` for compiled code."""
     for a in range(starts.size - 1):
         for k in range(len(weights)):
             for i in range(starts[a], starts[a + 1]):
                 moments[a, k, COUNT] += weights[k, i]
-    return moments
 
 
 @vector_kernel

@@ -12,7 +12,12 @@ from hfdp._compile import inlined_helper, leaf
 from hfdp._numerics import draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
 from hfdp.inference.mcmc.moves.pairs import Pair
-from hfdp.model.components import score_rows, typical_components, weighted_moments_in_kernel
+from hfdp.model.components import (
+    add_weighted_counts,
+    add_weighted_statistics,
+    score_rows,
+    typical_components,
+)
 from hfdp.model.moments import COUNT, ComponentPrior
 
 _SAMPLE_ROWS = 300
@@ -39,13 +44,17 @@ def launch(
     starts = pair.starts[batch]
     gaussian = pair.values[: prior.families[0].means.shape[1]]
     _first_weights(rng, pair, gaussian, starts[0], starts[-1], work)
-    moments = weighted_moments_in_kernel(prior, pair.values, starts, work)
-    for _ in range(draw_index(rng, 6)):
-        side_odds(prior, moments, pair.values, starts, work)
-        for i in range(starts[0], starts[-1]):
-            work[0, i] = 1.0 / (1.0 + work[1, i])
-            work[1, i] *= work[0, i]
-        moments = weighted_moments_in_kernel(prior, pair.values, starts, work)
+    moments = joined
+    # The sums are in one place only, because each copy of them takes a second to compile.
+    for step in range(1 + draw_index(rng, 6)):
+        if step:
+            side_odds(prior, moments, pair.values, starts, work)
+            for i in range(starts[0], starts[-1]):
+                work[0, i] = 1.0 / (1.0 + work[1, i])
+                work[1, i] *= work[0, i]
+        moments = np.zeros((len(joined), 2, joined.shape[2]))
+        add_weighted_counts(moments, starts, work)
+        add_weighted_statistics(prior, pair.values, moments, (starts, work))
     factor = min(draw_log_uniform(rng, 4.0, 60.0) / (starts[-1] - starts[0] + 1), 1.0)
     flat = moments.ravel()
     for at in range(flat.size):
