@@ -39,6 +39,14 @@ def inlined_helper(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def spliced(function: F) -> F:
+    """A long `helper` with a single caller. Its source is compiled as part of that caller.
+
+    Otherwise it, and all that it calls, would be optimised twice.
+    """
+    return _compile(function, no_cpython_wrapper=True, inline="always")
+
+
 def leaf(function: F) -> F:
     """A `helper` that neither makes nor returns an array. It counts no references to its arrays,
     which in a small function costs more than the work."""

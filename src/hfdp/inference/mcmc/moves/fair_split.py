@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import helper, inlined_helper, inlined_leaf, leaf, vector_leaf
+from hfdp._compile import helper, inlined_helper, inlined_leaf, leaf, spliced, vector_leaf
 from hfdp._numerics import draw_log_uniform, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, column_load, within_budget
@@ -23,7 +23,7 @@ from hfdp.model.moments import COUNT
 _TRIES = 24
 
 
-@inlined_helper
+@spliced
 def divide(
     rng: np.random.Generator,
     target: Target,

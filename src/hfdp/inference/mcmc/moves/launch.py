@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import inlined_helper, leaf
+from hfdp._compile import inlined_helper, leaf, spliced
 from hfdp._numerics import draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
 from hfdp.inference.mcmc.moves.pairs import Pair
@@ -23,7 +23,7 @@ from hfdp.model.moments import COUNT, ComponentPrior
 _SAMPLE_ROWS = 300
 
 
-@inlined_helper
+@spliced
 def launch(
     rng: np.random.Generator, prior: ComponentPrior, pair: Pair, joined: Floats, work: Floats
 ) -> Floats:
