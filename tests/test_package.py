@@ -74,6 +74,17 @@ print(moments[0, 0, -1], make_bound().holds(np.array([[1, 3], [3, 1]])))
     assert run_python(code, tmp_path) == "25.0 True"
 
 
+def test_a_cache_that_names_a_class_which_has_moved_is_started_anew(tmp_path):
+    kernel = "from hfdp._compile import kernel\n@kernel\ndef f(point): return point.x"
+    (tmp_path / "own.py").write_text(kernel)
+    home = tmp_path / "before.py"
+    home.write_text("from collections import namedtuple\nPoint = namedtuple('Point', 'x')")
+    code = "from own import f; from {} import Point; print(f(Point(7)), len(f.stats.cache_hits))"
+    assert run_python(code.format("before"), tmp_path) == "7 0"
+    home.rename(tmp_path / "after.py")
+    assert [run_python(code.format("after"), tmp_path) for _ in range(2)] == ["7 0", "7 1"]
+
+
 def test_the_command_and_the_report_use_no_private_attribute():
     package = Path(_numerics.__file__).parent
     for path in (*package.glob("cli/**/*.py"), *package.glob("report/*.py")):

@@ -107,6 +107,12 @@ def test_a_wrong_flag_is_one_line():
     assert "--clusters" in result.stderr
 
 
+def test_no_arguments_show_the_help():
+    command = [sys.executable, "-m", "hfdp"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (result.stdout + result.stderr).startswith("Usage: hfdp")
+
+
 def test_earlier_results_survive_a_second_run_and_a_full_disk(tmp_path, monkeypatch):
     def snapshot():
         return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}

@@ -67,7 +67,9 @@ def main() -> None:
         if not hasattr(error, "format_message"):
             raise
         message = error.format_message()
-        typer.echo(message if "Usage:" in message else f"Error: {message} See --help.", err=True)
+        # Typer may bring its own copy of Click, so the class cannot be imported from one place.
+        is_help = type(error).__name__ == "NoArgsIsHelpError"
+        typer.echo(message if is_help else f"Error: {message} See --help.", err=True)
         raise SystemExit(2) from None
     gc.freeze()  # It would scan them once more on the way out.
     raise SystemExit(status)
