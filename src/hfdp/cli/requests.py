@@ -79,6 +79,10 @@ class FitRequest(ReadingFlags):
     clusters: Annotated[
         int | None, Option(metavar="K", help="Exactly K clusters. Default: learn the number.")
     ] = None
+    min_clusters: Annotated[
+        int | None,
+        Option(metavar="K", help="At least K segments, by cuts if need be. Default: 2 if it can."),
+    ] = None
     max_clusters: Annotated[int, Option(metavar="K", help="The most clusters to learn.")] = 10
     min_parity: MinParity = None
     min_balance: MinBalance = None
@@ -90,6 +94,16 @@ class FitRequest(ReadingFlags):
     method: Annotated[
         str, Option(metavar="M", help="gibbs, em (no intervals), kmeans, paper-gibbs or paper-em.")
     ] = "gibbs"
+    adaptive: Annotated[
+        bool | None,
+        Option(
+            "--adaptive/--no-adaptive",
+            help="The adaptive model or the plain one. Default: adaptive, but for --g and --b.",
+        ),
+    ] = None
+    as_is: Annotated[
+        Columns, Option(metavar="A,B", help="Columns that the adaptive model must not recode.")
+    ] = None
     ordinal: Annotated[
         Columns, Option(metavar="COL[=A,B,C]", help="Ordered categories. Repeatable.")
     ] = None
@@ -105,7 +119,7 @@ class FitRequest(ReadingFlags):
     ] = False
     family: Annotated[str, Option(metavar="F", help="gaussian, or t for heavy tails.")] = "gaussian"
     components: Annotated[str, Option(metavar="C", help="shifted, separate or shared.")] = "shifted"
-    covariance: Annotated[str, Option(metavar="C", help="full or diag.")] = "full"
+    covariance: Annotated[str, Option(metavar="C", help="auto, full or diag.")] = "auto"
     estimate: Annotated[
         str,
         Option(metavar="E", help="map, the most probable clustering, or dahl, the most typical."),

@@ -28,6 +28,8 @@ class CommandTerms(Terms):
         return flag(FLAG_OF_ARGUMENT.get(name, name))
 
     def setting(self, name: str, value: str) -> str:
+        if value == "True":
+            return self.argument(name)
         unquoted = value.strip("'")
         return f"{self.argument(name)} {unquoted}"
 

@@ -19,14 +19,18 @@ from hfdp.results.result import MixtureDetails, Result
 class HFDP(FairClusterer):
     """Bayesian fair clustering with a guaranteed bound and a learned number of clusters.
 
-    A Gaussian mixture under the hierarchical fair Dirichlet process, with its posterior restricted
+    A mixture under the hierarchical fair Dirichlet process, with its posterior restricted
     to clusterings that meet the bound. The result meets it, or `fit` raises. So does every draw,
     except those of the paper's own sampler.
 
     Parameters
     ----------
     n_clusters : int, optional
-        Exactly this many clusters. By default the number is learned.
+        Exactly this many segments, with cuts if the natural clusters are fewer. By default the
+        number is learned.
+    min_clusters : int, default=1
+        The fewest segments there may be. If the natural clusters are fewer, they are cut into the
+        most segments that reproduce well, from this number up.
     max_clusters : int, default=10
         The most clusters there may be, when the number is learned.
     min_parity : float, optional
@@ -40,17 +44,25 @@ class HFDP(FairClusterer):
     method : {"gibbs", "em", "paper-gibbs", "paper-em"}, default="gibbs"
         "em" finds the best clustering. "gibbs" goes on to sample the posterior around it. The
         other two are the paper's algorithms; they report their best draw that meets the bound.
+    adaptive : bool, optional
+        The adaptive model recodes awkward columns, shares a shape between the clusters, and looks
+        for natural clusters only. False is the plain mixture of free Gaussians on the columns as
+        they are. By default it is True, except with the paper's methods, `g`, `b` or a `*_prior`.
+    as_is : list of columns, optional
+        Columns that the adaptive model must take as they were recorded, by name or position.
+        ``summary().changes`` says what it did to the others.
     components : {"shifted", "separate", "shared"}, default="shifted"
-        One Gaussian for each cluster after each group's mean is moved to the pooled mean; one for
-        each cluster and group, as in the paper; or one for each cluster, on the rows as they are.
-    covariance_type : {"full", "diag"}, default="full"
-        Whether columns may be correlated within a cluster.
+        One Gaussian for each cluster after each group's shift is taken out; one for each
+        cluster and group, as in the paper; or one for each cluster, on the rows as they are.
+    covariance_type : {"auto", "full", "diag"}, default="auto"
+        Whether columns may be correlated within a cluster. "auto" is whichever has more evidence
+        in the adaptive model, and "full" in the plain one.
     g, b : float, optional
         The total concentration is Gamma(g, rate b). By default g = 1 and b = 0.1; but if that
-        would fill `n_clusters` with clusters of a few rows, g = 10 N and b = 1, with a warning.
-        The paper's methods calibrate them to the bound instead.
+        would fill the plain model's `n_clusters` with clusters of a few rows, g = 10 N and b = 1,
+        with a warning. The paper's methods calibrate them to the bound instead.
     mean_prior : array of shape (n_features,), optional
-        μ₀, in the units of X. By default the column means.
+        The plain model's μ₀, in the units of X. By default the column means.
     mean_precision_prior : float, optional
         λ₀. By default 0.01.
     degrees_of_freedom_prior : float, optional
@@ -58,7 +70,7 @@ class HFDP(FairClusterer):
     covariance_prior : array of shape (n_features, n_features) or (n_features,), optional
         Λ₀, in the units of X. By default a quarter of each column's variance.
     n_chains : int, default=4
-        The number of independent searches, and of chains.
+        The number of searches, and of chains.
     n_warmup, n_draws : int, default=500 and 1000
         Sweeps of each chain to discard, and to use.
     draw_memory : float, default=256
@@ -93,10 +105,13 @@ class HFDP(FairClusterer):
         Numbered from 0 by falling size.
     n_clusters_ : int
         The number of clusters in `labels_`.
+    n_natural_clusters_ : int
+        How many natural clusters those are made from. If it is less, some of them are cuts.
     membership_ : array of shape (n_rows, n_clusters_)
         The share of draws in which each row is in each cluster; with "em", `predict_proba`.
     cluster_centers_ : array of shape (n_clusters_, n_features)
-        The mean of each cluster's rows; for a nominal column, its commonest level's position.
+        The mean of each cluster's rows, without any wild values that were warned of; for a nominal
+        column, its commonest level's position.
     parity_, balance_, fair_score_ : float
         What the functions of `hfdp.metrics` give for `labels_`, with their defaults.
     groups_ : list
@@ -136,13 +151,16 @@ class HFDP(FairClusterer):
         self,
         n_clusters: int | None = None,
         *,
+        min_clusters: int = 1,
         max_clusters: int = 10,
         min_parity: float | None = None,
         min_balance: float | None = None,
         epsilon: float | None = None,
         method: str = "gibbs",
+        adaptive: bool | None = None,
+        as_is: Any = None,
         components: str = "shifted",
-        covariance_type: str = "full",
+        covariance_type: str = "auto",
         g: float | None = None,
         b: float | None = None,
         mean_prior: ArrayLike | None = None,
@@ -166,11 +184,14 @@ class HFDP(FairClusterer):
         verbose: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
+        self.min_clusters = min_clusters
         self.max_clusters = max_clusters
         self.min_parity = min_parity
         self.min_balance = min_balance
         self.epsilon = epsilon
         self.method = method
+        self.adaptive = adaptive
+        self.as_is = as_is
         self.components = components
         self.covariance_type = covariance_type
         self.g = g
@@ -246,6 +267,7 @@ class HFDP(FairClusterer):
     def _adopt(self, result: Result) -> None:
         super()._adopt(result)
         assert isinstance(result.details, MixtureDetails)
+        self.n_natural_clusters_ = result.n_natural_clusters
         self.g_ = result.details.g
         self.b_ = result.details.b
         self.__dict__.pop("feature_inclusion_", None)

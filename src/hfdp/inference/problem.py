@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hfdp._limits import ENOUGH_ROWS
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
 from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.model.likelihood import Likelihood
@@ -32,6 +32,9 @@ class Problem:
     tolerance: ClassVar[float] = 2e-4
     """EM stops when an iteration gains less than this for each row."""
 
+    whitened_starts: ClassVar[bool] = False
+    """Whether half of the starts are cut on whitened columns."""
+
     @property
     def n_rows(self) -> int:
         return self.likelihood.n_rows
@@ -44,10 +47,32 @@ class Problem:
         """The prior log probability of a partition with these moments, and its likeliest t."""
         return log_partition_prior(self.weight_prior, np.ascontiguousarray(counts(moments)))
 
+    def likelihood_at(self, moments: Floats) -> Likelihood:
+        """The model by which clusters with these moments are fitted and judged."""
+        return self.likelihood
+
     def parameters(self, moments: Floats) -> tuple[Floats, Floats]:
         """EM's M-step: the components, and the logs of the weights (n_ak + t_k) / (N_a + Σ t)."""
         weights = counts(moments) + self.size_prior(moments)[1]
-        return self.likelihood.typical(moments), np.log(weights / weights.sum(axis=1)[:, None])
+        components = self.likelihood_at(moments).typical(moments)
+        return components, np.log(weights / weights.sum(axis=1)[:, None])
+
+    def parameters_for_new_rows(self, moments: Floats, *, exempt: bool) -> tuple[Floats, Floats]:
+        """`parameters` with a last stratum for exempt rows, unless the fit has `exempt` ones.
+
+        New rows may be exempt though none was in the fit. They are treated as the average.
+        """
+        components, log_weights = self.parameters(moments)
+        if exempt:
+            return components, log_weights
+        pooled = self.pooled().parameters(moments.sum(axis=0, keepdims=True))
+        if len(components) > 1:
+            components = np.vstack([components, pooled[0]])
+        return components, np.vstack([log_weights, pooled[1]])
+
+    def renumbered(self, former: Ints) -> Self:
+        """The problem once cluster k is the one that had the number `former[k]`."""
+        return self
 
     def merit(self, moments: Floats) -> float:
         """log p(X, partition), by which fair partitions with these moments are ranked.
@@ -56,7 +81,7 @@ class Problem:
         other way round. That one is nonsense, so it loses a nat for each row.
         """
         prior = self.likelihood.prior
-        merit = self.size_prior(moments)[0] + self.likelihood.log_marginal(moments)
+        merit = self.size_prior(moments)[0] + self.likelihood_at(moments).log_marginal(moments)
         judged = prior.n_cells > 1 and self.n_rows >= ENOUGH_ROWS
         if judged and _is_crossed(prior.gaussian_parts(moments).vector, counts(moments)):
             merit -= self.weight * self.n_rows

@@ -29,6 +29,9 @@ class Likelihood:
 
     Where a value is latent, `values` has a stand-in. In a `pinned` likelihood, which belongs to
     one chain, that is the chain's present draw.
+
+    With `by_pattern`, rows that have the same features hidden are worked on together. That is
+    faster, but changes the order of sums and draws, which the plain model keeps as it was released.
     """
 
     prior: ComponentPrior
@@ -38,6 +41,7 @@ class Likelihood:
     tails: float = math.inf
     selecting: bool = False
     pinned: bool = False
+    by_pattern: bool = False
 
     @classmethod
     def of(
@@ -59,6 +63,15 @@ class Likelihood:
         """The number of Gaussian features."""
         return self.prior.gaussian.n_features
 
+    @property
+    def gaussian_values(self) -> Floats:
+        """The Gaussian features (d, N), with NaN where a value was missing in the user's table."""
+        values = self.values[: self.d]
+        if self.limits is None:
+            return values
+        # A value that was only set aside has no limits either, but it stands where it lies.
+        return np.where(np.isinf(self.limits).all(axis=2).T & (values == 0), np.nan, values)
+
     @cached_property
     def selector(self) -> Selector:
         return Selector(self.prior)
@@ -72,6 +85,15 @@ class Likelihood:
             return gaussian
         return np.vstack([gaussian, *others, np.zeros(self.n_rows)])
 
+    @cached_property
+    def whitened_points(self) -> Floats:
+        """`points` with the Gaussian features uncorrelated, to show a gap across their trend."""
+        own = self.points[: self.d]
+        own = own - own.mean(axis=1, keepdims=True)
+        variances, axes = np.linalg.eigh(own @ own.T / self.n_rows)
+        whitening = (axes / np.sqrt(variances.clip(1e-6))) @ axes.T
+        return np.vstack([whitening @ own, self.points[self.d :]])
+
     def _latent_where(self, flagged: Callable[[Floats], Any]) -> latent.Latent | None:
         if self.tails < math.inf:
             rows = np.arange(self.n_rows)
@@ -79,6 +101,9 @@ class Likelihood:
             return None
         limits = np.zeros((1, self.d, 2)) if self.limits is None else self.limits
         strata = np.searchsorted(self.starts, rows, "right") - 1
+        if self.by_pattern and self.limits is not None:
+            hidden = np.packbits(limits[rows, :, 0] < limits[rows, :, 1], axis=1)
+            rows = rows[np.lexsort((*hidden.T, strata))]
         return latent.Latent(limits, rows, strata, self.tails, self.pinned)
 
     @cached_property

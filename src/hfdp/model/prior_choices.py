@@ -11,10 +11,15 @@ from hfdp._validation import check_number
 from hfdp.model.families import FAMILY_OF_KIND
 from hfdp.model.families.gaussian.family import Gaussian, pack
 from hfdp.model.moments import ComponentPrior
-from hfdp.preprocessing.preprocessor import Prepared, Preprocessor
+from hfdp.preprocessing.preprocessor import Prepared, Preprocessor, other_families
 
 MEAN_PRECISION = 0.01
 SCALE = 0.25
+
+
+STRAY_CHANCE = 0.2
+"""The adaptive model's blur of categories. Without it, dividing the rows by any one category would
+cost nothing, and the slightest link to another column would make that a pair of clusters."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +38,14 @@ def build_prior(
     choices: PriorChoices, preprocessor: Preprocessor, rows: Prepared
 ) -> ComponentPrior:
     """The prior of every family, for the `rows` that `preprocessor` made."""
-    kinds, passed = preprocessor.kinds, preprocessor.passed
+    kinds, passed = preprocessor.passed_kinds, preprocessor.passed
     others = []
-    for kind in preprocessor.passed_kinds:
+    for kind in other_families(kinds):
         own = kinds.named(kind)[passed]
         others.append(FAMILY_OF_KIND[kind].for_columns(rows.passed[own], kinds.levels[passed[own]]))
     gaussian = _gaussian_prior(choices, preprocessor, rows.gaussian, len(rows.sizes))
+    if preprocessor.recoding:
+        others[0] = others[0].blurred(rows.passed[kinds.nominal[passed]], STRAY_CHANCE)
     return ComponentPrior.of(gaussian, *others)
 
 

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from hfdp._limits import ENOUGH_ROWS
 from hfdp._messages import Note
-from hfdp._types import Counts, Ints
+from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment.quota import Quota
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import DEFAULT_PARITY, Bound, RoundedParity
 from hfdp.inference.optimise.search import search
+from hfdp.inference.optimise.survey import Survey
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.describing import ClusterTotals
+from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.basis import PrincipalComponents
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.preprocessing.recoding import Amounts, wild_fences
 from hfdp.results import notes
 
 
@@ -24,13 +28,25 @@ def about_columns(
 ) -> Iterator[Note]:
     """Where the model does not take the columns at face value."""
     names, basis = [column.name for column in schema.features], preprocessor.basis
-    yield from preprocessor.far_values.changes(names)
+    yield from preprocessor.far_changes(names)
     for j in np.flatnonzero(~totals.known.any(axis=0)):
         yield notes.EmptyColumn(names[j])
     for j in np.flatnonzero(preprocessor.kinds.censored & ~basis.loadings.any(axis=0)):
         yield notes.CensoredColumnIsConstant(names[j])
     if isinstance(basis, PrincipalComponents):
         yield from basis.changes(names)
+
+
+def about_dominant_rows(schema: TableSchema, X: Floats) -> list[Note]:
+    """For k-means: where a few wild values of a column hold most of its variance."""
+    found = {}
+    for column, x in zip(schema.features, X.T, strict=True):
+        if len(x) >= ENOUGH_ROWS and np.ptp(x):
+            wild = Amounts(fences=wild_fences(x)).wild(x)
+            scaled = x / abs(x).max()
+            if wild.any() and scaled[~wild].var() < scaled.var() / 2:
+                found[column.name] = int(wild.sum())
+    return [notes.FewRowsDominate(found)] if found else []
 
 
 def about_rounding(bound: Bound, table: Counts) -> Iterator[Note]:
@@ -49,15 +65,44 @@ def about_count(
     if n_clusters == slots > 1:
         return [notes.MostClustersReached(slots)]
     sizes = bound.counted(problem.quota.sizes)
-    tiny = np.flatnonzero((problem.weight * sizes < 10 * slots) & (4 * sizes <= sizes.max()))
+    tiny = _tiny_strata(problem)
     if len(tiny) and not bound.lifted:
         free = search(rng, _without(problem, tiny)).sizes
         if len(free) > n_clusters and sizes.min() * free.min() < 10 * free.sum():
-            groups = {names[a]: int(sizes[a]) if problem.weight == 1 else None for a in tiny}
+            groups = _tiny_groups(problem, names)
             return [notes.TinyGroupLimitsClusters(groups, n_clusters, len(free))]
     elif n_clusters == problem.most_clusters < slots and sizes.min() > 2 * slots:
         return [notes.TightBoundLimitsClusters(bound, n_clusters)]
     return []
+
+
+def about_natural_count(
+    settings: MixtureSettings, problem: Problem, found: Survey, names: tuple[Any, ...]
+) -> list[Note]:
+    """The same for the adaptive model, whose survey says what the data support."""
+    most, bound = problem.most_clusters, problem.quota.bound
+    if problem.fixed or most >= max(found.n_supported, settings.min_clusters):
+        return []
+    if most == problem.weight_prior.slots:
+        return [notes.MostClustersReached(most)] if most > 1 else []
+    groups = _tiny_groups(problem, names)
+    if not groups:
+        return [notes.TightBoundLimitsClusters(bound, most)]
+    if found.n_supported > most:
+        return [notes.TinyGroupLimitsClusters(groups, most, found.n_supported)]
+    return [notes.TinyGroupForcesOneCluster(groups)]
+
+
+def _tiny_strata(problem: Problem) -> Ints:
+    sizes = problem.quota.bound.counted(problem.quota.sizes)
+    few = problem.weight * sizes < 10 * problem.weight_prior.slots
+    return np.flatnonzero(few & (4 * sizes <= sizes.max()))
+
+
+def _tiny_groups(problem: Problem, names: tuple[Any, ...]) -> dict[Any, int | None]:
+    """Each tiny group's size, or None where only a sample's is at hand."""
+    sizes = problem.quota.sizes
+    return {names[a]: int(sizes[a]) if problem.weight == 1 else None for a in _tiny_strata(problem)}
 
 
 def _without(problem: Problem, strata: Ints) -> Problem:

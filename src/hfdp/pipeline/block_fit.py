@@ -17,8 +17,10 @@ from hfdp.fairness.bounds import Bound
 from hfdp.fairness.strata import draw_from_strata, draw_sample, sample_sizes
 from hfdp.inference.optimise.block_em import ModelledBlock, Placement, add_up, refine
 from hfdp.inference.optimise.em import Solution
+from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
+from hfdp.model.segment_rule import NaturalRule
 from hfdp.pipeline.assembly import LabelledRows, Setup
 from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties, row_keys
 from hfdp.preprocessing.preprocessor import Preprocessor
@@ -74,11 +76,14 @@ def label_blocks(
     rng: np.random.Generator, setup: Setup, sample: Sample, start: Solution, progress: Progress
 ) -> LabelledRows:
     """Take a solution of the sample to every row."""
-    blocks, problem, model = sample.blocks, setup.problem, setup.problem.likelihood
+    blocks, problem = sample.blocks, setup.problem
+    model, rule = problem.likelihood, None
+    if isinstance(problem, SegmentProblem):
+        model, rule = problem.natural, problem.rule
     seeds = rng.integers(2**63, size=len(blocks.counts))
-    prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting)
-    modelled = blocks.derive(prepare, seeds, blocks.rooms(len(model.values)))
-    placement, tables = refine(problem, start, sample.whole_quota, modelled, progress)
+    prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting, rule)
+    modelled = blocks.derive(prepare, seeds, blocks.rooms(len(problem.likelihood.values)))
+    placement, tables, former = refine(problem, start, sample.whole_quota, modelled, progress)
     labelled = modelled.derive(partial(_label, placement), tables)
     del modelled
 
@@ -91,7 +96,7 @@ def label_blocks(
         ties = count_split_ties(np.concatenate(blocks.map(row_keys)), labels)
     best = Solution(np.zeros(0, dtype=np.int64), moments, placement.prices, problem.merit(moments))
     totals, seed = ClusterTotals(*sums), int(rng.integers(2**63))
-    return LabelledRows(blocks, labels, best, describer, totals, ties, seed)
+    return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former)
 
 
 def _prepare(
@@ -99,12 +104,15 @@ def _prepare(
     prior: ComponentPrior,
     tails: float,
     selecting: bool,
+    rule: NaturalRule | None,
     data: Dataset,
     seed: int,
     room: Floats | None,
 ) -> ModelledBlock:
     order = data.shuffled_by_stratum(np.random.default_rng(seed))
     model = Likelihood.of(prior, preprocessor.transform(data.take(order)), tails, selecting)
+    if rule is not None:
+        model = rule.segmenting(model)
     if room is not None:
         room[:] = model.values.ravel()
         model = replace(model, values=room.reshape(model.values.shape))

@@ -62,13 +62,18 @@ class Describer:
         filled = np.where(gaps | preprocessor.kinds.nominal, means, numbers)
         return cls(columns, preprocessor, means, FairScorer.of(filled))
 
+    def ordinary_values(self, X: Floats) -> Floats:
+        """Encoded rows as numbers, with any wild values missing."""
+        numbers, recoding = as_numbers(X, self.columns), self.preprocessor.recoding
+        return numbers if recoding is None else np.where(recoding.wild(X), np.nan, numbers)
+
     def totals(self, data: Dataset, labels: Ints, width: int) -> ClusterTotals:
         """The sums of some rows."""
 
         def by_cluster(matrix: Counts) -> Counts:
             return np.array([np.bincount(labels, x, width) for x in matrix.T]).reshape(-1, width).T
 
-        numbers, groups = as_numbers(data.X, self.columns), data.groups
+        numbers, groups = self.ordinary_values(data.X), data.groups
         gaps = np.isnan(numbers)
         filled, lacking = numbers, 0 * self.means
         if gaps.any():
@@ -79,7 +84,10 @@ class Describer:
             cells = (labels * n_levels[j] + data.X[:, j])[~gaps[:, j]].astype(np.int64)
             found = np.bincount(cells, minlength=width * n_levels[j])
             levels.append(found.reshape(width, -1) * 1.0)
-        table = groups.table(labels, width)
+        table, scored = groups.table(labels, width), filled
+        if self.preprocessor.recoding and gaps.any():
+            recorded = as_numbers(data.X, self.columns)
+            scored = np.where(np.isnan(recorded), self.means, recorded)
         codes = groups.codes if groups.shares is None else groups.shares.argmax(axis=1)
         return ClusterTotals(
             table,
@@ -87,8 +95,8 @@ class Describer:
             by_cluster(filled) - lacking * self.means,
             np.hstack(levels),
             by_cluster(data.covariates),
-            self.scorer.moments(filled, codes, len(table), labels, width),
-            self.preprocessor.far_values.count(data.X),
+            self.scorer.moments(scored, codes, len(table), labels, width),
+            self.preprocessor.count_far(data.X),
         )
 
     def describe(self, totals: ClusterTotals, means: Floats, n_split_ties: int | None) -> Clusters:
@@ -101,6 +109,7 @@ class Describer:
         centres = np.where(totals.known, totals.sums / np.maximum(totals.known, 1), self.means)
         has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum())
         latent = (has_gaps | kinds.censored) & kinds.named("numeric", "censored")
+        latent &= ~self.preprocessor.recoded
         modelled = self.preprocessor.restore(means, totals.table, totals.covariate_means)
         centres = np.where(latent, modelled, centres)
         level_counts = np.split(totals.levels, kinds.levels.cumsum()[:-1], axis=1)

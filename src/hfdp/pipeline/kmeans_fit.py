@@ -18,6 +18,7 @@ from hfdp.fairness.bounds import Bound
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
 from hfdp.inference.optimise.modes import best_of_starts
 from hfdp.inference.optimise.starts import scatter
+from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import Setup, assemble, label_rows
 from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.settings import KMeansSettings
@@ -38,7 +39,8 @@ def fit_kmeans(
         scales = column_scales(rows.X, settings.standardize)
         setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
         best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
-        return assemble(setup, label_rows(rng, setup, rows, best))
+        notes = advice.about_dominant_rows(schema, rows.X)
+        return assemble(setup, label_rows(rng, setup, rows, best), notes)
     with in_blocks(rows, settings.n_jobs) as blocks:
         sample = take_sample(rng, schema, blocks, settings.bound, n_clusters, n_rows)
         at_hand = rows if isinstance(rows, Dataset) else sample.data
@@ -47,7 +49,8 @@ def fit_kmeans(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
         start = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
-        return assemble(setup, label_blocks(rng, setup, sample, start, progress))
+        notes = advice.about_dominant_rows(schema, at_hand.X)
+        return assemble(setup, label_blocks(rng, setup, sample, start, progress), notes)
 
 
 def column_scales(X: Floats, standardize: bool) -> Floats:

@@ -20,15 +20,16 @@ from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
 from hfdp.inference.mcmc.sampling import Run, run_chains
 from hfdp.inference.optimise.em import Solution, best_of
-from hfdp.inference.optimise.modes import find_modes, has_token_cluster, with_even_sizes
+from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.pipeline import advice
+from hfdp.pipeline.adaptive_fit import search_adaptively
 from hfdp.pipeline.assembly import Setup, assemble, label_rows
 from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.paper_fit import fit_as_published
+from hfdp.pipeline.plain_fit import search_plainly
 from hfdp.pipeline.preparation import set_up_sample, set_up_table
 from hfdp.pipeline.settings import MixtureSettings
-from hfdp.results.notes import EvenSizesUsed
 from hfdp.results.result import Result
 
 _MOST_ROWS_AT_ONCE = 90_000
@@ -52,10 +53,9 @@ def fit_mixture(
             rng, table.schema, blocks, settings.bound, settings.fewest_clusters, n_rows
         )
         setup = set_up_sample(settings, table.schema, sample)
-        setup, modes, notes = _search(rng, settings, setup, progress)
+        setup, modes, notes = _search(rng, settings, setup, sample.data, progress)
         labelled = label_blocks(rng, setup, sample, best_of(modes), progress)
-        n_clusters = labelled.solution.n_clusters
-        notes += advice.about_count(rng, setup.problem, n_clusters, table.schema.group_names)
+        notes += _about_count(rng, settings, setup, labelled.solution)
         return assemble(setup, labelled, notes)
 
 
@@ -69,26 +69,34 @@ def _fit_at_once(
     setup = set_up_table(rng, settings, schema, data)
     if settings.published:
         return fit_as_published(rng, settings, setup, data, progress)
-    setup, modes, notes = _search(rng, settings, setup, progress)
+    assert setup.order is not None
+    setup, modes, notes = _search(rng, settings, setup, data.take(setup.order), progress)
     best, run = best_of(modes), None
     if settings.method == "gibbs":
         best, run = _sample(rng, settings, setup.problem, modes, progress)
-    notes += advice.about_count(rng, setup.problem, best.n_clusters, schema.group_names)
+    notes += _about_count(rng, settings, setup, best)
     return assemble(setup, label_rows(rng, setup, data, best), notes, run)
 
 
 def _search(
-    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    setup: Setup,
+    data: Dataset,
+    progress: Progress,
 ) -> tuple[Setup, list[Solution], list[Note]]:
-    """Each search's solution, and the setup, whose default prior may have had to change."""
-    problem, count = setup.problem, settings.sampling.n_chains
-    modes = find_modes(rng, problem, count, settings.n_jobs, progress)
-    may_even_out = settings.fixed and settings.g is None and settings.b is None
-    if not (may_even_out and has_token_cluster(problem, best_of(modes))):
-        return setup, modes, []
-    problem = with_even_sizes(problem)
-    modes = find_modes(rng, problem, count, settings.n_jobs, progress)
-    return replace(setup, problem=problem), modes, [EvenSizesUsed(problem.most_clusters)]
+    """The setup as the search leaves it, a start for each chain, and any warnings."""
+    if settings.adaptive:
+        return search_adaptively(rng, settings, setup, data, progress)
+    return search_plainly(rng, settings, setup, progress)
+
+
+def _about_count(
+    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, solution: Solution
+) -> list[Note]:
+    if settings.adaptive:
+        return []
+    return advice.about_count(rng, setup.problem, solution.n_clusters, setup.schema.group_names)
 
 
 def _sample(
@@ -103,9 +111,16 @@ def _sample(
     chains = [start_chain(own, problem, mode) for own, mode in pairs]
     run = run_chains(chains, settings.sampling, progress)
     progress.stage("Summarising")
+    if isinstance(problem, SegmentProblem):
+        return modes[0], run
+    fewest = min(settings.min_clusters, best_of(modes).n_clusters)
     if settings.estimate == "dahl":
-        return dahl_estimate(problem, flatten(run.draws.labels)), run
-    return best_of(modes + climb_from_draws(problem, run.draws, settings.n_jobs)), run
+        enough = flatten(run.draws.tables).any(axis=1).sum(axis=1) >= fewest
+        if enough.any():
+            labels = flatten(run.draws.labels)
+            return dahl_estimate(problem, labels if enough.all() else labels[enough]), run
+    found = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
+    return best_of([solution for solution in found if solution.n_clusters >= fewest]), run
 
 
 def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSettings:

@@ -8,6 +8,7 @@ from hfdp import _limits
 from hfdp._messages import Message
 from hfdp.assignment.expected import make_quota
 from hfdp.assignment.quota import Quota
+from hfdp.data.column_types import resolve_declarations
 from hfdp.data.columns import Kinds
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
@@ -18,6 +19,10 @@ from hfdp.pipeline.assembly import Setup
 from hfdp.pipeline.block_fit import Sample
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.preprocessor import Preprocessor, learn_preprocessor
+from hfdp.preprocessing.recoding import Recoding
+
+MOST_FULL_COLUMNS = 200
+"""With more columns than this, the adaptive model does not try full covariances unasked."""
 
 
 def set_up_table(
@@ -37,7 +42,7 @@ def set_up_table(
     quota = make_quota(data.groups.take(order), settings.bound)
     quota.require(data.groups.names, settings.fewest_clusters)
     preprocessor = _learn(settings, schema, data)
-    likelihood = _likelihood(settings, preprocessor, data.take(order))
+    likelihood = likelihood_of(settings, preprocessor, data.take(order), _starts_diagonal(settings))
     most = _most_clusters(settings, quota)
     problem = Problem(likelihood, quota, settings.weight_prior, most, settings.fixed)
     return Setup(schema, preprocessor, problem, order)
@@ -47,7 +52,7 @@ def set_up_sample(settings: MixtureSettings, schema: TableSchema, sample: Sample
     """The problem of a sample, each of whose rows stands for many."""
     preprocessor = _learn(settings, schema, sample.data)
     problem = Problem(
-        _likelihood(settings, preprocessor, sample.data),
+        likelihood_of(settings, preprocessor, sample.data, _starts_diagonal(settings)),
         sample.quota,
         settings.weight_prior,
         _most_clusters(settings, sample.whole_quota),
@@ -62,29 +67,49 @@ def _most_clusters(settings: MixtureSettings, quota: Quota) -> int:
     return slots if settings.fixed else quota.most_clusters(slots)
 
 
+def _chooses_covariance(settings: MixtureSettings) -> bool:
+    return settings.adaptive and settings.covariance_type == "auto"
+
+
+def _starts_diagonal(settings: MixtureSettings) -> bool:
+    return settings.prior.diagonal or _chooses_covariance(settings)
+
+
+def _only_diagonal(settings: MixtureSettings, n_columns: int) -> bool:
+    too_wide = _chooses_covariance(settings) and n_columns > MOST_FULL_COLUMNS
+    return settings.prior.diagonal or too_wide
+
+
 def _learn(settings: MixtureSettings, schema: TableSchema, data: Dataset) -> Preprocessor:
+    kinds, names = Kinds.of(schema.features), [column.name for column in schema.features]
+    as_is = np.zeros(len(names), dtype=bool)
+    as_is[list(resolve_declarations({"as_is": settings.as_is}, names))] = True
     return learn_preprocessor(
         data,
-        Kinds.of(schema.features),
+        kinds,
         shift=settings.shift,
-        diagonal=settings.prior.diagonal,
-        keep_axes=settings.selecting,
+        diagonal=_only_diagonal(settings, len(names)),
+        keep_axes=settings.selecting or _chooses_covariance(settings),
+        recoding=Recoding.learn(data.X, kinds, as_is) if settings.adaptive else None,
     )
 
 
-def _likelihood(settings: MixtureSettings, preprocessor: Preprocessor, data: Dataset) -> Likelihood:
+def likelihood_of(
+    settings: MixtureSettings, preprocessor: Preprocessor, data: Dataset, diagonal: bool
+) -> Likelihood:
     """The model of rows that are sorted by stratum."""
     rows = preprocessor.transform(data)
     separate = settings.prior.separate and not data.groups.uncertain
-    choices = replace(settings.prior, separate=separate)
+    choices = replace(settings.prior, separate=separate, diagonal=diagonal)
     prior = build_prior(choices, preprocessor, rows)
-    return Likelihood.of(prior, rows, settings.tails, settings.selecting)
+    model = Likelihood.of(prior, rows, settings.tails, settings.selecting)
+    return replace(model, by_pattern=settings.adaptive)
 
 
 def _check_memory(settings: MixtureSettings, data: Dataset) -> None:
     n_rows, d = data.X.shape
     slots, sampling = settings.weight_prior.slots, settings.sampling
-    length = 2 * d if settings.prior.diagonal else min(d, n_rows) ** 2 / 2
+    length = 2 * d if _only_diagonal(settings, d) else min(d, n_rows) ** 2 / 2
     per_chain = 4 * n_rows * slots + 8 * data.groups.n_strata * slots * (length + slots)
     drawn = min(sampling.draw_memory, 8 * sampling.n_draws * per_chain)
     needed = 8 * (6 * n_rows * d + sampling.n_chains * per_chain)

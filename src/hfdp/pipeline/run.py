@@ -2,8 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hfdp._progress import Progress
 from hfdp._validation import make_generator
+from hfdp.data.dataset import Dataset
+from hfdp.data.row_order import in_own_order
 from hfdp.data.training import TrainingTable
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
@@ -15,9 +19,18 @@ def fit_table(
     settings: MixtureSettings | KMeansSettings, table: TrainingTable, progress: Progress
 ) -> Result:
     """The table must have been read with `settings.table`."""
-    rng = make_generator(settings.random_state)
+    rng, order = make_generator(settings.random_state), None
+    if (
+        isinstance(table.rows, Dataset)
+        and isinstance(settings, MixtureSettings)
+        and settings.adaptive
+    ):
+        schema, rows, order = in_own_order(table.schema, table.rows)
+        table = replace(table, schema=schema, rows=rows)
     if isinstance(settings, KMeansSettings):
         result = fit_kmeans(rng, settings, table, progress)
     else:
         result = fit_mixture(rng, settings, table, progress)
+    if order is not None and result.rows is not None:
+        result = replace(result, rows=result.rows.take(np.argsort(order)))
     return replace(result, notes=table.warnings + result.notes)

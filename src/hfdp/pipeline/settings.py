@@ -19,6 +19,13 @@ from hfdp.model.weights import WeightPrior
 
 DEFAULT_G, DEFAULT_B = 1.0, 0.1
 METHODS = ("gibbs", "em", "paper-gibbs", "paper-em")
+_PUBLISHED = ("paper-gibbs", "paper-em")
+_GAUSSIAN_PRIORS = (
+    "mean_prior",
+    "mean_precision_prior",
+    "degrees_of_freedom_prior",
+    "covariance_prior",
+)
 DECLARED_KINDS = ("ordinal", "nominal", "censored")
 """The arguments that give columns their kind."""
 
@@ -45,9 +52,14 @@ class KMeansSettings(Settings):
 class MixtureSettings(Settings):
     """`fixed` means that every slot of the weight prior must hold a cluster.
 
-    `g` and `b` are None unless the user gave them.
+    `g` and `b` are None unless the user gave them. `min_clusters` is a requirement, unless
+    `where_possible` makes it a wish that the bound may deny.
     """
 
+    adaptive: bool
+    as_is: Any
+    covariance_type: str
+    min_clusters: int
     fixed: bool
     weight_prior: WeightPrior
     g: float | None
@@ -59,15 +71,22 @@ class MixtureSettings(Settings):
     method: str
     estimate: str
     sampling: SamplingOptions
+    where_possible: bool = False
 
     @property
     def published(self) -> bool:
         """Whether the method is one of the paper's own."""
-        return self.method in ("paper-gibbs", "paper-em")
+        return self.method in _PUBLISHED
+
+    @property
+    def wanted_clusters(self) -> int:
+        """The fewest clusters that were asked for."""
+        return self.weight_prior.slots if self.fixed else self.min_clusters
 
     @property
     def fewest_clusters(self) -> int:
-        return self.weight_prior.slots if self.fixed else 1
+        """The number of clusters that the bound must allow."""
+        return 1 if self.where_possible and not self.fixed else self.wanted_clusters
 
 
 def check_jobs(n_jobs: Any) -> int | None:
@@ -115,7 +134,7 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
             Message("{arg:estimate='dahl'} summarises draws, so it needs {arg:method='gibbs'}.")
         )
     components = check_choice("components", given["components"], COMPONENTS)
-    covariance = check_choice("covariance_type", given["covariance_type"], ("full", "diag"))
+    covariance = check_choice("covariance_type", given["covariance_type"], ("auto", "full", "diag"))
     n_jobs = check_jobs(given["n_jobs"])
     return MixtureSettings(
         parameters=given,
@@ -123,6 +142,10 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
         bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
         n_jobs=n_jobs,
         random_state=given["random_state"],
+        adaptive=_is_adaptive(given),
+        as_is=given["as_is"],
+        covariance_type=covariance,
+        min_clusters=_check_min_clusters(given, slots),
         fixed=fixed,
         weight_prior=WeightPrior((g or DEFAULT_G) / slots, b or DEFAULT_B, slots),
         g=g,
@@ -148,6 +171,37 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
             n_jobs,
         ),
     )
+
+
+def _is_adaptive(given: dict[str, Any]) -> bool:
+    """The adaptive model is the default, unless an argument speaks of the plain one."""
+    plain = [Message("{arg:{name}}", name=n) for n in _GAUSSIAN_PRIORS if given[n] is not None]
+    if given["method"] in _PUBLISHED:
+        plain.insert(0, Message("{arg:method={method!r}}", method=given["method"]))
+    if given["adaptive"] is None:
+        return not plain and given["g"] is None and given["b"] is None
+    if check_flag("adaptive", given["adaptive"]) and plain:
+        template = (
+            "{arg:adaptive=True} cannot be combined with {other}, which belongs to the plain "
+            "model. Leave one of them out."
+        )
+        raise ValueError(Message(template, other=plain[0]))
+    return bool(given["adaptive"])
+
+
+def _check_min_clusters(given: dict[str, Any], slots: int) -> int:
+    fewest = check_clusters("min_clusters", given["min_clusters"])
+    if fewest > slots:
+        limit = "max_clusters" if given["n_clusters"] is None else "n_clusters"
+        template = "{arg:min_clusters={fewest}} is above {arg:{limit}={slots}}. Change one of them."
+        raise ValueError(Message(template, fewest=fewest, limit=limit, slots=slots))
+    if fewest > 1 and given["n_clusters"] is None and given["method"] in _PUBLISHED:
+        template = (
+            "{arg:method={method!r}} cannot be combined with {arg:min_clusters}. Give "
+            "{arg:n_clusters}, or use {arg:method='gibbs'}."
+        )
+        raise ValueError(Message(template, method=given["method"]))
+    return fewest
 
 
 def _optional_positive(name: str, value: Any, low: float, high: float) -> float | None:

@@ -17,8 +17,13 @@ from hfdp.results.result import KMeansDetails, Result
 
 
 def lift_bound(result: Result, data: Dataset, labels: Ints) -> Ints:
-    """The labels that EM reaches from these without the bound. Clusters keep their numbers."""
+    """The labels that EM reaches from these without the bound. Clusters keep their numbers.
+
+    Segments that a fixed rule made keep that rule.
+    """
     predictor, details = result.predictor, result.details
+    if predictor.segments is not None:
+        return replace(predictor, prices=0 * predictor.prices).probabilities(data).argmax(axis=1)
     order, sizes = data.sorted_by_stratum(), data.groups.sizes
     used, own = np.unique(labels[order], return_inverse=True)
     rows = replace(predictor.preprocessor.transform(data.take(order)), sizes=sizes[sizes > 0])

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hfdp._messages import Note, listing
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints, Mask
+from hfdp.data.dataset import Dataset
+
+_RIDGE = 0.5
+"""The weight, in rows, that keeps an effect at 0 where the clusters leave no way to measure it."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,46 @@ class CovariateEffects:
     def changes(self, names: list[Any]) -> Iterator[Note]:
         if self.slopes.any():
             yield CovariatesTakenOut(_affected(self.slopes, names))
+
+
+@dataclass(frozen=True)
+class EffectFitter:
+    """Measures effects inside clusters. The `design` has the groups, and then the covariates.
+
+    Those are divided by their `spreads`.
+    """
+
+    design: Floats
+    spreads: Floats
+
+    @classmethod
+    def of(cls, data: Dataset, *, shift: bool) -> Self:
+        """For these rows. Without `shift`, the groups have no effect."""
+        means, spreads = covariate_scales(data.covariates)
+        groups = data.group_shares().toarray() * float(shift)
+        return cls(np.hstack([groups, (data.covariates - means) / spreads]), spreads)
+
+    def fit(self, values: Floats, known: Mask | None, labels: Ints) -> tuple[Floats, Floats]:
+        """The shifts (r, d) and slopes (c, d) of `values` (N, d), where those are `known`."""
+        effects = self._regress(np.ones(len(labels), dtype=bool), values, labels)
+        if known is not None:
+            for j in np.flatnonzero(~known.all(axis=0)):
+                effects[:, j] = self._regress(known[:, j], values[:, j], labels)
+        shifts, slopes = np.split(effects, [len(effects) - len(self.spreads)])
+        return shifts, slopes / self.spreads[:, None]
+
+    def _regress(self, rows: Mask, values: Floats, labels: Ints) -> Floats:
+        design, members = self.design[rows], np.eye(labels.max() + 1)[labels[rows]]
+        means = members.T @ design / np.maximum(members.sum(axis=0), 1)[:, None]
+        design = design - members @ means
+        ridge = _RIDGE * np.eye(design.shape[1])
+        return np.linalg.solve(design.T @ design + ridge, design.T @ values[rows])
+
+
+def covariate_scales(covariates: Floats) -> tuple[Floats, Floats]:
+    """Their means and standard deviations. That of a constant is ∞, so that it has no effect."""
+    means, spreads = covariates.mean(axis=0), covariates.std(axis=0)
+    return means, np.where(spreads > 1e-12 * abs(means), spreads, np.inf)
 
 
 def _affected(effects: Floats, names: list[Any]) -> tuple[Any, ...]:

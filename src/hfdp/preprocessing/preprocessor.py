@@ -5,7 +5,7 @@ and sets aside what would mislead a Gaussian: constant and redundant columns, an
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hfdp._messages import Note
 from hfdp._truncated_normal import truncated_means
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.columns import GAUSSIAN_KINDS, Kinds
 from hfdp.data.dataset import Dataset
 from hfdp.preprocessing.basis import (
@@ -23,11 +23,15 @@ from hfdp.preprocessing.basis import (
     learn_basis,
     probe,
 )
-from hfdp.preprocessing.effects import CovariateEffects, GroupShift
+from hfdp.preprocessing.effects import CovariateEffects, GroupShift, covariate_scales
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
+from hfdp.preprocessing.recoding import Amounts, Recoding, WildValuesSetAside
 from hfdp.preprocessing.regression import regress
-from hfdp.preprocessing.rounding_units import RoundingUnits, rounding_unit
+from hfdp.preprocessing.rounding_units import RoundingUnits, rounding_unit, widened_unit
+
+_FURTHEST_STAND_IN = 3.0
+"""A value that was set aside stands where it lies, but within this many standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Prepared:
     limits : array of shape (N, dimensions, 2), or None
         The interval that each of those values lies in. None if all are known exactly.
     passed : array of shape (any, N)
-        The columns of the other families, unchanged.
+        The columns of the other families.
     sizes : array of shape (strata,)
     """
 
@@ -56,7 +60,8 @@ class Preprocessor:
     """The steps, in the order in which they are applied to the Gaussian columns.
 
     A row's origin is `centre`, plus the effects of its group and of its covariates. The `passed`
-    columns belong to other families, and go through unchanged.
+    columns belong to other families. The adaptive model's `recoding` comes before all of that,
+    and its wild values take the place of far ones.
     """
 
     kinds: Kinds
@@ -68,6 +73,7 @@ class Preprocessor:
     basis: ColumnBasis
     rounding: RoundingUnits
     passed: Ints
+    recoding: Recoding | None = None
 
     @classmethod
     def scaling(cls, kinds: Kinds, centre: Floats, units: Floats, n_groups: int) -> Self:
@@ -86,9 +92,14 @@ class Preprocessor:
         )
 
     @property
-    def passed_kinds(self) -> list[str]:
-        """The kinds of the other families, in the order of `passed`."""
-        return _passed_kinds(self.kinds)
+    def passed_kinds(self) -> Kinds:
+        """The columns' kinds as the other families see them."""
+        return self.recoding.passed_kinds(self.kinds) if self.recoding else self.kinds
+
+    @property
+    def recoded(self) -> Mask:
+        """Which columns the model sees on another scale, so that `restore` does not serve them."""
+        return self.recoding.treated if self.recoding else np.zeros(len(self.centre), dtype=bool)
 
     @property
     def feature_columns(self) -> Ints:
@@ -96,31 +107,76 @@ class Preprocessor:
         return np.concatenate([self.basis.columns, self.passed])
 
     @property
-    def log_jacobian(self) -> float:
-        """What to add to a log density in the model's space to have it in the units of X."""
+    def reshaped_axes(self) -> tuple[Floats, Floats]:
+        """Slopes and offsets that take each axis back to its reshaped column; 0 if it has none."""
+        slopes, offsets = np.zeros((2, self.basis.dimensions))
+        if self.recoding and not isinstance(self.basis, PrincipalComponents):
+            columns = self.basis.columns
+            axes = np.flatnonzero(self.recoding.reshaped[columns])
+            slopes[axes] = self.basis.loadings[axes, columns[axes]]
+            offsets[axes] = self.centre[columns[axes]]
+        return slopes, offsets
+
+    def log_jacobian(self, X: Floats) -> Floats | float:
+        """What to add to rows' log densities in the model's space, for the units of X."""
         numeric = self.basis.projection[self.kinds.levels == 0]
         stretches = np.hypot.reduce(numeric, axis=0, initial=0.0)
-        return float(np.log(stretches[stretches > 0]).sum())
+        if self.recoding is None:
+            return float(np.log(stretches[stretches > 0]).sum())
+        used = np.flatnonzero(self.basis.projection.any(axis=1) & (self.kinds.levels == 0))
+        slopes = self.recoding.log_slopes(X)[:, used]
+        seen = ~(np.isnan(X) | self.recoding.set_aside(X))[:, used]
+        if isinstance(self.basis, PrincipalComponents):
+            return np.log(stretches).sum() + np.where(seen, slopes, 0.0).sum(axis=1)
+        slopes += np.log(abs(self.basis.projection[used].sum(axis=1)))
+        return np.where(seen, slopes, 0.0).sum(axis=1)
+
+    def distance_of_amounts(self, j: int, values: Floats) -> float:
+        """How far the median of these values of a recoded column is from its centre."""
+        treatment = self.recoding.treatments[j] if self.recoding else None
+        assert isinstance(treatment, Amounts)
+        amounts = treatment.positions(values[values != treatment.spike])
+        return float(abs(np.median(amounts) - self.centre[j])) if len(amounts) >= 10 else 0.0
+
+    def count_far(self, X: Floats) -> Ints:
+        """How many values of each column are far, or wild."""
+        return self.recoding.wild(X).sum(axis=0) if self.recoding else self.far_values.count(X)
+
+    def far_changes(self, names: list[Any]) -> Iterator[Note]:
+        """What was done about the training rows' far values."""
+        counts = self.far_values.counts
+        if self.recoding is None:
+            yield from self.far_values.changes(names)
+        elif counts.any():
+            yield WildValuesSetAside({names[j]: int(counts[j]) for j in np.flatnonzero(counts)})
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
         """What was done to the columns, which have these `names`."""
         unused = np.setdiff1d(np.flatnonzero(~self.basis.loadings.any(axis=0)), self.passed)
         if len(unused):
             yield ConstantColumnsDropped(tuple(names[j] for j in unused))
-        yield from self.far_values.changes(names)
+        if self.recoding:
+            yield from self.recoding.changes(names)
+        yield from self.far_changes(names)
         yield from self.intervals.changes(names)
         yield from self.group_shift.changes(names)
         yield from self.covariate_effects.changes(names)
         yield from self.basis.changes(names)
         yield from self.rounding.changes(names)
 
-    def transform(self, data: Dataset) -> Prepared:
-        """The rows in the model's space, in the same order."""
+    def origins(self, data: Dataset) -> Floats:
+        """What each row's values are measured from, with shape (N, d)."""
         origins = self.centre + self.group_shift.effect(data.group_shares())
         if self.covariate_effects.slopes.size:
             origins += self.covariate_effects.effect(data.covariates)
-        low, high = _interval_ends(data.X, self.kinds, self.far_values, self.intervals)
-        passed, projection = data.X[:, self.passed].T, self.basis.projection
+        return origins
+
+    def transform(self, data: Dataset) -> Prepared:
+        """The rows in the model's space, in the same order."""
+        origins = self.origins(data)
+        X, kinds = _recode(data.X, self.kinds, self.recoding)
+        low, high = _interval_ends(X, kinds, self.far_values, self.intervals)
+        passed, projection = _codes(data.X, self.passed, self.recoding), self.basis.projection
         if low is high or isinstance(self.basis, PrincipalComponents):
             known = low - origins if low is high else np.where(low == high, low - origins, 0.0)
             return Prepared(projection.T @ known.T, None, passed, data.groups.sizes)
@@ -129,7 +185,29 @@ class Preprocessor:
         limits = np.ascontiguousarray(np.sort(ends * projection.sum(axis=0)[:, None], axis=2))
         values, hidden = limits[..., 0].copy(), limits[..., 0] < limits[..., 1]
         values[hidden] = truncated_means(limits[..., 0][hidden], limits[..., 1][hidden])[0]
+        if self.recoding:
+            aside = (np.isnan(X) & ~np.isnan(data.X))[:, used]
+            lying = (self.recoding.positions(data.X) - origins)[:, used] * projection.sum(axis=0)
+            values[aside] = lying[aside].clip(-_FURTHEST_STAND_IN, _FURTHEST_STAND_IN)
         return Prepared(values.T, limits, passed, data.groups.sizes)
+
+    def with_more_effects(self, shifts: Floats, slopes: Floats) -> Self:
+        """The same map with these added to the effects. They are in the model's space."""
+        old, loadings = self.covariate_effects, self.basis.loadings
+        return replace(
+            self,
+            group_shift=GroupShift(self.group_shift.shifts + shifts @ loadings),
+            covariate_effects=replace(old, slopes=old.slopes + slopes @ loadings),
+        )
+
+    def without_effects(self) -> Self:
+        """The same map with no effect of the groups or of the covariates."""
+        old = self.covariate_effects
+        return replace(
+            self,
+            group_shift=GroupShift(0 * self.group_shift.shifts),
+            covariate_effects=replace(old, slopes=0 * old.slopes),
+        )
 
     def restore(self, centres: Floats, tables: Counts, covariates: Floats) -> Floats:
         """The centres (..., K, dimensions) of clusters, in the units of X.
@@ -144,18 +222,27 @@ class Preprocessor:
 
 
 def learn_preprocessor(
-    data: Dataset, kinds: Kinds, *, shift: bool, diagonal: bool, keep_axes: bool
+    data: Dataset,
+    kinds: Kinds,
+    *,
+    shift: bool,
+    diagonal: bool,
+    keep_axes: bool,
+    recoding: Recoding | None = None,
 ) -> Preprocessor:
     """Learn the map. With `shift`, each group is centred on its own mean."""
-    X = data.X
-    exact = [_exact_values(X, kinds, j) for j in range(X.shape[1])]
-    far_values, intervals = FarValues.learn(exact), Intervals.learn(X, kinds)
+    X, own_kinds = _recode(data.X, kinds, recoding)
+    exact = [_exact_values(X, own_kinds, j) for j in range(X.shape[1])]
+    far_values = FarValues.learn([np.zeros(0)] * len(exact) if recoding else exact)
+    intervals = Intervals.learn(X, own_kinds)
     units = [rounding_unit(far_values.inside(j, values)) for j, values in enumerate(exact)]
+    for j, treatment in enumerate(recoding.treatments if recoding else ()):
+        if treatment is not None:
+            units[j] = widened_unit(exact[j], units[j])
     del exact
-    low, high = _interval_ends(X, kinds, far_values, intervals)
+    low, high = _interval_ends(X, own_kinds, far_values, intervals)
 
-    covariate_means, spreads = data.covariates.mean(axis=0), data.covariates.std(axis=0)
-    spreads = np.where(spreads > 1e-12 * abs(covariate_means), spreads, np.inf)
+    covariate_means, spreads = covariate_scales(data.covariates)
     groups = data.group_shares() * float(shift)
     design = sparse.hstack([groups, (data.covariates - covariate_means) / spreads], format="csr")
     fits = [regress(design, low[:, j], high[:, j]) for j in range(X.shape[1])]
@@ -172,8 +259,22 @@ def learn_preprocessor(
         CovariateEffects(covariate_means, slopes / spreads[:, None]),
         learn_basis(standard, scales, diagonal, keep_axes or low is not high),
         RoundingUnits(np.array(units)),
-        _passed_columns(X, kinds),
+        _passed_columns(data.X, kinds, recoding),
+        recoding,
     )
+
+
+def _recode(X: Floats, kinds: Kinds, recoding: Recoding | None) -> tuple[Floats, Kinds]:
+    """The values and kinds that the Gaussian family starts from."""
+    if recoding is None:
+        return X, kinds
+    amounts = recoding.positions(X)
+    amounts[recoding.set_aside(X)] = np.nan
+    return amounts, recoding.gaussian_kinds(kinds)
+
+
+def _codes(X: Floats, columns: Ints, recoding: Recoding | None) -> Floats:
+    return recoding.codes(X, columns) if recoding else X[:, columns].T
 
 
 def _exact_values(X: Floats, kinds: Kinds, j: int) -> Floats:
@@ -193,14 +294,16 @@ def _interval_ends(
     return intervals.apply(X, points, kinds)
 
 
-def _passed_kinds(kinds: Kinds) -> list[str]:
+def other_families(kinds: Kinds) -> list[str]:
+    """The kinds that are not Gaussian, in the order of `Preprocessor.passed`."""
     return ["nominal", *sorted(set(kinds.names) - {*GAUSSIAN_KINDS, "nominal"})]
 
 
-def _passed_columns(X: Floats, kinds: Kinds) -> Ints:
+def _passed_columns(X: Floats, kinds: Kinds, recoding: Recoding | None) -> Ints:
     """Kind by kind, in an order of their own. A column of only one level is left out."""
-    found = []
-    for kind in _passed_kinds(kinds):
+    kinds, found = recoding.passed_kinds(kinds) if recoding else kinds, []
+    for kind in other_families(kinds):
         own = np.flatnonzero(kinds.named(kind) & (kinds.levels != 1))
-        found.append(own[np.argsort(probe(len(X)) @ np.nan_to_num(X[:, own]), kind="stable")])
+        keys = probe(len(X)) @ np.nan_to_num(_codes(X, own, recoding).T)
+        found.append(own[np.argsort(keys, kind="stable")])
     return np.concatenate(found)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
 from hfdp._messages import Note
 from hfdp._types import Floats
@@ -49,3 +50,22 @@ def rounding_unit(ordered: Floats) -> float:
     gaps = np.diff(ordered[firsts], prepend=-math.inf, append=math.inf)
     nearest = np.where((counts > 1) & (len(counts) > 1), np.minimum(gaps[:-1], gaps[1:]), 0.0)
     return float(np.quantile(np.repeat(nearest, counts), 0.5, method="lower"))
+
+
+def widened_unit(ordered: Floats, unit: float) -> float:
+    """The least unit, from `unit` up, at which the commonest value is not worth a cluster alone.
+
+    Where one value dominates, a component that holds only that value would otherwise fit so well
+    that this one column decided the clusters.
+    """
+    values, counts = np.unique(ordered, return_counts=True)
+    if unit == 0 or len(values) < 2:
+        return unit
+    share, scaled = counts.max() / len(ordered), (ordered - ordered[0]) / unit
+    rest = scaled[ordered != values[counts.argmax()]]
+    widths = 1.1 ** np.arange(60)
+    blurs = widths**2 / 12
+    apart = share * np.log(blurs) + (1 - share) * np.log(rest.var() + blurs)
+    gains = (np.log(scaled.var() + blurs) - apart) / 2
+    cost = entr(share) + entr(1 - share)
+    return unit * float(widths[np.argmax(gains <= cost)])

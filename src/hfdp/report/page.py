@@ -95,6 +95,9 @@ def render(result: Result, evidence: Evidence | None, provenance: Provenance) ->
         name: _picture(height, partial(plots.draw_centres, summary, name))
         for name in numeric[:_MOST_PLOTS]
     }
+    of_k = None
+    if summary.diagnostics and result.parents is None:
+        of_k = _picture(2.2, partial(plots.draw_n_clusters, summary))
     source = resources.files("hfdp.report").joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
@@ -111,7 +114,7 @@ def render(result: Result, evidence: Evidence | None, provenance: Provenance) ->
         centres=centres,
         shares=_share_pictures(result, tables),
         cost=cost,
-        of_k=summary.diagnostics and _picture(2.2, partial(plots.draw_n_clusters, summary)),
+        of_k=of_k,
         doubtful=evidence and least_certain(result, evidence),
         inclusion=result.feature_inclusion,
         notes=provenance.notes,

@@ -77,7 +77,7 @@ def _prior(old: Any) -> ComponentPrior:
     gaussian = Gaussian(
         old.means, old.mean_precision, old.degrees_of_freedom, old.scale, old.blur, old.diagonal
     )
-    return ComponentPrior.of(gaussian, Nominal(old.levels))
+    return ComponentPrior.of(gaussian, Nominal.with_levels(np.diff(old.levels)))
 
 
 def _preprocessor(space: Any, kinds: Kinds) -> Preprocessor:

@@ -1,4 +1,4 @@
-"""The warnings that a fit can give. A saved model keeps them by class and field name."""
+"""The warnings and remarks of a fit. A saved model keeps them by class and field name."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,7 @@ from hfdp.data.side_inputs import IndexInOtherOrder
 from hfdp.fairness.bounds import Bound
 from hfdp.preprocessing.basis import PrincipalComponentsUsed
 from hfdp.preprocessing.far_values import FarValuesMoved
+from hfdp.preprocessing.recoding import WildValuesSetAside
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,23 @@ class TinyGroupLimitsClusters(Note):
     )
 
     def details(self) -> dict[str, Any]:
-        names = (repr(name) if n is None else f"{name!r} ({n})" for name, n in self.groups.items())
-        return {"names": ", ".join(names)}
+        return {"names": _with_sizes(self.groups)}
+
+
+@dataclass(frozen=True)
+class TinyGroupForcesOneCluster(Note):
+    groups: dict[Any, int | None]
+    template = (
+        "A tiny group forces one cluster, because each cluster needs its share of it: {names}. "
+        "Join it to another group, or exempt it."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"names": _with_sizes(self.groups)}
+
+
+def _with_sizes(groups: dict[Any, int | None]) -> str:
+    return ", ".join(repr(name) if n is None else f"{name!r} ({n})" for name, n in groups.items())
 
 
 @dataclass(frozen=True)
@@ -91,6 +107,33 @@ class RoundingLowersParity(Note):
     template = (
         "{arg:min_parity=1} rounds each count to whole rows, which here leaves a parity of only "
         "{parity:.3f}. To guarantee a figure, ask for one below 1, such as {arg:min_parity=0.95}."
+    )
+
+
+@dataclass(frozen=True)
+class FewRowsDominate(Note):
+    """`counts` has, for each column, how many values hold most of its variance."""
+
+    counts: dict[Any, int]
+    template = (
+        "A few values lie so far from all others that they decide the distances ({where}). k-means "
+        "may spend its clusters on them. Check them, take a logarithm, or use HFDP, as with "
+        "{arg:method='em'}."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"where": ", ".join(f"{n} in column {name!r}" for name, n in self.counts.items())}
+
+
+@dataclass(frozen=True)
+class FullCovariances(Note):
+    template = "Numeric columns may be correlated within a cluster ({arg:covariance_type='full'})."
+
+
+@dataclass(frozen=True)
+class DiagonalCovariances(Note):
+    template = (
+        "Numeric columns were taken as independent within a cluster ({arg:covariance_type='diag'})."
     )
 
 
@@ -122,17 +165,23 @@ class SavedText(Note):
     template = "{text}"
 
 
+BOUND_LIMITS = (TightBoundLimitsClusters, TinyGroupForcesOneCluster, TinyGroupLimitsClusters)
+"""The warnings that the bound, and not the data, decided the number of clusters."""
+
 SAVED_NOTES: tuple[type[Note], ...] = (
     CensoredColumnIsConstant,
     EmptyColumn,
     EvenSizesUsed,
     FarValuesMoved,
+    FewRowsDominate,
     IndexInOtherOrder,
     MostClustersReached,
     PrincipalComponentsUsed,
     RoundingLowersParity,
     SavedText,
     TightBoundLimitsClusters,
+    TinyGroupForcesOneCluster,
     TinyGroupLimitsClusters,
+    WildValuesSetAside,
 )
 """Those that `Result.notes` may hold. The others are worked out when they are asked for."""

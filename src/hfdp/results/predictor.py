@@ -11,9 +11,12 @@ from hfdp.assignment.expected import make_quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.optimise.em import Solution
+from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
+from hfdp.model.segment_rule import NaturalRule
+from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
 
 _BATCH = 50_000
@@ -33,7 +36,8 @@ class Predictor:
 
     `log_weights` has a row for each stratum. `prices` has one for each group and, like them if
     groups are certain, a last for exempt rows. Scores are divided by `temperature` before they
-    become probabilities.
+    become probabilities. If there are `segments` and a `spacing`, rows are placed in those, and the
+    components and weights are of the natural clusters; see `hfdp.model.segment_rule`.
     """
 
     preprocessor: Preprocessor
@@ -45,6 +49,8 @@ class Predictor:
     bound: Bound
     seed: int
     temperature: float = 1.0
+    segments: Floats | None = None
+    spacing: Spacing | None = None
 
     @classmethod
     def of(
@@ -61,33 +67,41 @@ class Predictor:
         elif len(solution.labels):
             scores = model.scores(components, log_weights)
             prices = quota.separating_prices(scores, solution.labels, prices)
-        if not quota.bound.exempt:
-            # New rows may be exempt though none was in the fit. They are treated as the average.
-            pooled = problem.pooled().parameters(solution.moments.sum(axis=0, keepdims=True))
-            if len(components) > 1:
-                components = np.vstack([components, pooled[0]])
-            log_weights = np.vstack([log_weights, pooled[1]])
-            prices = np.vstack([prices, 0 * prices[0]])
+        exempt, segments, spacing = quota.bound.exempt, None, None
+        if isinstance(problem, SegmentProblem):
+            segments, spacing, model = components, problem.rule.spacing, problem.natural
+            components, log_weights = problem.rule.components, problem.rule.log_weights
+        else:
+            components, log_weights = problem.parameters_for_new_rows(
+                solution.moments, exempt=exempt
+            )
         return cls(
             preprocessor,
             model.prior,
             model.tails,
             components,
             log_weights,
-            prices,
+            prices if exempt else np.vstack([prices, 0 * prices[0]]),
             quota.bound,
             seed,
+            segments=segments,
+            spacing=spacing,
         )
 
     def _scores(self, data: Dataset, order: Ints) -> Floats:
         """Scores (K, N) without prices, of the rows in `order`, which sorts them by stratum."""
         model = Likelihood.of(self.prior, self.preprocessor.transform(data.take(order)), self.tails)
-        return model.scores(self.components, self.log_weights)
+        if self.segments is None or self.spacing is None:
+            return model.scores(self.components, self.log_weights)
+        no_weights = np.zeros((len(self.log_weights), self.segments.shape[1]))
+        rule = NaturalRule(self.components, self.log_weights, self.spacing)
+        return rule.segmenting(model).scores(self.segments, no_weights)
 
     def _row_scores(self, data: Dataset) -> Floats:
         order = data.sorted_by_stratum()
-        scores = np.empty((len(data), self.prices.shape[1]))
-        scores[order] = self._scores(data, order).T
+        in_order = self._scores(data, order).T
+        scores = np.empty(in_order.shape)
+        scores[order] = in_order
         return scores
 
     def probabilities(self, data: Dataset, out: Floats | None = None) -> Floats:
@@ -105,7 +119,8 @@ class Predictor:
     def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
         """Each row's log density in the units of X: in its group, or averaged over all groups."""
         if group_shares is None:
-            return logsumexp(self._row_scores(data), axis=1) + self.preprocessor.log_jacobian
+            jacobian = self.preprocessor.log_jacobian(data.X)
+            return logsumexp(replace(self, segments=None)._row_scores(data), axis=1) + jacobian
         densities = []
         for a in range(len(group_shares)):
             groups = replace(data.groups, codes=np.full(len(data), a), shares=None)

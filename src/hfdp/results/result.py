@@ -6,17 +6,31 @@ from typing import Any, Self
 import numpy as np
 
 from hfdp._messages import Message, Note
-from hfdp._types import Counts, Floats
+from hfdp._types import Counts, Floats, Ints
 from hfdp._validation import check_number
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
+from hfdp.inference.mcmc.draws import flatten
+from hfdp.model.segment_rule import parents_of
 from hfdp.results.clusters import Clusters, Uncertainty
-from hfdp.results.notes import NoGroups, OneGroup, PoorMixing, UnitsMayDiffer
+from hfdp.results.nature import MoreThanFound, describe_nature
+from hfdp.results.notes import (
+    BOUND_LIMITS,
+    DiagonalCovariances,
+    FullCovariances,
+    NoGroups,
+    OneGroup,
+    PoorMixing,
+    UnitsMayDiffer,
+)
 from hfdp.results.posterior import Posterior, frequencies
 from hfdp.results.predictor import Predictor
 from hfdp.results.summary import Summary, tabulate
+
+_MOST_DRIFT = 1.5
+"""How many standard deviations new rows' median of a recoded column may be from the fit's mean."""
 
 
 @dataclass(frozen=True)
@@ -27,14 +41,27 @@ class RowResults:
     membership: Any = None
     posterior: Posterior | None = None
 
+    def take(self, rows: Ints) -> "RowResults":
+        """The same with the rows in another order. The draws are large, so they move in place."""
+        if self.posterior is not None:
+            for draw in flatten(self.posterior.labels):
+                draw[:] = draw[rows]
+        membership = None if self.membership is None else self.membership[rows]
+        return RowResults(self.labels[rows], membership, self.posterior)
+
 
 @dataclass(frozen=True)
 class MixtureDetails:
-    """What only a mixture has: its prior's g and b, and any features' chances of being chosen."""
+    """What only a mixture has: its prior's g and b, and any features' chances of being chosen.
+
+    `n_supported` is the number of natural clusters that the data show. The plain model gives it
+    only if it was made to have more.
+    """
 
     g: float
     b: float
     feature_inclusion: Floats | None = None
+    n_supported: int | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +91,32 @@ class Result:
     @property
     def n_clusters(self) -> int:
         return len(self.clusters.centres)
+
+    @property
+    def n_natural_clusters(self) -> int | None:
+        """None for k-means, which does not ask."""
+        if isinstance(self.details, KMeansDetails):
+            return None
+        if self.predictor.preprocessor.recoding:
+            return self.predictor.components.shape[1]
+        return self.details.n_supported or self.n_clusters
+
+    @property
+    def parents(self) -> Ints | None:
+        """Each segment's natural cluster, if a fixed rule made the segments."""
+        segments = self.predictor.segments
+        return None if segments is None else parents_of(segments)
+
+    @property
+    def nature(self) -> Note | None:
+        """Whether the segments are natural. The plain model speaks of that only if they are not."""
+        if isinstance(self.details, KMeansDetails) or self.details.n_supported is None:
+            return None
+        if self.predictor.preprocessor.recoding is None:
+            return MoreThanFound(self.n_clusters, self.details.n_supported)
+        if self.n_clusters == 1 and any(isinstance(own, BOUND_LIMITS) for own in self.notes):
+            return None
+        return describe_nature(self.n_clusters, self.details.n_supported, self.parents)
 
     @property
     def n_rows(self) -> int:
@@ -98,7 +151,17 @@ class Result:
     def changes(self) -> list[Note]:
         """What was done to the user's values before they were clustered."""
         names = [column.name for column in self.schema.features]
-        return list(self.predictor.preprocessor.changes(names))
+        preprocessor, gaussian = self.predictor.preprocessor, self.predictor.prior.gaussian
+        found = list(preprocessor.changes(names))
+        if preprocessor.recoding and gaussian.n_features > 1:
+            found.append(DiagonalCovariances() if gaussian.diagonal else FullCovariances())
+        return found
+
+    @property
+    def recodings(self) -> list[Note]:
+        """Those of the `changes` that the adaptive model chose, column by column."""
+        recoding = self.predictor.preprocessor.recoding
+        return list(recoding.changes(list(self.schema.feature_types))) if recoding else []
 
     def without_rows(self) -> Self:
         return replace(self, rows=None)
@@ -123,14 +186,19 @@ class Result:
 
     def drift(self, data: Dataset) -> list[Note]:
         """Where new rows lie so far from every cluster that their units have probably changed."""
-        spreads = np.hypot.reduce(self.predictor.preprocessor.basis.loadings, axis=0, initial=0.0)
-        found: list[Note] = []
+        preprocessor, found = self.predictor.preprocessor, list[Note]()
+        spreads = np.hypot.reduce(preprocessor.basis.loadings, axis=0, initial=0.0)
         for j, column in enumerate(self.schema.features):
             values, centres = data.X[~np.isnan(data.X[:, j]), j], self.clusters.centres[:, j]
-            if not column.levels and len(values) >= 10 and spreads[j] > 0:
-                middle, reach = np.median(values), max(spreads[j], np.ptp(centres) / 2)
-                if not centres.min() - reach <= middle <= centres.max() + reach:
-                    found.append(UnitsMayDiffer(column.name, middle, centres.min(), centres.max()))
+            if column.levels or len(values) < 10 or spreads[j] == 0:
+                continue
+            middle, reach = np.median(values), max(spreads[j], np.ptp(centres) / 2)
+            if preprocessor.recoded[j]:
+                strayed = preprocessor.distance_of_amounts(j, values) > _MOST_DRIFT * spreads[j]
+            else:
+                strayed = not centres.min() - reach <= middle <= centres.max() + reach
+            if strayed:
+                found.append(UnitsMayDiffer(column.name, middle, centres.min(), centres.max()))
         return found
 
     def summary(self, level: float = 0.9) -> Summary:
@@ -146,6 +214,8 @@ class Result:
             measures.divergence(table),
             changes=tuple(Message("{change}", change=change) for change in self.changes),
             bounds_divergence=not self.bound.is_ratio,
+            n_natural_clusters=self.n_natural_clusters,
+            nature=Message("{nature}", nature=self.nature) if self.nature else None,
         )
         if uncertainty is None:
             return summary

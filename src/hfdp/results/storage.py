@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hfdp._archive import damage_reported, read_archive, write_archive
+from hfdp._types import Floats
 from hfdp._version import __version__
 from hfdp.data.columns import Column, Kinds
 from hfdp.data.schema import TableSchema
@@ -19,11 +20,15 @@ from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.model.families import FAMILY_OF_KIND
 from hfdp.model.families.gaussian.family import Gaussian
 from hfdp.model.moments import ComponentPrior
+from hfdp.model.segment_rule import distance_layout, parents_of
+from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.basis import ColumnBasis, PrincipalComponents
 from hfdp.preprocessing.effects import CovariateEffects, GroupShift
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
+from hfdp.preprocessing.long_tails import Reshaping
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, TwoValues
 from hfdp.preprocessing.rounding_units import RoundingUnits
 from hfdp.results import format_1
 from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty
@@ -33,6 +38,7 @@ from hfdp.results.predictor import Predictor
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
 
 _RECORDS: dict[str, type] = {
+    "amounts": Amounts,
     "cluster_draws": ClusterDraws,
     "clusters": Clusters,
     "column": Column,
@@ -46,15 +52,20 @@ _RECORDS: dict[str, type] = {
     "intervals": Intervals,
     "kinds": Kinds,
     "kmeans_details": KMeansDetails,
+    "levels": Levels,
     "mixture_details": MixtureDetails,
     "posterior": Posterior,
     "predictor": Predictor,
     "preprocessor": Preprocessor,
     "principal_components": PrincipalComponents,
+    "recoding": Recoding,
+    "reshaping": Reshaping,
     "result": Result,
     "rounding_units": RoundingUnits,
     "rows": RowResults,
     "schema": TableSchema,
+    "spacing": Spacing,
+    "two_values": TwoValues,
     "uncertainty": Uncertainty,
 }
 
@@ -106,9 +117,12 @@ def _check_shapes(result: Result) -> None:
     n_groups, n_clusters = len(schema.group_names), result.n_clusters
     strata = 2 if schema.uncertain else n_groups + 1
     cells = 1 if len(predictor.components) == 1 else strata
+    n_natural = n_clusters if predictor.segments is None else predictor.components.shape[1]
     expected = [
-        (predictor.components, (cells, n_clusters, prior.length)),
-        (predictor.log_weights, (strata, n_clusters)),
+        *_expected_of_segments(predictor, n_clusters),
+        (predictor.components, (cells, n_natural, prior.length)),
+        (predictor.log_weights, (strata, n_natural)),
+        (nominal.strays, (nominal.section_length,)),
         (predictor.prices, (n_groups + 1, n_clusters)),
         (result.clusters.table, (n_groups + predictor.bound.exempt, n_clusters)),
         (result.clusters.centres, (n_clusters, n_columns)),
@@ -116,13 +130,33 @@ def _check_shapes(result: Result) -> None:
         (gaussian.means[0], (d,)),
         (gaussian.scale, (d if gaussian.diagonal else d * (d + 1) // 2,)),
     ]
-    kinds, passed = Kinds.of(schema.features), preprocessor.passed
-    levels = kinds.levels[passed[kinds.nominal[passed]]]
+    kinds, passed, modelled = (
+        Kinds.of(schema.features),
+        preprocessor.passed,
+        preprocessor.passed_kinds,
+    )
+    levels = modelled.levels[passed[modelled.nominal[passed]]]
     if (
         any(array.shape != shape or not np.isfinite(array).all() for array, shape in expected)
         or prior[1:] != ComponentPrior.of(*prior.families)[1:]
         or prior.value_starts[-1] != d + len(passed)
         or not np.array_equal(nominal.starts, nominal.with_levels(levels).starts)
         or not np.array_equal(preprocessor.kinds.levels, kinds.levels)
+        or not (preprocessor.recoding is None or preprocessor.recoding.suits(kinds))
     ):
         raise ValueError("its parts do not fit each other")
+
+
+def _expected_of_segments(predictor: Predictor, n_clusters: int) -> list[tuple[Floats, Any]]:
+    """The arrays of a fixed rule, if there is one, and the shapes that they must have."""
+    segments, spacing = predictor.segments, predictor.spacing
+    if segments is None:
+        return []
+    d, n_natural = predictor.prior.gaussian.n_features, predictor.components.shape[1]
+    if spacing is None or set(parents_of(segments)) != set(range(n_natural)):
+        raise ValueError("its segments do not fit its natural clusters")
+    return [
+        (segments, (1, n_clusters, distance_layout(predictor.prior).length + 1)),
+        (spacing.means, (d, n_natural)),
+        *((own, (d,)) for own in (spacing.slopes, spacing.offsets, spacing.spreads)),
+    ]

@@ -1,5 +1,6 @@
 """A fitted model's clusters in the user's units, with their uncertainty."""
 
+import math
 import textwrap
 import warnings
 from dataclasses import asdict, dataclass
@@ -43,6 +44,10 @@ class Summary:
         What was done to the columns' values before they were clustered.
     bounds_divergence : bool
         Whether `bound` is on the divergence, and not on a ratio.
+    n_natural_clusters : int or None
+        How many natural clusters the segments are made from. None for k-means.
+    nature : str or None
+        A sentence on whether the segments are natural clusters or cuts.
     """
 
     clusters: pd.DataFrame
@@ -56,6 +61,8 @@ class Summary:
     diagnostics: Diagnostics | None = None
     changes: tuple[str, ...] = ()
     bounds_divergence: bool = False
+    n_natural_clusters: int | None = None
+    nature: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -86,7 +93,8 @@ class Summary:
         Returns
         -------
         list of str
-            A sentence on the bound and, if there are draws, one on the number of clusters.
+            A sentence on the bound, any on whether the segments are natural and, if there are
+            draws, one on the number of clusters.
         """
         reached = f"parity {floor_text(self.parity)}, balance {floor_text(self.balance)}"
         if self.bounds_divergence:
@@ -94,7 +102,11 @@ class Summary:
         lines: list[str] = [
             Message("Asked for {bound}. Reached {reached}.", bound=self.bound, reached=reached)
         ]
-        if self.n_clusters_probabilities:
+        if self.nature:
+            lines.append(self.nature)
+        # The number of cuts is a choice, so its draws would only seem to confirm it.
+        chosen = (self.n_natural_clusters or math.inf) < self.clusters["cluster"].nunique()
+        if self.n_clusters_probabilities and not chosen:
             parts = (
                 f"{k}: {p:.0%}" for k, p in self.n_clusters_probabilities.items() if p >= 0.005
             )

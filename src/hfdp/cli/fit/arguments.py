@@ -19,10 +19,13 @@ from hfdp.pipeline.settings import (
 )
 
 DEFAULT_KMEANS_CLUSTERS = 8
+DEFAULT_MIN_CLUSTERS = 2
 
 _SHARED = ("n_clusters", "min_parity", "min_balance", "epsilon", "n_jobs", "random_state")
 _MIXTURE_ONLY = (
+    "min_clusters",
     "max_clusters",
+    "adaptive",
     "select_features",
     "family",
     "components",
@@ -54,7 +57,7 @@ def settings_of(
     arguments = {name: getattr(request, _field(name)) for name in _SHARED}
     arguments |= {"exempt": exempt, "verbose": True}
     if request.method == "kmeans":
-        for field in (*map(_field, _MIXTURE_ONLY), *DECLARED_KINDS, "covariates"):
+        for field in (*map(_field, _MIXTURE_ONLY), *DECLARED_KINDS, "as_is", "covariates"):
             if field in changed_flags(request):
                 raise ValueError(f"{flag(field)} cannot be combined with --method kmeans.")
         if request.clusters is None:
@@ -62,7 +65,15 @@ def settings_of(
         return kmeans_settings(FairKMeans(standardize=True, **arguments).get_params())
     arguments |= {name: getattr(request, _field(name)) for name in _MIXTURE_ONLY}
     arguments |= {kind: columns or None for kind, columns in roles.declared.items()}
-    return mixture_settings(HFDP(method=request.method, **arguments, **more).get_params())
+    arguments["as_is"] = roles.as_is or None
+    if request.min_clusters is not None:
+        return mixture_settings(HFDP(method=request.method, **arguments, **more).get_params())
+    arguments["min_clusters"] = 1
+    settings = mixture_settings(HFDP(method=request.method, **arguments, **more).get_params())
+    if not settings.adaptive or settings.fixed or request.max_clusters < DEFAULT_MIN_CLUSTERS:
+        return settings
+    parameters = settings.parameters | {"min_clusters": DEFAULT_MIN_CLUSTERS}
+    return dataclasses.replace(mixture_settings(parameters), where_possible=True)
 
 
 def repeat_command(request: FitRequest, roles: Roles) -> str:
@@ -75,5 +86,8 @@ def repeat_command(request: FitRequest, roles: Roles) -> str:
         if field in values and field not in ("file", "out", "force", "resume", "jobs"):
             value = values[field]
             for item in value if isinstance(value, list | tuple) else [value]:
-                words += [flag(field)] if item is True else [flag(field), str(item)]
+                if isinstance(item, bool):
+                    words.append(flag(field if item else f"no_{field}"))
+                else:
+                    words += [flag(field), str(item)]
     return shlex.join([*words, "--out", "DIR"])

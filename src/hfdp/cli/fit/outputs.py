@@ -14,7 +14,7 @@ from hfdp.cli.fit.roles import Roles
 from hfdp.cli.requests import FitRequest
 from hfdp.cli.terms import COMMAND, in_flags
 from hfdp.files.added_columns import AddedColumns
-from hfdp.pipeline.settings import KMeansSettings, Settings
+from hfdp.pipeline.settings import KMeansSettings, MixtureSettings, Settings
 from hfdp.report.evidence import Evidence
 from hfdp.report.page import Provenance, render
 from hfdp.results.formatting import json_ready
@@ -35,12 +35,19 @@ class FinishedFit:
     notes: list[Note]
     added: AddedColumns
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The estimator's arguments that give this result. The default minimum may be unmet."""
+        given = self.settings.parameters
+        unmet = given.get("min_clusters", 1) > self.result.n_clusters
+        return given | {"min_clusters": 1} if unmet else given
+
 
 def write_results(folder: Path, fit: FinishedFit, evidence: Evidence | None) -> None:
     """Write the model, the report and the summary."""
     estimator = "FairKMeans" if isinstance(fit.settings, KMeansSettings) else "HFDP"
     result, command = fit.result.without_rows(), repeat_command(fit.request, fit.roles)
-    saved = SavedModel(estimator, fit.settings.parameters, fit.roles.features, result)
+    saved = SavedModel(estimator, fit.parameters, fit.roles.features, result)
     save_model(folder / "model.hfdp", saved)
     page = render(result, evidence, Provenance(fit.request.file.name, command, fit.notes, COMMAND))
     (folder / "report.html").write_text(page, encoding="utf-8")
@@ -49,7 +56,7 @@ def write_results(folder: Path, fit: FinishedFit, evidence: Evidence | None) -> 
 
 
 def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
-    result, parameters = fit.result, fit.settings.parameters
+    result, parameters = fit.result, fit.parameters
     settings = {name: v for name, v in parameters.items() if name not in ("checkpoint", "verbose")}
     settings["method"] = fit.request.method
     settings |= {"group": fit.roles.groups, "features": fit.roles.features}
@@ -59,6 +66,7 @@ def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
         "fair_score": result.clusters.fair_score,
         **result.summary().to_dict(),
         "changes": list(map(in_flags, result.changes)),
+        "nature": result.nature and in_flags(result.nature),
         "feature_types": result.schema.feature_types,
         "feature_inclusion": result.feature_inclusion,
         "n_split_ties": result.clusters.n_split_ties,
@@ -74,14 +82,15 @@ def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
 def print_results(fit: FinishedFit, written: list[str]) -> None:
     request, result, say = fit.request, fit.result, printing.say
     summary, kinds = result.summary(), result.schema.feature_types
-    say(*fit.notes, _describe_kinds(kinds))
+    is_plain = not (isinstance(fit.settings, MixtureSettings) and fit.settings.adaptive)
+    say(*fit.notes, _describe_kinds(kinds), *result.recodings)
     printing.show_summary(summary, kinds)
     if request.clusters is None and request.method == "kmeans":
         say(
             "k-means does not learn the number of clusters. --clusters changes it from "
             f"{DEFAULT_KMEANS_CLUSTERS}."
         )
-    elif request.clusters is None and result.n_clusters == 1 < request.max_clusters:
+    elif is_plain and request.clusters is None and result.n_clusters == 1 < request.max_clusters:
         say(
             "The data support only one cluster under this bound. To divide the rows anyway, use "
             "--clusters."

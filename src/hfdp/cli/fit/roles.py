@@ -23,6 +23,7 @@ class Roles:
     covariates: list[str]
     features: list[str]
     declared: dict[str, Any]
+    as_is: list[str]
 
     @property
     def declared_columns(self) -> list[str]:
@@ -51,12 +52,13 @@ def assign_roles(parser: CellParser, request: FitRequest) -> Roles:
         _all_columns(declared),
         numeric_only=request.method == "kmeans",
     )
-    strays = [name for name in _all_columns(declared) if name not in features]
+    as_is = table.find_all(request.as_is or [])
+    strays = [name for name in _all_columns(declared) + as_is if name not in features]
     if strays:
         raise ValueError(
             f"Column {strays[0]!r} is given a type, but is not a feature. Add it to --features."
         )
-    return Roles(groups, probabilities, covariates, features, declared)
+    return Roles(groups, probabilities, covariates, features, declared, as_is)
 
 
 def _orders(table: Table, items: list[str]) -> dict[str, list[str] | None]:

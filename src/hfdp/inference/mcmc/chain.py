@@ -18,6 +18,7 @@ from hfdp.inference.mcmc.moves.concentration import update_concentration
 from hfdp.inference.mcmc.moves.split_merge import split_merge
 from hfdp.inference.mcmc.moves.trade import trade_rows
 from hfdp.inference.optimise.em import Solution
+from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
 from hfdp.model.weights import log_labels_given_concentration
@@ -25,8 +26,10 @@ from hfdp.model.weights import log_labels_given_concentration
 
 def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> "Chain":
     """A chain on the fair clusterings of `problem`, from a fair solution."""
-    kind = ExpectedChain if isinstance(problem.quota, ExpectedQuota) else Chain
-    return kind(rng, problem, start)
+    expected = isinstance(problem.quota, ExpectedQuota)
+    if isinstance(problem, SegmentProblem):
+        return (ExpectedSegmentChain if expected else SegmentChain)(rng, problem, start)
+    return (ExpectedChain if expected else Chain)(rng, problem, start)
 
 
 def mean_centres(means: Floats, table: Counts) -> Floats:
@@ -106,8 +109,7 @@ class Chain:
         self.components = model.draw(rng, self.moments.take(slots, axis=1), self.chosen)
         if len(slots) > 1:
             table, prices = self.table.take(slots, axis=1), self.prices.take(slots, axis=1)
-            weights = rng.standard_gamma(table + np.exp(self.log_t[slots]))
-            scores = model.scores(self.components, np.log(weights + 1e-300))
+            scores = self._scores(table, slots)
             probabilities = np.empty_like(scores)
             self.quota.soften(scores, prices, 1.0, 0.3, 6, probabilities)
             if adapt:
@@ -117,6 +119,11 @@ class Chain:
             self._trade(*wishes, prices, table, slots)
         model.redraw(rng, self.components, place, self.labels)
         self._count()
+
+    def _scores(self, table: Ints, slots: Ints) -> Floats:
+        """The rows' scores in the open slots, under weights that are drawn for their table."""
+        weights = self.rng.standard_gamma(table + np.exp(self.log_t[slots]))
+        return self.model.scores(self.components, np.log(weights + 1e-300))
 
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
         after, rng, rule = before.copy(), self.rng, self.quota.rule
@@ -154,6 +161,7 @@ class Chain:
     def log_density(self) -> float:
         """log p(X, z | t) given the latent parts. It does not depend on how slots are numbered."""
         sizes = log_labels_given_concentration(self.table, self.model.starts, self.log_t)
+        sizes -= self.weight_prior.price * np.count_nonzero(self.table.any(axis=0))
         return sizes + self.model.log_marginal(self.moments, self.chosen)
 
     def snapshot(self) -> Draws:
@@ -196,3 +204,24 @@ class ExpectedChain(Chain):
             self.rng, quota.rule, quota.shares, prices, expected, sizes, pairs, rows, self.tally
         )
         self.labels[rows] = slots[pairs[:, 0]]
+
+
+class SegmentChain(Chain):
+    """A chain on the fair ways to place the rows by a rule that is fixed."""
+
+    def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
+        super().__init__(rng, problem, start)
+        self._fixed_scores = problem.likelihood.scores(*problem.parameters(start.moments))
+
+    def sweep(self, *, adapt: bool = False) -> None:
+        self.move_rows(adapt=adapt)
+
+    def _scores(self, table: Ints, slots: Ints) -> Floats:
+        return self._fixed_scores
+
+    def log_density(self) -> float:
+        return float(np.take_along_axis(self._fixed_scores, self.labels[None], axis=0).sum())
+
+
+class ExpectedSegmentChain(SegmentChain, ExpectedChain):
+    """The same, where the bound is on expected counts."""

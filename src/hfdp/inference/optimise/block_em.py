@@ -76,8 +76,10 @@ def refine(
     quota: Quota,
     blocks: Blocks,
     progress: Progress,
-) -> tuple[Placement, Ints]:
+) -> tuple[Placement, Ints, Ints]:
     """From a solution of the sample `problem` to each block's table, largest cluster first.
+
+    The last result has the clusters' numbers before they were sorted.
 
     `quota` is that of the whole table, and each of `blocks` is a `ModelledBlock`.
     """
@@ -117,7 +119,7 @@ def refine(
         parameters = problem.parameters(moments)
     order = np.argsort(-table.sum(axis=0), kind="stable")
     placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
-    return placement, tables.take(order, axis=2)
+    return placement, tables.take(order, axis=2), order
 
 
 def share_out(table: Ints, wishes: Floats, counts: Ints) -> Ints:

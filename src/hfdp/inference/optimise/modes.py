@@ -55,11 +55,16 @@ def _try_start(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solut
     return best
 
 
+def count_real_clusters(solution: Solution) -> int:
+    """The number of clusters that are not tiny."""
+    even = solution.sizes.mean()
+    return int((solution.sizes >= min(0.1 * even + 8, 0.5 * even)).sum())
+
+
 def has_token_cluster(problem: Problem, solution: Solution) -> bool:
     """Whether a tiny cluster is there only because the number of clusters is fixed."""
     sizes = solution.sizes
-    even = sizes.mean()
-    if problem.n_rows < ENOUGH_ROWS or sizes.min() >= min(0.1 * even + 8, 0.5 * even):
+    if problem.n_rows < ENOUGH_ROWS or count_real_clusters(solution) == len(sizes):
         return False
     start = starts.delete(solution, int(sizes.argmin()))
     fewer = climb(replace(problem, fixed=False), *start, CHECK, rounds=3)

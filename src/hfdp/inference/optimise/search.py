@@ -11,7 +11,7 @@ _SAMPLE_ROWS = 3000
 _FINALISTS = 3
 
 
-class _Ladder:
+class Ladder:
     """The best solution found so far for each number of clusters."""
 
     def __init__(self, problem: Problem) -> None:
@@ -47,11 +47,28 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
     component for each cluster. The leaders are then compared on the problem itself.
     """
     if problem.most_clusters == 1:
-        return _Ladder(problem).ranked()[0]
+        return Ladder(problem).ranked()[0]
     sample = problem.subsample(rng, max(_SAMPLE_ROWS, 30 * problem.most_clusters))
-    ladder = _Ladder(sample.pooled())
-    _descend(rng, ladder)
+    ladder = Ladder(sample.pooled())
+    descend(rng, ladder)
     _ascend(rng, ladder)
+    return _finish(rng, ladder, sample, problem)
+
+
+def search_near(rng: np.random.Generator, problem: Problem, start: Solution) -> Solution:
+    """The same search, from the moments and prices of one start."""
+    if problem.most_clusters == 1:
+        return Ladder(problem).ranked()[0]
+    sample = problem.subsample(rng, max(_SAMPLE_ROWS, 30 * problem.most_clusters))
+    ladder = Ladder(sample.pooled())
+    ladder.climb(start, REFINE)
+    return _finish(rng, ladder, sample, problem)
+
+
+def _finish(
+    rng: np.random.Generator, ladder: Ladder, sample: Problem, problem: Problem
+) -> Solution:
+    """Improve what exploring found, and carry it to the `sample` and on to the `problem`."""
     _improve(rng, ladder)
     if ladder.problem is not sample:
         ladder = _transfer(ladder.ranked(), sample)
@@ -64,7 +81,7 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
     return ladder.ranked()[0]
 
 
-def _descend(rng: np.random.Generator, ladder: _Ladder) -> None:
+def descend(rng: np.random.Generator, ladder: Ladder) -> None:
     """Start from the most clusters allowed, and merge down."""
     problem = ladder.problem
     start = starts.scatter(rng, problem, problem.most_clusters)
@@ -79,7 +96,7 @@ def _descend(rng: np.random.Generator, ladder: _Ladder) -> None:
             start = starts.merge(problem, solution)
 
 
-def _ascend(rng: np.random.Generator, ladder: _Ladder) -> None:
+def _ascend(rng: np.random.Generator, ladder: Ladder) -> None:
     """Start from one cluster, and split up until that has stopped paying."""
     problem = ladder.problem
     for count in range(1, problem.most_clusters):
@@ -92,7 +109,7 @@ def _ascend(rng: np.random.Generator, ladder: _Ladder) -> None:
                 ladder.climb(starts.split(rng, problem, ladder.rungs[count]))
 
 
-def _improve(rng: np.random.Generator, ladder: _Ladder) -> None:
+def _improve(rng: np.random.Generator, ladder: Ladder) -> None:
     """Try splits, merges, deletions and relocations of the leader, until they keep failing."""
     problem, failures = ladder.problem, 0
     for _ in range(10 + 4 * problem.most_clusters):
@@ -114,15 +131,15 @@ def _improve(rng: np.random.Generator, ladder: _Ladder) -> None:
         failures = 0 if ladder.ranked()[0].merit > best.merit + 1 else failures + 1
 
 
-def _transfer(solutions: list[Solution], problem: Problem) -> _Ladder:
+def _transfer(solutions: list[Solution], problem: Problem) -> Ladder:
     """Judge solutions of a simpler problem on this one."""
-    ladder = _Ladder(problem)
+    ladder = Ladder(problem)
     for solution in solutions:
         ladder.climb(solution, CHECK)
     return ladder
 
 
-def _prune(ladder: _Ladder) -> None:
+def _prune(ladder: Ladder) -> None:
     """Delete clusters that a subsample supported and the whole table does not."""
     while (best := ladder.ranked()[0]).n_clusters > ladder.problem.fewest_clusters:
         ladder.climb(starts.delete(best, int(best.sizes.argmin())), CHECK)

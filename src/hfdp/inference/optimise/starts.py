@@ -27,6 +27,8 @@ def _moments(problem: Problem, labels: Ints, width: int) -> Floats:
 def _points(rng: np.random.Generator, problem: Problem) -> Floats:
     """Coordinates to cut along. Where many may be noise, a few at a time show more."""
     points = problem.likelihood.points
+    if problem.whitened_starts and not problem.likelihood.prior.gaussian.diagonal:
+        points = problem.likelihood.whitened_points if rng.random() < 0.5 else points
     if problem.likelihood.selecting and rng.random() < 0.7:
         return points[rng.permutation(len(points))[: rng.integers(1, 4)]]
     return points
@@ -81,9 +83,10 @@ def delete(start: Start | Solution, k: int) -> Start:
 def merge(problem: Problem, solution: Solution, rank: int = 0) -> Start:
     """Join the pair of clusters whose union loses least, or the pair `rank` places behind it."""
     moments = solution.moments
+    prior = problem.likelihood_at(moments).prior
 
     def worth(cluster: Floats) -> float:
-        fit = log_marginal(problem.likelihood.prior, cluster[:, None].copy())
+        fit = log_marginal(prior, cluster[:, None].copy())
         return fit + xlogy(counts(cluster), counts(cluster)).sum()
 
     alone = [worth(moments[:, k]) for k in range(solution.n_clusters)]

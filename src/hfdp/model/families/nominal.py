@@ -18,18 +18,32 @@ SHAPE = 0.5
 
 
 class Nominal(NamedTuple):
-    """Column j has the categories ``starts[j]:starts[j + 1]``."""
+    """Column j has the categories ``starts[j]:starts[j + 1]``.
+
+    A row's log density is averaged over a small chance that its category was drawn anew: `strays`
+    has each category's part of that chance. This keeps the prior conjugate. Like the Gaussian
+    family's blur, it keeps a component from collapsing onto one value.
+    """
 
     starts: Ints
+    strays: Floats
 
     @classmethod
     def with_levels(cls, levels: Ints) -> Self:
         """The family of columns with these numbers of levels."""
-        return cls(np.concatenate([[0], np.cumsum(levels)]).astype(np.int64))
+        starts = np.concatenate([[0], np.cumsum(levels)]).astype(np.int64)
+        return cls(starts, np.zeros(starts[-1]))
 
     @classmethod
     def for_columns(cls, columns: Floats, levels: Ints) -> Self:
         return cls.with_levels(levels)
+
+    def blurred(self, columns: Floats, chance: float) -> Self:
+        """The family in which a category is, with this chance, that of any row of `columns`."""
+        codes = self.encode(columns)
+        counts = np.bincount(codes[codes >= 0].astype(np.int64), minlength=self.section_length)
+        known = np.maximum((codes >= 0).sum(axis=1), 1).repeat(np.diff(self.starts))
+        return self._replace(strays=chance * counts / known)
 
     @staticmethod
     def kernels() -> Kernels:
@@ -60,7 +74,8 @@ class Nominal(NamedTuple):
 
     def subset(self, chosen: Mask) -> tuple[Self, Mask]:
         levels = np.diff(self.starts)
-        return self.with_levels(levels[chosen]), chosen.repeat(levels)
+        kept = chosen.repeat(levels)
+        return self.with_levels(levels[chosen])._replace(strays=self.strays[kept]), kept
 
     def subset_values(self, chosen: Mask, values: Floats) -> Floats:
         shifts = self.starts[:-1][chosen] - self.subset(chosen)[0].starts[:-1]
@@ -106,7 +121,18 @@ def _add_scores(
 
 
 @leaf
+def _blur_counts(family: Nominal, section: Floats) -> None:
+    for j in range(family.starts.size - 1):
+        known, kept = 0.0, 1.0
+        for at in range(family.starts[j], family.starts[j + 1]):
+            known, kept = known + section[at], kept - family.strays[at]
+        for at in range(family.starts[j], family.starts[j + 1]):
+            section[at] = kept * section[at] + known * family.strays[at]
+
+
+@leaf
 def _log_marginal(family: Nominal, section: Floats, total: float, cell: int, count: float) -> float:
+    _blur_counts(family, section)
     for j in range(family.starts.size - 1):
         mass = 0.0
         for at in range(family.starts[j], family.starts[j + 1]):
@@ -118,19 +144,24 @@ def _log_marginal(family: Nominal, section: Floats, total: float, cell: int, cou
 
 @leaf
 def _normalise(family: Nominal, section: Floats) -> None:
-    """Turn the categories' weights into log probabilities."""
+    """Turn the categories' weights into log probabilities, averaged over the blur."""
     for j in range(family.starts.size - 1):
         mass = 0.0
         for at in range(family.starts[j], family.starts[j + 1]):
             mass += section[at]
+        kept, strayed = 1.0, 0.0
         for at in range(family.starts[j], family.starts[j + 1]):
             section[at] = math.log(section[at] / mass)
+            kept, strayed = kept - family.strays[at], strayed + family.strays[at] * section[at]
+        for at in range(family.starts[j], family.starts[j + 1]):
+            section[at] = kept * section[at] + strayed
 
 
 @leaf
 def _typical(
     family: Nominal, section: Floats, total: float, cell: int, count: float, scratch: Floats
 ) -> float:
+    _blur_counts(family, section)
     for at in range(section.size):
         section[at] += SHAPE
     _normalise(family, section)
@@ -147,6 +178,7 @@ def _draw(
     scratch: Floats,
     rng: np.random.Generator,
 ) -> float:
+    _blur_counts(family, section)
     for at in range(section.size):
         section[at] = rng.standard_gamma(section[at] + SHAPE) + 1e-300
     _normalise(family, section)

@@ -1,6 +1,7 @@
 """The Gaussian family's prior, and what Python asks of it."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,11 @@ from hfdp.model.families.interface import Kernels
 def pack(matrix: Floats, diagonal: bool) -> Floats:
     """A symmetric matrix as `Gaussian` holds it."""
     return matrix.diagonal().copy() if diagonal else matrix[np.tril_indices(len(matrix))]
+
+
+@lru_cache(maxsize=16)
+def _pairs(d: int, diagonal: bool) -> tuple[Ints, ...]:
+    return np.diag_indices(d) if diagonal else np.tril_indices(d)
 
 
 class Gaussian(NamedTuple):
@@ -70,8 +76,7 @@ class Gaussian(NamedTuple):
     @property
     def pairs(self) -> tuple[Ints, ...]:
         """The row and the column of each entry of a packed matrix."""
-        d = self.n_features
-        return np.diag_indices(d) if self.diagonal else np.tril_indices(d)
+        return _pairs(self.n_features, self.diagonal)
 
     def parts(self, sections: Floats) -> Parts:
         return split_section(sections, self.n_features)

@@ -1,0 +1,83 @@
+"""An order of the rows that depends on what they hold, and not on the order they came in."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hfdp._types import Floats, Ints
+from hfdp.data.columns import Column
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+
+
+def in_own_order(schema: TableSchema, data: Dataset) -> tuple[TableSchema, Dataset, Ints]:
+    """The table with its rows in that order, and the groups numbered as they then appear.
+
+    Row i of the result is the user's row `order[i]`.
+    """
+    order = _order(schema, data)
+    data = data.take(order)
+    groups = data.groups
+    if groups.uncertain:
+        return schema, data, order
+    n_groups = len(groups.names)
+    seen = pd.unique(np.concatenate([groups.codes[groups.codes < n_groups], np.arange(n_groups)]))
+    names = tuple(groups.names[a] for a in seen)
+    codes = np.append(np.argsort(seen), n_groups)[groups.codes]
+    groups = replace(groups, codes=codes, names=names)
+    return replace(schema, group_names=names), replace(data, groups=groups), order
+
+
+def _order(schema: TableSchema, data: Dataset) -> Ints:
+    """Sort by a key that units, names and the order of the columns do not change either.
+
+    Rows that this key cannot tell apart are sorted by a second one, in which those do play a part.
+    """
+    groups = data.groups
+    each = [_places(x, column) for x, column in zip(data.X.T, schema.features, strict=True)]
+    names = [*map(repr, groups.names), ""]
+    each.append(_category_places(groups.codes * 1.0, names))
+    shares = () if groups.shares is None else groups.shares.T
+    each += [_number_places(x) for x in shares]
+    each += _covariate_places(data.covariates, schema.covariates)
+    first, second = np.zeros(len(data)), np.zeros(len(data))
+    for j, (neutral, named) in enumerate(each):
+        first += np.sin((1000 + 100 * round(neutral.mean(), 7)) * (neutral + 1))
+        second += np.sin((1000 + j**0.5) * (named + 1))
+    return np.lexsort((second, first.round(9)))
+
+
+def _places(x: Floats, column: Column) -> tuple[Floats, Floats]:
+    if column.kind in ("nominal", "binary"):
+        return _category_places(x, list(map(repr, column.levels)))
+    return _number_places(x)
+
+
+def _number_places(x: Floats) -> tuple[Floats, Floats]:
+    """Values from 0 to 1, counted from the end that most are near, and from the low end."""
+    known = ~np.isnan(x)
+    if not known.any():
+        return np.zeros(len(x)), np.zeros(len(x))
+    low, high = np.nanmin(x) / 2, np.nanmax(x) / 2
+    places = (x / 2 - low) / (high - low or 1.0)
+    turned = 1 - places if places[known].mean() > 0.5 + 1e-9 else places
+    return np.where(known, turned, 1.5), np.where(known, places, 1.5)
+
+
+def _category_places(codes: Floats, names: list[str]) -> tuple[Floats, Floats]:
+    """Each row's category by how common it is, and by its name."""
+    numbers = np.nan_to_num(codes, nan=len(names)).astype(np.int64)
+    shares = np.bincount(numbers, minlength=len(names) + 1) / len(codes)
+    ranks = np.append(np.argsort(np.argsort(names, kind="stable")), len(names))
+    return shares[numbers], ranks[numbers] / (len(names) + 1)
+
+
+def _covariate_places(design: Floats, columns: tuple[Column, ...]) -> list[tuple[Floats, Floats]]:
+    """The design has an indicator for each level of a category but the first."""
+    found, at = [], 0
+    for column in columns:
+        width = len(column.levels) - 1 if column.levels else 1
+        own, at = design[:, at : at + width], at + width
+        found.append(_places(own @ np.arange(1.0, width + 1), column))
+    return found

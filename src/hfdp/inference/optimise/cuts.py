@@ -1,0 +1,154 @@
+"""Cut natural clusters into compact segments of useful size, and choose how many to make.
+
+This is k-means inside each natural cluster, on a sample and without the bound. Points are rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.cluster import kmeans_plusplus
+from sklearn.metrics import adjusted_rand_score
+
+from hfdp._types import Floats, Ints
+
+_USEFUL_SHARE = 0.25
+"""A cut has a useful size if it has this share of the rows that even cuts would have."""
+
+_REPRODUCES = 0.93
+"""A number of segments reproduces well if two halves of the rows agree this well on them."""
+
+_TOLERABLE, _CLEARLY_BETTER = 0.75, 0.15
+"""If none does, more than the fewest must agree this well, and this much better."""
+
+_HALVINGS = 6
+_QUICK_STARTS = 3
+_MORE_TO_TRY = 4
+_MOST_ITERATIONS = 60
+
+
+class Cutting(NamedTuple):
+    """Each segment's centre and natural cluster."""
+
+    centres: Floats
+    parents: Ints
+
+    def labels(self, points: Floats, natural: Ints) -> Ints:
+        """Each point's nearest segment within its own natural cluster, if that has any."""
+        foreign = natural[:, None] != self.parents
+        return np.where(foreign, -np.inf, _closeness(points, self.centres)).argmax(axis=1)
+
+
+class _Pieces(NamedTuple):
+    """One cluster in pieces. `shortfall` is the share of a useful size that the least lacks."""
+
+    centres: Floats
+    squares: float
+    shortfall: float
+
+
+def cut(
+    rng: np.random.Generator, points: Floats, natural: Ints, counts: range, n_starts: int
+) -> dict[int, Cutting]:
+    """A cutting into each of these numbers of segments, as far as there are points for them.
+
+    Each further segment goes to the natural cluster where it does most good.
+    """
+    clusters = np.unique(natural)
+    members = [points[natural == k] for k in clusters]
+    known: dict[tuple[int, int], _Pieces] = {}
+
+    def pieces(k: int, count: int) -> _Pieces:
+        if (k, count) not in known:
+            known[k, count] = _divide(rng, members[k], count, n_starts)
+        return known[k, count]
+
+    def worth(k: int, total: int) -> tuple[float, float, float]:
+        now, then = pieces(k, shares[k]), pieces(k, shares[k] + 1)
+        small = len(members[k]) / (shares[k] + 1) < _USEFUL_SHARE * len(points) / total
+        return -(then.shortfall + small), now.squares - then.squares, len(members[k]) / shares[k]
+
+    shares, found = np.ones(len(clusters), dtype=np.int64), {}
+    if len(clusters) == 1:
+        shares[0] = min(counts[0], len(points))
+    while True:
+        total = int(shares.sum())
+        if total in counts:
+            centres = [pieces(k, int(share)).centres for k, share in enumerate(shares)]
+            found[total] = Cutting(np.vstack(centres), clusters.repeat(shares))
+        divisible = [k for k, own in enumerate(members) if len(own) > shares[k]]
+        if total >= counts[-1] or not divisible:
+            return found
+        shares[max(divisible, key=lambda k: worth(k, total + 1))] += 1
+
+
+def reproducible_count(
+    rng: np.random.Generator, points: Floats, natural: Ints, fewest: int, most: int
+) -> int:
+    """The most segments that other rows would give again, or else those that come nearest.
+
+    Agreement is the adjusted Rand index between the cuttings of two halves of the points.
+    """
+    counts = range(fewest, min(most, fewest + _MORE_TO_TRY) + 1)
+    if len(counts) == 1 or len(points) < 10 * counts[-1]:
+        return fewest
+    agreements = np.zeros(len(counts))
+    for _ in range(_HALVINGS):
+        halves = np.array_split(rng.permutation(len(points)), 2)
+        first, second = (
+            cut(rng, points[own], natural[own], counts, _QUICK_STARTS) for own in halves
+        )
+        for at, count in enumerate(counts):
+            labels = (own[count].labels(points, natural) for own in (first, second))
+            agreements[at] += adjusted_rand_score(*labels) / _HALVINGS
+    good = np.flatnonzero(agreements >= _REPRODUCES)
+    agreements[0] = max(agreements[0] + _CLEARLY_BETTER, _TOLERABLE)
+    return counts[good[-1] if len(good) else agreements.argmax()]
+
+
+def _closeness(points: Floats, centres: Floats) -> Floats:
+    """Minus half the squared distances (..., N, K), but for a constant in each row."""
+    return points @ centres.swapaxes(-1, -2) - (centres**2).sum(axis=-1)[..., None, :] / 2
+
+
+def _divide(rng: np.random.Generator, points: Floats, count: int, n_starts: int) -> _Pieces:
+    """The best of some runs of k-means that leave no piece small, or else even slices."""
+    if count == 1:
+        return _judge(points, points.mean(axis=0)[None])
+    seeds = rng.integers(2**31, size=n_starts)
+    starts = np.array([kmeans_plusplus(points, count, random_state=seed)[0] for seed in seeds])
+    slices = _slices(points, count)
+    found = [
+        _judge(points, own) for own in (*_lloyd(points, np.vstack([starts, [slices]])), slices)
+    ]
+    return min(found, key=lambda own: (own.shortfall, round(own.squares, 6)))
+
+
+def _slices(points: Floats, count: int) -> Floats:
+    """Centres on the long axis, whose borders divide the points into slices of one size."""
+    middle = points.mean(axis=0)
+    centred = points - middle
+    axis = centred[(centred**2).sum(axis=1).argmax()]
+    for _ in range(20):
+        axis = centred.T @ (centred @ axis)
+        axis /= np.linalg.norm(axis) or 1.0
+    return middle + np.quantile(centred @ axis, (np.arange(count) + 0.5) / count)[:, None] * axis
+
+
+def _lloyd(points: Floats, centres: Floats) -> Floats:
+    """Run k-means from several sets of centres (starts, K, d) at once."""
+    segments, labels = np.arange(centres.shape[1])[:, None], None
+    for _ in range(_MOST_ITERATIONS):
+        before, labels = labels, _closeness(points, centres).argmax(axis=2)
+        if before is not None and np.mean(before != labels) < 1e-3:
+            break
+        members = (labels[:, None] == segments) * 1.0
+        sizes = members.sum(axis=2, keepdims=True)
+        centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
+    return centres
+
+
+def _judge(points: Floats, centres: Floats) -> _Pieces:
+    labels = _closeness(points, centres).argmax(axis=1)
+    smallest = np.bincount(labels, minlength=len(centres)).min() * len(centres) / len(points)
+    squares = float(((points - centres[labels]) ** 2).sum())
+    return _Pieces(centres, squares, max(1 - smallest / _USEFUL_SHARE, 0.0))

@@ -1,0 +1,129 @@
+"""Find a table's natural clusters: their number, and whether their covariances are full."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hfdp.inference.optimise import starts
+from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
+from hfdp.inference.optimise.em import CHECK, REFINE, Solution, evaluate
+from hfdp.inference.optimise.natural_count import NaturalCount, natural_count
+from hfdp.inference.optimise.search import Ladder, descend
+from hfdp.model.separation import stand_apart
+
+_WITHIN_REACH = 0.25
+"""Full covariances are searched unless they are this many nats a row behind diagonal ones."""
+
+_SMALL_GAIN = 0.02
+"""Splitting goes on while either of the last two clusters gained this many nats a row."""
+
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The best `solution` of a `problem`, and the `price` of a cluster in nats a row.
+
+    `n_supported` is the natural number of clusters. The solution has fewer if it was held to fewer.
+    """
+
+    problem: AdaptiveProblem
+    solution: Solution
+    price: float
+    n_supported: int
+
+
+def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int) -> Survey:
+    """Compare every number of clusters under each of the `problems`, and take at most `most`.
+
+    They are of the same rows, have no price, and differ in their covariances, the simplest first.
+    """
+    ladders = [Ladder(problem) for problem in problems]
+    _explore(rng, ladders[0])
+    for ladder in ladders[1:]:
+        if _is_within_reach(ladder, ladders[0]):
+            _explore(rng, ladder)
+    # A poor solution with one more cluster would look like the end of the gains.
+    pressed: set[tuple[Ladder, int]] = set()
+    while True:
+        best = _best_by_count(ladders)
+        count, natural = _choose(best, most)
+        if (best[count], count) in pressed or len(pressed) == _ROUNDS:
+            break
+        pressed.add((best[count], count))
+        _press(rng, best[count], count)
+    problem = best[count].problem
+    assert isinstance(problem, AdaptiveProblem)
+    return Survey(problem, best[count].rungs[count], natural.price, natural.n_clusters)
+
+
+def _best_by_count(ladders: list[Ladder]) -> dict[int, Ladder]:
+    """For each number of clusters, the ladder that has the best solution."""
+    best: dict[int, Ladder] = {}
+    for ladder in ladders:
+        for k, solution in ladder.rungs.items():
+            if k not in best or solution.merit > best[k].rungs[k].merit + 1e-6:
+                best[k] = ladder
+    return best
+
+
+def _choose(best: dict[int, Ladder], most: int) -> tuple[int, NaturalCount]:
+    """The number of clusters to take, and the natural one."""
+
+    def apart(k: int) -> bool:
+        return stand_apart(best[k].problem.likelihood.prior, best[k].rungs[k].moments)
+
+    evidence = {k: own.rungs[k].merit / own.problem.n_rows for k, own in best.items()}
+    natural = natural_count(evidence, apart)
+    return max(k for k in evidence if k <= min(natural.n_clusters, most)), natural
+
+
+def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
+    """Give `ladder` the simpler one's clusterings, and say whether they do nearly as well on it."""
+    for solution in simpler.rungs.values():
+        ladder.offer(evaluate(ladder.problem, solution.labels))
+    behind = simpler.ranked()[0].merit - ladder.ranked()[0].merit
+    return behind < _WITHIN_REACH * ladder.problem.n_rows
+
+
+def _explore(rng: np.random.Generator, ladder: Ladder) -> None:
+    """Merge down from the most clusters, split up from one, and come down again."""
+    problem, rungs = ladder.problem, ladder.rungs
+    if problem.most_clusters == 1:
+        return
+    descend(rng, ladder)
+    top = 1
+    while top < problem.most_clusters and (top < 4 or _still_gains(ladder, top)):
+        ladder.climb(starts.scatter(rng, problem, top + 1))
+        if top in rungs:
+            ladder.climb(starts.split(rng, problem, rungs[top]))
+        top += 1
+    for count in range(top, 2, -1):
+        _step_down(ladder, count)
+
+
+def _still_gains(ladder: Ladder, count: int) -> bool:
+    """Whether anything from `count` - 1 clusters up is clearly better than all that have fewer."""
+    before = max(own.merit for k, own in ladder.rungs.items() if k < count - 1)
+    return ladder.ranked()[0].merit > before + _SMALL_GAIN * ladder.problem.n_rows
+
+
+def _step_down(ladder: Ladder, count: int) -> None:
+    if (solution := ladder.rungs.get(count)) is not None:
+        ladder.climb(starts.merge(ladder.problem, solution), REFINE[1:2])
+        ladder.climb(starts.delete(solution, int(solution.sizes.argmin())), CHECK)
+
+
+def _press(rng: np.random.Generator, ladder: Ladder, count: int) -> None:
+    """Search harder at this number of clusters, and just above it."""
+    problem = ladder.problem
+    if 1 < count < problem.n_rows:
+        for _ in range(3):
+            ladder.climb(starts.scatter(rng, problem, count))
+    ladder.climb(ladder.rungs[count], REFINE, rounds=5)
+    if count < problem.most_clusters:
+        for _ in range(4 + count):
+            ladder.climb(starts.split(rng, problem, ladder.rungs[count]))
+        if count + 1 in ladder.rungs:
+            ladder.climb(ladder.rungs[count + 1], REFINE, rounds=5)
+        _step_down(ladder, count + 1)

@@ -1,0 +1,61 @@
+"""The coordinates in which cuts are compact.
+
+They are the user's own scales, standardised within the natural clusters, with extreme values drawn
+in. Reshaping is undone because it makes a cloud round, and a round cloud has no best cut: another
+sample would be cut another way.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hfdp._types import Floats, Ints
+
+_FURTHEST = 2.5
+"""No value counts as further from its natural cluster's mean than this many standard deviations."""
+
+_LEAST_SPREAD = 0.02
+"""A feature's spread within the clusters counts as at least this share of its whole spread."""
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """A feature v becomes sinh(slope · v + offset) if its slope is not 0. The `means` (d, natural
+    clusters) and `spreads` (d,) are of the results."""
+
+    slopes: Floats
+    offsets: Floats
+    means: Floats
+    spreads: Floats
+
+    @classmethod
+    def learn(
+        cls, slopes: Floats, offsets: Floats, values: Floats, clusters: Ints, n_clusters: int
+    ) -> Self:
+        """From `values` (d, N), which may be missing, and each row's natural cluster."""
+        values = _undo_reshaping(slopes, offsets, values)
+        known, members = ~np.isnan(values), np.eye(n_clusters)[clusters]
+        filled, n_known = np.where(known, values, 0.0), np.maximum(known.sum(axis=1), 1)
+
+        def spread(centres: Floats) -> Floats:
+            return np.sqrt((((filled - centres) * known) ** 2).sum(axis=1) / n_known)
+
+        overall = (filled.sum(axis=1) / n_known)[:, None]
+        counts = known @ members
+        means = np.where(counts > 0, filled @ members / np.maximum(counts, 1), overall)
+        spreads = np.maximum(spread(means[:, clusters]), _LEAST_SPREAD * spread(overall))
+        return cls(slopes, offsets, means, np.where(spreads > 0, spreads, 1.0))
+
+    def apply(self, values: Floats, clusters: Ints) -> Floats:
+        """A missing value goes to the middle of its row's cluster, where it favours no cut."""
+        means, spreads = self.means[:, clusters], self.spreads[:, None]
+        away = (_undo_reshaping(self.slopes, self.offsets, values) - means) / spreads
+        return means / spreads + np.nan_to_num(away).clip(-_FURTHEST, _FURTHEST)
+
+
+def _undo_reshaping(slopes: Floats, offsets: Floats, values: Floats) -> Floats:
+    values, reshaped = values.copy(), slopes != 0
+    positions = slopes[reshaped, None] * values[reshaped] + offsets[reshaped, None]
+    values[reshaped] = np.sinh(positions.clip(-100, 100))
+    return values

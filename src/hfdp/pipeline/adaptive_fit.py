@@ -1,0 +1,103 @@
+"""From a table's natural clusters to its fair segments.
+
+If the natural clusters are enough and survive the bound, they are fitted under it like any mixture.
+Otherwise their rule is fixed, they are cut if more segments are wanted, and the rows are placed
+fairly by that rule.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.metrics import adjusted_rand_score
+
+from hfdp._messages import Note
+from hfdp._progress import Progress
+from hfdp.assignment.quota import Quota
+from hfdp.data.dataset import Dataset
+from hfdp.fairness.bounds import make_bound
+from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
+from hfdp.inference.optimise.em import Solution, best_of
+from hfdp.inference.optimise.search import search_near
+from hfdp.pipeline import advice
+from hfdp.pipeline.assembly import Setup
+from hfdp.pipeline.natural_fit import find_natural, settle
+from hfdp.pipeline.preparation import likelihood_of
+from hfdp.pipeline.segment_fit import segment
+from hfdp.pipeline.settings import MixtureSettings
+
+_SAME_CLUSTERS = 0.7
+"""Natural clusters survive the bound if the fair ones have this adjusted Rand index with them."""
+
+
+def search_adaptively(
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    setup: Setup,
+    data: Dataset,
+    progress: Progress,
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """The setup with all that was learned fixed in it, a start for each chain, and any warnings.
+
+    `data` are the rows of the setup's problem, in its order.
+    """
+    given = setup.problem
+    progress.stage("Searching for clusters", 1 + settings.sampling.n_chains)
+    natural = find_natural(rng, settings, setup.preprocessor, data, given.most_clusters)
+    progress.advance()
+    start, price = natural.found.solution, natural.found.price * given.weight * len(data)
+    problem = AdaptiveProblem(
+        likelihood_of(settings, natural.preprocessor, data, natural.diagonal),
+        given.quota,
+        given.weight_prior._replace(price=price),
+        given.most_clusters,
+        fixed=False,
+        weight=given.weight,
+    )
+    setup = replace(setup, preprocessor=natural.preprocessor, n_supported=natural.found.n_supported)
+    fewest = min(settings.wanted_clusters, given.most_clusters)
+    notes = advice.about_natural_count(settings, given, natural.found, setup.schema.group_names)
+
+    free = replace(problem, quota=Quota.of(given.quota.sizes, make_bound(0)))
+    clusters = settle(free, _scaled(start, free))
+    n_natural = clusters.n_clusters
+    if n_natural >= fewest and (modes := _fair_modes(rng, settings, problem, clusters, progress)):
+        settled = problem.settled_at(best_of(modes).moments)
+        # In blocks, nothing goes on to choose the number of clusters again.
+        if settings.fixed or given.weight > 1:
+            settled = replace(settled, fixed=True, most_clusters=n_natural)
+        modes = [replace(mode, merit=settled.merit(mode.moments)) for mode in modes]
+        return replace(setup, problem=settled), modes, notes
+
+    counts, settled = range(fewest, given.most_clusters + 1), free.settled_at(clusters.moments)
+    segments, solution = segment(rng, setup.preprocessor, settled, clusters, given.quota, counts)
+    return replace(setup, problem=segments), [solution] * settings.sampling.n_chains, notes
+
+
+def _scaled(start: Solution, problem: AdaptiveProblem) -> Solution:
+    """A solution of the survey's sample, as a start for all the rows."""
+    scale = problem.weight * problem.n_rows / start.sizes.sum()
+    return replace(start, moments=scale * start.moments)
+
+
+def _fair_modes(
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    problem: AdaptiveProblem,
+    clusters: Solution,
+    progress: Progress,
+) -> list[Solution]:
+    """The natural `clusters` under the bound, from each chain's search; none if it undoes them."""
+    start = replace(clusters, prices=problem.quota.no_prices(clusters.n_clusters))
+    problem = replace(problem, most_clusters=clusters.n_clusters)
+    parallel = Parallel(settings.n_jobs, prefer="threads", return_as="generator")
+    generators, modes = rng.spawn(settings.sampling.n_chains), []
+    for mode in parallel(delayed(search_near)(own, problem, start) for own in generators):
+        modes.append(mode)
+        progress.advance()
+    best = best_of(modes)
+    if best.n_clusters < clusters.n_clusters:
+        return []
+    if adjusted_rand_score(best.labels, clusters.labels) < _SAME_CLUSTERS:
+        return []
+    return [mode if mode.n_clusters == best.n_clusters else best for mode in modes]

@@ -1,0 +1,142 @@
+"""Find the natural clusters of a table, and what the adaptive model learns along with them.
+
+The bound plays no part here. Whether clusters exist is a fact about the rows, and the groups'
+effects can be told from their mix of clusters only while that mix is free to differ.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hfdp._types import Floats
+from hfdp.assignment.quota import Quota
+from hfdp.data.dataset import Dataset
+from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.strata import draw_sample, sample_sizes
+from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
+from hfdp.inference.optimise.em import REFINE, Solution, climb, evaluate
+from hfdp.inference.optimise.survey import Survey, survey
+from hfdp.model.weights import WeightPrior
+from hfdp.pipeline.preparation import MOST_FULL_COLUMNS, likelihood_of
+from hfdp.pipeline.settings import MixtureSettings
+from hfdp.preprocessing.effects import EffectFitter
+from hfdp.preprocessing.preprocessor import Preprocessor
+
+SURVEY_ROWS = 5000
+"""The survey takes at most this many rows as the table, so K cannot climb with N."""
+
+_LADDER_TOP, _HEADROOM = 10, 2
+"""The survey goes to at least this many clusters, and this many further to see the gains stop."""
+
+_MATERIAL = 0.5
+"""An effect could change the clusters if it is this many of their standard deviations."""
+
+_EFFECT_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Natural:
+    """What a survey found under a `preprocessor`."""
+
+    preprocessor: Preprocessor
+    found: Survey
+
+    @property
+    def diagonal(self) -> bool:
+        return self.found.problem.likelihood.prior.gaussian.diagonal
+
+
+def find_natural(
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    preprocessor: Preprocessor,
+    data: Dataset,
+    most: int,
+) -> Natural:
+    """At most `most` clusters of rows that are sorted by stratum.
+
+    The `preprocessor` has the effects of groups and covariates as if there were no clusters. They
+    are learned again inside the clusters, starting from those and also from none at all.
+    """
+    if len(data) > SURVEY_ROWS:
+        sizes = data.groups.sizes
+        data = data.take(np.sort(draw_sample(rng, sizes, sample_sizes(sizes, SURVEY_ROWS))))
+    surveyor = _Surveyor(rng, settings, data, most)
+    first = surveyor.survey(preprocessor)
+    if not (data.covariates.size or (settings.shift and len(data.groups.names) > 1)):
+        return first
+    fitter = EffectFitter.of(data, shift=settings.shift)
+    starts, without = [first], preprocessor.without_effects()
+    if _differ(first, without, data):
+        starts.append(surveyor.survey(without))
+    refined = [surveyor.refine(start, preprocessor, fitter) for start in starts]
+    price = min(start.found.price for start in starts) * len(data)
+    worths = [own.found.solution.merit - price * own.found.solution.n_clusters for own in refined]
+    start, best = starts[np.argmax(worths)], refined[np.argmax(worths)]
+    if not _differ(best, start.preprocessor, data):
+        return best
+    return surveyor.refine(surveyor.survey(best.preprocessor), preprocessor, fitter)
+
+
+@dataclass(frozen=True)
+class _Surveyor:
+    rng: np.random.Generator
+    settings: MixtureSettings
+    data: Dataset
+    most: int
+
+    def problem(self, preprocessor: Preprocessor, diagonal: bool) -> AdaptiveProblem:
+        model = likelihood_of(self.settings, preprocessor, self.data, diagonal)
+        quota, given = Quota.of(self.data.groups.sizes, make_bound(0)), self.settings.weight_prior
+        slots = max(given.slots, _LADDER_TOP) + _HEADROOM
+        prior = WeightPrior(given.shape * given.slots / slots, given.rate, slots)
+        return AdaptiveProblem(model, quota, prior, min(slots, len(self.data)), False).pooled()
+
+    def survey(self, preprocessor: Preprocessor) -> Natural:
+        d, wanted = preprocessor.basis.dimensions, self.settings.covariance_type
+        shapes = [wanted == "diag"]
+        if wanted == "auto":
+            narrow = len(preprocessor.centre) <= MOST_FULL_COLUMNS
+            shapes = [True, False] if narrow and 1 < d <= len(self.data) / 2 else [True]
+        problems = [self.problem(preprocessor, diagonal) for diagonal in shapes]
+        return Natural(preprocessor, survey(self.rng, problems, self.most))
+
+    def refine(self, natural: Natural, overall: Preprocessor, fitter: EffectFitter) -> Natural:
+        """Fit the effects to the clusters and the clusters to the effects, in turn."""
+        rows = overall.transform(self.data)
+        known = None if rows.limits is None else np.isfinite(rows.limits).sum(axis=2) > 0
+        for _ in range(_EFFECT_ROUNDS):
+            labels = natural.found.solution.labels
+            preprocessor = overall
+            if labels.any():
+                preprocessor = overall.with_more_effects(
+                    *fitter.fit(rows.gaussian.T, known, labels)
+                )
+            problem = self.problem(preprocessor, natural.diagonal)
+            solution = settle(problem, evaluate(problem, labels))
+            natural = Natural(
+                preprocessor, replace(natural.found, problem=problem, solution=solution)
+            )
+            if np.array_equal(solution.labels, labels):
+                break
+        return natural
+
+
+def settle(problem: AdaptiveProblem, start: Solution) -> Solution:
+    """What EM makes of a solution, keeping its number of clusters."""
+    held = replace(problem, fixed=True, most_clusters=start.n_clusters)
+    solution = climb(held, start.moments, problem.quota.no_prices(start.n_clusters), REFINE, 5)
+    assert solution is not None, "with a fixed number of clusters, a fair table is always found"
+    return solution
+
+
+def _differ(natural: Natural, other: Preprocessor, data: Dataset) -> bool:
+    """Whether another preprocessor's effects would move the rows enough to matter to these."""
+    own = natural.preprocessor
+    moves: Floats = (own.origins(data) - other.origins(data)) @ own.basis.projection
+    problem, moments = natural.found.problem, natural.found.solution.moments
+    whitened = problem.whiten(moves - moves.mean(axis=0), moments)
+    n_effects = len(data.groups.names) - 1 + data.covariates.shape[1]
+    beyond_chance = ((whitened**2).sum() - n_effects * moves.shape[1]) / len(data)
+    # Two groups of one size that are a distance apart are each half of it from their middle.
+    return bool(beyond_chance > (_MATERIAL / 2) ** 2)

@@ -1,0 +1,45 @@
+"""The plain model's search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hfdp._messages import Note
+from hfdp._progress import Progress
+from hfdp.inference.optimise.em import Solution, best_of
+from hfdp.inference.optimise.modes import (
+    count_real_clusters,
+    find_modes,
+    has_token_cluster,
+    with_even_sizes,
+)
+from hfdp.model.weights import WeightPrior
+from hfdp.pipeline.assembly import Setup
+from hfdp.pipeline.settings import MixtureSettings
+from hfdp.results.notes import EvenSizesUsed
+
+
+def search_plainly(
+    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """Each search's solution, and the setup, whose prior may have had to change.
+
+    If fewer than `min_clusters` are found, exactly that many are searched for.
+    """
+    problem, count = setup.problem, settings.sampling.n_chains
+    modes = find_modes(rng, problem, count, settings.n_jobs, progress)
+    found, fewest = best_of(modes).n_clusters, min(settings.min_clusters, problem.most_clusters)
+    if found < fewest:
+        old = problem.weight_prior
+        prior = WeightPrior(old.shape * old.slots / fewest, old.rate, fewest)
+        problem = replace(problem, weight_prior=prior, most_clusters=fewest, fixed=True)
+        setup = replace(setup, problem=problem, n_supported=found)
+        modes = find_modes(rng, problem, count, settings.n_jobs, progress)
+    may_even_out = problem.fixed and settings.g is None and settings.b is None
+    if not (may_even_out and has_token_cluster(problem, best_of(modes))):
+        return setup, modes, []
+    n_supported = setup.n_supported or count_real_clusters(best_of(modes))
+    problem = with_even_sizes(problem)
+    modes = find_modes(rng, problem, count, settings.n_jobs, progress)
+    setup = replace(setup, problem=problem, n_supported=n_supported)
+    return setup, modes, [EvenSizesUsed(problem.most_clusters)]

@@ -1,0 +1,90 @@
+"""Say whether a fit's segments are natural clusters or cuts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hfdp._messages import Note
+from hfdp._types import Ints
+
+_BORDERS_GIVEN = "Probabilities and intervals take these borders as given."
+
+
+@dataclass(frozen=True)
+class NoNaturalClusters(Note):
+    template = (
+        "The data show no natural clusters. To divide the rows anyway, set {arg:min_clusters} or "
+        "{arg:n_clusters}."
+    )
+
+
+@dataclass(frozen=True)
+class AllNatural(Note):
+    n_clusters: int
+    template = "The {n_clusters} segments are natural clusters."
+
+
+@dataclass(frozen=True)
+class FewerThanNatural(Note):
+    n_clusters: int
+    n_supported: int
+    template = "The data show {n_supported} natural clusters, which are joined into {n_clusters}."
+
+
+@dataclass(frozen=True)
+class NaturalButUneven(Note):
+    n_clusters: int
+    template = (
+        "The {n_clusters} segments are natural clusters, but the groups are spread unevenly over "
+        f"them, so the bound puts some rows outside their own. {_BORDERS_GIVEN}"
+    )
+
+
+@dataclass(frozen=True)
+class AllCuts(Note):
+    n_clusters: int
+    template = (
+        "The data show no natural clusters, so the {n_clusters} segments are cuts, whose borders "
+        f"are a matter of convenience. {_BORDERS_GIVEN}"
+    )
+
+
+@dataclass(frozen=True)
+class SomeCuts(Note):
+    """Each of `families` lists the segments that one natural cluster was cut into."""
+
+    n_natural: int
+    families: tuple[tuple[int, ...], ...]
+    template = (
+        "The data show {n_natural} natural clusters. Segments {cuts}; the borders between cuts are "
+        f"a matter of convenience. {_BORDERS_GIVEN}"
+    )
+
+    def details(self) -> dict[str, Any]:
+        lists = [f"{', '.join(map(str, own[:-1]))} and {own[-1]}" for own in self.families]
+        others = "".join(f", and {own} of another" for own in lists[1:])
+        return {"cuts": f"{lists[0]} are cuts of one of them{others}"}
+
+
+@dataclass(frozen=True)
+class MoreThanFound(Note):
+    """The plain model has no cuts. It fits the number of clusters that it is told to."""
+
+    n_clusters: int
+    n_supported: int
+    template = "Of the {n_clusters} segments, the data support {n_supported} as natural clusters."
+
+
+def describe_nature(n_clusters: int, n_supported: int, parents: Ints | None) -> Note:
+    """`parents` has each segment's natural cluster, if a fixed rule made the segments."""
+    if n_clusters < n_supported:
+        return FewerThanNatural(n_clusters, n_supported)
+    if parents is None:
+        return AllNatural(n_clusters) if n_clusters > 1 else NoNaturalClusters()
+    members = [tuple(np.flatnonzero(parents == k).tolist()) for k in np.unique(parents)]
+    if len(members) == n_clusters:
+        return NaturalButUneven(n_clusters)
+    if len(members) == 1:
+        return AllCuts(n_clusters)
+    return SomeCuts(len(members), tuple(sorted(own for own in members if len(own) > 1)))
