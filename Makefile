@@ -23,6 +23,7 @@ bench: .venv/with-bench
 	$(BIN)/python benchmarks/cluster.py
 
 validate: .venv/installed
+	$(BIN)/python benchmarks/segments.py --data-dir $(DATA)
 	$(BIN)/python benchmarks/posterior.py --data-dir $(DATA)
 	$(BIN)/python benchmarks/extensions.py
 

@@ -37,7 +37,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+            file, _, heading = target.partition("#")
+            assert (page.parent / file).exists(), f"{page.name}: {target}"
+            if heading:
+                text = (page.parent / file).read_text(encoding="utf-8").lower()
+                assert f"# {heading.replace('-', ' ')}\n" in text, f"{page.name}: {target}"
 
 
 def test_the_architecture_names_files_that_exist():
@@ -51,7 +55,8 @@ def test_the_architecture_names_files_that_exist():
 def test_every_flag_and_public_name_is_in_the_references():
     flags = set(re.findall(r"--\w[\w-]*", (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")))
     commands = get_command(app).commands.values()
-    real = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
+    names = (name for c in commands for p in c.params for name in p.opts + p.secondary_opts)
+    real = {name for name in names if name.startswith("--")}
     assert real == flags - {"--help"}
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in hfdp.__all__:

@@ -60,7 +60,7 @@ from hfdp.fairness.bounds import make_bound
 from hfdp.model.components import label_moments
 from hfdp.model.moments import ComponentPrior, Gaussian, Nominal
 none = Gaussian(np.zeros((1, 0)), 1.0, 1.0, np.zeros(0), np.zeros(0), True)
-prior = ComponentPrior.of(none, Nominal(np.array([0, 1])))
+prior = ComponentPrior.of(none, Nominal.with_levels([1]))
 moments = label_moments(prior, np.zeros((1, 1)), np.array([0, 1]), np.zeros(1, np.int64), 1)
 print(moments[0, 0, -1], make_bound().holds(np.array([[1, 3], [3, 1]])))
 """

@@ -66,10 +66,48 @@ def test_standard_input_and_crossed_groups(tmp_path):
     assert set(labels.cluster) == {"0", "1"}
 
 
-def test_one_cluster_points_to_the_flag(tmp_path):
-    noise = np.random.default_rng(0).normal(size=(3, 600))
-    shown = fit(tmp_path, TABLE.assign(age=noise[0], income=noise[1], visits_per_month=noise[2]))
-    assert "only one cluster" in shown.stdout
+NOISE = TABLE.assign(
+    **dict(zip(QUICK[1].split(","), np.random.default_rng(0).normal(size=(3, 600)), strict=True))
+)
+
+
+def test_a_table_without_clusters_is_cut_and_that_is_said(tmp_path):
+    shown = " ".join(fit(tmp_path, NOISE).stdout.split())
+    _, summary = results(tmp_path)
+    assert summary["n_natural_clusters"] == 1 < summary["n_clusters"]
+    assert "segments are cuts" in summary["nature"]
+    assert summary["nature"] in shown
+    assert summary["nature"] in (tmp_path / "out" / "report.html").read_text()
+    assert "Share of draws" not in shown
+
+
+def test_a_tiny_group_forces_one_cluster_and_the_command_succeeds(tmp_path):
+    table = NOISE.assign(sex=TABLE.sex.mask(TABLE.index == 0, "other"))
+    shown = fit(tmp_path, table)
+    _, summary = results(tmp_path)
+    assert (shown.exit_code, summary["n_clusters"], summary["settings"]["min_clusters"]) == (
+        0,
+        1,
+        1,
+    )
+    assert "A tiny group forces one cluster" in shown.stderr
+    assert "'other' (1)" in shown.stderr
+    assert fit(tmp_path, table, "--force", "--min-clusters", "2").exit_code == 2
+
+
+def test_recoding_is_printed_and_can_be_overruled(tmp_path):
+    table = NOISE.assign(income=np.exp(NOISE.income))
+    assert "logarithm, in 'income'" in fit(tmp_path, table, "--method", "em").stdout
+    for flags in (["--as-is", "income"], ["--no-adaptive"]):
+        assert "logarithm" not in fit(tmp_path, table, "--method", "em", "--force", *flags).stdout
+        assert " ".join(flags) in results(tmp_path)[1]["command"]
+
+
+@pytest.mark.parametrize("flags", [["--min-clusters", "1"], ["--no-adaptive"]])
+def test_one_cluster_points_to_the_flag(tmp_path, flags):
+    shown = fit(tmp_path, NOISE, *flags)
+    assert results(tmp_path)[1]["n_clusters"] == 1
+    assert "To divide the rows anyway" in shown.stdout
     assert "--clusters" in shown.stdout
 
 

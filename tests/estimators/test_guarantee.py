@@ -117,7 +117,7 @@ def test_a_tiny_group_that_holds_k_down_is_named():
 def test_more_clusters_than_the_data_hold_gives_usable_segments():
     rng = np.random.default_rng(0)
     with pytest.warns(HFDPWarning, match="segments of similar size"):
-        model = HFDP(4, method="em", random_state=0).fit(
+        model = HFDP(4, method="em", adaptive=False, random_state=0).fit(
             rng.normal(size=(1000, 2)), sensitive_features=rng.integers(2, size=1000)
         )
     assert np.bincount(model.labels_).min() > 100

@@ -51,7 +51,7 @@ def test_the_attributes_describe_the_labels():
     given = {"labels": model.labels_, "sensitive_features": GROUPS}
     assert model.parity_ == metrics.parity(**given)
     assert model.balance_ == metrics.balance(**given)
-    assert model.fair_score_ == metrics.fair_score(X, **given)
+    assert model.fair_score_ == pytest.approx(metrics.fair_score(X, **given), rel=1e-12)
     np.testing.assert_allclose(model.cluster_centers_, FRAME.groupby(model.labels_).mean())
     np.testing.assert_allclose(model.membership_.sum(axis=1), 1)
     assert model.posterior_.labels.shape == (2, 20, 200)

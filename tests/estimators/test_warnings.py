@@ -19,6 +19,7 @@ from hfdp.preprocessing.basis import (
 from hfdp.preprocessing.effects import CovariatesTakenOut, GroupsShifted
 from hfdp.preprocessing.far_values import FarValuesMoved
 from hfdp.preprocessing.intervals import LevelsAsIntervals
+from hfdp.preprocessing.recoding import WildValuesSetAside
 from hfdp.preprocessing.rounding_units import TakenAsRounded
 from hfdp.results import notes
 
@@ -35,16 +36,36 @@ def em(**arguments):
 
 
 CASES = {
-    "outliers": (em(), WILD, GROUPS, FarValuesMoved({"income": 2}), r"\(2 in column 'income'\)"),
+    "outliers": (
+        em(adaptive=False),
+        WILD,
+        GROUPS,
+        FarValuesMoved({"income": 2}),
+        "nearest ordinary",
+    ),
+    "wild values": (
+        em(),
+        WILD,
+        GROUPS,
+        WildValuesSetAside({"income": 2}),
+        r"\(2 in column 'income'\)",
+    ),
+    "most natural clusters": (
+        em(max_clusters=2),
+        X + np.outer(np.arange(400) % 4 == 0, [0, 12]),
+        GROUPS,
+        notes.MostClustersReached(2),
+        "reached max_clusters=2",
+    ),
     "principal components": (
-        em(max_clusters=1),
+        em(max_clusters=1, covariance_type="full"),
         WIDE,
         np.arange(36) % 2,
         PrincipalComponentsUsed(100, 6),
         "100 columns, so the leading 6 .* covariance_type='diag'",
     ),
     "most clusters": (
-        em(max_clusters=2),
+        em(max_clusters=2, adaptive=False),
         FRAME,
         GROUPS,
         notes.MostClustersReached(2),
@@ -111,9 +132,11 @@ def test_each_change_to_the_values_is_told():
         GroupsShifted(("age", "income", "double", "band")),
         CovariatesTakenOut(("age", "income", "double", "band")),
         TakenAsRounded({"age": 1.0}),
+        notes.FullCovariances(),
     ]
     assert "taken as rounded: 'age' to 1." in str(model.summary())
-    assert em(components="shared").fit(FRAME, sensitive_features=GROUPS).summary().changes == ()
+    untouched = em(components="shared", adaptive=False).fit(FRAME, sensitive_features=GROUPS)
+    assert untouched.summary().changes == ()
 
 
 def test_the_command_gets_flags_and_the_users_words_stay():

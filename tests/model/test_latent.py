@@ -108,7 +108,7 @@ def test_a_selected_component_is_its_own_on_the_chosen_and_shared_given_them():
 
 def test_the_marginal_of_categories_is_a_dirichlet_multinomial():
     no_gaussian = Gaussian(np.zeros((1, 0)), 1.0, 2.0, np.zeros(0), np.zeros(0), False)
-    prior = ComponentPrior.of(no_gaussian, Nominal(np.array([0, 3, 5])))
+    prior = ComponentPrior.of(no_gaussian, Nominal.with_levels([3, 2]))
     values = np.array([[0, 1, 1, 2, -1, 1], [3, 3, 4, -1, 3, 3]], dtype=float)
     moments = kernels.label_moments(prior, values, np.array([0, 6]), np.zeros(6, dtype=np.int64), 1)
     first = stats.dirichlet_multinomial.logpmf([1, 3, 1], [0.5] * 3, 5) - np.log(20)

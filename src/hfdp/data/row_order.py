@@ -1,5 +1,6 @@
 """An order of the rows that depends on what they hold, and not on the order they came in."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -34,18 +35,25 @@ def _order(schema: TableSchema, data: Dataset) -> Ints:
 
     Rows that this key cannot tell apart are sorted by a second one, in which those do play a part.
     """
-    groups = data.groups
-    each = [_places(x, column) for x, column in zip(data.X.T, schema.features, strict=True)]
-    names = [*map(repr, groups.names), ""]
-    each.append(_category_places(groups.codes * 1.0, names))
-    shares = () if groups.shares is None else groups.shares.T
-    each += [_number_places(x) for x in shares]
-    each += _covariate_places(data.covariates, schema.covariates)
     first, second = np.zeros(len(data)), np.zeros(len(data))
-    for j, (neutral, named) in enumerate(each):
+    for j, (neutral, named) in enumerate(_all_places(schema, data)):
         first += np.sin((1000 + 100 * round(neutral.mean(), 7)) * (neutral + 1))
         second += np.sin((1000 + j**0.5) * (named + 1))
     return np.lexsort((second, first.round(9)))
+
+
+def _all_places(schema: TableSchema, data: Dataset) -> Iterator[tuple[Floats, Floats]]:
+    """For all that the model sees of the rows, two numbers near 0 to 1: one for each key."""
+    groups, at = data.groups, 0
+    yield from map(_places, data.X.T, schema.features)
+    yield _category_places(groups.codes * 1.0, [*map(repr, groups.names), ""])
+    if groups.shares is not None:
+        yield from map(_number_places, groups.shares.T)
+    for column in schema.covariates:
+        # A category has an indicator for each level but the first.
+        width = len(column.levels) - 1 if column.levels else 1
+        yield _places(data.covariates[:, at : at + width] @ np.arange(1.0, width + 1), column)
+        at += width
 
 
 def _places(x: Floats, column: Column) -> tuple[Floats, Floats]:
@@ -71,13 +79,3 @@ def _category_places(codes: Floats, names: list[str]) -> tuple[Floats, Floats]:
     shares = np.bincount(numbers, minlength=len(names) + 1) / len(codes)
     ranks = np.append(np.argsort(np.argsort(names, kind="stable")), len(names))
     return shares[numbers], ranks[numbers] / (len(names) + 1)
-
-
-def _covariate_places(design: Floats, columns: tuple[Column, ...]) -> list[tuple[Floats, Floats]]:
-    """The design has an indicator for each level of a category but the first."""
-    found, at = [], 0
-    for column in columns:
-        width = len(column.levels) - 1 if column.levels else 1
-        own, at = design[:, at : at + width], at + width
-        found.append(_places(own @ np.arange(1.0, width + 1), column))
-    return found

@@ -14,6 +14,8 @@ from hfdp._types import Floats
 from hfdp.model.families.gaussian.family import Gaussian
 from hfdp.model.moments import ComponentPrior, counts
 
+_ROWS_FOR_CLOSE_MEANS = 100
+
 
 class Pooled(NamedTuple):
     """The packed `scatter` of `n_rows` rows about their own cells' `means` (cells, d).
@@ -43,8 +45,10 @@ def pool(prior: ComponentPrior, moments: Floats) -> Pooled:
 def shared_prior(base: Gaussian, pooled: Pooled) -> Gaussian:
     """The `base` prior, moved towards clusters like these."""
     strength, distances = pooled.cell_size, (whiten(base, pooled, pooled.means) ** 2).sum()
-    # The means are as spread as these, in units of the shape, but never closer than the rows are.
-    precision = min(pooled.means.size / max(distances, 1e-12), 1.0) or 1.0
+    # The means are as spread as these, in units of the shape. But the closer they may be, the less
+    # a cluster costs, and in a small table chance would then make some.
+    closest = min(pooled.cell_size / _ROWS_FOR_CLOSE_MEANS, 1.0)
+    precision = min(pooled.means.size / max(distances, 1e-12), closest) or closest
     return base._replace(
         mean_precision=float(precision),
         degrees_of_freedom=base.degrees_of_freedom + strength,
@@ -67,16 +71,16 @@ def shape_penalty(base: Gaussian, pooled: Pooled) -> float:
     """
     d, n_rows, before = base.n_features, pooled.n_rows, base.degrees_of_freedom
     after, lost = before + n_rows, np.zeros(d) if base.diagonal else np.arange(d)
-    within = _log_determinant(base, _within(base, pooled))
+    scatter = _log_determinant(base, pooled.scatter + base.scale)
     marginal = (gammaln((after - lost) / 2) - gammaln((before - lost) / 2)).sum()
-    marginal += before / 2 * _log_determinant(base, base.scale)
-    marginal -= after / 2 * (within + d * math.log(n_rows + 1))
-    return float(-n_rows / 2 * (within + d * (1 + math.log(2))) - marginal)
+    marginal += (before * _log_determinant(base, base.scale) - after * scatter) / 2
+    best = -n_rows / 2 * (scatter + d * (1 + math.log(2 / (n_rows + 1))))
+    return float(best - marginal)
 
 
 def _within(base: Gaussian, pooled: Pooled) -> Floats:
-    """The packed covariance within clusters. The base prior counts as one more row."""
-    return (pooled.scatter + base.scale) / (pooled.n_rows + 1)
+    """The packed covariance within clusters. Each mean uses up a row, and the prior adds one."""
+    return (pooled.scatter + base.scale) / (max(pooled.n_rows - len(pooled.means), 0) + 1)
 
 
 def _square(base: Gaussian, packed: Floats) -> Floats:

@@ -19,9 +19,10 @@ from hfdp.fairness.bounds import make_bound
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import Solution, best_of
 from hfdp.inference.optimise.search import search_near
+from hfdp.inference.optimise.survey import settle
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import Setup
-from hfdp.pipeline.natural_fit import find_natural, settle
+from hfdp.pipeline.natural_fit import find_natural
 from hfdp.pipeline.preparation import likelihood_of
 from hfdp.pipeline.segment_fit import segment
 from hfdp.pipeline.settings import MixtureSettings
@@ -59,9 +60,10 @@ def search_adaptively(
     notes = advice.about_natural_count(settings, given, natural.found, setup.schema.group_names)
 
     free = replace(problem, quota=Quota.of(given.quota.sizes, make_bound(0)))
-    clusters = settle(free, _scaled(start, free))
+    clusters = settle(free, start.moments * (given.weight * len(data) / start.sizes.sum()))
     n_natural = clusters.n_clusters
-    if n_natural >= fewest and (modes := _fair_modes(rng, settings, problem, clusters, progress)):
+    as_mixture = n_natural >= fewest and not natural.found.by_valleys
+    if as_mixture and (modes := _fair_modes(rng, settings, problem, clusters, progress)):
         settled = problem.settled_at(best_of(modes).moments)
         # In blocks, nothing goes on to choose the number of clusters again.
         if settings.fixed or given.weight > 1:
@@ -71,13 +73,8 @@ def search_adaptively(
 
     counts, settled = range(fewest, given.most_clusters + 1), free.settled_at(clusters.moments)
     segments, solution = segment(rng, setup.preprocessor, settled, clusters, given.quota, counts)
-    return replace(setup, problem=segments), [solution] * settings.sampling.n_chains, notes
-
-
-def _scaled(start: Solution, problem: AdaptiveProblem) -> Solution:
-    """A solution of the survey's sample, as a start for all the rows."""
-    scale = problem.weight * problem.n_rows / start.sizes.sum()
-    return replace(start, moments=scale * start.moments)
+    setup = replace(setup, problem=segments, overruled=as_mixture)
+    return setup, [solution] * settings.sampling.n_chains, notes
 
 
 def _fair_modes(

@@ -31,7 +31,7 @@ class Setup:
     """A problem, and how it was made from the user's table.
 
     The problem's row i is the user's row `order[i]`, unless it is of a sample. For k-means,
-    `scales` are what the columns were divided by. `n_supported` is as in `MixtureDetails`.
+    `scales` are what the columns were divided by. The last two are as in `MixtureDetails`.
     """
 
     schema: TableSchema
@@ -40,6 +40,7 @@ class Setup:
     order: Ints | None = None
     scales: Floats | None = None
     n_supported: int | None = None
+    overruled: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,9 @@ def _mixture_details(setup: Setup, solution: Solution, run: Run | None) -> Mixtu
         # A column with a spike is two of the model's features.
         inclusion = np.zeros(n_columns)
         np.maximum.at(inclusion, setup.preprocessor.feature_columns, chances)
-    return MixtureDetails(prior.shape * prior.slots, prior.rate, inclusion, setup.n_supported)
+    return MixtureDetails(
+        prior.shape * prior.slots, prior.rate, inclusion, setup.n_supported, setup.overruled
+    )
 
 
 def _summarise_draws(

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
-from hfdp.inference.optimise.em import REFINE, Solution, climb, evaluate
-from hfdp.inference.optimise.survey import Survey, survey
+from hfdp.inference.optimise.em import evaluate
+from hfdp.inference.optimise.survey import Survey, settle, survey
 from hfdp.model.weights import WeightPrior
 from hfdp.pipeline.preparation import MOST_FULL_COLUMNS, likelihood_of
 from hfdp.pipeline.settings import MixtureSettings
@@ -40,6 +40,10 @@ class Natural:
 
     preprocessor: Preprocessor
     found: Survey
+
+    @property
+    def n_clusters(self) -> int:
+        return self.found.solution.n_clusters
 
     @property
     def diagonal(self) -> bool:
@@ -69,13 +73,20 @@ def find_natural(
     starts, without = [first], preprocessor.without_effects()
     if _differ(first, without, data):
         starts.append(surveyor.survey(without))
-    refined = [surveyor.refine(start, preprocessor, fitter) for start in starts]
+    # Clusters that each hold one group hide its shift, so coarser ones are tried as well.
+    tried = [
+        (start, surveyor.refine(start, labels, preprocessor, fitter))
+        for start in starts
+        for labels in (start.found.solution.labels, *start.found.coarser)
+    ]
     price = min(start.found.price for start in starts) * len(data)
-    worths = [own.found.solution.merit - price * own.found.solution.n_clusters for own in refined]
-    start, best = starts[np.argmax(worths)], refined[np.argmax(worths)]
-    if not _differ(best, start.preprocessor, data):
+    worths = [own.found.solution.merit - price * own.n_clusters for _, own in tried]
+    start, best = tried[np.argmax(np.round(worths, 6))]
+    if _differ(best, start.preprocessor, data):
+        start = surveyor.survey(best.preprocessor)
+    elif best.n_clusters == start.n_clusters:
         return best
-    return surveyor.refine(surveyor.survey(best.preprocessor), preprocessor, fitter)
+    return surveyor.refine(start, start.found.solution.labels, preprocessor, fitter)
 
 
 @dataclass(frozen=True)
@@ -101,33 +112,27 @@ class _Surveyor:
         problems = [self.problem(preprocessor, diagonal) for diagonal in shapes]
         return Natural(preprocessor, survey(self.rng, problems, self.most))
 
-    def refine(self, natural: Natural, overall: Preprocessor, fitter: EffectFitter) -> Natural:
-        """Fit the effects to the clusters and the clusters to the effects, in turn."""
+    def refine(
+        self, natural: Natural, labels: Ints, overall: Preprocessor, fitter: EffectFitter
+    ) -> Natural:
+        """From `labels`, fit the effects to the clusters and the clusters to them, in turn."""
         rows = overall.transform(self.data)
         known = None if rows.limits is None else np.isfinite(rows.limits).sum(axis=2) > 0
         for _ in range(_EFFECT_ROUNDS):
-            labels = natural.found.solution.labels
             preprocessor = overall
             if labels.any():
                 preprocessor = overall.with_more_effects(
                     *fitter.fit(rows.gaussian.T, known, labels)
                 )
             problem = self.problem(preprocessor, natural.diagonal)
-            solution = settle(problem, evaluate(problem, labels))
+            solution = settle(problem, evaluate(problem, labels).moments)
             natural = Natural(
                 preprocessor, replace(natural.found, problem=problem, solution=solution)
             )
             if np.array_equal(solution.labels, labels):
                 break
+            labels = solution.labels
         return natural
-
-
-def settle(problem: AdaptiveProblem, start: Solution) -> Solution:
-    """What EM makes of a solution, keeping its number of clusters."""
-    held = replace(problem, fixed=True, most_clusters=start.n_clusters)
-    solution = climb(held, start.moments, problem.quota.no_prices(start.n_clusters), REFINE, 5)
-    assert solution is not None, "with a fixed number of clusters, a fair table is always found"
-    return solution
 
 
 def _differ(natural: Natural, other: Preprocessor, data: Dataset) -> bool:

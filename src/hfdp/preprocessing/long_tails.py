@@ -1,25 +1,26 @@
 """Reshape a column with a long tail, so that skew is not taken for clusters.
 
 Clusters of unequal size look like skew too. So the shape that makes the column most Gaussian must
-also help *a few* equal Gaussians to fit it, and a column that is two plain clusters is left alone.
+also help a mixture of a few to fit it, and a column that is two plain clusters is left alone.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlogy
 
 from hfdp._types import Floats
 
 _LEAST_GAIN = 0.05
 """A column is left alone unless reshaping gains this many nats a row."""
 
-_PART_PRICE = 0.08
+_PART_PRICE = 0.01
 """What each further Gaussian must gain, in nats a row."""
 
-_MOST_PARTS = 3
+_HALVES = ((0.03,), (0.2,), (0.5,), (0.8,), (0.97,))
+_THIRDS = ((0.03, 0.3), (0.1, 0.5), (0.33, 0.67), (0.5, 0.9), (0.7, 0.97))
+_ITERATIONS = 25
 _POINTS = 256
-_WIDTHS = 2.0 ** np.arange(-7, 2)
+_WIDTHS = 2.0 ** np.arange(-9, 2)
 """The widths to try, in ranges of the middle 80% of the values."""
 
 _INNER_ORIGINS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
@@ -52,9 +53,10 @@ def learn_reshaping(ordered: Floats, unit: float) -> Reshaping | None:
     log_slopes = -np.log(np.hypot(offsets, widths[:, None])).mean(axis=1)
     gains = log_slopes - np.log(shapes.std(axis=1) / points.std())
     best = gains.argmax()
-    before, after = _fit_of_few_gaussians(np.array([points, shapes[best]]))
     # The second term allows for the two numbers that were fitted.
-    if min(gains[best], after + log_slopes[best] - before) < _LEAST_GAIN + 2 / len(ordered):
+    if gains[best] < _LEAST_GAIN + 2 / len(ordered):
+        return None
+    if _fit_of_few_gaussians(shapes[best]) + log_slopes[best] <= _fit_of_few_gaussians(points):
         return None
     return Reshaping(float(middle + spread * origins[best]), float(spread * widths[best]))
 
@@ -76,32 +78,23 @@ def _candidates(points: Floats, unit: float) -> tuple[Floats, Floats]:
     return origins, np.concatenate([np.tile(widths, len(_INNER_ORIGINS)), widths / 2, widths / 2])
 
 
-def _fit_of_few_gaussians(points: Floats) -> Floats:
-    """For each row of sorted points, the best mean log likelihood of cutting it into a few parts.
+def _fit_of_few_gaussians(points: Floats) -> float:
+    """The best mean log likelihood of one, two or three Gaussians with the same variance."""
+    fits = [_fit_of_mixture(points, borders) for borders in (((),), _HALVES, _THIRDS)]
+    return max(fit - _PART_PRICE * extra for extra, fit in enumerate(fits))
 
-    The parts have one variance. Cuts are added greedily, and each pays `_PART_PRICE`.
-    """
-    count, each = points.shape[1], np.arange(len(points))
-    points = points - points.mean(axis=1, keepdims=True)
-    sums = np.pad(points.cumsum(axis=1), ((0, 0), (1, 0)))
-    places = np.broadcast_to(np.arange(count + 1), sums.shape)
-    first, stop = np.zeros(sums.shape, dtype=np.int64), np.full(sums.shape, count)
-    squares, entropy = (points**2).sum(axis=1), np.zeros(len(points))
-    best, floor = -np.log(squares) / 2, 1e-12 * squares[:, None]
-    for cuts in range(1, _MOST_PARTS):
-        # A cut at each place would divide the part from `first` to `stop` that the place is in.
-        left, right = places - first, stop - places
-        left_mean = (sums - sums[each[:, None], first]) / np.maximum(left, 1)
-        right_mean = (sums[each[:, None], stop] - sums) / np.maximum(right, 1)
-        explained = left * right / (stop - first) * (left_mean - right_mean) ** 2
-        rest = np.maximum(squares[:, None] - explained, floor)
-        mixing = xlogy(stop - first, stop - first) - xlogy(left, left) - xlogy(right, right)
-        entropies = entropy[:, None] + mixing / count
-        fits = np.where(left * right > 0, -np.log(rest) / 2 - entropies, -np.inf)
-        cut = fits.argmax(axis=1)
-        best = np.maximum(best, fits[each, cut] - cuts * _PART_PRICE)
-        squares, entropy = rest[each, cut], entropies[each, cut]
-        beyond = places >= cut[:, None]
-        first = np.where(beyond, np.maximum(first, cut[:, None]), first)
-        stop = np.where(beyond, stop, np.minimum(stop, cut[:, None]))
-    return best
+
+def _fit_of_mixture(points: Floats, starts: tuple[tuple[float, ...], ...]) -> float:
+    """By EM from each of the `starts`, which cut the sorted points at these quantiles."""
+    ranks = (np.arange(len(points)) + 0.5) / len(points)
+    parts = np.array([np.searchsorted(borders, ranks) for borders in starts])
+    shares = (parts[:, None] == np.arange(len(starts[0]) + 1)[:, None]) * 1.0
+    for _ in range(_ITERATIONS):
+        sizes = shares.sum(axis=2, keepdims=True) + 1e-9
+        squares = (points - (shares * points).sum(axis=2, keepdims=True) / sizes) ** 2
+        variances = (shares * squares).sum(axis=(1, 2), keepdims=True) / len(points)
+        variances += 1e-12 * points.var()
+        logs = np.log(sizes / len(points)) - (squares / variances + np.log(variances)) / 2
+        totals = np.logaddexp.reduce(logs, axis=1, keepdims=True)
+        shares = np.exp(logs - totals)
+    return float(totals.mean(axis=(1, 2)).max())

@@ -42,6 +42,14 @@ class NaturalButUneven(Note):
 
 
 @dataclass(frozen=True)
+class PartedByValleys(Note):
+    n_clusters: int
+    template = (
+        f"The {{n_clusters}} segments are natural clusters, though they overlap. {_BORDERS_GIVEN}"
+    )
+
+
+@dataclass(frozen=True)
 class AllCuts(Note):
     n_clusters: int
     template = (
@@ -84,7 +92,7 @@ def describe_nature(n_clusters: int, n_supported: int, parents: Ints | None) -> 
         return AllNatural(n_clusters) if n_clusters > 1 else NoNaturalClusters()
     members = [tuple(np.flatnonzero(parents == k).tolist()) for k in np.unique(parents)]
     if len(members) == n_clusters:
-        return NaturalButUneven(n_clusters)
+        return PartedByValleys(n_clusters)
     if len(members) == 1:
         return AllCuts(n_clusters)
     return SomeCuts(len(members), tuple(sorted(own for own in members if len(own) > 1)))

@@ -15,7 +15,7 @@ from hfdp.fairness.bounds import Bound
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.model.segment_rule import parents_of
 from hfdp.results.clusters import Clusters, Uncertainty
-from hfdp.results.nature import MoreThanFound, describe_nature
+from hfdp.results.nature import MoreThanFound, NaturalButUneven, describe_nature
 from hfdp.results.notes import (
     BOUND_LIMITS,
     DiagonalCovariances,
@@ -55,13 +55,14 @@ class MixtureDetails:
     """What only a mixture has: its prior's g and b, and any features' chances of being chosen.
 
     `n_supported` is the number of natural clusters that the data show. The plain model gives it
-    only if it was made to have more.
+    only if it was made to have more. They are `overruled` if the bound would have undone them.
     """
 
     g: float
     b: float
     feature_inclusion: Floats | None = None
     n_supported: int | None = None
+    overruled: bool = False
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,8 @@ class Result:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
         if self.n_clusters == 1 and any(isinstance(own, BOUND_LIMITS) for own in self.notes):
             return None
+        if self.details.overruled:
+            return NaturalButUneven(self.n_clusters)
         return describe_nature(self.n_clusters, self.details.n_supported, self.parents)
 
     @property

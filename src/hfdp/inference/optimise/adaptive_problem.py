@@ -20,6 +20,9 @@ class AdaptiveProblem(Problem):
     def likelihood_at(self, moments: Floats) -> Likelihood:
         prior = self.likelihood.prior
         gaussian = shared_prior(prior.gaussian, pool(prior, moments))
+        if self.likelihood.selecting:
+            # Means that may be close together would make it cost nothing to choose a noise column.
+            gaussian = gaussian._replace(mean_precision=prior.gaussian.mean_precision)
         learned = prior._replace(families=(gaussian, *prior.families[1:]))
         return replace(self.likelihood, prior=learned)
 

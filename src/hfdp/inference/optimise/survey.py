@@ -1,15 +1,16 @@
 """Find a table's natural clusters: their number, and whether their covariances are full."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hfdp._types import Floats, Ints
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
-from hfdp.inference.optimise.em import CHECK, REFINE, Solution, evaluate
+from hfdp.inference.optimise.em import CHECK, REFINE, Solution, climb, evaluate
 from hfdp.inference.optimise.natural_count import NaturalCount, natural_count
 from hfdp.inference.optimise.search import Ladder, descend
-from hfdp.model.separation import stand_apart
+from hfdp.model.separation import have_valleys, stand_apart
 
 _WITHIN_REACH = 0.25
 """Full covariances are searched unless they are this many nats a row behind diagonal ones."""
@@ -19,18 +20,36 @@ _SMALL_GAIN = 0.02
 
 _ROUNDS = 4
 
+_TINY = 0.02
+
+_LARGE = 0.1
+"""The least share of the rows in a cluster that only a valley speaks for."""
+
 
 @dataclass(frozen=True)
 class Survey:
     """The best `solution` of a `problem`, and the `price` of a cluster in nats a row.
 
     `n_supported` is the natural number of clusters. The solution has fewer if it was held to fewer.
+    `coarser` are the labels of the best solutions with fewer clusters, but more than one.
+    Clusters that were found `by_valleys` may have less evidence than one cluster has.
     """
 
     problem: AdaptiveProblem
     solution: Solution
     price: float
     n_supported: int
+    coarser: tuple[Ints, ...] = ()
+    by_valleys: bool = False
+
+
+class _NaturalLadder(Ladder):
+    def admits(self, solution: Solution) -> bool:
+        """A tiny cluster is only the edge of another, unless it stands apart."""
+        tiny = np.flatnonzero(solution.sizes < max(_TINY * self.problem.n_rows, 2.5))
+        prior = self.problem.likelihood.prior
+        alone = solution.n_clusters == 1
+        return alone or len(tiny) == 0 or stand_apart(prior, solution.moments, tiny)
 
 
 def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int) -> Survey:
@@ -38,7 +57,7 @@ def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int)
 
     They are of the same rows, have no price, and differ in their covariances, the simplest first.
     """
-    ladders = [Ladder(problem) for problem in problems]
+    ladders: list[Ladder] = [_NaturalLadder(problem) for problem in problems]
     _explore(rng, ladders[0])
     for ladder in ladders[1:]:
         if _is_within_reach(ladder, ladders[0]):
@@ -52,9 +71,35 @@ def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int)
             break
         pressed.add((best[count], count))
         _press(rng, best[count], count)
-    problem = best[count].problem
-    assert isinstance(problem, AdaptiveProblem)
-    return Survey(problem, best[count].rungs[count], natural.price, natural.n_clusters)
+    problem = problems[ladders.index(best[count])]
+    if natural.n_clusters == 1 and (parted := _parted_by_valleys(problem, ladders, most)):
+        return Survey(problem, parted, natural.price, parted.n_clusters, by_valleys=True)
+    coarser = tuple(best[k].rungs[k].labels for k in sorted(best) if 1 < k < count)
+    return Survey(problem, best[count].rungs[count], natural.price, natural.n_clusters, coarser)
+
+
+def settle(problem: AdaptiveProblem, moments: Floats) -> Solution:
+    """What EM makes of clusters with these moments, keeping their number."""
+    count = moments.shape[1]
+    held = replace(problem, fixed=True, most_clusters=count)
+    solution = climb(held, moments, problem.quota.no_prices(count), REFINE, rounds=5)
+    assert solution is not None, "with a fixed number of clusters, a fair table is always found"
+    return solution
+
+
+def _parted_by_valleys(
+    problem: AdaptiveProblem, ladders: list[Ladder], most: int
+) -> Solution | None:
+    """The most clusters that have valleys between them, of the large ones of any solution."""
+    model, found = problem.likelihood, []
+    for solution in (own for ladder in ladders for own in ladder.rungs.values()):
+        large = np.flatnonzero(solution.sizes >= _LARGE * problem.n_rows)
+        if 1 < len(large) <= most and have_valleys(model, solution.labels, large):
+            settled = settle(problem, evaluate(problem, solution.labels).moments[:, large])
+            still_large = settled.sizes.min() >= _LARGE * problem.n_rows
+            if still_large and have_valleys(model, settled.labels, np.arange(len(large))):
+                found.append(settled)
+    return max(found, key=lambda own: (own.n_clusters, round(own.merit, 6)), default=None)
 
 
 def _best_by_count(ladders: list[Ladder]) -> dict[int, Ladder]:
@@ -71,7 +116,10 @@ def _choose(best: dict[int, Ladder], most: int) -> tuple[int, NaturalCount]:
     """The number of clusters to take, and the natural one."""
 
     def apart(k: int) -> bool:
-        return stand_apart(best[k].problem.likelihood.prior, best[k].rungs[k].moments)
+        model, solution, every = best[k].problem.likelihood, best[k].rungs[k], np.arange(k)
+        if stand_apart(model.prior, solution.moments, every):
+            return True
+        return have_valleys(model, solution.labels, every)
 
     evidence = {k: own.rungs[k].merit / own.problem.n_rows for k, own in best.items()}
     natural = natural_count(evidence, apart)

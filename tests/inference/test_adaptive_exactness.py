@@ -1,0 +1,111 @@
+"""The adaptive model's chains against their targets, written down in full."""
+
+from functools import cache
+from itertools import product
+from math import perm
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import gammaln, softmax
+
+from hfdp import HFDP
+from hfdp._progress import Progress
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import read_training
+from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.optimise.segment_problem import SegmentProblem
+from hfdp.pipeline.adaptive_fit import search_adaptively
+from hfdp.pipeline.preparation import set_up_table
+from hfdp.pipeline.settings import mixture_settings
+
+from enumeration import describe, log_table_prior, partitions, tiny_table
+from reference import counts, is_fair, niw_log_marginal
+
+BOUND = {"min_parity": 0.5}
+
+
+def learned(X, groups, **arguments):
+    """The problem that the chains are given, a start, and the groups of its rows."""
+    rng = np.random.default_rng(0)
+    settings = mixture_settings(HFDP(n_chains=1, **BOUND, **arguments).get_params())
+    table = read_training(X, SideInputs(groups), settings.table)
+    setup = set_up_table(rng, settings, table.schema, table.rows)
+    data = table.rows.take(setup.order)
+    setup, (start,), _ = search_adaptively(rng, settings, setup, data, Progress())
+    return setup.problem, start, data.groups.codes
+
+
+def draws_of(problem, start, count):
+    chain, draws = start_chain(np.random.default_rng(1), problem, start), []
+    for sweep in range(count + 100):
+        chain.sweep(adapt=sweep < 100)
+        draws.append(chain.labels.copy())
+    return np.array(draws[100:])
+
+
+def enumerated(problem, groups, price):
+    model, slots = problem.likelihood, problem.weight_prior.slots
+    gaussian, nominal = model.prior.families
+    numbers, codes = model.values[:2].T, model.values[2:].T.astype(int)
+    scale = np.zeros((2, 2))
+    scale[gaussian.pairs] = scale.T[gaussian.pairs] = gaussian.scale
+    prior = gaussian.mean_precision, gaussian.degrees_of_freedom
+
+    @cache
+    def cell(rows):
+        total = sum(
+            niw_log_marginal(
+                numbers[np.ix_(rows, j)], np.zeros(len(j)), *prior, scale[np.ix_(j, j)]
+            )
+            for j in ([[0], [1]] if gaussian.diagonal else [[0, 1]])
+        )
+        for column, first in zip(codes.T, nominal.starts, strict=False):
+            marks = np.eye(column.max() + 1 - first)[column - first]
+            # A fifth of each row's category is that of the table at large.
+            shapes = 0.5 + (0.8 * marks + 0.2 * marks.mean(axis=0))[list(rows)].sum(axis=0)
+            total += (gammaln(shapes) - gammaln(0.5)).sum()
+            total += gammaln(0.5 * len(shapes)) - gammaln(shapes.sum())
+        return total
+
+    @cache
+    def sizes(columns):
+        table = np.array(columns).T
+        if not is_fair(table, **BOUND):
+            return -np.inf
+        return log_table_prior(table, slots, 1.0, 0.1) + np.log(perm(slots, len(columns)))
+
+    every, logs = partitions(len(groups), slots), []
+    for z in every:
+        columns = tuple(sorted(tuple(np.bincount(groups[z == k], minlength=2)) for k in set(z)))
+        fit = sum(cell(tuple(np.flatnonzero(z == k))) for k in set(z))
+        logs.append(sizes(columns) + fit - price * len(columns))
+    return describe(every, softmax(logs))
+
+
+@pytest.mark.parametrize("covariance_type", ["full", "diag"])
+def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type):
+    X, groups = tiny_table((4, 4), seed=2)
+    X += 2.5 * (np.arange(8) % 4 < 2)[:, None]
+    table = pd.DataFrame(X, columns=["a", "b"]).assign(card=list("ynynynny"), shop=list("pqprpqrq"))
+    problem, start, groups = learned(table, groups, max_clusters=3, covariance_type=covariance_type)
+    found, price = describe(draws_of(problem, start, 20_000)), problem.weight_prior.price
+    np.testing.assert_allclose(found, enumerated(problem, groups, price), atol=0.02)
+    assert abs(found - enumerated(problem, groups, 0.0)).max() > 0.04, "the price should matter"
+
+
+def test_draws_of_cuts_match_their_enumeration():
+    X, groups = np.random.default_rng(1).normal(size=(9, 2)), np.arange(9) % 2
+    problem, start, groups = learned(X, groups, n_clusters=2)
+    assert isinstance(problem, SegmentProblem)
+    # Softer borders leave real uncertainty in so small a table.
+    problem = SegmentProblem(**vars(problem) | {"unit": 4 * problem.unit})
+    centres = problem.centres(start.moments)
+    points = problem.likelihood.values.T
+    scores = -(((points[:, None] - centres) / problem.unit) ** 2).sum(axis=2) / 2
+    labellings = map(np.array, product((0, 1), repeat=9))
+    every = np.array([z for z in labellings if np.ptp(z) and is_fair(counts(z, groups), **BOUND)])
+    weights = softmax(scores[np.arange(9), every].sum(axis=1))
+    assert weights.max() < 0.5
+    found = draws_of(problem, start, 15_000).mean(axis=0)
+    np.testing.assert_allclose(found, weights @ every, atol=0.02)
