@@ -45,7 +45,10 @@ def main():
         began = time.perf_counter()
         table.sum().compute()
         scan = time.perf_counter() - began
-        for model in (FairKMeans(10, random_state=0), HFDP(method="em", random_state=0)):
+        for model in (
+            FairKMeans(10, random_state=0),
+            HFDP(method="em", adaptive=False, random_state=0),
+        ):
             began = time.perf_counter()
             model.fit(table[COLUMNS], sensitive_features=table["group"])
             seconds = time.perf_counter() - began

@@ -78,7 +78,7 @@ def one_seed(make, seed):
     rng, figures = np.random.default_rng(seed), []
     groups, truth = np.arange(N) % 3 // 2, np.arange(N) % 2
     for X, options, given in make(rng, rng.normal(size=(N, 2)) + 3.5 * truth[:, None], groups):
-        model = HFDP(n_warmup=200, n_draws=300, random_state=seed, **options)
+        model = HFDP(adaptive=False, n_warmup=200, n_draws=300, random_state=seed, **options)
         labels = model.fit_predict(X, **{"sensitive_features": groups} | given)
         parity = metrics.parity(labels, sensitive_features=groups)
         figures += [adjusted_rand_score(truth, labels), model.n_clusters_, parity]

@@ -64,7 +64,10 @@ def one_seed(name, seed, tables):
         return model
 
     # As in the paper, the rival gets the K that HFDP found.
-    k, uncertain = max(run("default", HFDP()).n_clusters_, 2), "group_probabilities" in given
+    k, uncertain = (
+        max(run("default", HFDP(adaptive=False)).n_clusters_, 2),
+        "group_probabilities" in given,
+    )
     rival = ProbabilisticFair if uncertain else MultiColour if name in ("B", "credit") else Fairlets
     balance = run("rival", rival(k)).balance_
     if uncertain:

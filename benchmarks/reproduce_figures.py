@@ -93,7 +93,15 @@ def projection(n_seeds):
 
     def from_features(rng, joint, n_rows):
         groups, truth = np.divmod(rng.choice(4, n_rows, p=joint.ravel()), 2)
-        model = HFDP(2, epsilon=0.03, method="em", components="shared", n_chains=1, random_state=0)
+        model = HFDP(
+            2,
+            adaptive=False,
+            epsilon=0.03,
+            method="em",
+            components="shared",
+            n_chains=1,
+            random_state=0,
+        )
         labels = model.fit_predict(rng.normal(5 * truth)[:, None], sensitive_features=groups)
         table = np.bincount(2 * groups + labels).reshape(2, 2)
         return table[:, model.cluster_centers_[:, 0].argsort()]

@@ -65,7 +65,7 @@ def kmeans(folder):
 
 def iterations(folder):
     (X, groups), rng = case("adult", folder), np.random.default_rng(0)
-    settings = mixture_settings(HFDP(10).get_params())
+    settings = mixture_settings(HFDP(10, adaptive=False).get_params())
     table = read_training(X, SideInputs(groups), settings.table)
     problem = set_up_table(rng, settings, table.schema, table.rows).problem
     best = search(rng, problem)
@@ -86,7 +86,8 @@ def iterations(folder):
         for name, t in (("Gibbs sweep", sweep), ("fair EM iteration", step))
     ]
     return markdown(
-        ["on adult, K = 10", "hfdp (ms)", "GaussianMixture iteration (ms)", "ratio"], rows
+        ["plain model on adult, K = 10", "hfdp (ms)", "GaussianMixture iteration (ms)", "ratio"],
+        rows,
     )
 
 

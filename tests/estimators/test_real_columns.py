@@ -114,15 +114,17 @@ def test_a_mixed_table_with_gaps_is_clustered_whole(method):
     assert 0.3 < model.membership_[0, 0] < 0.7, "a row with no features could be in either"
 
 
-def test_selection_keeps_two_columns_and_drops_ten():
+@pytest.mark.parametrize(("adaptive", "n_seeds", "least"), [(False, 20, 18), (True, 3, 3)])
+def test_selection_keeps_two_columns_and_drops_ten(adaptive, n_seeds, least):
     right = 0
-    for seed in range(20):
+    for seed in range(n_seeds):
         X, groups, _ = simulation(seed)
         X = np.column_stack([X, np.random.default_rng(100 + seed).normal(size=(400, 10))])
         model = HFDP(select_features=True, n_chains=2, n_warmup=20, n_draws=60, random_state=seed)
-        included = model.fit(X, sensitive_features=groups).feature_inclusion_ > 0.5
+        model.set_params(adaptive=adaptive).fit(X, sensitive_features=groups)
+        included = model.feature_inclusion_ > 0.5
         right += included.tolist() == [True] * 2 + [False] * 10
-    assert right >= 18
+    assert right >= least
 
 
 def test_covariates_are_taken_out():

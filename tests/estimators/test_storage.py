@@ -83,17 +83,19 @@ def test_a_file_of_every_version_still_predicts_the_same(name, version):
     assert len(model.summary().clusters)
 
 
-def test_a_version_1_file_opens_whole(tmp_path):
-    """The figures beside it are what the release that wrote it gave."""
-    expected = json.loads((FIXTURES / "whole-1.json").read_text())
-    load(FIXTURES / "whole-1.hfdp").save(tmp_path / "m", include_rows=True)
-    for model in map(load, (FIXTURES / "whole-1.hfdp", tmp_path / "m")):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_file_of_every_version_opens_whole(tmp_path, version):
+    """The figures beside it are what the release that wrote it gave. Version 2's has cuts."""
+    expected = json.loads((FIXTURES / f"whole-{version}.json").read_text())
+    path, rows = FIXTURES / f"whole-{version}.hfdp", pd.DataFrame(expected["rows"])
+    load(path).save(tmp_path / "m", include_rows=True)
+    for model in map(load, (path, tmp_path / "m")):
         assert model.warnings_ == expected["warnings"]
         assert model.labels_.tolist() == expected["labels"]
         assert model.posterior_.labels[-1, -1].tolist() == expected["last_draw"]
         found = model.summary().to_dict()
         assert {key: found[key] for key in expected["summary"]} == expected["summary"]
-        new = model.predict_proba(expected["rows"], sensitive_features=expected["groups"])
+        new = model.predict_proba(rows, sensitive_features=expected["groups"])
         np.testing.assert_allclose(new, expected["probabilities"], rtol=1e-9)
 
 

@@ -57,6 +57,13 @@ CASES = {
         notes.MostClustersReached(2),
         "reached max_clusters=2",
     ),
+    "tiny group": (
+        em(),
+        X + np.outer(np.arange(400) < 60, [40, 40]),
+        np.where(np.arange(400) % 100 == 70, "rare", "usual"),
+        notes.TinyGroupSetsSizes({"rare": 4}),
+        r"sets the clusters' sizes.*'rare' \(4\)",
+    ),
     "principal components": (
         em(max_clusters=1, covariance_type="full"),
         WIDE,

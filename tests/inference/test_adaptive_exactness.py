@@ -7,6 +7,7 @@ from math import perm
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import gammaln, softmax
 
 from hfdp import HFDP
@@ -95,7 +96,7 @@ def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance
 
 
 def test_draws_of_cuts_match_their_enumeration():
-    X, groups = np.random.default_rng(1).normal(size=(9, 2)), np.arange(9) % 2
+    X, groups = stats.norm.ppf(np.arange(1, 10) / 10)[:, None], np.arange(9) % 2
     problem, start, groups = learned(X, groups, n_clusters=2)
     assert isinstance(problem, SegmentProblem)
     # Softer borders leave real uncertainty in so small a table.

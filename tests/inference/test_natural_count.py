@@ -11,6 +11,7 @@ CASES = {
     "the gains stop": ([0.7, 0.2, 0.0, -0.01], 3),
     "two clusters lose but three gain": ([-0.1, 0.25, -0.01, -0.01], 3),
     "they stop twice": ([2.0, 0.3, 0.3, 0.0, 0.0], 4),
+    "a great step, and then a small one": ([1.4, 0.08, 0.09, -0.03], 4),
     "they fade after one great step": ([2.2, 0.6, 0.4, 0.25, 0.15, 0.1, 0.06, 0.04], 2),
     "they have not faded at the last number": ([0.5, 0.5, 0.4, 0.4, 0.3], 6),
 }

@@ -30,6 +30,9 @@ from hfdp.pipeline.settings import MixtureSettings
 _SAME_CLUSTERS = 0.7
 """Natural clusters survive the bound if the fair ones have this adjusted Rand index with them."""
 
+_FEW_MOVED = 0.03
+"""If the bound moves more than this share of the rows out of their own cluster, that is said."""
+
 
 def search_adaptively(
     rng: np.random.Generator,
@@ -73,7 +76,11 @@ def search_adaptively(
 
     counts, settled = range(fewest, given.most_clusters + 1), free.settled_at(clusters.moments)
     segments, solution = segment(rng, setup.preprocessor, settled, clusters, given.quota, counts)
-    setup = replace(setup, problem=segments, overruled=as_mixture)
+    moved = np.mean(segments.parents[solution.labels] != clusters.labels)
+    if moved > _FEW_MOVED:
+        notes = notes or advice.about_moved_rows(given, clusters.sizes, setup.schema.group_names)
+    overruled = solution.n_clusters == n_natural and moved > _FEW_MOVED
+    setup = replace(setup, problem=segments, overruled=bool(overruled))
     return setup, [solution] * settings.sampling.n_chains, notes
 
 

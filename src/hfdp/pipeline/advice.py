@@ -93,6 +93,17 @@ def about_natural_count(
     return [notes.TinyGroupForcesOneCluster(groups)]
 
 
+def about_moved_rows(problem: Problem, sizes: Floats, names: tuple[Any, ...]) -> list[Note]:
+    """Where a group is too small to be shared among natural clusters of these sizes."""
+    groups, fewest = (
+        _tiny_groups(problem, names),
+        problem.quota.bound.counted(problem.quota.sizes).min(),
+    )
+    if groups and problem.weight * fewest * sizes.min() < 10 * sizes.sum():
+        return [notes.TinyGroupSetsSizes(groups)]
+    return []
+
+
 def _tiny_strata(problem: Problem) -> Ints:
     sizes = problem.quota.bound.counted(problem.quota.sizes)
     few = problem.weight * sizes < 10 * problem.weight_prior.slots

@@ -113,14 +113,17 @@ def _sample(
     progress.stage("Summarising")
     if isinstance(problem, SegmentProblem):
         return modes[0], run
-    fewest = min(settings.min_clusters, best_of(modes).n_clusters)
+    # The adaptive model has settled the number of clusters. The plain one only needs its minimum.
+    found = best_of(modes).n_clusters
+    fewest = found if settings.adaptive else min(settings.min_clusters, found)
+    allowed = range(fewest, 1 + (found if settings.adaptive else problem.most_clusters))
     if settings.estimate == "dahl":
-        enough = flatten(run.draws.tables).any(axis=1).sum(axis=1) >= fewest
-        if enough.any():
-            labels = flatten(run.draws.labels)
-            return dahl_estimate(problem, labels if enough.all() else labels[enough]), run
-    found = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
-    return best_of([solution for solution in found if solution.n_clusters >= fewest]), run
+        labels = flatten(run.draws.labels)
+        suit = np.isin(flatten(run.draws.tables).any(axis=1).sum(axis=1), allowed)
+        if suit.any():
+            return dahl_estimate(problem, labels if suit.all() else labels[suit]), run
+    solutions = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
+    return best_of([own for own in solutions if own.n_clusters in allowed]), run
 
 
 def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSettings:

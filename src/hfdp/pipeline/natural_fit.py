@@ -22,7 +22,7 @@ from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.effects import EffectFitter
 from hfdp.preprocessing.preprocessor import Preprocessor
 
-SURVEY_ROWS = 5000
+_SURVEY_ROWS = 5000
 """The survey takes at most this many rows as the table, so K cannot climb with N."""
 
 _LADDER_TOP, _HEADROOM = 10, 2
@@ -62,9 +62,9 @@ def find_natural(
     The `preprocessor` has the effects of groups and covariates as if there were no clusters. They
     are learned again inside the clusters, starting from those and also from none at all.
     """
-    if len(data) > SURVEY_ROWS:
+    if len(data) > _SURVEY_ROWS:
         sizes = data.groups.sizes
-        data = data.take(np.sort(draw_sample(rng, sizes, sample_sizes(sizes, SURVEY_ROWS))))
+        data = data.take(np.sort(draw_sample(rng, sizes, sample_sizes(sizes, _SURVEY_ROWS))))
     surveyor = _Surveyor(rng, settings, data, most)
     first = surveyor.survey(preprocessor)
     if not (data.covariates.size or (settings.shift and len(data.groups.names) > 1)):

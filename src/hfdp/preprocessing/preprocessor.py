@@ -162,7 +162,8 @@ class Preprocessor:
         yield from self.group_shift.changes(names)
         yield from self.covariate_effects.changes(names)
         yield from self.basis.changes(names)
-        yield from self.rounding.changes(names)
+        reshaped = self.recoding.reshaped if self.recoding else self.recoded
+        yield from self.rounding.changes(names, reshaped)
 
     def origins(self, data: Dataset) -> Floats:
         """What each row's values are measured from, with shape (N, d)."""

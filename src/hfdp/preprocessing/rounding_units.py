@@ -9,16 +9,19 @@ import numpy as np
 from scipy.special import entr
 
 from hfdp._messages import Note
-from hfdp._types import Floats
+from hfdp._types import Floats, Mask
 
 
 @dataclass(frozen=True)
 class TakenAsRounded(Note):
-    units: dict[Any, float]
+    """A reshaped column's unit is not in the user's terms, so it is None."""
+
+    units: dict[Any, float | None]
     template = "Columns with many ties were taken as rounded: {columns}."
 
     def details(self) -> dict[str, Any]:
-        return {"columns": ", ".join(f"{name!r} to {x:.3g}" for name, x in self.units.items())}
+        each = (f"{name!r} to {x:.3g}" if x else repr(name) for name, x in self.units.items())
+        return {"columns": ", ".join(each)}
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,11 @@ class RoundingUnits:
         errors = self.units[:, None] * projection
         return errors.T @ errors / 12
 
-    def changes(self, names: list[Any]) -> Iterator[Note]:
+    def changes(self, names: list[Any], reshaped: Mask) -> Iterator[Note]:
         if self.units.any():
             rounded = np.flatnonzero(self.units)
-            yield TakenAsRounded({names[j]: float(self.units[j]) for j in rounded})
+            units = (None if reshaped[j] else float(self.units[j]) for j in rounded)
+            yield TakenAsRounded(dict(zip((names[j] for j in rounded), units, strict=True)))
 
 
 def rounding_unit(ordered: Floats) -> float:

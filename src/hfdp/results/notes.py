@@ -87,6 +87,14 @@ class TinyGroupForcesOneCluster(Note):
         return {"names": _with_sizes(self.groups)}
 
 
+@dataclass(frozen=True)
+class TinyGroupSetsSizes(TinyGroupForcesOneCluster):
+    template = (
+        "A tiny group sets the clusters' sizes, because each needs its share of it: {names}. That "
+        "puts rows outside their natural cluster. Join it to another group, or exempt it."
+    )
+
+
 def _with_sizes(groups: dict[Any, int | None]) -> str:
     return ", ".join(repr(name) if n is None else f"{name!r} ({n})" for name, n in groups.items())
 
@@ -182,6 +190,7 @@ SAVED_NOTES: tuple[type[Note], ...] = (
     TightBoundLimitsClusters,
     TinyGroupForcesOneCluster,
     TinyGroupLimitsClusters,
+    TinyGroupSetsSizes,
     WildValuesSetAside,
 )
 """Those that `Result.notes` may hold. The others are worked out when they are asked for."""

@@ -65,7 +65,10 @@ def _steps_worth_taking(lengths: Ints, gains: Floats, after: Floats, least: floa
     if not worthwhile.any():
         return 0
     nothing = min(_NOTHING_SHARE * gains[0], _NOTHING)
-    cliffs = np.flatnonzero(worthwhile & (gains >= _CLIFF * np.maximum(after, nothing)))
+    stops = gains >= _CLIFF * np.maximum(after, nothing)
+    # One great division must not hide the only other one, whose clusters each hold fewer rows.
+    second = (np.arange(len(gains)) == 1) & (lengths * gains > least)
+    cliffs = np.flatnonzero(stops & (worthwhile | second))
     if len(cliffs):
         taken, needed = cliffs[-1] + 1, _LEAST_TOTAL
     else:

@@ -21,6 +21,7 @@ _SMALL_GAIN = 0.02
 _ROUNDS = 4
 
 _TINY = 0.02
+"""A cluster with less than this share of the rows, or with under three, must stand apart."""
 
 _LARGE = 0.1
 """The least share of the rows in a cluster that only a valley speaks for."""
