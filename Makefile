@@ -23,7 +23,7 @@ bench: .venv/with-bench
 	$(BIN)/python benchmarks/cluster.py
 
 validate: .venv/installed
-	$(BIN)/python benchmarks/segments.py --data-dir $(DATA)
+	$(BIN)/python benchmarks/segments.py --data-dir $(DATA) --method em
 	$(BIN)/python benchmarks/posterior.py --data-dir $(DATA)
 	$(BIN)/python benchmarks/extensions.py
 

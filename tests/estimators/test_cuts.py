@@ -69,6 +69,14 @@ def test_enough_natural_clusters_are_not_cut():
     assert model.summary().nature == "The 3 segments are natural clusters."
 
 
+def test_a_tiny_cluster_is_kept_but_does_not_make_up_the_minimum():
+    X, groups = crowd()
+    X[:12] += 60
+    model = em(min_clusters=2).fit(X, sensitive_features=groups)
+    assert model.n_natural_clusters_ == 2 < model.n_clusters_
+    assert np.array_equal(model.labels_ == model.n_clusters_ - 1, np.arange(1000) < 12)
+
+
 @pytest.mark.parametrize("n_clusters", [4, 7])
 def test_cuts_keep_the_natural_borders_and_are_of_useful_size(tmp_path, n_clusters):
     X, groups, truth = unequal()

@@ -30,7 +30,8 @@ class HFDP(FairClusterer):
         number is learned.
     min_clusters : int, default=1
         The fewest segments there may be. If the natural clusters are fewer, they are cut into the
-        most segments that reproduce well, from this number up.
+        most segments that reproduce well, from this number up. A natural cluster of under 2% of
+        the rows does not count towards it.
     max_clusters : int, default=10
         The most clusters there may be, when the number is learned.
     min_parity : float, optional

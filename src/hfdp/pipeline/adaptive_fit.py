@@ -19,7 +19,7 @@ from hfdp.fairness.bounds import make_bound
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import Solution, best_of
 from hfdp.inference.optimise.search import search_near
-from hfdp.inference.optimise.survey import settle
+from hfdp.inference.optimise.survey import TINY, settle
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import Setup
 from hfdp.pipeline.natural_fit import find_natural
@@ -59,12 +59,16 @@ def search_adaptively(
         weight=given.weight,
     )
     setup = replace(setup, preprocessor=natural.preprocessor, n_supported=natural.found.n_supported)
-    fewest = min(settings.wanted_clusters, given.most_clusters)
     notes = advice.about_natural_count(settings, given, natural.found, setup.schema.group_names)
 
     free = replace(problem, quota=Quota.of(given.quota.sizes, make_bound(0)))
     clusters = settle(free, start.moments * (given.weight * len(data) / start.sizes.sum()))
     n_natural = clusters.n_clusters
+    fewest = settings.wanted_clusters
+    if not settings.fixed and fewest > 1:
+        # A tiny cluster beside one crowd is not the division that a minimum asks for.
+        fewest += int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
+    fewest = min(fewest, given.most_clusters)
     as_mixture = n_natural >= fewest and not natural.found.by_valleys
     if as_mixture and (modes := _fair_modes(rng, settings, problem, clusters, progress)):
         settled = problem.settled_at(best_of(modes).moments)

@@ -11,6 +11,9 @@ from scipy.special import entr
 from hfdp._messages import Note
 from hfdp._types import Floats, Mask
 
+_WORTH = 0.6
+"""The share of what it costs that a cluster of only the commonest value may gain."""
+
 
 @dataclass(frozen=True)
 class TakenAsRounded(Note):
@@ -72,4 +75,4 @@ def widened_unit(ordered: Floats, unit: float) -> float:
     apart = share * np.log(blurs) + (1 - share) * np.log(rest.var() + blurs)
     gains = (np.log(scaled.var() + blurs) - apart) / 2
     cost = entr(share) + entr(1 - share)
-    return unit * float(widths[np.argmax(gains <= cost)])
+    return unit * float(widths[np.argmax(gains <= _WORTH * cost)])

@@ -68,6 +68,7 @@ def _steps_worth_taking(lengths: Ints, gains: Floats, after: Floats, least: floa
     stops = gains >= _CLIFF * np.maximum(after, nothing)
     # One great division must not hide the only other one, whose clusters each hold fewer rows.
     second = (np.arange(len(gains)) == 1) & (lengths * gains > least)
+    second &= least == _LEAST_GAIN[1]
     cliffs = np.flatnonzero(stops & (worthwhile | second))
     if len(cliffs):
         taken, needed = cliffs[-1] + 1, _LEAST_TOTAL

@@ -23,12 +23,8 @@ class Ladder:
         if solution is not None:
             held = self.rungs.get(solution.n_clusters)
             # The margin keeps rounding error from choosing between copies of one clustering.
-            if (held is None or solution.merit > held.merit + 1e-6) and self.admits(solution):
+            if held is None or solution.merit > held.merit + 1e-6:
                 self.rungs[solution.n_clusters] = solution
-
-    def admits(self, solution: Solution) -> bool:
-        """Whether a solution may be kept at all."""
-        return True
 
     def climb(
         self, start: Start | Solution, schedule: Schedule = EXPLORE, rounds: int = 1

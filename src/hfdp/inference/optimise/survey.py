@@ -20,7 +20,7 @@ _SMALL_GAIN = 0.02
 
 _ROUNDS = 4
 
-_TINY = 0.02
+TINY = 0.02
 """A cluster with less than this share of the rows, or with under three, must stand apart."""
 
 _LARGE = 0.1
@@ -44,21 +44,12 @@ class Survey:
     by_valleys: bool = False
 
 
-class _NaturalLadder(Ladder):
-    def admits(self, solution: Solution) -> bool:
-        """A tiny cluster is only the edge of another, unless it stands apart."""
-        tiny = np.flatnonzero(solution.sizes < max(_TINY * self.problem.n_rows, 2.5))
-        prior = self.problem.likelihood.prior
-        alone = solution.n_clusters == 1
-        return alone or len(tiny) == 0 or stand_apart(prior, solution.moments, tiny)
-
-
 def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int) -> Survey:
     """Compare every number of clusters under each of the `problems`, and take at most `most`.
 
     They are of the same rows, have no price, and differ in their covariances, the simplest first.
     """
-    ladders: list[Ladder] = [_NaturalLadder(problem) for problem in problems]
+    ladders = [Ladder(problem) for problem in problems]
     _explore(rng, ladders[0])
     for ladder in ladders[1:]:
         if _is_within_reach(ladder, ladders[0]):
@@ -73,10 +64,24 @@ def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int)
         pressed.add((best[count], count))
         _press(rng, best[count], count)
     problem = problems[ladders.index(best[count])]
-    if natural.n_clusters == 1 and (parted := _parted_by_valleys(problem, ladders, most)):
+    solution = _without_strays(problem, best[count].rungs[count])
+    n_supported = natural.n_clusters - (count - solution.n_clusters)
+    if n_supported == 1 and (parted := _parted_by_valleys(problem, ladders, most)):
         return Survey(problem, parted, natural.price, parted.n_clusters, by_valleys=True)
-    coarser = tuple(best[k].rungs[k].labels for k in sorted(best) if 1 < k < count)
-    return Survey(problem, best[count].rungs[count], natural.price, natural.n_clusters, coarser)
+    coarser = tuple(best[k].rungs[k].labels for k in sorted(best) if 1 < k < solution.n_clusters)
+    return Survey(problem, solution, natural.price, n_supported, coarser)
+
+
+def _without_strays(problem: AdaptiveProblem, solution: Solution) -> Solution:
+    """Give up the tiny clusters that do not stand apart. They are only the edges of others."""
+    while solution.n_clusters > 1:
+        tiny = np.flatnonzero(solution.sizes < max(TINY * problem.n_rows, 2.5))
+        prior, moments = problem.likelihood.prior, solution.moments
+        strays = [k for k in tiny if not stand_apart(prior, moments, np.array([k]))]
+        if not strays:
+            break
+        solution = settle(problem, starts.delete(solution, strays[0]).moments)
+    return solution
 
 
 def settle(problem: AdaptiveProblem, moments: Floats) -> Solution:
