@@ -77,6 +77,17 @@ def test_a_tiny_cluster_is_kept_but_does_not_make_up_the_minimum():
     assert np.array_equal(model.labels_ == model.n_clusters_ - 1, np.arange(1000) < 12)
 
 
+def test_a_cluster_that_the_bound_would_shrink_to_a_few_rows_is_given_up():
+    """The small cluster is all of one group, and cheaper to empty than to fill with the other."""
+    rng = np.random.default_rng(0)
+    truth = np.repeat([0, 1, 2], [600, 600, 80])
+    X = np.array([[0, 0], [0, 9], [7, 0]])[truth] + rng.normal(size=(1280, 2))
+    groups = np.where(truth == 2, 0, np.arange(1280) % 5 > 0)
+    model = em(components="shared").fit(X, sensitive_features=groups)
+    assert model.n_clusters_ == 2
+    assert model.summary().nature == "The data show 3 natural clusters, which are joined into 2."
+
+
 @pytest.mark.parametrize("n_clusters", [4, 7])
 def test_cuts_keep_the_natural_borders_and_are_of_useful_size(tmp_path, n_clusters):
     X, groups, truth = unequal()

@@ -9,8 +9,14 @@ from hfdp.model.components import typical_components
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior, counts
 
-_APART = 2.5
+TINY = 0.02
+"""A cluster with less than this share of the rows is of use only if it stands apart."""
+
+_APART, _APART_IF_TINY = 2.5, 3.0
 """Each of two clusters must be this many of its standard deviations from a border between them."""
+
+_BORROWED = 5
+"""The weight of the usual covariance in each cluster's, in rows for each feature."""
 
 _FEWEST_ROWS = 8
 
@@ -34,6 +40,9 @@ def stand_apart(prior: ComponentPrior, moments: Floats, clusters: Ints) -> bool:
         return False
     components = prior.gaussian_section(typical_components(prior, moments)[0])
     means, covariances = prior.gaussian.means_and_covariances(components)
+    # A few rows that a search picked out are thin along some axis, so they borrow the usual shape.
+    usual, own = np.average(covariances, axis=0, weights=sizes), sizes / (sizes + _BORROWED * d)
+    covariances = usual + own[:, None, None] * (covariances - usual)
     for one, other in combinations(range(len(sizes)), 2):
         if one not in clusters and other not in clusters:
             continue
@@ -42,8 +51,9 @@ def stand_apart(prior: ComponentPrior, moments: Floats, clusters: Ints) -> bool:
         squared = step @ axis
         # With many features and few rows, any two means differ by this much.
         by_chance = d * (1 / sizes[one] + 1 / sizes[other])
-        spreads = np.sqrt(axis @ pair @ axis).sum()
-        if squared <= by_chance or np.sqrt(squared * (squared - by_chance)) < _APART * spreads:
+        tiny = min(sizes[one], sizes[other]) < TINY * sizes.sum()
+        needed = (_APART_IF_TINY if tiny else _APART) * np.sqrt(axis @ pair @ axis).sum()
+        if squared <= by_chance or np.sqrt(squared * (squared - by_chance)) < needed:
             return False
     return True
 

@@ -13,13 +13,18 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp._messages import Note
 from hfdp._progress import Progress
+from hfdp._types import Counts, Floats, Mask
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import make_bound
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import Solution, best_of
 from hfdp.inference.optimise.search import search_near
-from hfdp.inference.optimise.survey import TINY, settle
+from hfdp.inference.optimise.segment_problem import SegmentProblem
+from hfdp.inference.optimise.starts import delete
+from hfdp.inference.optimise.survey import settle
+from hfdp.inference.problem import Problem
+from hfdp.model.separation import TINY
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import Setup
 from hfdp.pipeline.natural_fit import find_natural
@@ -60,32 +65,66 @@ def search_adaptively(
     )
     setup = replace(setup, preprocessor=natural.preprocessor, n_supported=natural.found.n_supported)
     notes = advice.about_natural_count(settings, given, natural.found, setup.schema.group_names)
-
     free = replace(problem, quota=Quota.of(given.quota.sizes, make_bound(0)))
     clusters = settle(free, start.moments * (given.weight * len(data) / start.sizes.sum()))
-    n_natural = clusters.n_clusters
+
+    enough = clusters.n_clusters >= _counts_wanted(settings, problem, clusters).start
+    if enough and not natural.found.by_valleys:
+        modes = _fair_modes(rng, settings, problem, clusters, progress)
+        if modes:
+            settled = problem.settled_at(best_of(modes).moments)
+            # In blocks, nothing goes on to choose the number of clusters again.
+            if settings.fixed or given.weight > 1:
+                settled = replace(settled, fixed=True, most_clusters=clusters.n_clusters)
+            modes = [replace(mode, merit=settled.merit(mode.moments)) for mode in modes]
+            return replace(setup, problem=settled), modes, notes
+
+    clusters, segments, solution = _by_rule(rng, settings, setup, free, clusters)
+    many_moved = np.mean(segments.parents[solution.labels] != clusters.labels) > _FEW_MOVED
+    if many_moved and not notes:
+        notes = advice.about_moved_rows(given, clusters.sizes, setup.schema.group_names)
+    overruled = bool(many_moved) and solution.n_clusters == clusters.n_clusters
+    setup = replace(setup, problem=segments, overruled=overruled)
+    return setup, [solution] * settings.sampling.n_chains, notes
+
+
+def _counts_wanted(settings: MixtureSettings, problem: Problem, clusters: Solution) -> range:
+    """The numbers of segments that would do, given these natural clusters."""
     fewest = settings.wanted_clusters
     if not settings.fixed and fewest > 1:
         # A tiny cluster beside one crowd is not the division that a minimum asks for.
         fewest += int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
-    fewest = min(fewest, given.most_clusters)
-    as_mixture = n_natural >= fewest and not natural.found.by_valleys
-    if as_mixture and (modes := _fair_modes(rng, settings, problem, clusters, progress)):
-        settled = problem.settled_at(best_of(modes).moments)
-        # In blocks, nothing goes on to choose the number of clusters again.
-        if settings.fixed or given.weight > 1:
-            settled = replace(settled, fixed=True, most_clusters=n_natural)
-        modes = [replace(mode, merit=settled.merit(mode.moments)) for mode in modes]
-        return replace(setup, problem=settled), modes, notes
+    return range(min(fewest, problem.most_clusters), problem.most_clusters + 1)
 
-    counts, settled = range(fewest, given.most_clusters + 1), free.settled_at(clusters.moments)
-    segments, solution = segment(rng, setup.preprocessor, settled, clusters, given.quota, counts)
-    moved = np.mean(segments.parents[solution.labels] != clusters.labels)
-    if moved > _FEW_MOVED:
-        notes = notes or advice.about_moved_rows(given, clusters.sizes, setup.schema.group_names)
-    overruled = solution.n_clusters == n_natural and moved > _FEW_MOVED
-    setup = replace(setup, problem=segments, overruled=bool(overruled))
-    return setup, [solution] * settings.sampling.n_chains, notes
+
+def _by_rule(
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    setup: Setup,
+    free: AdaptiveProblem,
+    clusters: Solution,
+) -> tuple[Solution, SegmentProblem, Solution]:
+    """The natural clusters that the bound leaves worth having, and their fair segments.
+
+    The setup's problem has the bound, and the `free` one does not.
+    """
+    while True:
+        settled, counts = (
+            free.settled_at(clusters.moments),
+            _counts_wanted(settings, free, clusters),
+        )
+        segments, solution = segment(
+            rng, setup.preprocessor, settled, clusters, setup.problem.quota, counts
+        )
+        withered = _withered(np.bincount(segments.parents, solution.sizes), clusters.sizes)
+        if not withered.any():
+            return clusters, segments, solution
+        clusters = settle(free, delete(clusters, int(withered.argmax())).moments)
+
+
+def _withered(fair_sizes: Counts, natural_sizes: Floats) -> Mask:
+    """Which clusters the bound has left tiny. One that is nearly all of one group may be."""
+    return fair_sizes < np.minimum(TINY * natural_sizes.sum(), natural_sizes / 2)
 
 
 def _fair_modes(
@@ -105,6 +144,8 @@ def _fair_modes(
         progress.advance()
     best = best_of(modes)
     if best.n_clusters < clusters.n_clusters:
+        return []
+    if _withered(np.sort(best.sizes), np.sort(clusters.sizes)).any():
         return []
     if adjusted_rand_score(best.labels, clusters.labels) < _SAME_CLUSTERS:
         return []

@@ -98,6 +98,7 @@ def _choose_axes(standard: Floats, diagonal: bool, keep_axes: bool) -> tuple[Flo
     n_rows, n_columns = standard.shape
     keys, products = probe(n_rows) @ standard, standard.T @ standard
     order, lengths = np.argsort(abs(keys), kind="stable"), np.sqrt(products.diagonal())
+    lengths = np.where(lengths > 0, lengths, np.inf)
     correlation = products / lengths / lengths[:, None]
     copies = np.tril(abs(correlation[np.ix_(order, order)]) > 1 - 1e-10, -1).any(axis=1)
     order = order[~copies]

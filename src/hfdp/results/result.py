@@ -117,7 +117,7 @@ class Result:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
         if self.n_clusters == 1 and any(isinstance(own, BOUND_LIMITS) for own in self.notes):
             return None
-        if self.details.overruled:
+        if self.details.overruled and self.n_clusters == self.details.n_supported:
             return NaturalButUneven(self.n_clusters)
         return describe_nature(self.n_clusters, self.details.n_supported, self.parents)
 

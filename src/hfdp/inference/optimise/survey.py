@@ -10,7 +10,7 @@ from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import CHECK, REFINE, Solution, climb, evaluate
 from hfdp.inference.optimise.natural_count import NaturalCount, natural_count
 from hfdp.inference.optimise.search import Ladder, descend
-from hfdp.model.separation import have_valleys, stand_apart
+from hfdp.model.separation import TINY, have_valleys, stand_apart
 
 _WITHIN_REACH = 0.25
 """Full covariances are searched unless they are this many nats a row behind diagonal ones."""
@@ -19,9 +19,6 @@ _SMALL_GAIN = 0.02
 """Splitting goes on while either of the last two clusters gained this many nats a row."""
 
 _ROUNDS = 4
-
-TINY = 0.02
-"""A cluster with less than this share of the rows, or with under three, must stand apart."""
 
 _LARGE = 0.1
 """The least share of the rows in a cluster that only a valley speaks for."""
@@ -80,7 +77,7 @@ def _without_strays(problem: AdaptiveProblem, solution: Solution) -> Solution:
         strays = [k for k in tiny if not stand_apart(prior, moments, np.array([k]))]
         if not strays:
             break
-        solution = settle(problem, starts.delete(solution, strays[0]).moments)
+        solution = settle(problem, starts.delete(solution, int(strays[0])).moments)
     return solution
 
 
