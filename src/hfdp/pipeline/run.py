@@ -18,7 +18,10 @@ from hfdp.results.result import Result
 def fit_table(
     settings: MixtureSettings | KMeansSettings, table: TrainingTable, progress: Progress
 ) -> Result:
-    """The table must have been read with `settings.table`."""
+    """The table must have been read with `settings.table`.
+
+    The result's rows are in the table's order, but its schema may number the groups differently.
+    """
     rng, order = make_generator(settings.random_state), None
     if (
         isinstance(table.rows, Dataset)

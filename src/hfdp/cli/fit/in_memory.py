@@ -1,5 +1,6 @@
 """`hfdp fit` on one file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,7 @@ def fit_file(request: FitRequest) -> None:
         raise
 
     assert result.rows is not None
+    data = replace(data, groups=data.groups.among(result.schema.group_names))
     labels, membership = result.rows.labels, result.membership(data)
     added = AddedColumns.beside(list(table.cells))
     fit = FinishedFit(request, roles, settings, result, table.notes, added)
