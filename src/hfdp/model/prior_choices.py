@@ -11,7 +11,8 @@ from hfdp._validation import check_number
 from hfdp.model.families import FAMILY_OF_KIND
 from hfdp.model.families.gaussian.family import Gaussian, pack
 from hfdp.model.moments import ComponentPrior
-from hfdp.preprocessing.preprocessor import Prepared, Preprocessor, other_families
+from hfdp.preprocessing.learning import other_families
+from hfdp.preprocessing.preprocessor import Prepared, Preprocessor
 
 MEAN_PRECISION = 0.01
 SCALE = 0.25

@@ -18,7 +18,8 @@ from hfdp.model.prior_choices import build_prior
 from hfdp.pipeline.assembly import Setup
 from hfdp.pipeline.block_fit import Sample
 from hfdp.pipeline.settings import MixtureSettings
-from hfdp.preprocessing.preprocessor import Preprocessor, learn_preprocessor
+from hfdp.preprocessing.learning import learn_preprocessor
+from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Recoding
 
 MOST_FULL_COLUMNS = 200

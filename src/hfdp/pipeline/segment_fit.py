@@ -6,16 +6,21 @@ import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
-from hfdp.inference.optimise.cuts import Cutting, cut, reproducible_count
-from hfdp.inference.optimise.em import Solution, climb
+from hfdp.inference.optimise.cuts import USEFUL_SHARE, Cutting, cut, reproducible_count
+from hfdp.inference.optimise.em import Schedule, Solution, climb
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
+from hfdp.model.moments import counts
 from hfdp.model.segment_rule import NaturalRule, SegmentLikelihood
 from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
 
 _SAMPLE_ROWS = 8000
 _STARTS = 12
+_SCHEDULE: Schedule = ((1.0, 30), (0.3, 10))
+
+_MOST_SHRINKAGE = 0.7
+"""Under the bound, the smallest cut must keep this share of a useful size, or of its own."""
 
 _SHARPNESS = 2.0
 """Distances are measured in this fraction of a cut's spread, as they are for `FairKMeans`."""
@@ -27,11 +32,11 @@ def segment(
     natural: Problem,
     clusters: Solution,
     quota: Quota,
-    counts: range,
+    wanted: range,
 ) -> tuple[SegmentProblem, Solution]:
     """Fair segments from `clusters` of the `natural` problem, which has no bound.
 
-    If those are fewer than any of `counts`, they are cut into one of those numbers.
+    If those are fewer than any that are `wanted`, they are cut into one of those numbers.
     """
     values = natural.likelihood.gaussian_values
     spacing = Spacing.learn(
@@ -40,13 +45,13 @@ def segment(
     parameters = natural.parameters_for_new_rows(clusters.moments, exempt=quota.bound.exempt)
     rule = NaturalRule(*parameters, spacing)
     model = rule.segmenting(natural.likelihood)
-    rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * counts[0]))
+    rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * wanted[0]))
     sample, parents = model.take(rows), clusters.labels[rows]
     points = _points(sample)
 
     count = clusters.n_clusters
-    if count < counts[0]:
-        count = reproducible_count(rng, points, parents, counts[0], counts[-1])
+    if count < wanted[0]:
+        count = reproducible_count(rng, points, parents, wanted[0], wanted[-1])
     cutting = cut(rng, points, parents, range(count, count + 1), _STARTS)[count]
     labels = cutting.labels(points, parents)
     problem = SegmentProblem(
@@ -62,15 +67,19 @@ def segment(
         unit=_unit(points, cutting, labels),
     )
     moments = sample.moments(labels, count) * (natural.weight * model.n_rows / len(rows))
-    found = [
-        climb(problem, moments, quota.no_prices(count), schedule, rounds)
-        for schedule, rounds in ((((1.0, 30), (0.3, 10)), 10), ((), 1))
-    ]
-    solutions = [solution for solution in found if solution is not None]
-    # Under the bound, k-means may shrink a cut to nothing. Its start is then kept.
-    useful = 0.7 * min(np.bincount(labels, minlength=count).min() / len(rows), 0.25 / count)
-    kept = (own for own in solutions if own.sizes.min() >= useful * own.sizes.sum())
-    return problem, next(kept, max(solutions, key=lambda own: own.sizes.min()))
+    return problem, _climb(problem, moments)
+
+
+def _climb(problem: SegmentProblem, moments: Floats) -> Solution:
+    """Fair k-means from these moments. If it shrinks a cut too far, their centres are kept."""
+    prices = problem.quota.no_prices(problem.most_clusters)
+    climbed = climb(problem, moments, prices, _SCHEDULE, rounds=10)
+    assert climbed is not None, "with a fixed number of clusters, a fair table is always found"
+    sizes = counts(moments).sum(axis=0)
+    if climbed.sizes.min() >= _MOST_SHRINKAGE * min(sizes.min(), USEFUL_SHARE * sizes.mean()):
+        return climbed
+    unmoved = climb(problem, moments, prices, ()) or climbed
+    return max(climbed, unmoved, key=lambda own: own.sizes.min())
 
 
 def _sample(rng: np.random.Generator, labels: Ints, n_rows: int) -> Ints:

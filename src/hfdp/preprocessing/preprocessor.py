@@ -9,26 +9,22 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from hfdp._messages import Note
 from hfdp._truncated_normal import truncated_means
 from hfdp._types import Counts, Floats, Ints, Mask
-from hfdp.data.columns import GAUSSIAN_KINDS, Kinds
+from hfdp.data.columns import Kinds
 from hfdp.data.dataset import Dataset
 from hfdp.preprocessing.basis import (
     ColumnBasis,
     ConstantColumnsDropped,
     PrincipalComponents,
-    learn_basis,
-    probe,
 )
-from hfdp.preprocessing.effects import CovariateEffects, GroupShift, covariate_scales
+from hfdp.preprocessing.effects import CovariateEffects, GroupShift
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
 from hfdp.preprocessing.recoding import Amounts, Recoding, WildValuesSetAside
-from hfdp.preprocessing.regression import regress
-from hfdp.preprocessing.rounding_units import RoundingUnits, rounding_unit, widened_unit
+from hfdp.preprocessing.rounding_units import RoundingUnits
 
 _FURTHEST_STAND_IN = 3.0
 """A value that was set aside stands where it lies, but within this many standard deviations."""
@@ -121,13 +117,14 @@ class Preprocessor:
         """What to add to rows' log densities in the model's space, for the units of X."""
         numeric = self.basis.projection[self.kinds.levels == 0]
         stretches = np.hypot.reduce(numeric, axis=0, initial=0.0)
+        of_every_axis = float(np.log(stretches[stretches > 0]).sum())
         if self.recoding is None:
-            return float(np.log(stretches[stretches > 0]).sum())
+            return of_every_axis
         used = np.flatnonzero(self.basis.projection.any(axis=1) & (self.kinds.levels == 0))
         slopes = self.recoding.log_slopes(X)[:, used]
         seen = ~(np.isnan(X) | self.recoding.set_aside(X))[:, used]
         if isinstance(self.basis, PrincipalComponents):
-            return np.log(stretches).sum() + np.where(seen, slopes, 0.0).sum(axis=1)
+            return of_every_axis + np.where(seen, slopes, 0.0).sum(axis=1)
         slopes += np.log(abs(self.basis.projection[used].sum(axis=1)))
         return np.where(seen, slopes, 0.0).sum(axis=1)
 
@@ -175,9 +172,9 @@ class Preprocessor:
     def transform(self, data: Dataset) -> Prepared:
         """The rows in the model's space, in the same order."""
         origins = self.origins(data)
-        X, kinds = _recode(data.X, self.kinds, self.recoding)
-        low, high = _interval_ends(X, kinds, self.far_values, self.intervals)
-        passed, projection = _codes(data.X, self.passed, self.recoding), self.basis.projection
+        X, kinds = recode(data.X, self.kinds, self.recoding)
+        low, high = interval_ends(X, kinds, self.far_values, self.intervals)
+        passed, projection = passed_codes(data.X, self.passed, self.recoding), self.basis.projection
         if low is high or isinstance(self.basis, PrincipalComponents):
             known = low - origins if low is high else np.where(low == high, low - origins, 0.0)
             return Prepared(projection.T @ known.T, None, passed, data.groups.sizes)
@@ -222,50 +219,7 @@ class Preprocessor:
         return centres @ self.basis.loadings + self.centre + origins
 
 
-def learn_preprocessor(
-    data: Dataset,
-    kinds: Kinds,
-    *,
-    shift: bool,
-    diagonal: bool,
-    keep_axes: bool,
-    recoding: Recoding | None = None,
-) -> Preprocessor:
-    """Learn the map. With `shift`, each group is centred on its own mean."""
-    X, own_kinds = _recode(data.X, kinds, recoding)
-    exact = [_exact_values(X, own_kinds, j) for j in range(X.shape[1])]
-    far_values = FarValues.learn([np.zeros(0)] * len(exact) if recoding else exact)
-    intervals = Intervals.learn(X, own_kinds)
-    units = [rounding_unit(far_values.inside(j, values)) for j, values in enumerate(exact)]
-    for j, treatment in enumerate(recoding.treatments if recoding else ()):
-        if treatment is not None:
-            units[j] = widened_unit(exact[j], units[j])
-    del exact
-    low, high = _interval_ends(X, own_kinds, far_values, intervals)
-
-    covariate_means, spreads = covariate_scales(data.covariates)
-    groups = data.group_shares() * float(shift)
-    design = sparse.hstack([groups, (data.covariates - covariate_means) / spreads], format="csr")
-    fits = [regress(design, low[:, j], high[:, j]) for j in range(X.shape[1])]
-    shifts, slopes = np.split(np.array([fit.effects for fit in fits]).T, [groups.shape[1]])
-
-    scales = np.array([fit.spread for fit in fits])
-    standard = np.array([fit.residuals for fit in fits if fit.spread]).reshape(-1, len(X)).T
-    return Preprocessor(
-        kinds,
-        far_values,
-        intervals,
-        np.array([fit.centre for fit in fits]),
-        GroupShift(shifts),
-        CovariateEffects(covariate_means, slopes / spreads[:, None]),
-        learn_basis(standard, scales, diagonal, keep_axes or low is not high),
-        RoundingUnits(np.array(units)),
-        _passed_columns(data.X, kinds, recoding),
-        recoding,
-    )
-
-
-def _recode(X: Floats, kinds: Kinds, recoding: Recoding | None) -> tuple[Floats, Kinds]:
+def recode(X: Floats, kinds: Kinds, recoding: Recoding | None) -> tuple[Floats, Kinds]:
     """The values and kinds that the Gaussian family starts from."""
     if recoding is None:
         return X, kinds
@@ -274,37 +228,15 @@ def _recode(X: Floats, kinds: Kinds, recoding: Recoding | None) -> tuple[Floats,
     return amounts, recoding.gaussian_kinds(kinds)
 
 
-def _codes(X: Floats, columns: Ints, recoding: Recoding | None) -> Floats:
+def passed_codes(X: Floats, columns: Ints, recoding: Recoding | None) -> Floats:
+    """These columns as the other families take them, with shape (columns, N)."""
     return recoding.codes(X, columns) if recoding else X[:, columns].T
 
 
-def _exact_values(X: Floats, kinds: Kinds, j: int) -> Floats:
-    """The sorted values of a column of Gaussian numbers that are neither missing nor censored."""
-    if kinds.levels[j] or kinds.names[j] not in GAUSSIAN_KINDS:
-        return np.zeros(0)
-    x, (floor, ceiling) = X[:, j], kinds.censoring[:, j]
-    return np.sort(x[(floor < x) & (x < ceiling)])
-
-
-def _interval_ends(
+def interval_ends(
     X: Floats, kinds: Kinds, far_values: FarValues, intervals: Intervals
 ) -> tuple[Floats, Floats]:
     """To the Gaussian family, the columns of the others are constant."""
     points = far_values.apply(X)
     points[:, ~kinds.gaussian] = 0.0
     return intervals.apply(X, points, kinds)
-
-
-def other_families(kinds: Kinds) -> list[str]:
-    """The kinds that are not Gaussian, in the order of `Preprocessor.passed`."""
-    return ["nominal", *sorted(set(kinds.names) - {*GAUSSIAN_KINDS, "nominal"})]
-
-
-def _passed_columns(X: Floats, kinds: Kinds, recoding: Recoding | None) -> Ints:
-    """Kind by kind, in an order of their own. A column of only one level is left out."""
-    kinds, found = recoding.passed_kinds(kinds) if recoding else kinds, []
-    for kind in other_families(kinds):
-        own = np.flatnonzero(kinds.named(kind) & (kinds.levels != 1))
-        keys = probe(len(X)) @ np.nan_to_num(_codes(X, own, recoding).T)
-        found.append(own[np.argsort(keys, kind="stable")])
-    return np.concatenate(found)

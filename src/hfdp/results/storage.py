@@ -130,11 +130,8 @@ def _check_shapes(result: Result) -> None:
         (gaussian.means[0], (d,)),
         (gaussian.scale, (d if gaussian.diagonal else d * (d + 1) // 2,)),
     ]
-    kinds, passed, modelled = (
-        Kinds.of(schema.features),
-        preprocessor.passed,
-        preprocessor.passed_kinds,
-    )
+    kinds, passed = Kinds.of(schema.features), preprocessor.passed
+    modelled = preprocessor.passed_kinds
     levels = modelled.levels[passed[modelled.nominal[passed]]]
     if (
         any(array.shape != shape or not np.isfinite(array).all() for array, shape in expected)

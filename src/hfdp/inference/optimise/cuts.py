@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp._types import Floats, Ints
 
-_USEFUL_SHARE = 0.25
+USEFUL_SHARE = 0.25
 """A cut has a useful size if it has this share of the rows that even cuts would have."""
 
 _REPRODUCES = 0.93
@@ -64,7 +64,7 @@ def cut(
 
     def worth(k: int, total: int) -> tuple[float, float, float]:
         now, then = pieces(k, shares[k]), pieces(k, shares[k] + 1)
-        small = len(members[k]) / (shares[k] + 1) < _USEFUL_SHARE * len(points) / total
+        small = len(members[k]) / (shares[k] + 1) < USEFUL_SHARE * len(points) / total
         return -(then.shortfall + small), now.squares - then.squares, len(members[k]) / shares[k]
 
     shares, found = np.ones(len(clusters), dtype=np.int64), {}
@@ -151,4 +151,4 @@ def _judge(points: Floats, centres: Floats) -> _Pieces:
     labels = _closeness(points, centres).argmax(axis=1)
     smallest = np.bincount(labels, minlength=len(centres)).min() * len(centres) / len(points)
     squares = float(((points - centres[labels]) ** 2).sum())
-    return _Pieces(centres, squares, max(1 - smallest / _USEFUL_SHARE, 0.0))
+    return _Pieces(centres, squares, max(1 - smallest / USEFUL_SHARE, 0.0))

@@ -1,0 +1,85 @@
+"""Learn a `Preprocessor` from the training rows."""
+
+import numpy as np
+from scipy import sparse
+
+from hfdp._types import Floats, Ints
+from hfdp.data.columns import GAUSSIAN_KINDS, Kinds
+from hfdp.data.dataset import Dataset
+from hfdp.preprocessing.basis import (
+    learn_basis,
+    probe,
+)
+from hfdp.preprocessing.effects import CovariateEffects, GroupShift, covariate_scales
+from hfdp.preprocessing.far_values import FarValues
+from hfdp.preprocessing.intervals import Intervals
+from hfdp.preprocessing.preprocessor import Preprocessor, interval_ends, passed_codes, recode
+from hfdp.preprocessing.recoding import Recoding
+from hfdp.preprocessing.regression import regress
+from hfdp.preprocessing.rounding_units import RoundingUnits, rounding_unit, widened_unit
+
+
+def learn_preprocessor(
+    data: Dataset,
+    kinds: Kinds,
+    *,
+    shift: bool,
+    diagonal: bool,
+    keep_axes: bool,
+    recoding: Recoding | None = None,
+) -> Preprocessor:
+    """Learn the map. With `shift`, each group is centred on its own mean."""
+    X, own_kinds = recode(data.X, kinds, recoding)
+    exact = [_exact_values(X, own_kinds, j) for j in range(X.shape[1])]
+    far_values = FarValues.learn([np.zeros(0)] * len(exact) if recoding else exact)
+    intervals = Intervals.learn(X, own_kinds)
+    units = [rounding_unit(far_values.inside(j, values)) for j, values in enumerate(exact)]
+    for j, treatment in enumerate(recoding.treatments if recoding else ()):
+        if treatment is not None:
+            units[j] = widened_unit(exact[j], units[j])
+    del exact
+    low, high = interval_ends(X, own_kinds, far_values, intervals)
+
+    covariate_means, spreads = covariate_scales(data.covariates)
+    groups = data.group_shares() * float(shift)
+    design = sparse.hstack([groups, (data.covariates - covariate_means) / spreads], format="csr")
+    fits = [regress(design, low[:, j], high[:, j]) for j in range(X.shape[1])]
+    shifts, slopes = np.split(np.array([fit.effects for fit in fits]).T, [groups.shape[1]])
+
+    scales = np.array([fit.spread for fit in fits])
+    standard = np.array([fit.residuals for fit in fits if fit.spread]).reshape(-1, len(X)).T
+    return Preprocessor(
+        kinds,
+        far_values,
+        intervals,
+        np.array([fit.centre for fit in fits]),
+        GroupShift(shifts),
+        CovariateEffects(covariate_means, slopes / spreads[:, None]),
+        learn_basis(standard, scales, diagonal, keep_axes or low is not high),
+        RoundingUnits(np.array(units)),
+        _passed_columns(data.X, kinds, recoding),
+        recoding,
+    )
+
+
+def other_families(kinds: Kinds) -> list[str]:
+    """The kinds that are not Gaussian, in the order of `Preprocessor.passed`."""
+    return ["nominal", *sorted(set(kinds.names) - {*GAUSSIAN_KINDS, "nominal"})]
+
+
+def _exact_values(X: Floats, kinds: Kinds, j: int) -> Floats:
+    """The sorted values of a column of Gaussian numbers that are neither missing nor censored."""
+    if kinds.levels[j] or kinds.names[j] not in GAUSSIAN_KINDS:
+        return np.zeros(0)
+    x, (floor, ceiling) = X[:, j], kinds.censoring[:, j]
+    return np.sort(x[(floor < x) & (x < ceiling)])
+
+
+def _passed_columns(X: Floats, kinds: Kinds, recoding: Recoding | None) -> Ints:
+    """Kind by kind, in an order of their own. A column of only one level is left out."""
+    kinds, found = recoding.passed_kinds(kinds) if recoding else kinds, []
+    for kind in other_families(kinds):
+        own = np.flatnonzero(kinds.named(kind) & (kinds.levels != 1))
+        keys = probe(len(X)) @ np.nan_to_num(passed_codes(X, own, recoding).T)
+        found.append(own[np.argsort(keys, kind="stable")])
+    return np.concatenate(found)
