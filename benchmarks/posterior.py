@@ -5,8 +5,9 @@ import time
 import warnings
 
 import numpy as np
-from cases import markdown, parser, public, simulation, true_means
+from cases import markdown, parser, simulation, true_means
 from scipy.optimize import linear_sum_assignment
+from segment_tables import CLASSLESS
 
 from hfdp import HFDP
 from hfdp.exceptions import HFDPWarning
@@ -53,16 +54,16 @@ def calibration(n_tables):
 
 def mixing(folder):
     rows = []
-    for name in ("bank", "credit", "diabetes"):
-        X, groups = public(name, folder)
+    for name in ("credit", "marketing", "insurance", "attrition", "telco"):
+        X, groups = CLASSLESS[name](folder)
         chosen = np.random.default_rng(0).choice(len(X), 1000, replace=False)
         began = time.perf_counter()
-        model = HFDP(random_state=0).fit(X[chosen], sensitive_features=groups[chosen])
+        model = HFDP(random_state=0).fit(X.iloc[chosen], sensitive_features=groups.iloc[chosen])
         seconds, found = time.perf_counter() - began, model.summary().diagnostics
         r_hat, ess = max(filter(None, found.r_hat.values())), min(filter(None, found.ess.values()))
-        rates = f"{found.ess['log_posterior'] / seconds:.0f}", f"{ess / seconds:.0f}"
-        rows.append([name, f"{r_hat:.2f}", "no" if found.converged else "yes", *rates])
-    print(markdown(["table", "worst R-hat", "warns", "ESS/s, log posterior", "worst ESS/s"], rows))
+        warns = "no" if found.converged else "yes"
+        rows.append([name, model.n_clusters_, f"{r_hat:.2f}", warns, f"{ess / seconds:.0f}"])
+    print(markdown(["table", "K", "worst R-hat", "warns", "worst ESS/s"], rows))
 
 
 def dahl():

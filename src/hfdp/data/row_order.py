@@ -39,13 +39,19 @@ def _order(schema: TableSchema, data: Dataset) -> Ints:
     for j, (neutral, named) in enumerate(_all_places(schema, data)):
         first += np.sin((1000 + 100 * round(neutral.mean(), 7)) * (neutral + 1))
         second += np.sin((1000 + j**0.5) * (named + 1))
-    return np.lexsort((second, first.round(9)))
+    first = first.round(9)
+    order = np.argsort(first)
+    same = np.diff(first[order]) == 0
+    tied = np.flatnonzero(np.append(same, False) | np.insert(same, 0, False))
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort((second[rows], first[rows]))]
+    return order
 
 
 def _all_places(schema: TableSchema, data: Dataset) -> Iterator[tuple[Floats, Floats]]:
     """For all that the model sees of the rows, two numbers near 0 to 1: one for each key."""
     groups, at = data.groups, 0
-    yield from map(_places, data.X.T, schema.features)
+    yield from map(_places, map(np.ascontiguousarray, data.X.T), schema.features)
     yield _category_places(groups.codes * 1.0, [*map(repr, groups.names), ""])
     if groups.shares is not None:
         yield from map(_number_places, groups.shares.T)

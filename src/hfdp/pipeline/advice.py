@@ -37,14 +37,19 @@ def about_columns(
         yield from basis.changes(names)
 
 
-def about_dominant_rows(schema: TableSchema, X: Floats) -> list[Note]:
-    """For k-means: where a few wild values of a column hold most of its variance."""
-    found = {}
-    for column, x in zip(schema.features, X.T, strict=True):
-        if len(x) >= ENOUGH_ROWS and np.ptp(x):
-            wild = Amounts(fences=wild_fences(x)).wild(x)
-            scaled = x / abs(x).max()
-            if wild.any() and scaled[~wild].var() < scaled.var() / 2:
+def about_dominant_rows(schema: TableSchema, X: Floats, sample: Floats) -> list[Note]:
+    """For k-means: where a few wild values of a column hold most of its variance.
+
+    What is ordinary is taken from a `sample` of the rows, so that most columns need only a glance.
+    """
+    if len(sample) < ENOUGH_ROWS:
+        return []
+    found, ends = {}, np.array([X.min(axis=0), X.max(axis=0)])
+    for j, column in enumerate(schema.features):
+        amounts = Amounts(fences=wild_fences(sample[:, j]))
+        if amounts.wild(ends[:, j]).any():
+            wild, scaled = amounts.wild(X[:, j]), X[:, j] / abs(ends[:, j]).max()
+            if scaled[~wild].var() < scaled.var() / 2:
                 found[column.name] = int(wild.sum())
     return [notes.FewRowsDominate(found)] if found else []
 

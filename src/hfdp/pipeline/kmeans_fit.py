@@ -39,7 +39,7 @@ def fit_kmeans(
         scales = column_scales(rows.X, settings.standardize)
         setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
         best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
-        notes = advice.about_dominant_rows(schema, rows.X)
+        notes = advice.about_dominant_rows(schema, rows.X, rows.X)
         return assemble(setup, label_rows(rng, setup, rows, best), notes)
     with in_blocks(rows, settings.n_jobs) as blocks:
         sample = take_sample(rng, schema, blocks, settings.bound, n_clusters, n_rows)
@@ -49,7 +49,7 @@ def fit_kmeans(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
         start = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
-        notes = advice.about_dominant_rows(schema, at_hand.X)
+        notes = advice.about_dominant_rows(schema, at_hand.X, sample.data.X)
         return assemble(setup, label_blocks(rng, setup, sample, start, progress), notes)
 
 

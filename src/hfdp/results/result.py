@@ -42,12 +42,13 @@ class RowResults:
     posterior: Posterior | None = None
 
     def take(self, rows: Ints) -> "RowResults":
-        """The same with the rows in another order. The draws are large, so they move in place."""
+        """The same with the rows in another order. What is large is moved in place."""
         if self.posterior is not None:
             for draw in flatten(self.posterior.labels):
                 draw[:] = draw[rows]
-        membership = None if self.membership is None else self.membership[rows]
-        return RowResults(self.labels[rows], membership, self.posterior)
+        for column in () if self.membership is None else self.membership.T:
+            column[:] = column.copy()[rows]
+        return replace(self, labels=self.labels[rows])
 
 
 @dataclass(frozen=True)
