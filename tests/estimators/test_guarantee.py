@@ -47,6 +47,7 @@ def lopsided(sizes, seed):
     "The data do not support",
     "The number of clusters reached",
     "min_parity=1 rounds",
+    "A tiny group sets",
     "A tiny group holds",
     ".* is so tight that",
 )

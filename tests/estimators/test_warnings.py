@@ -52,7 +52,7 @@ CASES = {
     ),
     "most natural clusters": (
         em(max_clusters=2),
-        X + np.outer(np.arange(400) % 4 == 0, [0, 12]),
+        X + np.outer(np.arange(400) % 4, [30, -30]),
         GROUPS,
         notes.MostClustersReached(2),
         "reached max_clusters=2",
@@ -133,15 +133,18 @@ def test_each_change_to_the_values_is_told():
     model = em().fit(table, sensitive_features=GROUPS, covariates=rng.normal(size=400))
     changes = {type(change): change for change in result_of(model).changes}
     assert changes.pop(RedundantColumnsDropped).columns in (("double",), ("income",))
+    rounded = changes.pop(TakenAsRounded)
+    assert list(rounded.units) == ["age"]
+    assert f"taken as rounded: 'age' to {rounded.units['age']:.3g}." in str(model.summary())
     assert list(changes.values()) == [
         ConstantColumnsDropped(("constant",)),
         LevelsAsIntervals(("band",)),
         GroupsShifted(("age", "income", "double", "band")),
         CovariatesTakenOut(("age", "income", "double", "band")),
-        TakenAsRounded({"age": 1.0}),
         notes.FullCovariances(),
     ]
-    assert "taken as rounded: 'age' to 1." in str(model.summary())
+    plain = em(adaptive=False).fit(table, sensitive_features=GROUPS)
+    assert TakenAsRounded({"age": 1.0}) in result_of(plain).changes
     untouched = em(components="shared", adaptive=False).fit(FRAME, sensitive_features=GROUPS)
     assert untouched.summary().changes == ()
 

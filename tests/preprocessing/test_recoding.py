@@ -78,8 +78,23 @@ def test_only_lone_values_are_wild(skewed):
     assert treatment(x, as_is=True) is None
 
 
-def test_only_a_dominant_value_widens_the_unit():
-    even, dominated = np.repeat([0.0, 1, 2, 3], 50), np.repeat([0.0, 1, 2, 3], [170, 10, 10, 10])
-    assert widened_unit(even, 1.0) < 1.3
-    assert widened_unit(dominated, 1.0) > 1.8
-    assert widened_unit(even, 0.0) == 0
+@pytest.mark.parametrize("counts", [[50, 50, 50, 50], [170, 10, 10, 10], [5, 20, 60, 20, 5]])
+def test_a_unit_is_widened_just_until_the_commonest_value_is_no_cluster(counts):
+    x = np.repeat(np.arange(len(counts), dtype=float), counts)
+    common = x == np.argmax(counts)
+
+    def worth(unit):
+        """What a cluster of the commonest value gains, as a share of what it costs."""
+        whole, own, rest = (
+            stats.norm(scale=np.sqrt(part.var() + unit**2 / 12)).entropy()
+            for part in (x, x[common], x[~common])
+        )
+        gain = whole - np.where(common, own, rest).mean()
+        return gain / stats.bernoulli(common.mean()).entropy()
+
+    unit = widened_unit(x, 1.0)
+    assert worth(unit) <= 0.6 < worth(unit / 1.1)
+
+
+def test_a_column_without_ties_is_not_blurred():
+    assert widened_unit(np.arange(100.0), 0.0) == 0

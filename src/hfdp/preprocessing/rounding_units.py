@@ -62,8 +62,8 @@ def rounding_unit(ordered: Floats) -> float:
 def widened_unit(ordered: Floats, unit: float) -> float:
     """The least unit, from `unit` up, at which the commonest value is not worth a cluster alone.
 
-    Where one value dominates, a component that holds only that value would otherwise fit so well
-    that this one column decided the clusters.
+    A component that holds only that value would otherwise fit so well that this one column decided
+    the clusters.
     """
     values, counts = np.unique(ordered, return_counts=True)
     if unit == 0 or len(values) < 2:
