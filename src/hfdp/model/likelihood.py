@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class Likelihood:
     def has_latent(self) -> bool:
         return self._incomplete is not None
 
-    def take(self, rows: Ints) -> "Likelihood":
+    def take(self, rows: Ints) -> Self:
         """The same model on some of the rows, which are sorted. Strata may end up empty."""
         return replace(
             self,

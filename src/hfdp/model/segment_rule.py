@@ -7,6 +7,7 @@ A segment's component is that of k-means, with one more number at its end: its n
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -28,8 +29,7 @@ def with_parents(components: Floats, parents: Ints) -> Floats:
 
 def distance_layout(natural: ComponentPrior) -> ComponentPrior:
     """The families by which distances are measured. Its prior is never used."""
-    d = natural.gaussian.n_features
-    gaussian = Gaussian(np.zeros((1, d)), 1.0, 1.0, np.ones(d), np.zeros(d), diagonal=True)
+    gaussian = Gaussian.for_distances(natural.gaussian.n_features)
     return ComponentPrior.of(gaussian, natural.families[1])
 
 
@@ -39,10 +39,9 @@ class SegmentLikelihood(Likelihood):
 
     natural: Floats = field(kw_only=True)
 
-    def take(self, rows: Ints) -> "SegmentLikelihood":
-        values = np.ascontiguousarray(self.values[:, rows])
-        starts = np.searchsorted(rows, self.starts)
-        return replace(self, values=values, starts=starts, natural=self.natural[:, rows])
+    def take(self, rows: Ints) -> Self:
+        taken = super().take(rows)
+        return replace(taken, natural=self.natural[:, rows])
 
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
         scores, parents = super().scores(components, offsets, out), parents_of(components)

@@ -65,10 +65,8 @@ def have_valleys(model: Likelihood, labels: Ints, clusters: Ints) -> bool:
     """
     gaussian = model.prior.gaussian
     one, other = gaussian.pairs
-    used, hidden = (
-        gaussian.blur[one == other] < _CONTINUOUS,
-        np.zeros((model.n_rows, model.d), dtype=bool),
-    )
+    used = gaussian.blur[one == other] < _CONTINUOUS
+    hidden = np.zeros((model.n_rows, model.d), dtype=bool)
     if model.limits is not None:
         hidden = model.limits[..., 0] < model.limits[..., 1]
         used &= hidden.mean(axis=0) < 0.1

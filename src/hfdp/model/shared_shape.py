@@ -61,7 +61,7 @@ def whiten(base: Gaussian, pooled: Pooled, moves: Floats) -> Floats:
     within = _within(base, pooled)
     if base.diagonal:
         return moves / np.sqrt(within)
-    return np.linalg.solve(np.linalg.cholesky(_square(base, within)), moves.T).T
+    return np.linalg.solve(np.linalg.cholesky(base.unpack(within)), moves.T).T
 
 
 def shape_penalty(base: Gaussian, pooled: Pooled) -> float:
@@ -83,11 +83,5 @@ def _within(base: Gaussian, pooled: Pooled) -> Floats:
     return (pooled.scatter + base.scale) / (max(pooled.n_rows - len(pooled.means), 0) + 1)
 
 
-def _square(base: Gaussian, packed: Floats) -> Floats:
-    matrix = np.empty((base.n_features, base.n_features))
-    matrix[base.pairs] = matrix.T[base.pairs] = packed
-    return matrix
-
-
 def _log_determinant(base: Gaussian, packed: Floats) -> float:
-    return np.log(packed).sum() if base.diagonal else np.linalg.slogdet(_square(base, packed))[1]
+    return np.log(packed).sum() if base.diagonal else np.linalg.slogdet(base.unpack(packed))[1]

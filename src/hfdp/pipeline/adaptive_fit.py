@@ -109,10 +109,8 @@ def _by_rule(
     The setup's problem has the bound, and the `free` one does not.
     """
     while True:
-        settled, counts = (
-            free.settled_at(clusters.moments),
-            _counts_wanted(settings, free, clusters),
-        )
+        settled = free.settled_at(clusters.moments)
+        counts = _counts_wanted(settings, free, clusters)
         segments, solution = segment(
             rng, setup.preprocessor, settled, clusters, setup.problem.quota, counts
         )

@@ -100,10 +100,8 @@ def about_natural_count(
 
 def about_moved_rows(problem: Problem, sizes: Floats, names: tuple[Any, ...]) -> list[Note]:
     """Where a group is too small to be shared among natural clusters of these sizes."""
-    groups, fewest = (
-        _tiny_groups(problem, names),
-        problem.quota.bound.counted(problem.quota.sizes).min(),
-    )
+    groups = _tiny_groups(problem, names)
+    fewest = problem.quota.bound.counted(problem.quota.sizes).min()
     if groups and problem.weight * fewest * sizes.min() < 10 * sizes.sum():
         return [notes.TinyGroupSetsSizes(groups)]
     return []

@@ -69,8 +69,7 @@ def _fit_at_once(
     setup = set_up_table(rng, settings, schema, data)
     if settings.published:
         return fit_as_published(rng, settings, setup, data, progress)
-    assert setup.order is not None
-    setup, modes, notes = _search(rng, settings, setup, data.take(setup.order), progress)
+    setup, modes, notes = _search(rng, settings, setup, data, progress)
     best, run = best_of(modes), None
     if settings.method == "gibbs":
         best, run = _sample(rng, settings, setup.problem, modes, progress)
@@ -85,8 +84,12 @@ def _search(
     data: Dataset,
     progress: Progress,
 ) -> tuple[Setup, list[Solution], list[Note]]:
-    """The setup as the search leaves it, a start for each chain, and any warnings."""
+    """The setup as the search leaves it, a start for each chain, and any warnings.
+
+    `data` are the rows that the setup was made from.
+    """
     if settings.adaptive:
+        data = data if setup.order is None else data.take(setup.order)
         return search_adaptively(rng, settings, setup, data, progress)
     return search_plainly(rng, settings, setup, progress)
 

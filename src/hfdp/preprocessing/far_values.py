@@ -16,15 +16,21 @@ _FAR = 5.0
 
 
 @dataclass(frozen=True)
-class FarValuesMoved(Note):
+class AboutFarValues(Note):
+    """A note whose template says `where` they are, from each column's number of them."""
+
     counts: dict[Any, int]
+
+    def details(self) -> dict[str, Any]:
+        return {"where": ", ".join(f"{n} in column {name!r}" for name, n in self.counts.items())}
+
+
+@dataclass(frozen=True)
+class FarValuesMoved(AboutFarValues):
     template = (
         "Some values lie very far from all others ({where}). Their rows were clustered as if they "
         "had the nearest ordinary value. Check that they are not errors or codes."
     )
-
-    def details(self) -> dict[str, Any]:
-        return {"where": ", ".join(f"{n} in column {name!r}" for name, n in self.counts.items())}
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from hfdp._limits import ENOUGH_ROWS
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints, Mask
 from hfdp.data.columns import Kinds
+from hfdp.preprocessing.far_values import AboutFarValues
 from hfdp.preprocessing.long_tails import Reshaping, learn_reshaping
 from hfdp.preprocessing.rounding_units import rounding_unit
 
@@ -59,16 +60,12 @@ class SpikesFlagged(Note):
 
 
 @dataclass(frozen=True)
-class WildValuesSetAside(Note):
-    counts: dict[Any, int]
+class WildValuesSetAside(AboutFarValues):
     template = (
         "Some values lie very far from all others ({where}), and are too few to be a segment. "
         "They were taken as missing, in the clusters and in their centres. Check that they are not "
         "errors or codes; to cluster on them, name the column in {arg:as_is}."
     )
-
-    def details(self) -> dict[str, Any]:
-        return {"where": ", ".join(f"{n} in column {name!r}" for name, n in self.counts.items())}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from hfdp._messages import Note
 from hfdp.data.side_inputs import IndexInOtherOrder
 from hfdp.fairness.bounds import Bound
 from hfdp.preprocessing.basis import PrincipalComponentsUsed
-from hfdp.preprocessing.far_values import FarValuesMoved
+from hfdp.preprocessing.far_values import AboutFarValues, FarValuesMoved
 from hfdp.preprocessing.recoding import WildValuesSetAside
 
 
@@ -119,18 +119,14 @@ class RoundingLowersParity(Note):
 
 
 @dataclass(frozen=True)
-class FewRowsDominate(Note):
+class FewRowsDominate(AboutFarValues):
     """`counts` has, for each column, how many values hold most of its variance."""
 
-    counts: dict[Any, int]
     template = (
         "A few values lie so far from all others that they decide the distances ({where}). k-means "
         "may spend its clusters on them. Check them, take a logarithm, or use HFDP, as with "
         "{arg:method='em'}."
     )
-
-    def details(self) -> dict[str, Any]:
-        return {"where": ", ".join(f"{n} in column {name!r}" for name, n in self.counts.items())}
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,7 @@ class KMeansProblem(Problem):
     def of(
         cls, values: Floats, quota: Quota, n_clusters: int, weight: float = 1.0
     ) -> "KMeansProblem":
-        d = len(values)
-        # This prior only tells the kernels that components are diagonal.
-        gaussian = Gaussian(np.zeros((1, d)), 1.0, 1.0, np.ones(d), np.zeros(d), diagonal=True)
+        gaussian = Gaussian.for_distances(len(values))
         likelihood = Likelihood(ComponentPrior.of(gaussian), values, quota.starts)
         return cls(likelihood, quota, WeightPrior(1.0, 1.0, n_clusters), n_clusters, True, weight)
 

@@ -50,6 +50,11 @@ class Gaussian(NamedTuple):
     diagonal: bool
     weighted: bool = False
 
+    @classmethod
+    def for_distances(cls, d: int) -> Self:
+        """For k-means. It only tells the kernels that components of d features are diagonal."""
+        return cls(np.zeros((1, d)), 1.0, 1.0, np.ones(d), np.zeros(d), diagonal=True)
+
     @staticmethod
     def kernels() -> Kernels:
         return Kernels(
@@ -87,6 +92,12 @@ class Gaussian(NamedTuple):
     def points(self, values: Floats) -> Floats:
         return values[: self.n_features]
 
+    def unpack(self, packed: Floats) -> Floats:
+        """The symmetric matrix that `pack` made this of."""
+        matrix = np.zeros((self.n_features, self.n_features))
+        matrix[self.pairs] = matrix.T[self.pairs] = packed
+        return matrix
+
     def means_and_covariances(self, sections: Floats) -> tuple[Floats, Floats]:
         """The means (..., d) and covariances (..., d, d) of components."""
         parts, d = self.parts(sections), self.n_features
@@ -104,8 +115,7 @@ class Gaussian(NamedTuple):
         self.parts(sections).vector[:] = means
         one, other = self.pairs
         self.parts(sections).matrix[:] = root[..., one, other]
-        blur = np.zeros((d, d))
-        blur[self.pairs] = blur.T[self.pairs] = self.blur
+        blur = self.unpack(self.blur)
         peaks = np.log(root.diagonal(axis1=-2, axis2=-1)).sum(axis=-1)
         peaks -= (d * math.log(2 * math.pi) + (root @ blur * root).sum(axis=(-2, -1))) / 2
         return sections, peaks
