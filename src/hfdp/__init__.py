@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from hfdp import assignment, baselines, exceptions, metrics, prior, report
     from hfdp.estimators.hfdp import HFDP
     from hfdp.estimators.kmeans import FairKMeans
+    from hfdp.estimators.stability import stability
     from hfdp.loading import load
 
 __all__ = [
@@ -21,12 +22,14 @@ __all__ = [
     "metrics",
     "prior",
     "report",
+    "stability",
 ]
 
 _HOMES = {
     "HFDP": "hfdp.estimators.hfdp",
     "FairKMeans": "hfdp.estimators.kmeans",
     "load": "hfdp.loading",
+    "stability": "hfdp.estimators.stability",
 }
 
 

@@ -1,6 +1,7 @@
 """The rivals' estimators. All minimise the k-means cost, as in the paper's comparisons."""
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from hfdp.assignment.expected import ExpectedQuota, make_quota
 from hfdp.baselines import matching, relaxation
 from hfdp.data.dataset import Dataset
 from hfdp.data.raw import RawTable
+from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import TableOptions, read_training
 from hfdp.estimators.base import CentreClusterer
@@ -22,9 +24,13 @@ from hfdp.fairness.bounds import Bound, make_bound
 from hfdp.fairness.groups import Groups
 from hfdp.fairness.rule import RATIO
 from hfdp.inference.optimise.em import evaluate
-from hfdp.pipeline.assembly import assemble, label_rows
+from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.kmeans_fit import column_scales, set_up_kmeans
+from hfdp.pipeline.labelled import label_rows
+from hfdp.pipeline.resampling import Refit, Resample
 from hfdp.pipeline.settings import check_clusters
+from hfdp.results.predictor import Predictor
+from hfdp.results.result import Result
 
 
 class _Baseline(CentreClusterer):
@@ -80,13 +86,31 @@ class _Baseline(CentreClusterer):
         table = read_training(RawTable.of(X), side, TableOptions(numbers_only=True))
         data = table.rows
         assert isinstance(data, Dataset)
+        result = self._fit_rows(table.schema, n_clusters, rng, data)
+        return self._finish(X, replace(result, notes=(*result.notes, *side.misaligned_with(X))))
+
+    def _fit_rows(
+        self, schema: TableSchema, n_clusters: int, rng: np.random.Generator, data: Dataset
+    ) -> Result:
         bound, scales = self._bound(data.groups), column_scales(data.X, standardize=False)
-        setup = set_up_kmeans(rng, table.schema, data, scales, bound, n_clusters)
+        setup = set_up_kmeans(rng, schema, data, scales, bound, n_clusters)
         assert setup.order is not None
         points, groups = setup.problem.likelihood.values.T, data.groups.take(setup.order)
         solution = evaluate(setup.problem, self._label(rng, points, groups, bound))
-        result = assemble(setup, label_rows(rng, setup, data, solution), side.misaligned_with(X))
-        return self._finish(X, result)
+        return assemble(setup, label_rows(rng, setup, data, solution))
+
+    def _refit(self) -> Refit:
+        def refit(rng: np.random.Generator, sample: Resample) -> Predictor:
+            result = self._result
+            try:
+                return self._fit_rows(result.schema, result.n_clusters, rng, sample.data).predictor
+            except ValueError as error:
+                raise ValueError(
+                    f"Stability cannot be measured, as {type(self).__name__} cannot fit a resample "
+                    f"of {len(sample.data)} rows. {error}"
+                ) from None
+
+        return refit
 
     def _kmeans(self, rng: np.random.Generator, X: Floats, weights: Any = None) -> KMeans:
         model = KMeans(self.n_clusters, n_init=self.n_init, random_state=int(rng.integers(2**31)))

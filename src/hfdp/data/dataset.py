@@ -7,6 +7,7 @@ from scipy import sparse
 
 from hfdp._types import Floats, Ints
 from hfdp.fairness.groups import Groups
+from hfdp.fairness.strata import draw_sample, sample_sizes
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,13 @@ class Dataset:
     def sorted_by_stratum(self) -> Ints:
         """An order of the rows: by stratum, and otherwise as they are."""
         return np.argsort(self.groups.codes.astype(np.int16), kind="stable")
+
+    def sample_rows(self, rng: np.random.Generator, n_rows: int) -> Ints:
+        """The positions of about this many rows, with each stratum's share, or else of all."""
+        if len(self) <= n_rows:
+            return np.arange(len(self))
+        sizes = self.groups.sizes
+        return self.sorted_by_stratum()[draw_sample(rng, sizes, sample_sizes(sizes, n_rows))]
 
     def shuffled_by_stratum(self, rng: np.random.Generator) -> Ints:
         """An order of the rows: by stratum, then at random, so that position never breaks a tie."""

@@ -19,6 +19,7 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import is_dask
 from hfdp.exceptions import HFDPWarning, MixingWarning
 from hfdp.fairness import measures
+from hfdp.pipeline.resampling import Refit
 from hfdp.results.notes import PoorMixing
 from hfdp.results.result import KMeansDetails, Result, RowResults
 from hfdp.results.storage import SavedModel, save_model
@@ -60,6 +61,10 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         if result.rows is not None:
             self.labels_ = result.rows.labels
 
+    def _refit(self) -> Refit:
+        """The way to fit a resample as this model was fitted."""
+        raise NotImplementedError
+
     def predict(
         self,
         X: ArrayLike,
@@ -89,7 +94,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             The clusters' numbers.
         """
         data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
-        return self._result.predictor.probabilities(data).argmax(axis=1)
+        return self._result.predictor.likeliest(data)
 
     def assign(
         self,

@@ -10,8 +10,10 @@ from hfdp._types import Floats, Seed
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import is_dask, read_training
 from hfdp.estimators.base import BESIDE_X, FairClusterer, read_rows, result_of
+from hfdp.pipeline.resampling import Refit
 from hfdp.pipeline.run import fit_table
 from hfdp.pipeline.settings import mixture_settings
+from hfdp.pipeline.stability import refit_for
 from hfdp.results.posterior import to_arviz
 from hfdp.results.result import MixtureDetails, Result
 
@@ -72,12 +74,16 @@ class HFDP(FairClusterer):
         Λ₀, in the units of X. By default a quarter of each column's variance.
     n_chains : int, default=4
         The number of searches, and of chains.
-    n_warmup, n_draws : int, default=500 and 1000
-        Sweeps of each chain to discard, and to use.
+    n_warmup, n_draws : int, optional
+        Sweeps of each chain to discard, and to use. By default the adaptive model's chains run
+        until they agree, for 500 to 5,500 sweeps. If either is given, and in the plain model, the
+        length is fixed, at 500 and 1,000 unless told.
     draw_memory : float, default=256
         Megabytes for the draws, which are thinned to fit.
-    estimate : {"map", "dahl"}, default="map"
-        `labels_` is the most probable clustering found, or the most typical draw.
+    estimate : {"auto", "consensus", "map", "dahl"}, default="auto"
+        `labels_` is the fair clustering with the fewest expected errors under `membership_`, the
+        most probable clustering found, or the most typical draw. "auto" is "consensus" when the
+        adaptive model is sampled, and otherwise "map".
     family : {"gaussian", "t"}, default="gaussian"
         "t" is Student's t with 4 degrees of freedom, for heavy tails.
     ordinal, nominal : list of columns, optional
@@ -109,7 +115,10 @@ class HFDP(FairClusterer):
     n_natural_clusters_ : int
         How many natural clusters those are made from. If it is less, some of them are cuts.
     membership_ : array of shape (n_rows, n_clusters_)
-        The share of draws in which each row is in each cluster; with "em", `predict_proba`.
+        The share of draws in which each row is in each cluster, or for cuts the share of refits on
+        resampled rows. With "em" it is `predict_proba`.
+    moved_by_bound_ : array of shape (n_rows,) or None
+        For a consensus, whether the bound puts each row outside its likeliest cluster.
     cluster_centers_ : array of shape (n_clusters_, n_features)
         The mean of each cluster's rows, without any wild values that were warned of; for a nominal
         column, its commonest level's position.
@@ -169,10 +178,10 @@ class HFDP(FairClusterer):
         degrees_of_freedom_prior: float | None = None,
         covariance_prior: ArrayLike | None = None,
         n_chains: int = 4,
-        n_warmup: int = 500,
-        n_draws: int = 1000,
+        n_warmup: int | None = None,
+        n_draws: int | None = None,
         draw_memory: float = 256,
-        estimate: str = "map",
+        estimate: str = "auto",
         family: str = "gaussian",
         ordinal: Any = None,
         nominal: Any = None,
@@ -265,6 +274,9 @@ class HFDP(FairClusterer):
             result = fit_table(settings, read_training(X, side, settings.table), progress)
         return self._finish(X, result)
 
+    def _refit(self) -> Refit:
+        return refit_for(mixture_settings(self.get_params()), self._result)
+
     def _adopt(self, result: Result) -> None:
         super()._adopt(result)
         assert isinstance(result.details, MixtureDetails)
@@ -276,6 +288,7 @@ class HFDP(FairClusterer):
             self.feature_inclusion_ = result.feature_inclusion
         if result.rows is not None:
             self.membership_ = result.rows.membership
+            self.moved_by_bound_ = result.moved_by_bound
             self.posterior_ = result.rows.posterior
 
     def predict_proba(

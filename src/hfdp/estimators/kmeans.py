@@ -9,8 +9,10 @@ from hfdp._types import Seed
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
 from hfdp.estimators.base import CentreClusterer
+from hfdp.pipeline.resampling import Refit
 from hfdp.pipeline.run import fit_table
 from hfdp.pipeline.settings import kmeans_settings
+from hfdp.pipeline.stability import refit_for
 
 
 class FairKMeans(CentreClusterer):
@@ -115,3 +117,6 @@ class FairKMeans(CentreClusterer):
         with show_progress(self.verbose) as progress:
             result = fit_table(settings, read_training(X, side, settings.table), progress)
         return self._finish(X, result)
+
+    def _refit(self) -> Refit:
+        return refit_for(kmeans_settings(self.get_params()), self._result)

@@ -1,6 +1,6 @@
 """Rows in numbered groups, and their table of counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,10 @@ class Groups:
         shares = np.zeros((len(self.codes), len(known)))
         shares[:, places[:-1]] = self.shares
         return Groups(self.codes, known, shares=shares)
+
+    def without_empty_exempt(self) -> "Groups":
+        """As a fit has them: with a stratum for exempt rows only if there are any."""
+        return replace(self, exempt=self.exempt and bool(self.sizes[-1]))
 
     def as_shares(self) -> "Groups":
         """The same groups as probabilities, which no exempt row has."""

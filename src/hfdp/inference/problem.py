@@ -43,6 +43,11 @@ class Problem:
     def fewest_clusters(self) -> int:
         return self.most_clusters if self.fixed else 1
 
+    @property
+    def has_cuts(self) -> bool:
+        """Whether some of the clusters are pieces of one natural cluster."""
+        return False
+
     def size_prior(self, moments: Floats) -> tuple[float, Floats]:
         """The prior log probability of a partition with these moments, and its likeliest t."""
         return log_partition_prior(self.weight_prior, np.ascontiguousarray(counts(moments)))

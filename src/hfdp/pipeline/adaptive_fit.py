@@ -26,10 +26,10 @@ from hfdp.inference.optimise.survey import settle
 from hfdp.inference.problem import Problem
 from hfdp.model.separation import TINY
 from hfdp.pipeline import advice
-from hfdp.pipeline.assembly import Setup
+from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.natural_fit import find_natural
 from hfdp.pipeline.preparation import likelihood_of
-from hfdp.pipeline.segment_fit import segment
+from hfdp.pipeline.segment_fit import counts_wanted, segment
 from hfdp.pipeline.settings import MixtureSettings
 
 _SAME_CLUSTERS = 0.7
@@ -89,12 +89,8 @@ def search_adaptively(
 
 
 def _counts_wanted(settings: MixtureSettings, problem: Problem, clusters: Solution) -> range:
-    """The numbers of segments that would do, given these natural clusters."""
-    fewest = settings.wanted_clusters
-    if not settings.fixed and fewest > 1:
-        # A tiny cluster beside one crowd is not the division that a minimum asks for.
-        fewest += int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
-    return range(min(fewest, problem.most_clusters), problem.most_clusters + 1)
+    fewest, most = settings.wanted_clusters, problem.most_clusters
+    return counts_wanted(fewest, most, clusters, fixed=settings.fixed)
 
 
 def _by_rule(
@@ -141,10 +137,15 @@ def _fair_modes(
         modes.append(mode)
         progress.advance()
     best = best_of(modes)
-    if best.n_clusters < clusters.n_clusters:
-        return []
-    if _withered(np.sort(best.sizes), np.sort(clusters.sizes)).any():
-        return []
-    if adjusted_rand_score(best.labels, clusters.labels) < _SAME_CLUSTERS:
+    if not survive(clusters, best):
         return []
     return [mode if mode.n_clusters == best.n_clusters else best for mode in modes]
+
+
+def survive(clusters: Solution, fair: Solution) -> bool:
+    """Whether natural `clusters` are still to be seen in what the bound made of them."""
+    if fair.n_clusters < clusters.n_clusters:
+        return False
+    if _withered(np.sort(fair.sizes), np.sort(clusters.sizes)).any():
+        return False
+    return bool(adjusted_rand_score(fair.labels, clusters.labels) >= _SAME_CLUSTERS)

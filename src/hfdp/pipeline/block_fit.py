@@ -21,8 +21,8 @@ from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.segment_rule import NaturalRule
-from hfdp.pipeline.assembly import LabelledRows, Setup
 from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties, row_keys
+from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.preprocessing.preprocessor import Preprocessor
 
 

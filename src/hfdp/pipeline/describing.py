@@ -7,12 +7,14 @@ import numpy as np
 from pandas import factorize
 from pandas.util import hash_array
 
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.columns import Column, as_numbers
 from hfdp.data.dataset import Dataset
 from hfdp.model.fair_score import FairScorer
+from hfdp.pipeline.cluster_means import column_ranges
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.clusters import Clusters
+from hfdp.results.result import Result
 
 
 class ClusterTotals(NamedTuple):
@@ -47,11 +49,15 @@ class ClusterTotals(NamedTuple):
 
 @dataclass(frozen=True)
 class Describer:
-    """The fair-score is of the columns that are not nominal, with gaps filled by their `means`."""
+    """The fair-score is of the columns that are not nominal, with gaps filled by their `means`.
+
+    `ranges` (2, d) are the ends between which each column's mean must lie.
+    """
 
     columns: tuple[Column, ...]
     preprocessor: Preprocessor
     means: Floats
+    ranges: Floats
     scorer: FairScorer
 
     @classmethod
@@ -60,7 +66,11 @@ class Describer:
         gaps = np.isnan(numbers)
         means = np.where(gaps, 0, numbers).sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1)
         filled = np.where(gaps | preprocessor.kinds.nominal, means, numbers)
-        return cls(columns, preprocessor, means, FairScorer.of(filled))
+        # The true values of a censored column lie beyond those that were recorded.
+        ranges = np.where(
+            preprocessor.kinds.censored, [[-np.inf], [np.inf]], column_ranges(numbers)
+        )
+        return cls(columns, preprocessor, means, ranges, FairScorer.of(filled))
 
     def ordinary_values(self, X: Floats) -> Floats:
         """Encoded rows as numbers, with any wild values missing."""
@@ -99,24 +109,53 @@ class Describer:
             self.preprocessor.count_far(data.X),
         )
 
-    def describe(self, totals: ClusterTotals, means: Floats, n_split_ties: int | None) -> Clusters:
-        """From the sums of all rows, and the clusters' `means` in the model's space.
+    def modelled(self, totals: ClusterTotals) -> Mask:
+        """The columns whose means a mixture knows better than the recorded values do.
 
-        A nominal column's centre is its commonest level. Where a numeric column has gaps or is
-        censored, the model knows its mean better than the recorded values do.
+        They are numeric, and have gaps or are censored.
+        """
+        kinds = self.preprocessor.kinds
+        has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum())
+        latent = (has_gaps | kinds.censored) & kinds.named("numeric", "censored")
+        return latent & ~self.preprocessor.recoded
+
+    def restore(self, means: Floats, tables: Counts, totals: ClusterTotals) -> Floats:
+        """The model's `means` (..., K, any) in the user's units, and within what is possible."""
+        return self.preprocessor.restore(means, tables, totals.covariate_means).clip(*self.ranges)
+
+    def describe(
+        self, totals: ClusterTotals, means: Floats | None, n_split_ties: int | None
+    ) -> Clusters:
+        """From the sums of all rows, and any `means` that the model has of the clusters.
+
+        A nominal column's centre is its commonest level.
         """
         kinds = self.preprocessor.kinds
         centres = np.where(totals.known, totals.sums / np.maximum(totals.known, 1), self.means)
-        has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum())
-        latent = (has_gaps | kinds.censored) & kinds.named("numeric", "censored")
-        latent &= ~self.preprocessor.recoded
-        modelled = self.preprocessor.restore(means, totals.table, totals.covariate_means)
-        centres = np.where(latent, modelled, centres)
+        if means is not None:
+            modelled = self.restore(means, totals.table, totals)
+            centres = np.where(self.modelled(totals), modelled, centres)
         level_counts = np.split(totals.levels, kinds.levels.cumsum()[:-1], axis=1)
         for j in np.flatnonzero(kinds.nominal):
             centres[:, j] = level_counts[j].argmax(axis=1)
         score = self.scorer.score(totals.score_moments)
         return Clusters(totals.table, centres, tuple(level_counts), score, n_split_ties)
+
+
+def describes(result: Result, data: Dataset, labels: Ints) -> bool:
+    """Whether these rows with these labels have the result's counts and means."""
+    if len(labels) != len(data):
+        return False
+    clusters, preprocessor = result.clusters, result.predictor.preprocessor
+    describer = Describer.of(result.schema.features, preprocessor, data)
+    totals = describer.totals(data, labels, result.n_clusters)
+    complete = (totals.known.sum(axis=0) == len(data)) & preprocessor.kinds.named("numeric")
+    pairs = [
+        (totals.table, clusters.table),
+        (totals.levels, np.hstack(clusters.level_counts)),
+        (totals.sums[:, complete], (clusters.centres * totals.known)[:, complete]),
+    ]
+    return all(one.shape == other.shape and np.allclose(one, other) for one, other in pairs)
 
 
 def row_keys(data: Dataset) -> np.ndarray:

@@ -15,14 +15,18 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
 from hfdp.fairness.bounds import Bound
+from hfdp.inference.optimise.em import REFINE, climb
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
 from hfdp.inference.optimise.modes import best_of_starts
 from hfdp.inference.optimise.starts import scatter
 from hfdp.pipeline import advice
-from hfdp.pipeline.assembly import Setup, assemble, label_rows
+from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.block_fit import label_blocks, take_sample
+from hfdp.pipeline.labelled import Setup, label_rows
+from hfdp.pipeline.resampling import Resample
 from hfdp.pipeline.settings import KMeansSettings
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
 
 _SAMPLE_ROWS = 16_000
@@ -51,6 +55,19 @@ def fit_kmeans(
         start = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
         notes = advice.about_dominant_rows(schema, at_hand.X, sample.data.X)
         return assemble(setup, label_blocks(rng, setup, sample, start, progress), notes)
+
+
+def refit_kmeans(
+    settings: KMeansSettings, schema: TableSchema, rng: np.random.Generator, sample: Resample
+) -> Predictor:
+    """The rule that the same search finds on a resample."""
+    scales = column_scales(sample.data.X, settings.standardize)
+    setup = _set_up_sorted(
+        rng, schema, sample.data, scales, sample.quota, settings.n_clusters, sample.weight
+    )
+    start = best_of_starts(rng, setup.problem, settings.n_init, n_jobs=None)
+    best = climb(setup.problem, start.moments, start.prices, REFINE) or start
+    return Predictor.of(setup.problem, best, setup.preprocessor, int(rng.integers(2**63)))
 
 
 def column_scales(X: Floats, standardize: bool) -> Floats:

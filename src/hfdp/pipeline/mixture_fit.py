@@ -14,18 +14,14 @@ from hfdp.data.blocks import in_blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
-from hfdp.inference.mcmc.chain import start_chain
 from hfdp.inference.mcmc.checkpoint import Checkpoint
-from hfdp.inference.mcmc.draws import flatten
-from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
-from hfdp.inference.mcmc.sampling import Run, run_chains
 from hfdp.inference.optimise.em import Solution, best_of
-from hfdp.inference.optimise.segment_problem import SegmentProblem
-from hfdp.inference.problem import Problem
 from hfdp.pipeline import advice
 from hfdp.pipeline.adaptive_fit import search_adaptively
-from hfdp.pipeline.assembly import Setup, assemble, label_rows
+from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.block_fit import label_blocks, take_sample
+from hfdp.pipeline.estimate import Sampling
+from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.paper_fit import fit_as_published
 from hfdp.pipeline.plain_fit import search_plainly
 from hfdp.pipeline.preparation import set_up_sample, set_up_table
@@ -70,11 +66,14 @@ def _fit_at_once(
     if settings.published:
         return fit_as_published(rng, settings, setup, data, progress)
     setup, modes, notes = _search(rng, settings, setup, data, progress)
-    best, run = best_of(modes), None
+    best, sampled = best_of(modes), None
     if settings.method == "gibbs":
-        best, run = _sample(rng, settings, setup.problem, modes, progress)
+        assert setup.order is not None
+        rows = data.take(setup.order)
+        sampling = Sampling(rng, settings, setup.preprocessor, setup.problem, rows, progress)
+        best, sampled = sampling.estimate(modes)
     notes += _about_count(rng, settings, setup, best)
-    return assemble(setup, label_rows(rng, setup, data, best), notes, run)
+    return assemble(setup, label_rows(rng, setup, data, best), notes, sampled)
 
 
 def _search(
@@ -100,33 +99,6 @@ def _about_count(
     if settings.adaptive:
         return []
     return advice.about_count(rng, setup.problem, solution.n_clusters, setup.schema.group_names)
-
-
-def _sample(
-    rng: np.random.Generator,
-    settings: MixtureSettings,
-    problem: Problem,
-    modes: list[Solution],
-    progress: Progress,
-) -> tuple[Solution, Run]:
-    """Run a chain from each mode. Returns the estimate that was asked for, and the draws."""
-    pairs = zip(rng.spawn(len(modes)), modes, strict=True)
-    chains = [start_chain(own, problem, mode) for own, mode in pairs]
-    run = run_chains(chains, settings.sampling, progress)
-    progress.stage("Summarising")
-    if isinstance(problem, SegmentProblem):
-        return modes[0], run
-    # The adaptive model has settled the number of clusters. The plain one only needs its minimum.
-    found = best_of(modes).n_clusters
-    fewest = found if settings.adaptive else min(settings.min_clusters, found)
-    allowed = range(fewest, 1 + (found if settings.adaptive else problem.most_clusters))
-    if settings.estimate == "dahl":
-        labels = flatten(run.draws.labels)
-        suit = np.isin(flatten(run.draws.tables).any(axis=1).sum(axis=1), allowed)
-        if suit.any():
-            return dahl_estimate(problem, labels if suit.all() else labels[suit]), run
-    solutions = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
-    return best_of([own for own in solutions if own.n_clusters in allowed]), run
 
 
 def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSettings:

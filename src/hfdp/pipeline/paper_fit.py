@@ -20,7 +20,9 @@ from hfdp.inference.problem import Problem
 from hfdp.model.calibration import SHAPE_PER_CLUSTER, calibrate_prior
 from hfdp.model.prior_choices import cell_means
 from hfdp.model.weights import WeightPrior
-from hfdp.pipeline.assembly import Setup, assemble, label_rows
+from hfdp.pipeline.assembly import assemble
+from hfdp.pipeline.certainty import Sampled
+from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.result import Result
 
@@ -45,7 +47,8 @@ def fit_as_published(
         best = dahl_estimate(problem, labels[np.sort(fair)])
     else:
         best = evaluate_draw(problem, labels[fair[0]])
-    return assemble(setup, label_rows(rng, setup, data, best), run=run if is_gibbs else None)
+    sampled = Sampled(run) if is_gibbs else None
+    return assemble(setup, label_rows(rng, setup, data, best), sampled=sampled)
 
 
 def _refuse_extensions(settings: MixtureSettings, problem: Problem) -> None:

@@ -14,7 +14,7 @@ from hfdp.inference.optimise.modes import (
     with_even_sizes,
 )
 from hfdp.model.weights import WeightPrior
-from hfdp.pipeline.assembly import Setup
+from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.notes import EvenSizesUsed
 

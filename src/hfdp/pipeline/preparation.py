@@ -15,8 +15,8 @@ from hfdp.data.schema import TableSchema
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.prior_choices import build_prior
-from hfdp.pipeline.assembly import Setup
 from hfdp.pipeline.block_fit import Sample
+from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.learning import learn_preprocessor
 from hfdp.preprocessing.preprocessor import Preprocessor
@@ -112,6 +112,6 @@ def _check_memory(settings: MixtureSettings, data: Dataset) -> None:
     slots, sampling = settings.weight_prior.slots, settings.sampling
     length = 2 * d if _only_diagonal(settings, d) else min(d, n_rows) ** 2 / 2
     per_chain = 4 * n_rows * slots + 8 * data.groups.n_strata * slots * (length + slots)
-    drawn = min(sampling.draw_memory, 8 * sampling.n_draws * per_chain)
+    drawn = min(sampling.draw_memory, 8 * max((sampling.n_draws, *sampling.longer)) * per_chain)
     needed = 8 * (6 * n_rows * d + sampling.n_chains * per_chain)
     _limits.check_memory(needed if settings.method == "em" else needed + drawn)

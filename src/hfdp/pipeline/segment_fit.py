@@ -12,11 +12,13 @@ from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
 from hfdp.model.segment_rule import NaturalRule, SegmentLikelihood
+from hfdp.model.separation import TINY
 from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
 
 _SAMPLE_ROWS = 8000
 _STARTS = 12
+_HALVINGS = 6
 _SCHEDULE: Schedule = ((1.0, 30), (0.3, 10))
 
 _MOST_SHRINKAGE = 0.7
@@ -33,10 +35,12 @@ def segment(
     clusters: Solution,
     quota: Quota,
     wanted: range,
+    n_halvings: int = _HALVINGS,
 ) -> tuple[SegmentProblem, Solution]:
     """Fair segments from `clusters` of the `natural` problem, which has no bound.
 
-    If those are fewer than any that are `wanted`, they are cut into one of those numbers.
+    If those are fewer than any that are `wanted`, they are cut into one of those numbers: the one
+    that reproduces best over `n_halvings` of the rows.
     """
     values = natural.likelihood.gaussian_values
     spacing = Spacing.learn(
@@ -51,7 +55,7 @@ def segment(
 
     count = clusters.n_clusters
     if count < wanted[0]:
-        count = reproducible_count(rng, points, parents, wanted[0], wanted[-1])
+        count = reproducible_count(rng, points, parents, wanted, n_halvings)
     cutting = cut(rng, points, parents, range(count, count + 1), _STARTS)[count]
     labels = cutting.labels(points, parents)
     problem = SegmentProblem(
@@ -68,6 +72,14 @@ def segment(
     )
     moments = sample.moments(labels, count) * (natural.weight * model.n_rows / len(rows))
     return problem, _climb(problem, moments)
+
+
+def counts_wanted(fewest: int, most: int, clusters: Solution, *, fixed: bool) -> range:
+    """The numbers of segments that would do, given these natural clusters."""
+    if not fixed and fewest > 1:
+        # A tiny cluster beside one crowd is not the division that a minimum asks for.
+        fewest += int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
+    return range(min(fewest, most), most + 1)
 
 
 def _climb(problem: SegmentProblem, moments: Floats) -> Solution:

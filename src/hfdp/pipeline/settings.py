@@ -11,7 +11,14 @@ from hfdp._types import Seed
 from hfdp._validation import check_choice, check_count, check_flag, check_number, must_be
 from hfdp.data.training import TableOptions
 from hfdp.fairness.bounds import Bound, make_bound
-from hfdp.inference.mcmc.sampling import SamplingOptions
+from hfdp.inference.mcmc.sampling import (
+    FIRST_DRAWS,
+    FIRST_WARMUP,
+    FIXED_DRAWS,
+    FIXED_WARMUP,
+    LONGER_DRAWS,
+    SamplingOptions,
+)
 from hfdp.model.fair_score import COMPONENTS
 from hfdp.model.likelihood import STUDENT_TAILS
 from hfdp.model.prior_choices import PriorChoices
@@ -128,11 +135,8 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
     b = _optional_positive("b", given["b"], 1e-12, 1e6)
     method = check_choice("method", given["method"], METHODS)
     family = check_choice("family", given["family"], ("gaussian", "t"))
-    estimate = check_choice("estimate", given["estimate"], ("map", "dahl"))
-    if estimate == "dahl" and method in ("em", "paper-em"):
-        raise ValueError(
-            Message("{arg:estimate='dahl'} summarises draws, so it needs {arg:method='gibbs'}.")
-        )
+    adaptive = _is_adaptive(given)
+    estimate = _check_estimate(given["estimate"], method, adaptive)
     components = check_choice("components", given["components"], COMPONENTS)
     covariance = check_choice("covariance_type", given["covariance_type"], ("auto", "full", "diag"))
     n_jobs = check_jobs(given["n_jobs"])
@@ -142,7 +146,7 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
         bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
         n_jobs=n_jobs,
         random_state=given["random_state"],
-        adaptive=_is_adaptive(given),
+        adaptive=adaptive,
         as_is=given["as_is"],
         covariance_type=covariance,
         min_clusters=_check_min_clusters(given, slots),
@@ -163,13 +167,33 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
         ),
         method=method,
         estimate=estimate,
-        sampling=SamplingOptions(
-            check_count("n_chains", given["n_chains"], 1),
-            check_count("n_warmup", given["n_warmup"], 0),
-            check_count("n_draws", given["n_draws"], 1),
-            1e6 * check_number("draw_memory", given["draw_memory"], 0, above=True),
-            n_jobs,
-        ),
+        sampling=_sampling_options(given, adaptive, n_jobs),
+    )
+
+
+def _check_estimate(estimate: Any, method: str, adaptive: bool) -> str:
+    """The estimate, with "auto" resolved."""
+    if check_choice("estimate", estimate, ("auto", "consensus", "map", "dahl")) == "auto":
+        return "consensus" if adaptive and method == "gibbs" else "map"
+    methods = {"dahl": ("gibbs", "paper-gibbs"), "consensus": ("gibbs",)}
+    if method not in methods.get(estimate, METHODS):
+        template = "{arg:estimate={estimate!r}} summarises draws, so it needs {arg:method='gibbs'}."
+        raise ValueError(Message(template, estimate=estimate))
+    return str(estimate)
+
+
+def _sampling_options(given: dict[str, Any], adaptive: bool, n_jobs: int | None) -> SamplingOptions:
+    """The adaptive model's chains run until they agree, unless the user gave a length."""
+    n_warmup, n_draws = given["n_warmup"], given["n_draws"]
+    until_they_agree = adaptive and n_warmup is None and n_draws is None
+    usual = (FIRST_WARMUP, FIRST_DRAWS) if until_they_agree else (FIXED_WARMUP, FIXED_DRAWS)
+    return SamplingOptions(
+        check_count("n_chains", given["n_chains"], 1),
+        usual[0] if n_warmup is None else check_count("n_warmup", n_warmup, 0),
+        usual[1] if n_draws is None else check_count("n_draws", n_draws, 1),
+        1e6 * check_number("draw_memory", given["draw_memory"], 0, above=True),
+        n_jobs,
+        longer=LONGER_DRAWS if until_they_agree else (),
     )
 
 

@@ -11,7 +11,6 @@ from hfdp._types import Counts, Floats, Ints
 from hfdp.data.columns import Column, as_numbers
 from hfdp.data.dataset import Dataset
 from hfdp.fairness import measures
-from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.pipeline.unbounded import lift_bound
 from hfdp.results.formatting import number_text
 from hfdp.results.result import Result
@@ -60,9 +59,7 @@ def cost_of_fairness(result: Result, evidence: Evidence) -> CostOfFairness:
     data, labels = evidence.data, evidence.labels
     sampled = None
     if len(data) > _COMPARED_ROWS:
-        sizes = data.groups.sizes
-        drawn = draw_sample(np.random.default_rng(0), sizes, sample_sizes(sizes, _COMPARED_ROWS))
-        rows = data.sorted_by_stratum()[drawn]
+        rows = data.sample_rows(np.random.default_rng(0), _COMPARED_ROWS)
         data, labels = data.take(rows), labels[rows]
         sampled = len(rows)
     free = lift_bound(result, data, labels)

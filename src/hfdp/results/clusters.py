@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 
@@ -33,7 +33,10 @@ class Clusters:
 
 @dataclass(frozen=True)
 class ClusterDraws:
-    """Tables (draw, strata, K) and centres (draw, K, d). An estimate is a single draw."""
+    """Tables (draw, strata, K) and centres (draw, K, d). An estimate is a single draw.
+
+    Of segments as labelled, there may be more draws of the centres than of the tables.
+    """
 
     tables: Counts
     centres: Floats
@@ -49,9 +52,21 @@ class ClusterDraws:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """What summaries need of the draws. None of it describes a single row."""
+    """What summaries need of the draws. None of it describes a single row.
+
+    `draws` are of the posterior's clusters, which overlap. `as_labelled` are of the segments that
+    the draws' or the refits' rules make, and intervals are of those if there are any. A consensus
+    has `n_moved`: the rows that the bound puts outside their likeliest cluster.
+    """
 
     draws: ClusterDraws
     parity: Floats
     n_clusters: Ints
     diagnostics: Diagnostics
+    as_labelled: ClusterDraws | None = None
+    n_moved: int | None = None
+
+
+def outside_likeliest(labels: Ints, membership: Floats) -> Mask:
+    """Which rows are more likely to be in another cluster than in their own."""
+    return membership[np.arange(len(labels)), labels] < membership.max(axis=1)

@@ -8,8 +8,6 @@ import numpy as np
 from hfdp._messages import Note
 from hfdp._types import Ints
 
-_BORDERS_GIVEN = "Probabilities and intervals take these borders as given."
-
 
 @dataclass(frozen=True)
 class NoNaturalClusters(Note):
@@ -37,16 +35,14 @@ class NaturalButUneven(Note):
     n_clusters: int
     template = (
         "The {n_clusters} segments are natural clusters, but the groups are spread unevenly over "
-        f"them, so the bound puts some rows outside their own. {_BORDERS_GIVEN}"
+        "them, so the bound puts some rows outside their own."
     )
 
 
 @dataclass(frozen=True)
 class PartedByValleys(Note):
     n_clusters: int
-    template = (
-        f"The {{n_clusters}} segments are natural clusters, though they overlap. {_BORDERS_GIVEN}"
-    )
+    template = "The {n_clusters} segments are natural clusters, though they overlap."
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class AllCuts(Note):
     n_clusters: int
     template = (
         "The data show no natural clusters, so the {n_clusters} segments are cuts, whose borders "
-        f"are a matter of convenience. {_BORDERS_GIVEN}"
+        "are a matter of convenience."
     )
 
 
@@ -66,7 +62,7 @@ class SomeCuts(Note):
     families: tuple[tuple[int, ...], ...]
     template = (
         "The data show {n_natural} natural clusters. Segments {cuts}; the borders between cuts are "
-        f"a matter of convenience. {_BORDERS_GIVEN}"
+        "a matter of convenience."
     )
 
     def details(self) -> dict[str, Any]:

@@ -148,6 +148,49 @@ class PoorMixing(Note):
 
 
 @dataclass(frozen=True)
+class MovedByBound(Note):
+    n_rows: int
+    template = "To meet the bound, {rows} outside {their} likeliest cluster."
+
+    def details(self) -> dict[str, Any]:
+        if self.n_rows == 1:
+            return {"rows": "1 row is", "their": "its"}
+        return {"rows": f"{self.n_rows:,} rows are", "their": "their"}
+
+
+@dataclass(frozen=True)
+class CertaintyOfDraws(Note):
+    template = (
+        "They are of the posterior's clusters, which overlap, so they can lie beside the figures "
+        "for the rows as labelled. {arg:estimate='consensus'} gives labels that they belong to."
+    )
+
+
+@dataclass(frozen=True)
+class CertaintyOfRules(Note):
+    template = (
+        "They show how each figure varies with the borders that the posterior allows. A row's "
+        "probability is its chance of having come from its cluster."
+    )
+
+
+@dataclass(frozen=True)
+class CertaintyOfFixedRule(Note):
+    template = (
+        "They show how each figure varies with the borders that other samples give. A row's "
+        "probability is its chance of having come from its cluster, if the clusters are as found."
+    )
+
+
+@dataclass(frozen=True)
+class CertaintyOfCuts(Note):
+    template = (
+        "They show how each figure varies with the borders that other samples give. A row's "
+        "probability is the share of those that put it in its segment."
+    )
+
+
+@dataclass(frozen=True)
 class UnitsMayDiffer(Note):
     """About new rows: their median of a column is far from every cluster's mean."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints
 from hfdp.data.schema import TableSchema
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
@@ -87,15 +87,19 @@ def frequencies(counts: Ints) -> dict[int, float]:
     return dict(zip(values.tolist(), (times / times.sum()).tolist(), strict=True))
 
 
+def parities(tables: Counts, bound: Bound) -> Floats:
+    """The parity of each of these tables (..., strata, K)."""
+    counted = np.moveaxis(bound.counted(np.moveaxis(tables, -2, 0)), 0, -2)
+    return measures.worst_ratios(counted, counted.sum(axis=-1, keepdims=True))
+
+
 def posterior_of(run: Run, order: Ints, bound: Bound) -> Posterior:
     """Renumber the run's draws and put their rows back in the user's order, in place."""
-    draws, back = run.draws, np.argsort(order)
-    sizes = draws.tables.sum(axis=2).round().astype(np.int64)
+    draws, back, sizes = run.draws, np.argsort(order), run.draws.sizes
     ranks = ranks_by_size(sizes).astype(draws.labels.dtype)
     for at in np.ndindex(draws.log_density.shape):
         draws.labels[at] = ranks[at].take(draws.labels[at].take(back))
-    counted = np.moveaxis(bound.counted(np.moveaxis(draws.tables, 2, 0)), 0, 2)
-    parity = measures.worst_ratios(counted, counted.sum(axis=3, keepdims=True))
+    parity = parities(draws.tables, bound)
     return Posterior(draws.labels, -np.sort(-sizes), parity, draws.log_density, run.plan.thinning)
 
 

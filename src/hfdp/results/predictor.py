@@ -20,6 +20,7 @@ from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
 
 _BATCH = 50_000
+_TEMPERED_ROWS = 3000
 
 
 def kmeans_temperature(squares: float, n_values: float) -> float:
@@ -104,17 +105,34 @@ class Predictor:
         scores[order] = in_order
         return scores
 
+    def _priced_scores(self, data: Dataset) -> Floats:
+        shares = data.groups.shares
+        paid = self.prices[data.groups.codes] if shares is None else shares @ self.prices[:-1]
+        return self._row_scores(data) + paid
+
     def probabilities(self, data: Dataset, out: Floats | None = None) -> Floats:
         """Each row's probability of each cluster, at the prices that made the fit fair."""
         result = np.empty((len(data), self.prices.shape[1])) if out is None else out
         for first in range(0, len(data), _BATCH):
-            batch = data.take(slice(first, first + _BATCH))
-            shares = batch.groups.shares
-            paid = self.prices[batch.groups.codes] if shares is None else shares @ self.prices[:-1]
-            result[first : first + _BATCH] = softmax(
-                (self._row_scores(batch) + paid) / self.temperature, axis=1
-            )
+            scores = self._priced_scores(data.take(slice(first, first + _BATCH)))
+            result[first : first + _BATCH] = softmax(scores / self.temperature, axis=1)
         return result
+
+    def tempered_to(self, data: Dataset, membership: Floats) -> "Predictor":
+        """The same rule, at the temperature at which it comes nearest to these probabilities."""
+        rows = slice(0, None, 1 + len(data) // _TEMPERED_ROWS)
+        scores, wanted = self._priced_scores(data.take(rows)), membership[rows]
+
+        def misfit(log_temperature: float) -> float:
+            return float(((softmax(scores / np.exp(log_temperature), axis=1) - wanted) ** 2).sum())
+
+        best = min(np.linspace(-4, 3, 71), key=misfit)
+        return replace(self, temperature=float(np.exp(best)))
+
+    def likeliest(self, data: Dataset) -> Ints:
+        """Each row's most probable cluster."""
+        batches = (data.take(slice(at, at + _BATCH)) for at in range(0, len(data), _BATCH))
+        return np.concatenate([self.probabilities(own).argmax(axis=1) for own in batches])
 
     def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
         """Each row's log density in the units of X: in its group, or averaged over all groups."""
@@ -133,7 +151,7 @@ class Predictor:
         order = data.shuffled_by_stratum(np.random.default_rng(self.seed))
         present = data.group_shares().sum(axis=0) > 0
         if not present.any():
-            return self.probabilities(data).argmax(axis=1)
+            return self.likeliest(data)
         quota = make_quota(data.groups.take(order), self.bound)
         quota.require(tuple(compress(data.groups.names, present)), 1)
         labels = np.empty(len(data), dtype=np.int64)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from hfdp._messages import Message, Note
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp._validation import check_number
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
@@ -14,10 +14,14 @@ from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.model.segment_rule import parents_of
-from hfdp.results.clusters import Clusters, Uncertainty
+from hfdp.results.clusters import Clusters, Uncertainty, outside_likeliest
 from hfdp.results.nature import MoreThanFound, NaturalButUneven, describe_nature
 from hfdp.results.notes import (
     BOUND_LIMITS,
+    CertaintyOfCuts,
+    CertaintyOfDraws,
+    CertaintyOfFixedRule,
+    CertaintyOfRules,
     DiagonalCovariances,
     FullCovariances,
     NoGroups,
@@ -25,9 +29,9 @@ from hfdp.results.notes import (
     PoorMixing,
     UnitsMayDiffer,
 )
-from hfdp.results.posterior import Posterior, frequencies
+from hfdp.results.posterior import Posterior, frequencies, parities
 from hfdp.results.predictor import Predictor
-from hfdp.results.summary import Summary, tabulate
+from hfdp.results.summary import Summary, interval_ends, tabulate
 
 _MOST_DRIFT = 1.5
 """How many standard deviations new rows' median of a recoded column may be from the fit's mean."""
@@ -104,6 +108,15 @@ class Result:
         return self.details.n_supported or self.n_clusters
 
     @property
+    def has_cuts(self) -> bool:
+        return self.parents is not None and self.n_natural_clusters != self.n_clusters
+
+    @property
+    def is_natural(self) -> bool:
+        """Whether the adaptive model found every border to be a natural one."""
+        return self.predictor.preprocessor.recoding is not None and not self.has_cuts
+
+    @property
     def parents(self) -> Ints | None:
         """Each segment's natural cluster, if a fixed rule made the segments."""
         segments = self.predictor.segments
@@ -147,7 +160,7 @@ class Result:
             found.insert(0, NoGroups())
         elif len(self.schema.group_names) == 1:
             found.insert(0, OneGroup(self.schema.group_names[0]))
-        if self.uncertainty and not self.uncertainty.diagnostics.converged:
+        if self.uncertainty and self.uncertainty.diagnostics.worrying:
             found.append(PoorMixing(self.uncertainty.diagnostics.verdict))
         return found
 
@@ -175,6 +188,13 @@ class Result:
         if self.rows is not None and self.rows.membership is not None:
             return self.rows.membership
         return self.predictor.probabilities(training)
+
+    @property
+    def moved_by_bound(self) -> Mask | None:
+        """For a consensus, which rows the bound puts outside their likeliest cluster."""
+        if self.rows is None or self.uncertainty is None or self.uncertainty.n_moved is None:
+            return None
+        return outside_likeliest(self.rows.labels, self.rows.membership)
 
     def score_rows(self, data: Dataset, *, grouped: bool) -> Floats:
         """Each row's log density, or for k-means minus its squared distance from the best centre.
@@ -210,7 +230,7 @@ class Result:
         level = check_number("level", level, 0, 1)
         table, uncertainty = self.counted_table, self.uncertainty
         summary = Summary(
-            tabulate(self.schema, self.clusters, uncertainty.draws if uncertainty else None, level),
+            tabulate(self.schema, self.clusters, uncertainty, level),
             level,
             Message("{bound}", bound=self.bound),
             measures.parity(table),
@@ -223,10 +243,22 @@ class Result:
         )
         if uncertainty is None:
             return summary
-        low, high = np.quantile(uncertainty.parity, [(1 - level) / 2, (1 + level) / 2]).tolist()
+        labelled, parity = uncertainty.as_labelled, uncertainty.parity.ravel()
+        if labelled is not None:
+            parity = parities(labelled.tables, self.bound)
+        low, high = interval_ends(parity, level, few=labelled is not None).tolist()
         return replace(
             summary,
             parity_interval=(low, high),
             n_clusters_probabilities=frequencies(uncertainty.n_clusters),
             diagnostics=uncertainty.diagnostics,
+            certainty=Message("{certainty}", certainty=self._certainty(uncertainty)),
+            n_moved_by_bound=uncertainty.n_moved,
         )
+
+    def _certainty(self, uncertainty: Uncertainty) -> Note:
+        if uncertainty.as_labelled is None:
+            return CertaintyOfDraws()
+        if self.parents is None:
+            return CertaintyOfRules()
+        return CertaintyOfCuts() if self.has_cuts else CertaintyOfFixedRule()

@@ -13,8 +13,9 @@ from hfdp._messages import Message
 from hfdp._types import Floats
 from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
-from hfdp.results.clusters import ClusterDraws, Clusters
+from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty
 from hfdp.results.formatting import floor_text, group_text, json_ready, number_text
+from hfdp.results.notes import MovedByBound
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +28,7 @@ class Summary:
         One row for each cluster and quantity, with the columns ``cluster``, ``quantity``
         (``"size"``, ``"share"``, ``"centre"`` or ``"level"``), ``name`` (the group, the feature,
         or the feature and the level whose share it is), ``estimate`` (from ``labels_``),
-        and the ends ``lower`` and ``upper`` of the credible interval.
+        and the ends ``lower`` and ``upper`` of its interval.
     level : float
         The probability of each interval. Without draws, the ends are NaN.
     bound : str
@@ -35,7 +36,7 @@ class Summary:
     parity, balance, divergence : float
         What ``labels_`` reaches.
     parity_interval : (float, float) or None
-        The credible interval of the draws' parity.
+        The interval of that parity.
     n_clusters_probabilities : dict or None
         The share of draws with each number of clusters.
     diagnostics : Diagnostics or None
@@ -48,6 +49,10 @@ class Summary:
         How many natural clusters the segments are made from. None for k-means.
     nature : str or None
         A sentence on whether the segments are natural clusters or cuts.
+    certainty : str or None
+        Where the probabilities and intervals come from, if there are intervals.
+    n_moved_by_bound : int or None
+        For a consensus, how many rows the bound puts outside their likeliest cluster.
     """
 
     clusters: pd.DataFrame
@@ -63,6 +68,8 @@ class Summary:
     bounds_divergence: bool = False
     n_natural_clusters: int | None = None
     nature: str | None = None
+    certainty: str | None = None
+    n_moved_by_bound: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -81,7 +88,8 @@ class Summary:
         table = self.clusters.assign(name=self.clusters["name"].map(group_text))
         lines = [table.dropna(axis=1, how="all").to_string(index=False, float_format=number_text)]
         if self.parity_interval:
-            lines.append(f"\nlower and upper are the ends of {self.level:.0%} credible intervals.")
+            ends = f"lower and upper are the ends of {self.level:.0%} intervals. {self.certainty}"
+            lines += ["", textwrap.fill(ends, 100)]
         lines += [textwrap.fill(line, 100) for line in (*self.changes, *self.findings())]
         if self.diagnostics:
             lines.append(textwrap.fill(self.diagnostics.verdict, 100))
@@ -93,8 +101,8 @@ class Summary:
         Returns
         -------
         list of str
-            A sentence on the bound, any on whether the segments are natural and, if there are
-            draws, one on the number of clusters.
+            A sentence on the bound, any on the rows that it moved and on whether the segments are
+            natural and, if there are draws, one on the number of clusters.
         """
         reached = f"parity {floor_text(self.parity)}, balance {floor_text(self.balance)}"
         if self.bounds_divergence:
@@ -102,6 +110,8 @@ class Summary:
         lines: list[str] = [
             Message("Asked for {bound}. Reached {reached}.", bound=self.bound, reached=reached)
         ]
+        if self.n_moved_by_bound:
+            lines.append(str(MovedByBound(self.n_moved_by_bound)))
         if self.nature:
             lines.append(self.nature)
         # The number of cuts is a choice, so its draws would only seem to confirm it.
@@ -114,25 +124,36 @@ class Summary:
         return lines
 
 
+def interval_ends(draws: Floats, level: float, *, few: bool) -> Floats:
+    """The two ends of a central interval, along the first axis.
+
+    The usual quantiles of a `few` draws lie too far in. Weibull's hold a new one as often as said.
+    """
+    with warnings.catch_warnings():
+        # A cluster that no draw has, and the centre of a category, are left without intervals.
+        warnings.filterwarnings("ignore", "All-NaN slice")
+        probabilities = [(1 - level) / 2, (1 + level) / 2]
+        return np.nanquantile(draws, probabilities, axis=0, method="weibull" if few else "linear")
+
+
 def tabulate(
-    schema: TableSchema, clusters: Clusters, draws: ClusterDraws | None, level: float
+    schema: TableSchema, clusters: Clusters, uncertainty: Uncertainty | None, level: float
 ) -> pd.DataFrame:
     """The `clusters` table of a summary."""
     centred = [j for j, column in enumerate(schema.features) if column.kind != "nominal"]
 
-    def stacked(own: ClusterDraws) -> Floats:
+    def figures(own: ClusterDraws) -> list[Floats]:
         sizes, shares, centres = own.quantities(schema)
-        return np.concatenate([sizes[:, :, None], shares, centres[:, :, centred]], axis=2)
+        return [sizes[:, :, None], shares, centres[:, :, centred]]
 
     levels = [n / np.maximum(n.sum(axis=1, keepdims=True), 1) for n in clusters.level_counts]
     estimate = ClusterDraws(clusters.table[None], clusters.centres[None])
-    values = np.hstack([stacked(estimate)[0], *levels])
+    values = np.hstack([*(own[0] for own in figures(estimate)), *levels])
     ends = np.full((2, *values.shape), np.nan)
-    if draws is not None:
-        with warnings.catch_warnings():
-            # A cluster that no draw has, and the centre of a category, are left without intervals.
-            warnings.filterwarnings("ignore", "All-NaN slice")
-            found = np.nanquantile(stacked(draws), [(1 - level) / 2, (1 + level) / 2], axis=0)
+    if uncertainty is not None:
+        few = uncertainty.as_labelled is not None
+        drawn = figures(uncertainty.as_labelled or uncertainty.draws)
+        found = np.concatenate([interval_ends(own, level, few=few) for own in drawn], axis=2)
         ends[:, :, : found.shape[2]] = found
     rows: list[tuple[str, Any]] = [("size", "rows")]
     rows += [("share", schema.group_names[a]) for a in schema.group_order]

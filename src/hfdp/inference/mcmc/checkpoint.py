@@ -17,10 +17,22 @@ class Checkpoint:
     path: Path
     fingerprint: str
 
-    def write(self, done: int, states: list[dict[str, Any]], draws: Draws, kept: int) -> None:
-        content = {"fingerprint": self.fingerprint, "done": done, "states": states}
+    def write(self, done: int, states: list[dict[str, Any]], draws: Draws, plan: Plan) -> None:
+        content = {
+            "fingerprint": self.fingerprint,
+            "warmup": plan.n_warmup,
+            "done": done,
+            "states": states,
+            "draws": [x[:, : plan.kept_by(done)] for x in draws],
+        }
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        write_archive(self.path, "checkpoint", content | {"draws": [x[:, :kept] for x in draws]})
+        write_archive(self.path, "checkpoint", content)
+
+    def warmup(self) -> int:
+        """How many sweeps came before the saved draws, which says what round they are of."""
+        content = self.verify()
+        with damage_reported(self.path):
+            return 0 if content is None else int(content["warmup"])
 
     def verify(self) -> dict[str, Any] | None:
         """The file's content, or None if there is no file."""
@@ -35,8 +47,8 @@ class Checkpoint:
         return content
 
     def resume(self, chains: list[Sampler], draws: Draws, plan: Plan) -> int:
-        """Restore the chains and draws, and return how many sweeps were done."""
-        if (content := self.verify()) is None:
+        """Restore the chains and draws, and return how many sweeps were done, if any of `plan`."""
+        if (content := self.verify()) is None or content.get("warmup") != plan.n_warmup:
             return 0
         with damage_reported(self.path):
             for chain, state in zip(chains, content["states"], strict=True):

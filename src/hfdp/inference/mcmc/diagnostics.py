@@ -1,6 +1,7 @@
 """Whether the chains agree, judged on quantities that ignore how clusters are numbered."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,9 @@ class Diagnostics:
         A quantity that never varies has None.
     acceptance : dict
         The share of each kind of move that was accepted, or None if it was never tried.
+    harmless : bool
+        Whether the chains fail that test, but in a way that changes no label or printed figure.
+        There is then no warning.
     """
 
     converged: bool
@@ -38,10 +42,26 @@ class Diagnostics:
     r_hat: dict[str, float | None]
     ess: dict[str, float | None]
     acceptance: dict[str, float | None]
+    harmless: bool = False
+
+    @property
+    def worrying(self) -> bool:
+        """Whether the verdict is a warning."""
+        return not (self.converged or self.harmless)
 
 
-def diagnose(log_posterior: Floats, sizes: Ints, tally: Ints, *, learned: bool) -> Diagnostics:
-    """Judge traces of shape (chain, draw), and `sizes` of shape (chain, draw, slots), sorted."""
+def diagnose(
+    log_posterior: Floats,
+    sizes: Ints,
+    tally: Ints,
+    *,
+    learned: bool,
+    matters: Callable[[], bool] = lambda: True,
+) -> Diagnostics:
+    """Judge traces of shape (chain, draw), and `sizes` of shape (chain, draw, slots), sorted.
+
+    If they fail, `matters` is asked whether that changes the result.
+    """
     n_clusters = np.count_nonzero(sizes, axis=2)
     traces = {"log_posterior": log_posterior, "n_clusters": n_clusters}
     traces |= {f"size_{k}": sizes[:, :, k] for k in range(n_clusters.max())}
@@ -52,10 +72,19 @@ def diagnose(log_posterior: Floats, sizes: Ints, tally: Ints, *, learned: bool) 
         move: float(accepted / tried) if tried else None
         for move, (tried, accepted) in zip(MOVES, tally, strict=True)
     }
-    converged, verdict = _judge(
-        {n: pair for n, pair in figures.items() if pair}, n_clusters, learned
+    varying = {name: pair for name, pair in figures.items() if pair}
+    converged, verdict = _judge(varying, n_clusters, learned)
+    if converged or not varying or matters():
+        return Diagnostics(converged, verdict, r_hat, ess, acceptance)
+    return Diagnostics(False, _footnote(varying), r_hat, ess, acceptance, harmless=True)
+
+
+def _footnote(figures: dict[str, tuple[float, float]]) -> str:
+    r_hats, sample_sizes = zip(*figures.values(), strict=True)
+    return (
+        f"The draws fall short of the usual test (R-hat up to {max(r_hats):.2f}, and as few as "
+        f"{min(sample_sizes):.0f} effective draws), but that changes no label or printed figure."
     )
-    return Diagnostics(converged, verdict, r_hat, ess, acceptance)
 
 
 def _figures(trace: np.ndarray) -> tuple[float, float] | None:

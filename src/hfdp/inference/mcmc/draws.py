@@ -38,6 +38,11 @@ class Draws(NamedTuple):
     log_density: Floats
     chosen: Mask
 
+    @property
+    def sizes(self) -> Ints:
+        """The number of rows in each slot."""
+        return self.tables.sum(axis=-2).round().astype(np.int64)
+
     def many(self, *shape: int) -> "Draws":
         """Room for many draws like this one."""
         labels = self.labels.astype(np.min_scalar_type(-len(self.centres)))

@@ -11,12 +11,23 @@ from joblib import Parallel, delayed
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.inference.mcmc.checkpoint import Checkpoint
+from hfdp.inference.mcmc.diagnostics import diagnose
 from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
+
+FIXED_WARMUP, FIXED_DRAWS = 500, 1000
+"""The sweeps of a run of fixed length, where the user did not give them."""
+
+FIRST_WARMUP, FIRST_DRAWS, LONGER_DRAWS = 200, 300, (1000, 4000)
+"""The sweeps of a run that goes on until the chains agree."""
 
 
 @dataclass(frozen=True)
 class SamplingOptions:
-    """How many chains and sweeps to run, on how many threads. `draw_memory` is in bytes."""
+    """How many chains and sweeps to run, on how many threads. `draw_memory` is in bytes.
+
+    While the diagnostics fail, the chains go on for each of the `longer` numbers of draws in turn,
+    and all that came before counts as warm-up.
+    """
 
     n_chains: int
     n_warmup: int
@@ -24,6 +35,7 @@ class SamplingOptions:
     draw_memory: float
     n_jobs: int | None
     checkpoint: Checkpoint | None = None
+    longer: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -36,11 +48,23 @@ class Run:
 
 
 def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Progress) -> Run:
-    """Run the chains to their end."""
-    running = list(chains)
-    plan = plan_draws(running, options.n_warmup, options.n_draws, options.draw_memory)
-    draws = sample(running, plan, options.n_jobs, progress, options.checkpoint)
-    return Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
+    """Run the chains until they agree, or to their end."""
+    running, checkpoint = list(chains), options.checkpoint
+    saved_warmup = checkpoint.warmup() if checkpoint else 0
+    done, n_warmup, rounds = 0, options.n_warmup, [options.n_draws, *options.longer]
+    while True:
+        plan = plan_draws(running, n_warmup, rounds.pop(0), options.draw_memory)
+        if plan.n_warmup >= saved_warmup or not rounds:
+            draws = sample(running, plan, done, options.n_jobs, progress, checkpoint)
+            tally = np.sum([chain.tally for chain in running], axis=0)
+            if not rounds or _agree(draws, tally):
+                return Run(draws, plan, tally)
+            del draws
+        done = n_warmup = plan.n_warmup + plan.n_draws
+
+
+def _agree(draws: Draws, tally: Ints) -> bool:
+    return diagnose(draws.log_density, -np.sort(-draws.sizes), tally, learned=True).converged
 
 
 def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:
@@ -53,21 +77,23 @@ def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float
 def sample(
     chains: list[Sampler],
     plan: Plan,
+    done: int,
     n_jobs: int | None,
     progress: Progress,
     checkpoint: Checkpoint | None = None,
 ) -> Draws:
-    """Run the chains, in stints of about half a second. The stints do not affect the draws.
+    """Run the chains on from `done` sweeps, in stints of about half a second.
 
-    The checkpoint is written on Ctrl-C, and as often as takes a twentieth of the time.
+    The stints do not affect the draws. The checkpoint is written on Ctrl-C, and as often as takes
+    a twentieth of the time.
     """
     draws = chains[0].snapshot().many(len(chains), plan.n_kept)
-    done = checkpoint.resume(chains, draws, plan) if checkpoint else 0
+    progress.stage("Sampling further" if done else "Sampling", plan.n_warmup + plan.n_draws)
+    done = (checkpoint and checkpoint.resume(chains, draws, plan)) or done
     total = plan.n_warmup + plan.n_draws
     stint = 1
     due = time.perf_counter() + 1
     reached = done, [chain.state() for chain in chains]
-    progress.stage("Sampling", total)
     progress.advance(done)
     try:
         with Parallel(n_jobs=n_jobs, prefer="threads") as parallel:
@@ -83,11 +109,11 @@ def sample(
                 stint = math.ceil(stint * min(0.5 / (now - began + 1e-6), 8))
                 reached = done, [chain.state() for chain in chains]
                 if checkpoint and now > due:
-                    checkpoint.write(*reached, draws, plan.kept_by(done))
+                    checkpoint.write(*reached, draws, plan)
                     due = now + max(1.0, 20 * (time.perf_counter() - now))
     except KeyboardInterrupt:
         if checkpoint:
-            checkpoint.write(*reached, draws, plan.kept_by(reached[0]))
+            checkpoint.write(*reached, draws, plan)
         raise
     return draws
 

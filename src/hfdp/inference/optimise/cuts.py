@@ -20,7 +20,6 @@ _REPRODUCES = 0.93
 _TOLERABLE, _CLEARLY_BETTER = 0.75, 0.15
 """If none does, more than the fewest must agree this well, and this much better."""
 
-_HALVINGS = 6
 _QUICK_STARTS = 3
 _MORE_TO_TRY = 4
 _MOST_ITERATIONS = 60
@@ -82,24 +81,24 @@ def cut(
 
 
 def reproducible_count(
-    rng: np.random.Generator, points: Floats, natural: Ints, fewest: int, most: int
+    rng: np.random.Generator, points: Floats, natural: Ints, wanted: range, n_halvings: int
 ) -> int:
     """The most segments that other rows would give again, or else those that come nearest.
 
     Agreement is the adjusted Rand index between the cuttings of two halves of the points.
     """
-    counts = range(fewest, min(most, fewest + _MORE_TO_TRY) + 1)
+    counts = wanted[: 1 + _MORE_TO_TRY]
     if len(counts) == 1 or len(points) < 10 * counts[-1]:
-        return fewest
+        return counts[0]
     agreements = np.zeros(len(counts))
-    for _ in range(_HALVINGS):
+    for _ in range(n_halvings):
         halves = np.array_split(rng.permutation(len(points)), 2)
         first, second = (
             cut(rng, points[own], natural[own], counts, _QUICK_STARTS) for own in halves
         )
         for at, count in enumerate(counts):
             labels = (own[count].labels(points, natural) for own in (first, second))
-            agreements[at] += adjusted_rand_score(*labels) / _HALVINGS
+            agreements[at] += adjusted_rand_score(*labels) / n_halvings
     good = np.flatnonzero(agreements >= _REPRODUCES)
     agreements[0] = max(agreements[0] + _CLEARLY_BETTER, _TOLERABLE)
     return counts[good[-1] if len(good) else agreements.argmax()]

@@ -25,6 +25,10 @@ class SegmentProblem(KMeansProblem):
     parents: Ints = field(kw_only=True)
     unit: float = field(kw_only=True)
 
+    @property
+    def has_cuts(self) -> bool:
+        return len(np.unique(self.parents)) < len(self.parents)
+
     def renumbered(self, former: Ints) -> Self:
         return replace(self, parents=self.parents[former])
 

@@ -10,6 +10,7 @@ from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import CHECK, REFINE, Solution, climb, evaluate
 from hfdp.inference.optimise.natural_count import NaturalCount, natural_count
 from hfdp.inference.optimise.search import Ladder, descend
+from hfdp.inference.problem import Problem
 from hfdp.model.separation import TINY, have_valleys, stand_apart
 
 _WITHIN_REACH = 0.25
@@ -69,6 +70,32 @@ def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int)
     return Survey(problem, solution, natural.price, n_supported, coarser)
 
 
+def recount(
+    rng: np.random.Generator, problem: AdaptiveProblem, start: Solution, fewest: int
+) -> Solution:
+    """The clusters of `start`, or as many of them as these rows support, but at least `fewest`.
+
+    It is a short survey, which only merges them and looks one cluster further.
+    """
+    count, ladder = start.n_clusters, Ladder(problem)
+    ladder.climb(start, CHECK)
+    if count not in ladder.rungs or _are_apart(problem, ladder.rungs[count]):
+        return start
+    for more in range(count, 2, -1):
+        _step_down(ladder, more)
+    ladder.climb(starts.split(rng, problem, ladder.rungs[count]))
+    ladder.climb(starts.scatter(rng, problem, count + 1))
+    supported = max(_choose(_best_by_count([ladder]), count)[0], fewest)
+    return ladder.rungs.get(supported, start)
+
+
+def _are_apart(problem: Problem, solution: Solution) -> bool:
+    model, every = problem.likelihood, np.arange(solution.n_clusters)
+    if stand_apart(model.prior, solution.moments / problem.weight, every):
+        return True
+    return have_valleys(model, solution.labels, every)
+
+
 def _without_strays(problem: AdaptiveProblem, solution: Solution) -> Solution:
     """Give up the tiny clusters that do not stand apart. They are only the edges of others."""
     while solution.n_clusters > 1:
@@ -117,15 +144,10 @@ def _best_by_count(ladders: list[Ladder]) -> dict[int, Ladder]:
 
 def _choose(best: dict[int, Ladder], most: int) -> tuple[int, NaturalCount]:
     """The number of clusters to take, and the natural one."""
-
-    def apart(k: int) -> bool:
-        model, solution, every = best[k].problem.likelihood, best[k].rungs[k], np.arange(k)
-        if stand_apart(model.prior, solution.moments, every):
-            return True
-        return have_valleys(model, solution.labels, every)
-
-    evidence = {k: own.rungs[k].merit / own.problem.n_rows for k, own in best.items()}
-    natural = natural_count(evidence, apart)
+    evidence = {
+        k: own.rungs[k].merit / (own.problem.weight * own.problem.n_rows) for k, own in best.items()
+    }
+    natural = natural_count(evidence, lambda k: _are_apart(best[k].problem, best[k].rungs[k]))
     return max(k for k in evidence if k <= min(natural.n_clusters, most)), natural
 
 

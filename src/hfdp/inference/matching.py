@@ -1,0 +1,54 @@
+"""Compare clusterings of the same rows, whatever numbers their clusters have."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from hfdp._compile import kernel
+from hfdp._types import Floats, Ints
+
+
+@kernel
+def overlap(labels: Ints, reference: Ints, width: int, n_clusters: int) -> Ints:
+    """The rows that each of `width` clusters shares with each of the reference's `n_clusters`."""
+    shared = np.zeros((width, n_clusters), np.int64)
+    for i in range(labels.size):
+        shared[labels[i], reference[i]] += 1
+    return shared
+
+
+def match(shared: Ints) -> Ints:
+    """The reference's cluster that each cluster stands for, given their `overlap`.
+
+    Clusters are paired so that they share the most rows. One that is left over joins the cluster
+    that it overlaps most.
+    """
+    partners, used = shared.argmax(axis=1), np.flatnonzero(shared.any(axis=1))
+    rows, columns = linear_sum_assignment(shared[used], maximize=True)
+    partners[used[rows]] = columns
+    return partners
+
+
+def match_all(labelings: Ints, reference: Ints, n_clusters: int) -> Ints:
+    """The `match` (T, width) of each of these labelings (T, N)."""
+    width = int(labelings.max()) + 1
+    return np.array([match(overlap(own, reference, width, n_clusters)) for own in labelings])
+
+
+def vote(labelings: Ints, matches: Ints, n_clusters: int) -> Floats:
+    """The share (N, K) of the labelings in which each row is in each matched cluster."""
+    votes = np.zeros((labelings.shape[1], n_clusters))
+    for labels, partners in zip(labelings, matches, strict=True):
+        _vote(labels, partners, votes)
+    return votes / len(labelings)
+
+
+def best_jaccards(shared: Ints) -> Floats:
+    """For each of the reference's clusters, its Jaccard index with the one that is most like it."""
+    either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
+    return (shared / np.maximum(either, 1)).max(axis=0)
+
+
+@kernel
+def _vote(labels: Ints, partners: Ints, votes: Floats) -> None:
+    for i in range(labels.size):
+        votes[i, partners[labels[i]]] += 1.0

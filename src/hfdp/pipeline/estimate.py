@@ -1,0 +1,135 @@
+"""Run the chains and any refits, and choose the one clustering that stands for them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_softmax
+
+from hfdp._progress import Progress
+from hfdp._types import Floats, Ints
+from hfdp.data.dataset import Dataset
+from hfdp.inference.consensus import Consensus, find_consensus
+from hfdp.inference.matching import match_all, vote
+from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.mcmc.draws import flatten
+from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
+from hfdp.inference.mcmc.rules import label_by_rules, probabilities_at, soft_moments
+from hfdp.inference.mcmc.sampling import Run, run_chains
+from hfdp.inference.optimise.em import Solution, best_of, evaluate
+from hfdp.inference.optimise.segment_problem import SegmentProblem
+from hfdp.inference.problem import Problem
+from hfdp.pipeline.certainty import Sampled
+from hfdp.pipeline.mixture_refit import MixtureRefit
+from hfdp.pipeline.resampling import N_REFITS, assign_by_each, refit_resamples
+from hfdp.pipeline.settings import MixtureSettings
+from hfdp.preprocessing.preprocessor import Preprocessor
+
+_MOST_VALUES_FOR_LONGEST_RUN = 250_000
+"""On a table with more values than this, the chains do not make their last and longest round."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The stage of a fit that follows the search. `data` are the problem's rows, in its order."""
+
+    rng: np.random.Generator
+    settings: MixtureSettings
+    preprocessor: Preprocessor
+    problem: Problem
+    data: Dataset
+    progress: Progress
+
+    def estimate(self, modes: list[Solution]) -> tuple[Solution, Sampled]:
+        """From a start for each chain, the estimate that was asked for and what it rests on."""
+        if isinstance(self.problem, SegmentProblem):
+            return self._of_segments(self.problem, modes[0])
+        run = self._run(modes)
+        best = self._among_draws(modes, run)
+        if self.settings.estimate != "consensus":
+            return best, Sampled(run)
+        problem, draws = self.problem, flatten(run.draws.labels)
+        fewest = min(self.settings.wanted_clusters, best.n_clusters)
+        consensus = self._consensus(draws, best, fewest)
+        best = evaluate(problem, consensus.labels)
+        moments = soft_moments(problem, consensus.membership, best.moments)
+        _, prices = probabilities_at(problem, *problem.parameters(moments), best.prices)
+        rules = label_by_rules(self.rng, problem, draws, best.labels, moments, self.settings.n_jobs)
+        sampled = Sampled(run, consensus.membership, rules, moments, consensus=True)
+        return replace(best, prices=prices), sampled
+
+    def _of_segments(self, problem: SegmentProblem, best: Solution) -> tuple[Solution, Sampled]:
+        """The chains take a fixed rule as given, so only refits can show how its borders vary."""
+        refits, count = self._refits(problem, best), best.n_clusters
+        wanted, membership = self.settings.estimate == "consensus", None
+        if problem.has_cuts and wanted:
+            best, membership = self._agreed(refits, best)
+        elif problem.has_cuts:
+            membership = vote(refits, match_all(refits, best.labels, count), count)
+        run = self._run([best] * self.settings.sampling.n_chains)
+        if wanted and not problem.has_cuts:
+            best, membership = self._agreed(flatten(run.draws.labels), best)
+        refits = np.take_along_axis(match_all(refits, best.labels, count), refits, axis=1)
+        return best, Sampled(run, membership, refits, consensus=wanted)
+
+    def _agreed(self, labelings: Ints, start: Solution) -> tuple[Solution, Floats]:
+        """The consensus with every segment of `start`, and its membership."""
+        consensus = self._consensus(labelings, start, start.n_clusters)
+        return evaluate(self.problem, consensus.labels, start.prices), consensus.membership
+
+    def _consensus(self, labelings: Ints, start: Solution, fewest: int) -> Consensus:
+        problem = self.problem
+        scores = problem.likelihood.scores(*problem.parameters(start.moments))
+        leanings = log_softmax(scores, axis=0)
+        return find_consensus(problem.quota, labelings, start.labels, leanings, fewest)
+
+    def _refits(self, problem: SegmentProblem, start: Solution) -> Ints:
+        """Fair labels (refit, N) from other samples, each with the same number of segments."""
+        settings, prior, count = self.settings, problem.weight_prior, start.n_clusters
+        if count == 1:
+            return start.labels[None]
+        refit = MixtureRefit(
+            settings,
+            self.preprocessor,
+            problem.natural.prior.gaussian.diagonal,
+            prior.shape * prior.slots,
+            prior.rate,
+            problem.parents,
+            fewest=count,
+            most=count,
+        )
+        rules = refit_resamples(
+            self.rng,
+            refit,
+            self.data,
+            start.labels,
+            problem.quota.bound,
+            N_REFITS,
+            settings.n_jobs,
+            self.progress,
+        )
+        return np.array(assign_by_each(rules, self.data, settings.n_jobs))
+
+    def _run(self, starts: list[Solution]) -> Run:
+        options = self.settings.sampling
+        if self.data.X.size > _MOST_VALUES_FOR_LONGEST_RUN:
+            options = replace(options, longer=options.longer[:-1])
+        pairs = zip(self.rng.spawn(len(starts)), starts, strict=True)
+        chains = [start_chain(own, self.problem, start) for own, start in pairs]
+        run = run_chains(chains, options, self.progress)
+        self.progress.stage("Summarising")
+        return run
+
+    def _among_draws(self, modes: list[Solution], run: Run) -> Solution:
+        """The most typical draw if that was asked for, and otherwise the best clustering found."""
+        settings, problem = self.settings, self.problem
+        # The adaptive model has settled the number of clusters. The plain one has only a minimum.
+        found = best_of(modes).n_clusters
+        fewest = found if settings.adaptive else min(settings.min_clusters, found)
+        allowed = range(fewest, 1 + (found if settings.adaptive else problem.most_clusters))
+        if settings.estimate == "dahl":
+            labels = flatten(run.draws.labels)
+            suit = np.isin(flatten(run.draws.tables).any(axis=1).sum(axis=1), allowed)
+            if suit.any():
+                return dahl_estimate(problem, labels if suit.all() else labels[suit])
+        solutions = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
+        return best_of([own for own in solutions if own.n_clusters in allowed])

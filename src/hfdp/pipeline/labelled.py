@@ -1,0 +1,79 @@
+"""A problem as it was posed, and the user's rows once its solution has labelled them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hfdp._types import Floats, Ints
+from hfdp.data.blocks import Blocks
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.inference.mcmc.alignment import ranks_by_size
+from hfdp.inference.optimise.em import Solution
+from hfdp.inference.problem import Problem
+from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties, row_keys
+from hfdp.preprocessing.preprocessor import Preprocessor
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem, and how it was made from the user's table.
+
+    The problem's row i is the user's row `order[i]`, unless it is of a sample. For k-means,
+    `scales` are what the columns were divided by. The last two are as in `MixtureDetails`.
+    """
+
+    schema: TableSchema
+    preprocessor: Preprocessor
+    problem: Problem
+    order: Ints | None = None
+    scales: Floats | None = None
+    n_supported: int | None = None
+    overruled: bool = False
+
+
+@dataclass(frozen=True)
+class LabelledRows:
+    """The user's `rows`, their `labels` in the user's order, and sums over all of them.
+
+    The clusters are numbered by falling size, in `solution` too, and had the numbers `former` in
+    the problem. `seed` breaks ties in `assign`.
+    """
+
+    rows: Dataset | Blocks
+    labels: Any
+    solution: Solution
+    describer: Describer
+    totals: ClusterTotals
+    n_split_ties: int | None
+    seed: int
+    former: Ints
+
+
+def label_rows(
+    rng: np.random.Generator, setup: Setup, rows: Dataset, solution: Solution
+) -> LabelledRows:
+    """From a solution of the whole table in memory. `block_fit` does the same for blocks."""
+    assert setup.order is not None
+    solution, former = _by_falling_size(solution, setup.order)
+    labels = np.empty_like(solution.labels)
+    labels[setup.order] = solution.labels
+    describer = Describer.of(setup.schema.features, setup.preprocessor, rows)
+    totals = describer.totals(rows, labels, solution.n_clusters)
+    ties = count_split_ties(row_keys(rows), labels)
+    seed = int(rng.integers(2**63))
+    return LabelledRows(rows, labels, solution, describer, totals, ties, seed, former)
+
+
+def _by_falling_size(solution: Solution, order: Ints) -> tuple[Solution, Ints]:
+    """The solution renumbered, and its clusters' former numbers.
+
+    Of two clusters of one size, the one with the earlier row comes first.
+    """
+    firsts = np.full(solution.n_clusters, len(order))
+    np.minimum.at(firsts, solution.labels, order)
+    ranks = ranks_by_size(solution.sizes.round() * len(order) - firsts)
+    back = ranks.argsort()
+    moments, prices = solution.moments.take(back, axis=1), solution.prices.take(back, axis=1)
+    return Solution(ranks[solution.labels], moments, prices, solution.merit), back

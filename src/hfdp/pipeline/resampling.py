@@ -1,0 +1,83 @@
+"""Draw the rows that another sample might have held, and fit them again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from hfdp._progress import Progress
+from hfdp._types import Ints
+from hfdp.assignment.expected import make_quota
+from hfdp.assignment.quota import Quota
+from hfdp.data.dataset import Dataset
+from hfdp.fairness.bounds import Bound
+from hfdp.fairness.strata import sample_sizes
+from hfdp.results.predictor import Predictor
+
+N_REFITS = 20
+
+_MOST_VALUES, _ROW_LIMITS = 60_000, (2000, 10_000)
+"""A resample has at most this many values, as far as that gives rows within these limits."""
+
+
+@dataclass(frozen=True)
+class Resample:
+    """Rows sorted by stratum, with their `labels` in the fit. Each stands for `weight` rows."""
+
+    data: Dataset
+    labels: Ints
+    quota: Quota
+    weight: float
+
+
+Refit = Callable[[np.random.Generator, Resample], Predictor]
+"""What a method makes of a resample."""
+
+
+def resample_size(data: Dataset, n_clusters: int) -> int:
+    """Half of the rows, or fewer on a large table.
+
+    Two samples of N differ with twice the variance of one. So does a draw of N/2, with replacement,
+    from the sample that it was drawn from. A draw of N would flatter the result.
+    """
+    most = int(np.clip(_MOST_VALUES // data.X.shape[1], *_ROW_LIMITS))
+    return max(min(-(-len(data) // 2), max(most, 200 * n_clusters)), n_clusters)
+
+
+def refit_resamples(
+    rng: np.random.Generator,
+    refit: Refit,
+    data: Dataset,
+    labels: Ints,
+    bound: Bound,
+    count: int,
+    n_jobs: int | None,
+    progress: Progress,
+) -> list[Predictor]:
+    """The rules that `count` resamples of the labelled rows give. Groups keep their shares."""
+    order = data.sorted_by_stratum()
+    quota = make_quota(data.groups.take(order), bound)
+    n_rows = resample_size(data, int(labels.max()) + 1)
+    wanted = sample_sizes(quota.sizes, n_rows)
+    firsts, ends = quota.starts[:-1].repeat(wanted), quota.starts[1:].repeat(wanted)
+    # A weight above 1 lets the search divide rows, so a few rows of a group need not be enough.
+    weight = max(len(data) / wanted.sum(), 2.0)
+
+    def refit_one(own: np.random.Generator) -> Predictor:
+        drawn = own.integers(firsts, ends)
+        rows = order[drawn]
+        return refit(own, Resample(data.take(rows), labels[rows], quota.take(drawn), weight))
+
+    progress.stage("Fitting other samples", count)
+    parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
+    rules = []
+    for rule in parallel(delayed(refit_one)(own) for own in rng.spawn(count)):
+        rules.append(rule)
+        progress.advance()
+    return rules
+
+
+def assign_by_each(rules: list[Predictor], data: Dataset, n_jobs: int | None) -> list[Ints]:
+    """The fair labels that each rule gives these rows."""
+    return list(Parallel(n_jobs, prefer="threads")(delayed(rule.assign)(data) for rule in rules))

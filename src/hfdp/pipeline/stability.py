@@ -1,0 +1,84 @@
+"""Measure a finished fit against refits on resampled rows."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.metrics import adjusted_rand_score
+
+from hfdp._progress import Progress
+from hfdp._types import Floats, Ints
+from hfdp.data.dataset import Dataset
+from hfdp.inference.matching import best_jaccards, match, overlap
+from hfdp.pipeline.kmeans_fit import refit_kmeans
+from hfdp.pipeline.mixture_refit import MixtureRefit
+from hfdp.pipeline.resampling import Refit, assign_by_each, refit_resamples, resample_size
+from hfdp.pipeline.settings import KMeansSettings, MixtureSettings
+from hfdp.results.predictor import Predictor
+from hfdp.results.result import Result
+from hfdp.results.stability import Stability
+
+COMPARED_ROWS = 20_000
+"""Segments are paired and compared on at most this many rows."""
+
+
+@dataclass(frozen=True)
+class Refits:
+    """The refits' `rules`, and for each the fit's segment that each of its own stands for."""
+
+    rules: list[Predictor]
+    partners: list[Ints]
+
+    def chances(self, data: Dataset, labels: Ints, n_jobs: int | None = None) -> Floats:
+        """The share of refits that put each of these rows in its segment, taking it on its own.
+
+        So each keeps its resample's prices: in another sample the bound would move other rows.
+        """
+        if not self.rules:
+            return np.ones(len(data))
+        parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
+        placed = parallel(delayed(rule.likeliest)(data) for rule in self.rules)
+        kept = np.zeros(len(data))
+        for own, partners in zip(placed, self.partners, strict=True):
+            kept += partners[own] == labels
+        return kept / len(self.rules)
+
+
+def refit_for(settings: MixtureSettings | KMeansSettings, result: Result) -> Refit:
+    """The way to fit a resample as `result` was fitted."""
+    if isinstance(settings, KMeansSettings):
+        return partial(refit_kmeans, replace(settings, n_clusters=result.n_clusters), result.schema)
+    return MixtureRefit.of(settings, result)
+
+
+def measure_stability(
+    rng: np.random.Generator,
+    refit: Refit,
+    result: Result,
+    data: Dataset,
+    labels: Ints,
+    count: int,
+    n_jobs: int | None,
+    progress: Progress,
+) -> tuple[Stability, Refits]:
+    """From `count` refits of these labelled rows, whose groups are numbered as the result's are."""
+    n_clusters, rules = result.n_clusters, []
+    if n_clusters > 1:
+        rules = refit_resamples(rng, refit, data, labels, result.bound, count, n_jobs, progress)
+    rows = data.sample_rows(rng, COMPARED_ROWS)
+    placed, reference = assign_by_each(rules, data.take(rows), n_jobs), labels[rows]
+    overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
+    refits = Refits(rules, list(map(match, overlaps)))
+    jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]
+    indices = [adjusted_rand_score(reference, own) for own in placed] or [1.0]
+    stability = Stability(
+        clusters=np.mean(jaccards, axis=0),
+        rows=refits.chances(data, labels, n_jobs),
+        overall=float(np.mean(indices)),
+        n_resamples=len(rules),
+        resample_size=resample_size(data, n_clusters),
+        n_fewer=sum(rule.prices.shape[1] < n_clusters for rule in rules),
+        natural=result.is_natural,
+    )
+    return stability, refits

@@ -1,0 +1,128 @@
+"""Whether another sample would give the same segments, in figures and in plain words."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hfdp._messages import Message
+from hfdp._types import Floats
+from hfdp.results.formatting import json_ready
+
+_SEGMENT_GRADES = ((0.85, "highly stable"), (0.75, "stable"), (0.6, "doubtful"))
+"""The least mean Jaccard index for each grade, after Hennig."""
+
+_UNSTABLE = "not to be trusted"
+
+_REPRODUCES = 0.7
+"""A segmentation reproduces if the refits' mean adjusted Rand index with it is at least this."""
+
+_OFTEN = 0.25
+
+_MEANINGS = {
+    "natural": "these are clusters in the data, and another sample would give them again",
+    "reproducible": "another sample would give much the same segments",
+    "constructed": "another sample could divide the rows quite differently",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Stability:
+    """How well refits on resampled rows give a model's segments again. Print it, or read its parts.
+
+    Attributes
+    ----------
+    clusters : array of shape (n_clusters,)
+        Each segment's mean Jaccard index with the refits' segment that is most like it.
+    rows : array of shape (n_rows,)
+        The share of refits that put each row in its own segment, once the segments are paired.
+    overall : float
+        The refits' mean adjusted Rand index with the labels.
+    n_resamples, resample_size : int
+        How many refits there were, and of about how many rows each.
+    n_fewer : int
+        How many of them chose fewer segments.
+    natural : bool
+        Whether the segments are natural clusters. Only the adaptive model can tell that they are.
+    """
+
+    clusters: Floats
+    rows: Floats
+    overall: float
+    n_resamples: int
+    resample_size: int
+    n_fewer: int
+    natural: bool
+
+    @property
+    def grade(self) -> str | None:
+        """One of "natural", "reproducible" and "constructed", or None for a single cluster."""
+        if len(self.clusters) == 1:
+            return None
+        if self.overall < _REPRODUCES:
+            return "constructed"
+        return "natural" if self.natural else "reproducible"
+
+    @property
+    def cluster_grades(self) -> list[str]:
+        """For each segment, "highly stable", "stable", "doubtful" or "not to be trusted"."""
+        return [
+            next((grade for least, grade in _SEGMENT_GRADES if index >= least), _UNSTABLE)
+            for index in self.clusters.round(2)
+        ]
+
+    @property
+    def verdict(self) -> str:
+        """The grades in a few sentences."""
+        if self.grade is None:
+            return "There is one cluster, so there is no segmentation to grade."
+        return Message(
+            "The segmentation is {grade}: {meaning} (agreement {overall:.2f} of 1, over {count} "
+            "refits). {segments}{fewer}",
+            grade=self.grade,
+            meaning=_MEANINGS[self.grade],
+            overall=np.floor(100 * self.overall + 1e-9) / 100,
+            count=self.n_resamples,
+            segments=self._about_segments(),
+            fewer=self._about_count(),
+        )
+
+    def _about_segments(self) -> str:
+        grades, parts = self.cluster_grades, []
+        if set(grades) == {_UNSTABLE}:
+            return "No segment is to be trusted."
+        if len(set(grades)) == 1:
+            return f"Every segment is {grades[0]}."
+        for grade in dict.fromkeys(grades):
+            *others, last = (str(k) for k, own in enumerate(grades) if own == grade)
+            several = f"segments {', '.join(others)} and {last} are {grade}"
+            parts.append(several if others else f"segment {last} is {grade}")
+        return f"{'; '.join(parts).capitalize()}."
+
+    def _about_count(self) -> str:
+        if self.n_fewer < _OFTEN * self.n_resamples:
+            return ""
+        return Message(
+            " {n_fewer} of the refits chose fewer segments. To judge the borders alone, set "
+            "{arg:n_clusters={count}}.",
+            n_fewer=self.n_fewer,
+            count=len(self.clusters),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give all but the rows in plain lists, numbers and text, as JSON can hold them.
+
+        Returns
+        -------
+        dict
+            The attributes by name, with ``"grade"``, ``"cluster_grades"`` and ``"verdict"``.
+        """
+        names = ["grade", "verdict", "overall", "clusters", "cluster_grades"]
+        names += ["n_resamples", "resample_size", "n_fewer"]
+        return json_ready({name: getattr(self, name) for name in names})
+
+    def __repr__(self) -> str:
+        pairs = enumerate(zip(self.clusters, self.cluster_grades, strict=True))
+        lines = [f"segment {k}: Jaccard index {index:.2f}, {grade}" for k, (index, grade) in pairs]
+        return "\n".join([textwrap.fill(self.verdict, 100), *lines])
