@@ -12,6 +12,7 @@ from rich.text import Text
 from hfdp._messages import Note
 from hfdp.cli.terms import in_flags
 from hfdp.report.side_by_side import side_by_side
+from hfdp.results.stability import Stability
 from hfdp.results.summary import Summary
 
 
@@ -56,9 +57,11 @@ def _width(frame: pd.DataFrame, name: str) -> int:
     return 2 + max(len(str(name)), *map(len, frame[name]))
 
 
-def show_summary(summary: Summary, kinds: dict[Any, str]) -> None:
+def show_summary(summary: Summary, kinds: dict[Any, str], stability: Stability | None) -> None:
     """Print the clusters side by side, and what the fit has to say about itself."""
-    rows = side_by_side(summary, kinds)
+    rows = side_by_side(summary, kinds, stability)
     header = ["cluster", *map(str, range(len(rows[0].cells)))]
     show_frame(pd.DataFrame([[row.label, *row.cells] for row in rows], columns=header))
     say(*summary.findings())
+    if stability and stability.grade:
+        say(stability.verdict)

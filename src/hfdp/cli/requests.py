@@ -122,13 +122,21 @@ class FitRequest(ReadingFlags):
     covariance: Annotated[str, Option(metavar="C", help="auto, full or diag.")] = "auto"
     estimate: Annotated[
         str,
-        Option(metavar="E", help="map, the most probable clustering, or dahl, the most typical."),
-    ] = "map"
+        Option(metavar="E", help="auto, consensus (fewest errors), map (most probable) or dahl."),
+    ] = "auto"
+    stability: Annotated[
+        bool,
+        Option("--stability/--no-stability", help="Grade the segments by refits on other samples."),
+    ] = True
     g: Annotated[float | None, Option(metavar="X", help="The concentration prior's shape.")] = None
     b: Annotated[float | None, Option(metavar="X", help="The concentration prior's rate.")] = None
     chains: Annotated[int, Option(metavar="N", help="Independent searches and chains.")] = 4
-    warmup: Annotated[int, Option(metavar="N", help="Sweeps of each chain to discard.")] = 500
-    draws: Annotated[int, Option(metavar="N", help="Sweeps of each chain to use.")] = 1000
+    warmup: Annotated[
+        int | None, Option(metavar="N", help="Sweeps of each chain to discard. Default: as needed.")
+    ] = None
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Sweeps of each chain to use. Default: as needed.")
+    ] = None
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same result.")] = 0
     jobs: Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")] = -1
     scheduler: Annotated[

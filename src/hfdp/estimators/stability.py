@@ -1,6 +1,5 @@
 """`hfdp.stability`: would another sample give the same segments?"""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +84,6 @@ def stability(
     data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
     result = result_of(model)
     _require_every_group(data)
-    data = replace(data, groups=data.groups.without_empty_exempt())
     labels = _labels(result, data)
     with show_progress(getattr(model, "verbose", False)) as progress:
         refit = model._refit()

@@ -1,7 +1,7 @@
 """The columns that we add to a user's rows."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,30 +9,43 @@ import pandas as pd
 from hfdp._types import Floats, Ints
 from hfdp.files.table import squeeze
 
+_ALWAYS = ("cluster", "probability")
+
 
 @dataclass(frozen=True)
 class AddedColumns:
-    """Their names."""
+    """For each column's usual name, the name that it has here."""
 
-    cluster: str = "cluster"
-    probability: str = "probability"
+    names: dict[str, str]
 
     @classmethod
-    def beside(cls, taken: list[str]) -> Self:
-        """The usual names, each changed if need be so that it differs from the user's own."""
+    def beside(cls, taken: list[str], *more: str) -> Self:
+        """The usual two and any `more`, each renamed if need be to differ from the user's own."""
         keys = set(map(squeeze, taken))
 
         def free(name: str) -> str:
             numbered = (f"hfdp_{name}_{n}" for n in range(2, len(keys) + 3))
             return next(own for own in (name, f"hfdp_{name}", *numbered) if own not in keys)
 
-        return cls(*map(free, cls().names))
+        return cls({name: free(name) for name in (*_ALWAYS, *more)})
 
     @property
-    def names(self) -> list[str]:
-        return list(vars(self).values())
+    def cluster(self) -> str:
+        return self.names["cluster"]
 
-    def add_to(self, rows: pd.DataFrame, labels: Ints, membership: Floats) -> pd.DataFrame:
-        """The rows with each one's cluster, and its probability of being there."""
+    @property
+    def always(self) -> list[str]:
+        """The names of the two columns that every table gets."""
+        return [self.names[name] for name in _ALWAYS]
+
+    @property
+    def renamed(self) -> bool:
+        return any(usual != name for usual, name in self.names.items())
+
+    def add_to(
+        self, rows: pd.DataFrame, labels: Ints, membership: Floats, **more: Any
+    ) -> pd.DataFrame:
+        """The rows with each one's cluster, its probability of being there, and `more` columns."""
         own = membership[np.arange(len(labels)), labels].round(4)
-        return rows.assign(**{self.cluster: labels, self.probability: own})
+        columns = {"cluster": labels, "probability": own} | more
+        return rows.assign(**{self.names[usual]: values for usual, values in columns.items()})

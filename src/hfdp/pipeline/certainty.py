@@ -1,7 +1,6 @@
 """From the draws and any refits to memberships, intervals and a verdict."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +10,6 @@ from hfdp.data.dataset import Dataset
 from hfdp.inference.matching import vote
 from hfdp.inference.mcmc.alignment import Aligned, align
 from hfdp.inference.mcmc.consequences import changes_the_result
-from hfdp.inference.mcmc.diagnostics import diagnose
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.sampling import Run
 from hfdp.inference.optimise.segment_problem import SegmentProblem
@@ -67,13 +65,10 @@ def summarise(
     aligned, membership = align(run.draws, solution.labels), sampled.membership
     if membership is None:
         membership = vote(flatten(run.draws.labels), aligned.matches, solution.n_clusters)
-    # For cuts, no label or figure comes from the chains.
-    matters = (
-        (lambda: False) if problem.has_cuts else partial(changes_the_result, run.draws, aligned)
-    )
-    sizes = -np.sort(-run.draws.sizes)
-    diagnostics = diagnose(
-        run.draws.log_density, sizes, run.tally, learned=not problem.fixed, matters=matters
+    diagnostics = run.diagnose(
+        learned=not problem.fixed,
+        # For cuts, no label or figure comes from the chains.
+        matters=lambda: not problem.has_cuts and changes_the_result(run.draws, aligned),
     )
     figures = _Figures.of(setup, labelled)
     draws, as_labelled = figures.of_draws(flatten(run.draws.labels), aligned), None

@@ -63,6 +63,7 @@ def measure_stability(
     progress: Progress,
 ) -> tuple[Stability, Refits]:
     """From `count` refits of these labelled rows, whose groups are numbered as the result's are."""
+    data = replace(data, groups=data.groups.without_empty_exempt())
     n_clusters, rules = result.n_clusters, []
     if n_clusters > 1:
         rules = refit_resamples(rng, refit, data, labels, result.bound, count, n_jobs, progress)

@@ -23,7 +23,9 @@ from hfdp.report import plots
 from hfdp.report.evidence import Evidence, cost_of_fairness, least_certain
 from hfdp.report.side_by_side import side_by_side
 from hfdp.results.formatting import floor_text
+from hfdp.results.notes import MovedByBound
 from hfdp.results.result import Result
+from hfdp.results.stability import Stability
 
 _MOST_PLOTS = 6
 
@@ -49,6 +51,7 @@ def write_report(
     sensitive_features: Any = None,
     group_probabilities: Any = None,
     covariates: Any = None,
+    stability: Stability | None = None,
     title: str = "",
 ) -> None:
     """Write the report of a fitted model, as one HTML file.
@@ -68,21 +71,30 @@ def write_report(
         With X, as it was passed to `fit`.
     covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
         With X, as it was passed to `fit`.
+    stability : Stability, optional
+        What `hfdp.stability` gave for this model. With it, the report grades the segments.
     title : str, default=""
         What the table is called in the heading.
     """
     result, evidence = result_of(model), None
+    if stability is not None and len(stability.clusters) != result.n_clusters:
+        raise ValueError(
+            f"stability is of {len(stability.clusters)} clusters, and the model has "
+            f"{result.n_clusters}. Pass what hfdp.stability gave for this model."
+        )
     if X is not None:
         data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
         if result.rows is None:
             raise ValueError("The model has no labels_ in memory to go with X. Leave X out.")
         check_length("X", len(data), len(result.rows.labels), "labels_")
         evidence = Evidence(data, result.rows.labels, result.membership(data), "row {}".format)
-    page = render(result, evidence, Provenance(title, repr(model)))
+    page = render(result, evidence, stability, Provenance(title, repr(model)))
     Path(path).write_text(page, encoding="utf-8")
 
 
-def render(result: Result, evidence: Evidence | None, provenance: Provenance) -> str:
+def render(
+    result: Result, evidence: Evidence | None, stability: Stability | None, provenance: Provenance
+) -> str:
     """The page."""
     import jinja2
 
@@ -110,12 +122,14 @@ def render(result: Result, evidence: Evidence | None, provenance: Provenance) ->
         result=result,
         summary=summary,
         bound=result.bound,
-        rows=side_by_side(summary, kinds),
+        rows=side_by_side(summary, kinds, stability),
+        stability=stability if stability and stability.grade else None,
         centres=centres,
         shares=_share_pictures(result, tables),
         cost=cost,
         of_k=of_k,
         doubtful=evidence and least_certain(result, evidence),
+        moved=summary.n_moved_by_bound and MovedByBound(summary.n_moved_by_bound),
         inclusion=result.feature_inclusion,
         notes=provenance.notes,
         command=provenance.command,

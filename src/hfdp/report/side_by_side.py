@@ -3,19 +3,23 @@
 from typing import Any, NamedTuple
 
 from hfdp.results.formatting import group_text, number_text
+from hfdp.results.stability import Stability
 from hfdp.results.summary import Summary
 
 
 class Row(NamedTuple):
-    """One quantity: its text for each cluster, and that of its interval, which may be empty."""
+    """One quantity: its text for each cluster, and an interval or grade, which may be empty."""
 
     label: str
     cells: list[str]
     intervals: list[str]
 
 
-def side_by_side(summary: Summary, kinds: dict[Any, str]) -> list[Row]:
-    """Sizes, group shares, the means of numbers and the commonest levels of categories."""
+def side_by_side(summary: Summary, kinds: dict[Any, str], stability: Stability | None) -> list[Row]:
+    """Sizes, group shares, the means of numbers and the commonest levels of categories.
+
+    Any stability comes last.
+    """
     frame, rows = summary.clusters, []
     text: Any
     width = len(frame) // frame["cluster"].nunique()
@@ -44,6 +48,9 @@ def side_by_side(summary: Summary, kinds: dict[Any, str]) -> list[Row]:
                 for level, share in zip(levels, shares.max(axis=1), strict=True)
             ]
             rows.append(Row(f"usual {feature}", cells, [""] * len(cells)))
+    if stability and stability.grade:
+        indices = [f"{index:.2f}" for index in stability.clusters]
+        rows.append(Row("stability", indices, stability.cluster_grades))
     return rows
 
 

@@ -77,11 +77,14 @@ class Stability:
         """The grades in a few sentences."""
         if self.grade is None:
             return "There is one cluster, so there is no segmentation to grade."
+        meaning = _MEANINGS[self.grade]
+        if self.natural and self.grade == "constructed":
+            meaning = f"these look like natural clusters in this table, but {meaning}"
         return Message(
             "The segmentation is {grade}: {meaning} (agreement {overall:.2f} of 1, over {count} "
             "refits). {segments}{fewer}",
             grade=self.grade,
-            meaning=_MEANINGS[self.grade],
+            meaning=meaning,
             overall=np.floor(100 * self.overall + 1e-9) / 100,
             count=self.n_resamples,
             segments=self._about_segments(),

@@ -38,6 +38,9 @@ _MIXTURE_ONLY = (
     "n_draws",
 )
 
+_IDLE_WITH_KMEANS = {"covariance": "full", "estimate": "map", "warmup": 500, "draws": 1000}
+"""Values that were once these flags' defaults, so scripts may pass them with any method."""
+
 
 def _field(argument: str) -> str:
     return FLAG_OF_ARGUMENT.get(argument, argument)
@@ -57,8 +60,9 @@ def settings_of(
     arguments = {name: getattr(request, _field(name)) for name in _SHARED}
     arguments |= {"exempt": exempt, "verbose": True}
     if request.method == "kmeans":
+        changed = changed_flags(request)
         for field in (*map(_field, _MIXTURE_ONLY), *DECLARED_KINDS, "as_is", "covariates"):
-            if field in changed_flags(request):
+            if field in changed and changed[field] != _IDLE_WITH_KMEANS.get(field):
                 raise ValueError(f"{flag(field)} cannot be combined with --method kmeans.")
         if request.clusters is None:
             arguments["n_clusters"] = DEFAULT_KMEANS_CLUSTERS

@@ -6,6 +6,7 @@ from typing import Any
 
 from hfdp._progress import show_progress
 from hfdp.cli import printing, table_input
+from hfdp.cli.fit import refitting
 from hfdp.cli.fit.arguments import settings_of
 from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, print_results, write_results
 from hfdp.cli.fit.roles import Roles, assign_roles
@@ -18,6 +19,8 @@ from hfdp.files.added_columns import AddedColumns
 from hfdp.files.parsing import CellParser
 from hfdp.pipeline.run import fit_table
 from hfdp.report.evidence import Evidence
+from hfdp.results.result import Result
+from hfdp.results.stability import Stability
 
 _WRITTEN = ["labels.csv", *RESULT_FILES]
 
@@ -45,21 +48,34 @@ def fit_file(request: FitRequest) -> None:
     try:
         with show_progress(verbose=True) as progress:
             result = fit_table(settings, training, progress)
+            assert result.rows is not None
+            data = replace(data, groups=data.groups.among(result.schema.group_names))
+            labels, stability = result.rows.labels, None
+            if request.stability:
+                stability, _ = refitting.of_rows(settings, result, data, labels, progress)
     except KeyboardInterrupt:
         if checkpoint.exists():
             printing.say("The work so far is kept. Repeat the command with --resume.", aside=True)
         raise
 
-    assert result.rows is not None
-    data = replace(data, groups=data.groups.among(result.schema.group_names))
-    labels, membership = result.rows.labels, result.membership(data)
-    added = AddedColumns.beside(list(table.cells))
-    fit = FinishedFit(request, roles, settings, result, table.notes, added)
+    membership, more = result.membership(data), _more_columns(result, stability)
+    added = AddedColumns.beside(list(table.cells), *more)
+    fit = FinishedFit(request, roles, settings, result, table.notes, added, stability)
     with writing.staged(request.out, _WRITTEN) as scratch:
-        writing.write_csv(scratch / "labels.csv", added.add_to(table.cells, labels, membership))
+        rows = added.add_to(table.cells, labels, membership, **more)
+        writing.write_csv(scratch / "labels.csv", rows)
         write_results(scratch, fit, Evidence(data, labels, membership, table.where))
     checkpoint.unlink(missing_ok=True)
     print_results(fit, _WRITTEN)
+
+
+def _more_columns(result: Result, stability: Stability | None) -> dict[str, Any]:
+    """Those of `labels.csv` that not every fit has."""
+    columns = {
+        "stability": None if stability is None else stability.rows.round(4),
+        "moved_by_bound": result.moved_by_bound,
+    }
+    return {name: values for name, values in columns.items() if values is not None}
 
 
 def _check_destination(request: FitRequest, checkpoint: Path) -> None:

@@ -14,11 +14,13 @@ import pandas as pd
 from hfdp._messages import Note
 from hfdp._progress import show_progress
 from hfdp.cli import remarks, table_input
+from hfdp.cli.fit import refitting
 from hfdp.cli.fit.arguments import settings_of
 from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, print_results, write_results
 from hfdp.cli.fit.roles import Roles, assign_roles
 from hfdp.cli.requests import FitRequest
 from hfdp.cli.terms import flag
+from hfdp.data.dataset import Dataset
 from hfdp.data.raw import RawTable
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
@@ -27,6 +29,7 @@ from hfdp.files.added_columns import AddedColumns
 from hfdp.files.parsing import CellParser
 from hfdp.files.table import Table
 from hfdp.pipeline.run import fit_table
+from hfdp.pipeline.stability import Refits
 from hfdp.results.result import Result
 
 _WRITTEN = ["labels.parquet", *RESULT_FILES]
@@ -60,13 +63,16 @@ def fit_folder(request: FitRequest, scheduler: str) -> None:
         with show_progress(verbose=True) as progress:
             side = SideInputs(used[roles.groups])
             training = read_training(used[roles.features], side, settings.table)
-            result = fit_table(settings, training, progress)
+            result, stability, refits = fit_table(settings, training, progress), None, None
+            if request.stability:
+                assert not isinstance(training.rows, Dataset)
+                stability, refits = refitting.of_blocks(settings, result, training.rows, progress)
         if result.n_exempt:
             notes.append(remarks.RowsExempt(result.n_exempt))
-        added = AddedColumns.beside(list(whole.columns))
-        fit = FinishedFit(request, roles, settings, result, notes, added)
+        added = AddedColumns.beside(list(whole.columns), *["stability"] * request.stability)
+        fit = FinishedFit(request, roles, settings, result, notes, added, stability)
         with writing.staged(request.out, _WRITTEN) as scratch:
-            _write_labels((scratch / "labels.parquet").absolute(), fit, whole)
+            _write_labels((scratch / "labels.parquet").absolute(), fit, refits, whole)
             write_results(scratch, fit, None)
     print_results(fit, _WRITTEN)
 
@@ -122,18 +128,20 @@ def _exempt_values(request: FitRequest) -> list[Any]:
     return [np.nan, "", *asked, *pd.to_numeric(asked, errors="coerce").dropna()]
 
 
-def _write_labels(folder: Path, fit: FinishedFit, whole: Any) -> None:
+def _write_labels(folder: Path, fit: FinishedFit, refits: Refits | None, whole: Any) -> None:
     import dask
 
     assert fit.result.rows is not None
     folder.mkdir()
     pairs = zip(whole.to_delayed(False), fit.result.rows.labels.to_delayed(False), strict=True)
-    write = dask.delayed(partial(_write_partition, fit.result.without_rows(), fit.roles, fit.added))
+    result = fit.result.without_rows()
+    write = dask.delayed(partial(_write_partition, result, refits, fit.roles, fit.added))
     dask.compute([write(folder / f"part-{at:06d}.parquet", *own) for at, own in enumerate(pairs)])
 
 
 def _write_partition(
     result: Result,
+    refits: Refits | None,
     roles: Roles,
     added: AddedColumns,
     path: Path,
@@ -142,4 +150,6 @@ def _write_partition(
 ) -> None:
     if len(rows):
         data = result.schema.read(RawTable.of(rows[roles.features]), SideInputs(rows[roles.groups]))
-        added.add_to(rows, labels.to_numpy(), result.predictor.probabilities(data)).to_parquet(path)
+        own = labels.to_numpy()
+        more = {} if refits is None else {"stability": refits.chances(data, own).round(4)}
+        added.add_to(rows, own, result.predictor.probabilities(data), **more).to_parquet(path)

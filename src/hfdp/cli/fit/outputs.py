@@ -19,6 +19,7 @@ from hfdp.report.evidence import Evidence
 from hfdp.report.page import Provenance, render
 from hfdp.results.formatting import json_ready
 from hfdp.results.result import Result
+from hfdp.results.stability import Stability
 from hfdp.results.storage import SavedModel, save_model
 
 RESULT_FILES = ["model.hfdp", "report.html", "summary.json"]
@@ -34,6 +35,7 @@ class FinishedFit:
     result: Result
     notes: list[Note]
     added: AddedColumns
+    stability: Stability | None
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -49,14 +51,18 @@ def write_results(folder: Path, fit: FinishedFit, evidence: Evidence | None) -> 
     result, command = fit.result.without_rows(), repeat_command(fit.request, fit.roles)
     saved = SavedModel(estimator, fit.parameters, fit.roles.features, result)
     save_model(folder / "model.hfdp", saved)
-    page = render(result, evidence, Provenance(fit.request.file.name, command, fit.notes, COMMAND))
+    provenance = Provenance(fit.request.file.name, command, fit.notes, COMMAND)
+    page = render(result, evidence, fit.stability, provenance)
     (folder / "report.html").write_text(page, encoding="utf-8")
     record = json_ready(_summary_record(fit, command))
     (folder / "summary.json").write_text(json.dumps(record, indent=2) + "\n")
 
 
 def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
-    result, parameters = fit.result, fit.parameters
+    result, parameters, summary = fit.result, fit.parameters, fit.result.summary()
+    stability = None
+    if fit.stability:
+        stability = fit.stability.to_dict() | {"verdict": in_flags(fit.stability.verdict)}
     settings = {name: v for name, v in parameters.items() if name not in ("checkpoint", "verbose")}
     settings["method"] = fit.request.method
     settings |= {"group": fit.roles.groups, "features": fit.roles.features}
@@ -64,13 +70,16 @@ def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
         "n_rows": result.n_rows,
         "n_clusters": result.n_clusters,
         "fair_score": result.clusters.fair_score,
-        **result.summary().to_dict(),
+        **summary.to_dict(),
         "changes": list(map(in_flags, result.changes)),
         "nature": result.nature and in_flags(result.nature),
+        "certainty": summary.certainty and in_flags(summary.certainty),
+        "stability": stability,
         "feature_types": result.schema.feature_types,
         "feature_inclusion": result.feature_inclusion,
         "n_split_ties": result.clusters.n_split_ties,
-        "added_columns": fit.added.names,
+        "added_columns": fit.added.always,
+        "column_names": fit.added.names,
         "settings": settings,
         "command": command,
         "notes": list(map(in_flags, fit.notes)),
@@ -84,7 +93,7 @@ def print_results(fit: FinishedFit, written: list[str]) -> None:
     summary, kinds = result.summary(), result.schema.feature_types
     is_plain = not (isinstance(fit.settings, MixtureSettings) and fit.settings.adaptive)
     say(*fit.notes, _describe_kinds(kinds), *result.recodings)
-    printing.show_summary(summary, kinds)
+    printing.show_summary(summary, kinds, fit.stability)
     if request.clusters is None and request.method == "kmeans":
         say(
             "k-means does not learn the number of clusters. --clusters changes it from "
@@ -103,12 +112,13 @@ def print_results(fit: FinishedFit, written: list[str]) -> None:
             f"{result.clusters.n_split_ties:,} rows have an identical row in another cluster. "
             "Which went where was drawn at random."
         )
-    if summary.diagnostics and summary.diagnostics.converged:
+    # No figure of cuts comes from the chains, so their agreement would only seem to vouch for them.
+    if summary.diagnostics and not summary.diagnostics.worrying and not result.has_cuts:
         say(summary.diagnostics.verdict)
     printing.warn(result.warnings)
-    if fit.added != AddedColumns():
-        cluster, probability = fit.added.names
-        say(f"To keep the table's own columns, ours are called {cluster!r} and {probability!r}.")
+    if fit.added.renamed:
+        *others, last = map(repr, fit.added.names.values())
+        say(f"To keep the table's own columns, ours are called {', '.join(others)} and {last}.")
     say(f"Wrote {', '.join(written)} in {request.out}.")
 
 

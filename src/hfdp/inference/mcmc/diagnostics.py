@@ -8,6 +8,7 @@ import numpy as np
 
 from hfdp._messages import Message
 from hfdp._types import Floats, Ints
+from hfdp.inference.mcmc.draws import Plan
 from hfdp.inference.mcmc.moves.state import MOVES
 
 MAX_R_HAT = 1.05
@@ -35,6 +36,8 @@ class Diagnostics:
     harmless : bool
         Whether the chains fail that test, but in a way that changes no label or printed figure.
         There is then no warning.
+    n_warmup, n_draws : int or None
+        The sweeps of each chain that were discarded, and used.
     """
 
     converged: bool
@@ -43,6 +46,8 @@ class Diagnostics:
     ess: dict[str, float | None]
     acceptance: dict[str, float | None]
     harmless: bool = False
+    n_warmup: int | None = None
+    n_draws: int | None = None
 
     @property
     def worrying(self) -> bool:
@@ -54,6 +59,7 @@ def diagnose(
     log_posterior: Floats,
     sizes: Ints,
     tally: Ints,
+    plan: Plan,
     *,
     learned: bool,
     matters: Callable[[], bool] = lambda: True,
@@ -73,10 +79,12 @@ def diagnose(
         for move, (tried, accepted) in zip(MOVES, tally, strict=True)
     }
     varying = {name: pair for name, pair in figures.items() if pair}
-    converged, verdict = _judge(varying, n_clusters, learned)
-    if converged or not varying or matters():
-        return Diagnostics(converged, verdict, r_hat, ess, acceptance)
-    return Diagnostics(False, _footnote(varying), r_hat, ess, acceptance, harmless=True)
+    converged, verdict = _judge(varying, n_clusters, plan, learned)
+    harmless = bool(varying) and not converged and not matters()
+    verdict = _footnote(varying) if harmless else verdict
+    return Diagnostics(
+        converged, verdict, r_hat, ess, acceptance, harmless, plan.n_warmup, plan.n_draws
+    )
 
 
 def _footnote(figures: dict[str, tuple[float, float]]) -> str:
@@ -107,7 +115,7 @@ def _describe(name: str) -> str:
 
 
 def _judge(
-    figures: dict[str, tuple[float, float]], n_clusters: Ints, learned: bool
+    figures: dict[str, tuple[float, float]], n_clusters: Ints, plan: Plan, learned: bool
 ) -> tuple[bool, str]:
     caveat = "The labels meet the bound, but treat probabilities and intervals as rough."
     if n_clusters.shape[1] < _FEWEST_DRAWS:
@@ -125,8 +133,10 @@ def _judge(
         figure = f"R-hat {r_hat:.2f}; under {MAX_R_HAT} is good"
         return False, Message(
             "{who} disagree about {what} ({figure}). {caveat} Raise {arg:n_warmup} and "
-            "{arg:n_draws}{fix}; if they still disagree, several clusterings fit about equally "
-            "well.",
+            "{arg:n_draws} from {n_warmup} and {n_draws}{fix}; if they still disagree, several "
+            "clusterings fit about equally well.",
+            n_warmup=plan.n_warmup,
+            n_draws=plan.n_draws,
             who=who,
             what=_describe(worst),
             figure="each keeps to a value of its own" if r_hat == _STUCK_R_HAT else figure,
@@ -136,7 +146,8 @@ def _judge(
     if ess < MIN_EFFECTIVE_DRAWS:
         return False, Message(
             "{who} agree, but move slowly: they are worth only {ess:.0f} independent draws of "
-            "{what}. {caveat} Raise {arg:n_draws}.",
+            "{what}. {caveat} Raise {arg:n_draws} from {n_draws}.",
+            n_draws=plan.n_draws,
             who=who,
             ess=ess,
             what=_describe(slowest),

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.inference.mcmc.checkpoint import Checkpoint
-from hfdp.inference.mcmc.diagnostics import diagnose
+from hfdp.inference.mcmc.diagnostics import Diagnostics, diagnose
 from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
 
 FIXED_WARMUP, FIXED_DRAWS = 500, 1000
@@ -46,6 +46,11 @@ class Run:
     plan: Plan
     tally: Ints
 
+    def diagnose(self, *, learned: bool, matters: Callable[[], bool] = lambda: True) -> Diagnostics:
+        """The arguments are those of `diagnostics.diagnose`."""
+        log_density, sizes = self.draws.log_density, -np.sort(-self.draws.sizes)
+        return diagnose(log_density, sizes, self.tally, self.plan, learned=learned, matters=matters)
+
 
 def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Progress) -> Run:
     """Run the chains until they agree, or to their end."""
@@ -56,15 +61,11 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
         plan = plan_draws(running, n_warmup, rounds.pop(0), options.draw_memory)
         if plan.n_warmup >= saved_warmup or not rounds:
             draws = sample(running, plan, done, options.n_jobs, progress, checkpoint)
-            tally = np.sum([chain.tally for chain in running], axis=0)
-            if not rounds or _agree(draws, tally):
-                return Run(draws, plan, tally)
-            del draws
+            run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
+            if not rounds or run.diagnose(learned=True).converged:
+                return run
+            del run, draws
         done = n_warmup = plan.n_warmup + plan.n_draws
-
-
-def _agree(draws: Draws, tally: Ints) -> bool:
-    return diagnose(draws.log_density, -np.sort(-draws.sizes), tally, learned=True).converged
 
 
 def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:
