@@ -24,7 +24,8 @@ bench: .venv/with-bench
 
 validate: .venv/installed
 	$(BIN)/python benchmarks/segments.py --data-dir $(DATA) --method em
-	$(BIN)/python benchmarks/posterior.py --data-dir $(DATA)
+	$(BIN)/python benchmarks/certainty.py --data-dir $(DATA)
+	$(BIN)/python benchmarks/posterior.py
 	$(BIN)/python benchmarks/extensions.py
 
 reproduce: .venv/installed

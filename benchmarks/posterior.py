@@ -1,4 +1,4 @@
-"""How far the posterior can be trusted: calibration, mixing, and Dahl's estimate at scale."""
+"""How far the posterior can be trusted: calibration, and Dahl's estimate at scale."""
 
 import resource
 import time
@@ -7,7 +7,6 @@ import warnings
 import numpy as np
 from cases import markdown, parser, simulation, true_means
 from scipy.optimize import linear_sum_assignment
-from segment_tables import CLASSLESS
 
 from hfdp import HFDP
 from hfdp.exceptions import HFDPWarning
@@ -52,20 +51,6 @@ def calibration(n_tables):
     print(markdown(["synthetic rows from", "right at 0.75 to 0.85", "centres covered"], rows))
 
 
-def mixing(folder):
-    rows = []
-    for name in ("credit", "marketing", "insurance", "attrition", "telco"):
-        X, groups = CLASSLESS[name](folder)
-        chosen = np.random.default_rng(0).choice(len(X), 1000, replace=False)
-        began = time.perf_counter()
-        model = HFDP(random_state=0).fit(X.iloc[chosen], sensitive_features=groups.iloc[chosen])
-        seconds, found = time.perf_counter() - began, model.summary().diagnostics
-        r_hat, ess = max(filter(None, found.r_hat.values())), min(filter(None, found.ess.values()))
-        warns = "no" if found.converged else "yes"
-        rows.append([name, model.n_clusters_, f"{r_hat:.2f}", warns, f"{ess / seconds:.0f}"])
-    print(markdown(["table", "K", "worst R-hat", "warns", "worst ESS/s"], rows))
-
-
 def dahl():
     X, groups, _ = simulation("A.1", 0, rows=50_000)
     began = time.perf_counter()
@@ -80,5 +65,4 @@ if __name__ == "__main__":
     args = options.parse_args()
     warnings.simplefilter("ignore", HFDPWarning)
     calibration(args.tables)
-    mixing(args.data_dir)
     dahl()

@@ -87,14 +87,19 @@ def recovery(fit, table, seed):
     return adjusted_rand_score(truth, labels), len(set(labels))
 
 
+def shuffled(table, seed):
+    """At most 4,000 of a table's features and groups, in random order."""
+    X, groups = table
+    rows = np.random.default_rng(seed).permutation(len(X))[:MOST_ROWS]
+    return X.iloc[rows], groups.iloc[rows]
+
+
 def agreement(fit, table, seed):
     """How alike two halves' models place all the rows, and the first half's K.
 
     For hfdp also its natural K, and the share of the rows in either half's smallest segment.
     """
-    X, groups = table
-    rows = np.random.default_rng(seed).permutation(len(X))[:MOST_ROWS]
-    X, groups = X.iloc[rows], groups.iloc[rows]
+    X, groups = shuffled(table, seed)
     halves = slice(len(X) // 2), slice(len(X) // 2, None)
     first, second = (fit(X.iloc[half], groups.iloc[half], seed) for half in halves)
     sizes = [np.unique(own.labels, return_counts=True)[1] for own in (first, second)]

@@ -194,6 +194,8 @@ def test_a_folder_of_parquet_on_a_local_cluster():
     assert labels.customer_id.tolist() == ordered.customer_id.tolist()
     assert is_fair(counts(labels.cluster, labels.sex))
     assert labels.cluster.nunique() == 3
+    assert 0.85 < labels.stability.mean() < 1
+    assert json.loads(Path("o/summary.json").read_text())["stability"]["grade"] == "natural"
 
 
 def test_without_dask_the_error_says_how_to_get_it(monkeypatch):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from hfdp import load, stability
 from hfdp._messages import Message
 from hfdp.cli import app
 from hfdp.cli.terms import in_flags
@@ -47,7 +48,7 @@ def results(tmp_path):
 def test_the_main_job(tmp_path):
     shown = fit(tmp_path).stdout
     labels, summary = results(tmp_path)
-    assert list(labels) == [*TABLE, "cluster", "probability"]
+    assert list(labels) == [*TABLE, "cluster", "probability", "stability", "moved_by_bound"]
     assert (labels[list(TABLE)] == TABLE).all(axis=None)
     assert is_fair(counts(labels.cluster, labels.sex))
     assert (summary["n_rows"], summary["n_clusters"]) == (600, 3)
@@ -58,6 +59,36 @@ def test_the_main_job(tmp_path):
     for figure in (len(first), f"{(first.sex == 'male').mean():.1%}", "--min-parity 0.95"):
         assert str(figure) in shown
     assert f"{first.income.astype(int).mean():,.0f}" in shown
+
+
+def test_the_segments_are_graded_as_the_library_grades_them(tmp_path):
+    shown = " ".join(fit(tmp_path).stdout.split())
+    labels, summary = results(tmp_path)
+    verdict = summary["stability"]["verdict"]
+    assert verdict.startswith("The segmentation is natural")
+    assert verdict in shown
+    assert verdict in (tmp_path / "out" / "report.html").read_text()
+    assert (labels.moved_by_bound == "True").sum() == summary["n_moved_by_bound"]
+    model, rows = load(tmp_path / "out" / "model.hfdp"), pd.read_csv(EXAMPLE)
+    X = rows[model.feature_names_in_]
+    found = stability(model, X, sensitive_features=rows.sex, random_state=0)
+    np.testing.assert_allclose(summary["stability"]["clusters"], found.clusters, atol=0.02)
+    assert abs(labels.stability.astype(float) - found.rows).mean() < 0.02
+
+
+def test_stability_can_be_skipped(tmp_path):
+    shown = fit(tmp_path, None, "--no-stability", "--estimate", "map").stdout
+    labels, summary = results(tmp_path)
+    assert list(labels) == [*TABLE, "cluster", "probability"]
+    assert summary["stability"] is None
+    assert "--no-stability" in summary["command"]
+    assert "The segmentation is" not in shown
+
+
+def test_k_means_accepts_flags_at_their_former_defaults(tmp_path):
+    flags = "--method kmeans --chains 4 --warmup 500 --draws 1000 --estimate map --covariance full"
+    assert fit(tmp_path, None, *flags.split()).exit_code == 0
+    assert results(tmp_path)[1]["stability"]["grade"] in ("reproducible", "constructed")
 
 
 def test_standard_input_and_crossed_groups(tmp_path):
@@ -80,6 +111,8 @@ def test_a_table_without_clusters_is_cut_and_that_is_said(tmp_path):
     assert summary["nature"] in shown
     assert summary["nature"] in (tmp_path / "out" / "report.html").read_text()
     assert "Share of draws" not in shown
+    assert "The segmentation is constructed" in shown
+    assert summary["warnings"] == []
 
 
 def test_a_tiny_group_forces_one_cluster_and_the_command_succeeds(tmp_path):
@@ -123,9 +156,12 @@ def test_one_cluster_points_to_the_flag(tmp_path, flags):
 
 def test_the_users_values_are_kept_and_stay_text(tmp_path):
     notes = ["=1+1", "@x", "-2+3", "-1,5", "+4", "é", 'a "b"\nc', "NA"] * 75
-    fit(tmp_path, TABLE.assign(Cluster="mine", **{"=note": notes}))
-    labels, _ = results(tmp_path)
-    assert list(labels)[-4:] == ["Cluster", "'=note", "hfdp_cluster", "probability"]
+    fit(tmp_path, TABLE.assign(Cluster="mine", stability="mine", **{"=note": notes}))
+    labels, summary = results(tmp_path)
+    ours = ["hfdp_cluster", "probability", "hfdp_stability", "moved_by_bound"]
+    assert list(labels)[-7:] == ["Cluster", "stability", "'=note", *ours]
+    assert summary["added_columns"] == ours[:2]
+    assert list(summary["column_names"].values()) == ours
     assert labels["'=note"][:8].tolist() == ["'=1+1", "'@x", "'-2+3", *notes[3:8]]
 
 

@@ -83,6 +83,11 @@ def test_a_file_of_every_version_still_predicts_the_same(name, version):
     assert len(model.summary().clusters)
 
 
+def with_keys_of(old, new):
+    """A dictionary without the keys that later releases added, at any depth."""
+    return {key: with_keys_of(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_of_every_version_opens_whole(tmp_path, version):
     """The figures beside it are what the release that wrote it gave. Version 2's has cuts."""
@@ -93,8 +98,7 @@ def test_a_file_of_every_version_opens_whole(tmp_path, version):
         assert model.warnings_ == expected["warnings"]
         assert model.labels_.tolist() == expected["labels"]
         assert model.posterior_.labels[-1, -1].tolist() == expected["last_draw"]
-        found = model.summary().to_dict()
-        assert {key: found[key] for key in expected["summary"]} == expected["summary"]
+        assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]
         new = model.predict_proba(rows, sensitive_features=expected["groups"])
         np.testing.assert_allclose(new, expected["probabilities"], rtol=1e-9)
 

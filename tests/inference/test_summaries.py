@@ -4,10 +4,11 @@ import pytest
 from hfdp import HFDP
 from hfdp._progress import Progress
 from hfdp.exceptions import MixingWarning
+from hfdp.inference.matching import vote
 from hfdp.inference.mcmc.alignment import align
 from hfdp.inference.mcmc.chain import Chain
 from hfdp.inference.mcmc.diagnostics import diagnose
-from hfdp.inference.mcmc.draws import Draws
+from hfdp.inference.mcmc.draws import Draws, Plan
 from hfdp.inference.mcmc.estimates import dahl_index
 from hfdp.inference.mcmc.moves.state import MOVES
 from hfdp.inference.mcmc.sampling import run_chains
@@ -49,7 +50,7 @@ def test_label_switching_is_undone():
     tables = (labels[..., None] == np.arange(3)).sum(axis=2)[:, :, None]
     centres = np.array([[[1, 9, 0], [9, 0, 1], [9, 1, 0], [1, 9, 4]]], dtype=float)[..., None]
     aligned = align(Draws(labels, tables, centres, np.zeros((1, 4)), None), labels[0, 0])
-    assert aligned.membership[:, 0].tolist() == [1, 1, 0.75, 0, 0]
+    assert vote(labels[0], aligned.matches, 2)[:, 0].tolist() == [1, 1, 0.75, 0, 0]
     assert aligned.tables[:, 0].tolist() == [[3, 2], [3, 2], [2, 3], [3, 2]]
     assert aligned.centres[:, :, 0].tolist() == [[1, 9], [1, 9], [1, 9], [2, 9]]
 
@@ -109,7 +110,8 @@ def test_chains_from_one_and_from_eight_clusters_agree_on_k():
 
 
 def judge(log_posterior, sizes):
-    return diagnose(log_posterior, sizes, np.ones((len(MOVES), 2), dtype=int), learned=True)
+    tally = np.ones((len(MOVES), 2), dtype=int)
+    return diagnose(log_posterior, sizes, tally, Plan(100, sizes.shape[1], 1), learned=True)
 
 
 def test_the_verdicts():

@@ -59,6 +59,11 @@ class NaturalRule:
     log_weights: Floats
     spacing: Spacing
 
+    def scores(self, model: Likelihood, segments: Floats) -> Floats:
+        """The scores (K, N) in `segments` of the rows of a `model` of the natural clusters."""
+        no_weights = np.zeros((len(self.log_weights), segments.shape[1]))
+        return self.segmenting(model).scores(segments, no_weights)
+
     def segmenting(self, model: Likelihood) -> SegmentLikelihood:
         """The rows of a `model` of the natural clusters, ready to be put in segments."""
         natural = model.scores(self.components, self.log_weights)

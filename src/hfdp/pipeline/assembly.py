@@ -58,9 +58,9 @@ def assemble(
             rows = RowResults(labelled.labels, _probabilities(predictor, labelled))
         else:
             uncertainty, rows = summarise(setup, labelled, clusters, sampled)
-            if problem.has_cuts:
+            if sampled.voters:
                 assert isinstance(labelled.rows, Dataset)
-                predictor = predictor.tempered_to(labelled.rows, rows.membership)
+                predictor = predictor.with_voters(sampled.voters, labelled.rows, labelled.labels)
     return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows)
 
 

@@ -18,6 +18,7 @@ from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty, outside_likeliest
 from hfdp.results.posterior import posterior_of
 from hfdp.results.result import RowResults
+from hfdp.results.voters import Voter
 
 _CENTRE_DRAWS = 600
 """Each labeling's centres are given their sampling error often enough to make about this many."""
@@ -35,7 +36,9 @@ class Sampled:
     labelings : array of shape (any, N), or None
         Fair labels by the draws' or the refits' rules. Without them, intervals are the draws' own.
     moments : array, or None
-        Those of the rows divided by their membership, for the rule that places new rows.
+        Those that the rule for new rows is made from, if they are not the labels' own.
+    voters : tuple of Voter
+        For a consensus of cuts, the refits' rules.
     consensus : bool
         Whether the labels were chosen by the membership.
     """
@@ -44,14 +47,17 @@ class Sampled:
     membership: Floats | None = None
     labelings: Ints | None = None
     moments: Floats | None = None
+    voters: tuple[Voter, ...] = ()
     consensus: bool = False
 
     def renumbered(self, former: Ints) -> Self:
         """The same once cluster k is the one that had the number `former[k]`."""
+        numbers = former.argsort()
         return replace(
             self,
+            voters=tuple(replace(own, partners=numbers[own.partners]) for own in self.voters),
             membership=None if self.membership is None else self.membership.take(former, axis=1),
-            labelings=None if self.labelings is None else former.argsort()[self.labelings],
+            labelings=None if self.labelings is None else numbers[self.labelings],
             moments=None if self.moments is None else self.moments.take(former, axis=1),
         )
 
@@ -109,14 +115,17 @@ class _Figures:
     def _by_rule(self) -> bool:
         return isinstance(self.setup.problem, SegmentProblem)
 
+    def _means(self, columns: Mask, labelings: Ints, matches: Ints) -> ClusterMeans:
+        starts, n_clusters = self.setup.problem.quota.starts, self.labelled.solution.n_clusters
+        return ClusterMeans.of(self.values[:, columns], starts, labelings, matches, n_clusters)
+
     def of_draws(self, labels: Ints, aligned: Aligned) -> ClusterDraws:
         """Of the posterior's own clusters, which overlap."""
         labelled = self.labelled
         centres = labelled.describer.restore(aligned.centres, aligned.tables, labelled.totals)
         # The model's own means do not serve where it sees a column on another scale, or has none.
         by_rows = self._numeric & (self.setup.preprocessor.recoded | self._by_rule)
-        means = ClusterMeans.of(self.values[:, by_rows], labels, aligned.matches, centres.shape[1])
-        centres[:, :, by_rows] = means.draw(self.rng)
+        centres[:, :, by_rows] = self._means(by_rows, labels, aligned.matches).draw(self.rng)
         centres[:, :, ~self._numeric] = np.nan
         return ClusterDraws(aligned.tables, centres)
 
@@ -128,7 +137,7 @@ class _Figures:
         n_clusters, describer, numeric = len(estimates), self.labelled.describer, self._numeric
         tables = np.array([self.setup.problem.quota.table(own, n_clusters) for own in labelings])
         unchanged = np.tile(np.arange(n_clusters), (len(labelings), 1))
-        means = ClusterMeans.of(self.values[:, numeric], labelings, unchanged, n_clusters)
+        means = self._means(numeric, labelings, unchanged)
         found = means.draw(self.rng, repeats=-(-_CENTRE_DRAWS // len(labelings)))
         centres = np.full((len(found), *estimates.shape), np.nan)
         # Running sums leave an error in the last digits, even where a cluster has only one value.

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hfdp._compile import kernel
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -22,24 +22,25 @@ class ClusterMeans:
     spans: Floats
 
     @classmethod
-    def of(cls, values: Floats, labelings: Ints, matches: Ints, n_clusters: int) -> Self:
-        """Of `values` (N, m), which may be missing, in the clusters `matches[t, labelings[t]]`."""
+    def of(
+        cls, values: Floats, starts: Ints, labelings: Ints, matches: Ints, n_clusters: int
+    ) -> Self:
+        """Of `values` (N, m), which may be missing, in the clusters `matches[t, labelings[t]]`.
+
+        The rows are sorted by stratum, and the strata begin at `starts`.
+        """
         known = ~np.isnan(values)
         lows, highs = column_ranges(values)
         spans = np.where(highs > lows, highs - lows, 1.0)
         places = np.where(known, (values - lows) / spans, 0.0)
-        terms = np.hstack([known, places, places**2])
-        labels = np.zeros(len(values), dtype=np.int64)
-        sums = np.zeros((n_clusters, terms.shape[1]))
-        sums[0], history = terms.sum(axis=0), []
-        for labeling, partners in zip(labelings, matches, strict=True):
-            if terms.size:
-                _move_terms(labeling, partners, labels, terms, sums)
-            history.append(sums.copy())
-        counts, totals, squares = np.split(np.array(history), 3, axis=2)
+        within = _less_stratum_means(places, known, starts)
+        terms = np.ascontiguousarray(np.hstack([known, places, places**2, within, within**2]))
+        counts, *sums = np.split(_sums(terms, labelings, matches, n_clusters), 5, axis=2)
         counts = np.where(counts > 0.5, counts, np.nan)
-        means = (totals / counts).clip(0, 1)
-        return cls(means, np.maximum(squares / counts - means**2, 0) / (counts + 1), lows, spans)
+        means, squares, offsets, squared_offsets = (own / counts for own in sums)
+        # The bound fixes each cluster's mix of groups, so their differences add no error.
+        spreads = np.minimum(squares - means**2, squared_offsets - offsets**2).clip(0)
+        return cls(means.clip(0, 1), spreads / (counts + 1), lows, spans)
 
     def draw(self, rng: np.random.Generator, repeats: int = 1) -> Floats:
         """Means (repeats · labeling, K, m) that another sample of each cluster might have had.
@@ -59,6 +60,24 @@ def column_ranges(values: Floats) -> tuple[Floats, Floats]:
     """The lowest and highest value of each column, or 0 for one that has none."""
     ends = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
     return np.nan_to_num(ends[0]), np.nan_to_num(ends[1])
+
+
+def _less_stratum_means(places: Floats, known: Mask, starts: Ints) -> Floats:
+    pairs = zip(np.split(places, starts[1:-1]), np.split(known, starts[1:-1]), strict=True)
+    means = [own.sum(axis=0) / np.maximum(seen.sum(axis=0), 1) for own, seen in pairs]
+    return (places - np.repeat(means, np.diff(starts), axis=0)) * known
+
+
+def _sums(terms: Floats, labelings: Ints, matches: Ints, n_clusters: int) -> Floats:
+    """Each cluster's sum of the rows' `terms` under each labeling."""
+    labels = np.zeros(len(terms), dtype=np.int64)
+    sums, history = np.zeros((n_clusters, terms.shape[1])), []
+    sums[0] = terms.sum(axis=0)
+    for labeling, partners in zip(labelings, matches, strict=True):
+        if terms.size:
+            _move_terms(labeling, partners, labels, terms, sums)
+        history.append(sums.copy())
+    return np.array(history)
 
 
 @kernel

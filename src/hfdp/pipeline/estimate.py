@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.special import log_softmax
 
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
 from hfdp.inference.consensus import Consensus, find_consensus
-from hfdp.inference.matching import match_all, vote
+from hfdp.inference.matching import match, overlap, vote
 from hfdp.inference.mcmc.chain import start_chain
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
@@ -20,9 +21,11 @@ from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.certainty import Sampled
 from hfdp.pipeline.mixture_refit import MixtureRefit
-from hfdp.pipeline.resampling import N_REFITS, assign_by_each, refit_resamples
+from hfdp.pipeline.resampling import N_REFITS, refit_resamples
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.results.predictor import Predictor, row_prices
+from hfdp.results.voters import Voter
 
 _MOST_VALUES_FOR_LONGEST_RUN = 250_000
 """On a table with more values than this, the chains do not make their last and longest round."""
@@ -59,17 +62,24 @@ class Sampling:
 
     def _of_segments(self, problem: SegmentProblem, best: Solution) -> tuple[Solution, Sampled]:
         """The chains take a fixed rule as given, so only refits can show how its borders vary."""
-        refits, count = self._refits(problem, best), best.n_clusters
-        wanted, membership = self.settings.estimate == "consensus", None
-        if problem.has_cuts and wanted:
-            best, membership = self._agreed(refits, best)
-        elif problem.has_cuts:
-            membership = vote(refits, match_all(refits, best.labels, count), count)
+        start, count, wanted = best, best.n_clusters, self.settings.estimate == "consensus"
+        voters, refits = self._refits(problem, start)
+        membership = None
+        if wanted and problem.has_cuts:
+            best, membership = self._agreed(refits, start)
         run = self._run([best] * self.settings.sampling.n_chains)
         if wanted and not problem.has_cuts:
-            best, membership = self._agreed(flatten(run.draws.labels), best)
-        refits = np.take_along_axis(match_all(refits, best.labels, count), refits, axis=1)
-        return best, Sampled(run, membership, refits, consensus=wanted)
+            best, membership = self._agreed(flatten(run.draws.labels), start)
+
+        matches = np.array([match(overlap(own, best.labels, count, count)) for own in refits])
+        if membership is None and problem.has_cuts:
+            membership = vote(refits, matches, count)
+        labelings = np.take_along_axis(matches, refits, axis=1)
+        sampled = Sampled(run, membership, labelings, start.moments, consensus=wanted)
+        if not (wanted and problem.has_cuts):
+            return best, sampled
+        matched = (replace(own, partners=row) for own, row in zip(voters, matches, strict=True))
+        return best, replace(sampled, voters=tuple(matched))
 
     def _agreed(self, labelings: Ints, start: Solution) -> tuple[Solution, Floats]:
         """The consensus with every segment of `start`, and its membership."""
@@ -82,11 +92,11 @@ class Sampling:
         leanings = log_softmax(scores, axis=0)
         return find_consensus(problem.quota, labelings, start.labels, leanings, fewest)
 
-    def _refits(self, problem: SegmentProblem, start: Solution) -> Ints:
-        """Fair labels (refit, N) from other samples, each with the same number of segments."""
+    def _refits(self, problem: SegmentProblem, start: Solution) -> tuple[list[Voter], Ints]:
+        """Other samples' rules, each with as many segments, and their fair labels (any, N)."""
         settings, prior, count = self.settings, problem.weight_prior, start.n_clusters
         if count == 1:
-            return start.labels[None]
+            return [], start.labels[None]
         refit = MixtureRefit(
             settings,
             self.preprocessor,
@@ -107,7 +117,9 @@ class Sampling:
             settings.n_jobs,
             self.progress,
         )
-        return np.array(assign_by_each(rules, self.data, settings.n_jobs))
+        parallel = Parallel(settings.n_jobs, prefer="threads")
+        placed = parallel(delayed(_place_fairly)(problem, rule) for rule in rules)
+        return [voter for voter, _ in placed], np.array([labels for _, labels in placed])
 
     def _run(self, starts: list[Solution]) -> Run:
         options = self.settings.sampling
@@ -133,3 +145,17 @@ class Sampling:
                 return dahl_estimate(problem, labels if suit.all() else labels[suit])
         solutions = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
         return best_of([own for own in solutions if own.n_clusters in allowed])
+
+
+def _place_fairly(problem: SegmentProblem, rule: Predictor) -> tuple[Voter, Ints]:
+    """A refit's rule with prices that are fair on the problem's rows, and its labels of them."""
+    assert rule.segments is not None
+    assert rule.spacing is not None
+    quota, partners = problem.quota, np.arange(rule.prices.shape[1])
+    voter = Voter(
+        rule.components, rule.log_weights, rule.spacing, rule.segments, rule.prices, partners
+    )
+    scores = voter.scores(problem.natural)
+    labels = quota.assign(scores)
+    prices = row_prices(quota, scores, labels, rule.prices[: len(quota.totals)])
+    return replace(voter, prices=prices), labels

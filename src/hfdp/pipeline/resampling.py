@@ -76,8 +76,3 @@ def refit_resamples(
         rules.append(rule)
         progress.advance()
     return rules
-
-
-def assign_by_each(rules: list[Predictor], data: Dataset, n_jobs: int | None) -> list[Ints]:
-    """The fair labels that each rule gives these rows."""
-    return list(Parallel(n_jobs, prefer="threads")(delayed(rule.assign)(data) for rule in rules))

@@ -13,7 +13,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.inference.matching import best_jaccards, match, overlap
 from hfdp.pipeline.kmeans_fit import refit_kmeans
 from hfdp.pipeline.mixture_refit import MixtureRefit
-from hfdp.pipeline.resampling import Refit, assign_by_each, refit_resamples, resample_size
+from hfdp.pipeline.resampling import Refit, refit_resamples, resample_size
 from hfdp.pipeline.settings import KMeansSettings, MixtureSettings
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
@@ -68,7 +68,8 @@ def measure_stability(
     if n_clusters > 1:
         rules = refit_resamples(rng, refit, data, labels, result.bound, count, n_jobs, progress)
     rows = data.sample_rows(rng, COMPARED_ROWS)
-    placed, reference = assign_by_each(rules, data.take(rows), n_jobs), labels[rows]
+    compared, reference = data.take(rows), labels[rows]
+    placed = Parallel(n_jobs, prefer="threads")(delayed(rule.assign)(compared) for rule in rules)
     overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
     refits = Refits(rules, list(map(match, overlaps)))
     jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]

@@ -23,7 +23,7 @@ def lift_bound(result: Result, data: Dataset, labels: Ints) -> Ints:
     """
     predictor, details = result.predictor, result.details
     if predictor.segments is not None:
-        return replace(predictor, prices=0 * predictor.prices).likeliest(data)
+        return predictor.without_prices().likeliest(data)
     order, sizes = data.sorted_by_stratum(), data.groups.sizes
     used, own = np.unique(labels[order], return_inverse=True)
     rows = replace(predictor.preprocessor.transform(data.take(order)), sizes=sizes[sizes > 0])

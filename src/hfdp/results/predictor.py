@@ -8,6 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from hfdp._types import Floats, Ints
 from hfdp.assignment.expected import make_quota
+from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.optimise.em import Solution
@@ -18,9 +19,9 @@ from hfdp.model.moments import ComponentPrior
 from hfdp.model.segment_rule import NaturalRule
 from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.results.voters import Voter, log_votes, paid
 
 _BATCH = 50_000
-_TEMPERED_ROWS = 3000
 
 
 def kmeans_temperature(squares: float, n_values: float) -> float:
@@ -31,6 +32,19 @@ def kmeans_temperature(squares: float, n_values: float) -> float:
     return float(max(squares / n_values, 1e-6))
 
 
+def row_prices(quota: Quota, scores: Floats | None, labels: Ints, guess: Floats) -> Floats:
+    """Prices at which rows that choose one by one have the table of these labels.
+
+    They have a last row for exempt rows. Without `scores`, the `guess` is taken as it is.
+    """
+    prices = guess
+    if quota.bound.lifted or len(quota.rule.scale) == 1:
+        prices = 0 * guess
+    elif scores is not None:
+        prices = quota.separating_prices(scores, labels, guess)
+    return prices if quota.bound.exempt else np.vstack([prices, 0 * prices[0]])
+
+
 @dataclass(frozen=True)
 class Predictor:
     """All that prediction needs.
@@ -38,7 +52,8 @@ class Predictor:
     `log_weights` has a row for each stratum. `prices` has one for each group and, like them if
     groups are certain, a last for exempt rows. Scores are divided by `temperature` before they
     become probabilities. If there are `segments` and a `spacing`, rows are placed in those, and the
-    components and weights are of the natural clusters; see `hfdp.model.segment_rule`.
+    components and weights are of the natural clusters; see `hfdp.model.segment_rule`. If there are
+    `voters` too, a row's scores are the logs of its votes.
     """
 
     preprocessor: Preprocessor
@@ -52,6 +67,7 @@ class Predictor:
     temperature: float = 1.0
     segments: Floats | None = None
     spacing: Spacing | None = None
+    voters: tuple[Voter, ...] = ()
 
     @classmethod
     def of(
@@ -61,13 +77,10 @@ class Predictor:
 
         A solution without labels, of a table in blocks, has its prices taken as they are.
         """
-        model, quota, prices = problem.likelihood, problem.quota, solution.prices
+        model, quota = problem.likelihood, problem.quota
         components, log_weights = problem.parameters(solution.moments)
-        if quota.bound.lifted or len(quota.rule.scale) == 1:
-            prices = 0 * prices
-        elif len(solution.labels):
-            scores = model.scores(components, log_weights)
-            prices = quota.separating_prices(scores, solution.labels, prices)
+        scores = model.scores(components, log_weights) if len(solution.labels) else None
+        prices = row_prices(quota, scores, solution.labels, solution.prices)
         exempt, segments, spacing = quota.bound.exempt, None, None
         if isinstance(problem, SegmentProblem):
             segments, spacing, model = components, problem.rule.spacing, problem.natural
@@ -82,21 +95,33 @@ class Predictor:
             model.tails,
             components,
             log_weights,
-            prices if exempt else np.vstack([prices, 0 * prices[0]]),
+            prices,
             quota.bound,
             seed,
             segments=segments,
             spacing=spacing,
         )
 
+    def with_voters(self, voters: tuple[Voter, ...], data: Dataset, labels: Ints) -> "Predictor":
+        """The rule that goes by these votes, at prices that give the rows their labels' table."""
+        voting, order = replace(self, voters=voters), data.sorted_by_stratum()
+        quota = make_quota(data.groups.take(order), self.bound)
+        scores, guess = voting._scores(data, order), quota.no_prices(self.prices.shape[1])
+        return replace(voting, prices=row_prices(quota, scores, labels[order], guess))
+
+    def without_prices(self) -> "Predictor":
+        voters = tuple(replace(own, prices=0 * own.prices) for own in self.voters)
+        return replace(self, prices=0 * self.prices, voters=voters)
+
     def _scores(self, data: Dataset, order: Ints) -> Floats:
         """Scores (K, N) without prices, of the rows in `order`, which sorts them by stratum."""
-        model = Likelihood.of(self.prior, self.preprocessor.transform(data.take(order)), self.tails)
+        data = data.take(order)
+        model = Likelihood.of(self.prior, self.preprocessor.transform(data), self.tails)
         if self.segments is None or self.spacing is None:
             return model.scores(self.components, self.log_weights)
-        no_weights = np.zeros((len(self.log_weights), self.segments.shape[1]))
         rule = NaturalRule(self.components, self.log_weights, self.spacing)
-        return rule.segmenting(model).scores(self.segments, no_weights)
+        scores = rule.scores(model, self.segments)
+        return log_votes(self.voters, model, data.groups, scores) if self.voters else scores
 
     def _row_scores(self, data: Dataset) -> Floats:
         order = data.sorted_by_stratum()
@@ -105,29 +130,14 @@ class Predictor:
         scores[order] = in_order
         return scores
 
-    def _priced_scores(self, data: Dataset) -> Floats:
-        shares = data.groups.shares
-        paid = self.prices[data.groups.codes] if shares is None else shares @ self.prices[:-1]
-        return self._row_scores(data) + paid
-
     def probabilities(self, data: Dataset, out: Floats | None = None) -> Floats:
         """Each row's probability of each cluster, at the prices that made the fit fair."""
         result = np.empty((len(data), self.prices.shape[1])) if out is None else out
         for first in range(0, len(data), _BATCH):
-            scores = self._priced_scores(data.take(slice(first, first + _BATCH)))
+            batch = data.take(slice(first, first + _BATCH))
+            scores = self._row_scores(batch) + paid(self.prices, batch.groups)
             result[first : first + _BATCH] = softmax(scores / self.temperature, axis=1)
         return result
-
-    def tempered_to(self, data: Dataset, membership: Floats) -> "Predictor":
-        """The same rule, at the temperature at which it comes nearest to these probabilities."""
-        rows = slice(0, None, 1 + len(data) // _TEMPERED_ROWS)
-        scores, wanted = self._priced_scores(data.take(rows)), membership[rows]
-
-        def misfit(log_temperature: float) -> float:
-            return float(((softmax(scores / np.exp(log_temperature), axis=1) - wanted) ** 2).sum())
-
-        best = min(np.linspace(-4, 3, 71), key=misfit)
-        return replace(self, temperature=float(np.exp(best)))
 
     def likeliest(self, data: Dataset) -> Ints:
         """Each row's most probable cluster."""

@@ -4,7 +4,7 @@ The records' names and field names are part of the format. To change one, raise 
 and convert older files as they are read, as `format_1` does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,7 @@ from hfdp.results.notes import SAVED_NOTES
 from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
+from hfdp.results.voters import Voter
 
 _RECORDS: dict[str, type] = {
     "amounts": Amounts,
@@ -67,6 +68,7 @@ _RECORDS: dict[str, type] = {
     "spacing": Spacing,
     "two_values": TwoValues,
     "uncertainty": Uncertainty,
+    "voter": Voter,
 }
 
 
@@ -103,9 +105,20 @@ def load_model(path: Path) -> SavedModel:
     with damage_reported(path):
         result = content["result"] if "result" in content else format_1.result_of(content)
         _check_shapes(result)
+        _check_voters(result)
         return SavedModel(
             content["estimator"], content["parameters"], content["feature_names"], result
         )
+
+
+def _check_voters(result: Result) -> None:
+    """Each must be a rule that could take the place of the result's own."""
+    for voter in result.predictor.voters:
+        parts = {name: own for name, own in vars(voter).items() if name != "partners"}
+        _check_shapes(replace(result, predictor=replace(result.predictor, **parts)))
+        partners = voter.partners
+        if partners.shape != (result.n_clusters,) or not set(partners) <= set(range(len(partners))):
+            raise ValueError("its votes are for segments that it lacks")
 
 
 def _check_shapes(result: Result) -> None:
@@ -150,7 +163,7 @@ def _expected_of_segments(predictor: Predictor, n_clusters: int) -> list[tuple[F
     if segments is None:
         return []
     d, n_natural = predictor.prior.gaussian.n_features, predictor.components.shape[1]
-    if spacing is None or set(parents_of(segments)) != set(range(n_natural)):
+    if spacing is None or not set(parents_of(segments)) <= set(range(n_natural)):
         raise ValueError("its segments do not fit its natural clusters")
     return [
         (segments, (1, n_clusters, distance_layout(predictor.prior).length + 1)),

@@ -129,6 +129,8 @@ def interval_ends(draws: Floats, level: float, *, few: bool) -> Floats:
 
     The usual quantiles of a `few` draws lie too far in. Weibull's hold a new one as often as said.
     """
+    if draws.size == 0:
+        return np.empty((2, *draws.shape[1:]))
     with warnings.catch_warnings():
         # A cluster that no draw has, and the centre of a category, are left without intervals.
         warnings.filterwarnings("ignore", "All-NaN slice")

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics import adjusted_rand_score
 
+from hfdp._compile import vector_kernel
 from hfdp._types import Floats, Ints
 
 USEFUL_SHARE = 0.25
@@ -23,6 +24,7 @@ _TOLERABLE, _CLEARLY_BETTER = 0.75, 0.15
 _QUICK_STARTS = 3
 _MORE_TO_TRY = 4
 _MOST_ITERATIONS = 60
+_HARDLY_ANY = 2e-4
 
 
 class Cutting(NamedTuple):
@@ -105,8 +107,8 @@ def reproducible_count(
 
 
 def _closeness(points: Floats, centres: Floats) -> Floats:
-    """Minus half the squared distances (..., N, K), but for a constant in each row."""
-    return points @ centres.swapaxes(-1, -2) - (centres**2).sum(axis=-1)[..., None, :] / 2
+    """Minus half the squared distances (N, K), but for a constant in each row."""
+    return points @ centres.T - (centres**2).sum(axis=1) / 2
 
 
 def _divide(rng: np.random.Generator, points: Floats, count: int, n_starts: int) -> _Pieces:
@@ -114,11 +116,12 @@ def _divide(rng: np.random.Generator, points: Floats, count: int, n_starts: int)
     if count == 1:
         return _judge(points, points.mean(axis=0)[None])
     seeds = rng.integers(2**31, size=n_starts)
-    starts = np.array([kmeans_plusplus(points, count, random_state=seed)[0] for seed in seeds])
-    slices = _slices(points, count)
-    found = [
-        _judge(points, own) for own in (*_lloyd(points, np.vstack([starts, [slices]])), slices)
-    ]
+    starts = [kmeans_plusplus(points, count, random_state=seed)[0] for seed in seeds]
+    slices, columns = _slices(points, count), np.ascontiguousarray(points.T)
+    starts.append(slices.copy())
+    for centres in starts:
+        _lloyd(columns, centres)
+    found = [_judge(points, own) for own in (*starts, slices)]
     return min(found, key=lambda own: (own.shortfall, round(own.squares, 6)))
 
 
@@ -133,17 +136,39 @@ def _slices(points: Floats, count: int) -> Floats:
     return middle + np.quantile(centred @ axis, (np.arange(count) + 0.5) / count)[:, None] * axis
 
 
-def _lloyd(points: Floats, centres: Floats) -> Floats:
-    """Run k-means from several sets of centres (starts, K, d) at once."""
-    segments, labels = np.arange(centres.shape[1])[:, None], None
+@vector_kernel
+def _lloyd(columns: Floats, centres: Floats) -> None:
+    """Run k-means on points (d, N) until hardly any moves. Updates the `centres` (K, d)."""
+    d, n_points = columns.shape
+    labels, nearest = np.full(n_points, -1), np.zeros(n_points, np.int64)
+    best, closeness = np.empty(n_points), np.empty(n_points)
     for _ in range(_MOST_ITERATIONS):
-        before, labels = labels, _closeness(points, centres).argmax(axis=2)
-        if before is not None and np.mean(before != labels) < 1e-3:
-            break
-        members = (labels[:, None] == segments) * 1.0
-        sizes = members.sum(axis=2, keepdims=True)
-        centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
-    return centres
+        for k in range(len(centres)):
+            for i in range(n_points):
+                closeness[i] = 0.0
+            for j in range(d):
+                middle = centres[k, j]
+                for i in range(n_points):
+                    closeness[i] += middle * (columns[j, i] - middle / 2)
+            for i in range(n_points):
+                nearer = k == 0 or closeness[i] > best[i]
+                best[i] = closeness[i] if nearer else best[i]
+                nearest[i] = k if nearer else nearest[i]
+        moved = 0
+        for i in range(n_points):
+            moved += labels[i] != nearest[i]
+            labels[i] = nearest[i]
+        if moved < _HARDLY_ANY * n_points:
+            return
+        for k in range(len(centres)):
+            size = 0
+            for i in range(n_points):
+                size += labels[i] == k
+            for j in range(d if size else 0):
+                total = 0.0
+                for i in range(n_points):
+                    total += columns[j, i] if labels[i] == k else 0.0
+                centres[k, j] = total / size
 
 
 def _judge(points: Floats, centres: Floats) -> _Pieces:
