@@ -92,6 +92,12 @@ def test_cuts_take_their_certainty_from_refits(cut):
     assert "other samples" in cut.summary().certainty
 
 
+def test_the_intervals_of_shares_keep_within_the_bound(cut):
+    """The groups are of one size, so at parity 0.95 each has from 19/39 to 20/39 of a segment."""
+    shares = cut.summary(0.99).clusters.query("quantity == 'share'")
+    np.testing.assert_allclose([shares.lower, shares.upper], [[19 / 39] * 6, [20 / 39] * 6])
+
+
 def test_threads_do_not_change_the_refits(cut):
     X, groups = crowd()
     again = HFDP(3, n_jobs=2, **QUICK).fit(X, sensitive_features=groups)

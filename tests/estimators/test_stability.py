@@ -127,8 +127,8 @@ def test_rows_in_another_order_or_without_labels_get_their_own_segments(tmp_path
 def test_a_model_of_the_first_format_can_be_measured():
     folder = Path(__file__).parent / "fixtures"
     model, rows = load(folder / "hfdp-1.hfdp"), pd.read_csv(folder / "rows.csv")
-    X, groups = rows[model.feature_names_in_], rows[list(model._result.schema.group_columns)]
-    found = stability(model, X, sensitive_features=groups, n_resamples=2, random_state=0)
+    beside = {"sensitive_features": rows["sex"], "covariates": rows[["tenure"]]}
+    found = stability(model, rows[model.feature_names_in_], **beside, n_resamples=2, random_state=0)
     assert found.clusters.shape == (model.n_clusters_,)
     assert not found.natural
 

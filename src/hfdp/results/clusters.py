@@ -33,10 +33,7 @@ class Clusters:
 
 @dataclass(frozen=True)
 class ClusterDraws:
-    """Tables (draw, strata, K) and centres (draw, K, d). An estimate is a single draw.
-
-    Of segments as labelled, there may be more draws of the centres than of the tables.
-    """
+    """Tables (draw, strata, K) and centres (draw, K, d). An estimate is a single draw."""
 
     tables: Counts
     centres: Floats
@@ -48,6 +45,23 @@ class ClusterDraws:
         totals = counted.sum(axis=2, keepdims=True)
         shares = counted / np.where(totals > 0, totals, np.nan)
         return counts.sum(axis=2).round(), shares, self.centres
+
+
+@dataclass(frozen=True)
+class LabelledFigures:
+    """How the figures of the segments as labelled vary with the rule that labels the rows.
+
+    `tables` (rule, strata, K) are each rule's own. The `resampled` tables and centres have their
+    sampling error too, and there are several for each rule.
+    """
+
+    tables: Counts
+    resampled: ClusterDraws
+
+    def quantities(self, schema: TableSchema) -> tuple[Floats, Floats, Floats]:
+        """As for `ClusterDraws`. A size is of these very rows, so it has no sampling error."""
+        _, shares, centres = self.resampled.quantities(schema)
+        return self.tables.sum(axis=1).round(), shares, centres
 
 
 @dataclass(frozen=True)
@@ -63,7 +77,7 @@ class Uncertainty:
     parity: Floats
     n_clusters: Ints
     diagnostics: Diagnostics
-    as_labelled: ClusterDraws | None = None
+    as_labelled: LabelledFigures | None = None
     n_moved: int | None = None
 
 

@@ -31,7 +31,7 @@ from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, TwoValues
 from hfdp.preprocessing.rounding_units import RoundingUnits
 from hfdp.results import format_1
-from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty
+from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
 from hfdp.results.notes import SAVED_NOTES
 from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
@@ -53,6 +53,7 @@ _RECORDS: dict[str, type] = {
     "intervals": Intervals,
     "kinds": Kinds,
     "kmeans_details": KMeansDetails,
+    "labelled_figures": LabelledFigures,
     "levels": Levels,
     "mixture_details": MixtureDetails,
     "posterior": Posterior,

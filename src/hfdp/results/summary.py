@@ -13,7 +13,7 @@ from hfdp._messages import Message
 from hfdp._types import Floats
 from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
-from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty
+from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
 from hfdp.results.formatting import floor_text, group_text, json_ready, number_text
 from hfdp.results.notes import MovedByBound
 
@@ -138,19 +138,13 @@ def interval_ends(draws: Floats, level: float, *, few: bool) -> Floats:
         return np.nanquantile(draws, probabilities, axis=0, method="weibull" if few else "linear")
 
 
-def _widened_by_half_a_row(ends: Floats, sizes: Floats) -> Floats:
-    """The bound holds shares so close that whole rows decide where their quantiles fall."""
-    margins = 0.5 / sizes * (ends[0] < ends[1])
-    return np.array([ends[0] - margins, ends[1] + margins]).clip(0, 1)
-
-
 def tabulate(
     schema: TableSchema, clusters: Clusters, uncertainty: Uncertainty | None, level: float
 ) -> pd.DataFrame:
     """The `clusters` table of a summary."""
     centred = [j for j, column in enumerate(schema.features) if column.kind != "nominal"]
 
-    def figures(own: ClusterDraws) -> list[Floats]:
+    def figures(own: ClusterDraws | LabelledFigures) -> list[Floats]:
         sizes, shares, centres = own.quantities(schema)
         return [sizes[:, :, None], shares, centres[:, :, centred]]
 
@@ -161,10 +155,7 @@ def tabulate(
     if uncertainty is not None:
         few = uncertainty.as_labelled is not None
         drawn = figures(uncertainty.as_labelled or uncertainty.draws)
-        sizes, shares, centres = (interval_ends(own, level, few=few) for own in drawn)
-        if few:
-            shares = _widened_by_half_a_row(shares, values[:, :1])
-        found = np.concatenate([sizes, shares, centres], axis=2)
+        found = np.concatenate([interval_ends(own, level, few=few) for own in drawn], axis=2)
         ends[:, :, : found.shape[2]] = found
     rows: list[tuple[str, Any]] = [("size", "rows")]
     rows += [("share", schema.group_names[a]) for a in schema.group_order]
