@@ -114,6 +114,17 @@ def test_the_seed_decides_and_the_threads_do_not():
     assert first.to_dict() == again.to_dict() != other.to_dict()
 
 
+def test_the_rows_of_the_fit_are_judged_by_their_own_labels():
+    """Of two identical rows that were parted, at most one can be where each refit puts both."""
+    X, groups = np.repeat([0.0, 10.0, 0.0, 10.0], [70, 30, 30, 70])[:, None], np.arange(200) // 100
+    model = FairKMeans(2, random_state=0).fit(X, sensitive_features=groups)
+    found = stability(model, X, sensitive_features=groups, random_state=0)
+    chances = pd.Series(found.rows).groupby([X[:, 0], groups, model.labels_])
+    assert (chances.nunique() == 1).all()
+    assert model.n_split_ties_ > 0
+    np.testing.assert_allclose(chances.mean().groupby(level=[0, 1]).sum().iloc[[0, 3]], 1)
+
+
 def test_rows_in_another_order_or_without_labels_get_their_own_segments(tmp_path):
     model = FairKMeans(3, random_state=0).fit(BLOBS, sensitive_features=GROUPS)
     model.save(tmp_path / "m")

@@ -37,8 +37,9 @@ def learned(X, groups, **arguments):
     return setup.problem, start, data.groups.codes
 
 
-def draws_of(problem, start, count):
+def draws_of(problem, start, count, effort=1):
     chain, draws = start_chain(np.random.default_rng(1), problem, start), []
+    chain.effort = effort
     for sweep in range(count + 100):
         chain.sweep(adapt=sweep < 100)
         draws.append(chain.labels.copy())
@@ -84,13 +85,14 @@ def enumerated(problem, groups, price):
     return describe(every, softmax(logs))
 
 
-@pytest.mark.parametrize("covariance_type", ["full", "diag"])
-def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type):
+@pytest.mark.parametrize(("covariance_type", "effort"), [("full", 1), ("diag", 8)])
+def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type, effort):
     X, groups = tiny_table((4, 4), seed=2)
     X += 2.5 * (np.arange(8) % 4 < 2)[:, None]
     table = pd.DataFrame(X, columns=["a", "b"]).assign(card=list("ynynynny"), shop=list("pqprpqrq"))
     problem, start, groups = learned(table, groups, max_clusters=3, covariance_type=covariance_type)
-    found, price = describe(draws_of(problem, start, 20_000)), problem.weight_prior.price
+    draws = draws_of(problem, start, 20_000 if effort == 1 else 8000, effort)
+    found, price = describe(draws), problem.weight_prior.price
     np.testing.assert_allclose(found, enumerated(problem, groups, price), atol=0.02)
     assert abs(found - enumerated(problem, groups, 0.0)).max() > 0.04, "the price should matter"
 

@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from urllib.parse import unquote
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from hfdp import HFDP, report
+from hfdp import HFDP, report, stability
 
 from reference import counts, short_chains, simulation
 
@@ -37,6 +38,16 @@ def model():
     return HFDP(min_parity=0.9, n_warmup=20, n_draws=50, random_state=0).fit(
         FRAME, sensitive_features=GROUPS
     )
+
+
+def test_the_report_grades_the_segments_if_it_is_given_their_stability(tmp_path, model):
+    found = stability(model, FRAME, sensitive_features=GROUPS, n_resamples=3, random_state=0)
+    report.write_report(model, tmp_path / "graded.html", stability=found)
+    report.write_report(model, tmp_path / "plain.html")
+    assert found.verdict in (tmp_path / "graded.html").read_text()
+    assert "were not graded" in (tmp_path / "plain.html").read_text()
+    with pytest.raises(ValueError, match="stability is of 1 clusters"):
+        report.write_report(model, tmp_path / "x.html", stability=replace(found, clusters=[1.0]))
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

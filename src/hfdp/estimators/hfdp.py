@@ -76,7 +76,7 @@ class HFDP(FairClusterer):
         The number of searches, and of chains.
     n_warmup, n_draws : int, optional
         Sweeps of each chain to discard, and to use. By default the adaptive model's chains run
-        until they agree, for 500 to 5,500 sweeps. If either is given, and in the plain model, the
+        until they agree, for 500 to 3,500 sweeps. If either is given, and in the plain model, the
         length is fixed, at 500 and 1,000 unless told.
     draw_memory : float, default=256
         Megabytes for the draws, which are thinned to fit.

@@ -9,6 +9,7 @@ from hfdp._messages import listing
 from hfdp._progress import show_progress
 from hfdp._types import Ints, Seed
 from hfdp._validation import check_count, make_generator
+from hfdp.assignment.reach import require_rows
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
 from hfdp.estimators.base import FairClusterer, read_rows, result_of
@@ -83,6 +84,7 @@ def stability(
     threads = check_jobs(getattr(model, "n_jobs", None) if n_jobs is None else n_jobs)
     data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
     result = result_of(model)
+    require_rows(len(data), result.n_clusters)
     _require_every_group(data)
     labels = _labels(result, data)
     with show_progress(getattr(model, "verbose", False)) as progress:

@@ -1,6 +1,6 @@
 """Describe clusters by sums over their rows, which may be added up over the blocks of a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -148,6 +148,7 @@ def describes(result: Result, data: Dataset, labels: Ints) -> bool:
         return False
     clusters, preprocessor = result.clusters, result.predictor.preprocessor
     describer = Describer.of(result.schema.features, preprocessor, data)
+    data = replace(data, groups=data.groups.without_empty_exempt())
     totals = describer.totals(data, labels, result.n_clusters)
     complete = (totals.known.sum(axis=0) == len(data)) & preprocessor.kinds.named("numeric")
     pairs = [

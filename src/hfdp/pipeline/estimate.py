@@ -112,6 +112,7 @@ class Sampling:
             refit,
             self.data,
             start.labels,
+            count,
             problem.quota.bound,
             N_REFITS,
             settings.n_jobs,

@@ -50,6 +50,7 @@ def refit_resamples(
     refit: Refit,
     data: Dataset,
     labels: Ints,
+    n_clusters: int,
     bound: Bound,
     count: int,
     n_jobs: int | None,
@@ -58,7 +59,7 @@ def refit_resamples(
     """The rules that `count` resamples of the labelled rows give. Groups keep their shares."""
     order = data.sorted_by_stratum()
     quota = make_quota(data.groups.take(order), bound)
-    n_rows = resample_size(data, int(labels.max()) + 1)
+    n_rows = resample_size(data, n_clusters)
     wanted = sample_sizes(quota.sizes, n_rows)
     firsts, ends = quota.starts[:-1].repeat(wanted), quota.starts[1:].repeat(wanted)
     # A weight above 1 lets the search divide rows, so a few rows of a group need not be enough.

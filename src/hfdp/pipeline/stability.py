@@ -66,7 +66,9 @@ def measure_stability(
     data = replace(data, groups=data.groups.without_empty_exempt())
     n_clusters, rules = result.n_clusters, []
     if n_clusters > 1:
-        rules = refit_resamples(rng, refit, data, labels, result.bound, count, n_jobs, progress)
+        rules = refit_resamples(
+            rng, refit, data, labels, n_clusters, result.bound, count, n_jobs, progress
+        )
     rows = data.sample_rows(rng, COMPARED_ROWS)
     compared, reference = data.take(rows), labels[rows]
     placed = Parallel(n_jobs, prefer="threads")(delayed(rule.assign)(compared) for rule in rules)

@@ -254,6 +254,7 @@ class Result:
             diagnostics=uncertainty.diagnostics,
             certainty=Message("{certainty}", certainty=self._certainty(uncertainty)),
             n_moved_by_bound=uncertainty.n_moved,
+            by_fixed_rule=self.parents is not None,
         )
 
     def _certainty(self, uncertainty: Uncertainty) -> Note:

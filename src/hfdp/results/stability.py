@@ -107,7 +107,7 @@ class Stability:
         if self.n_fewer < _OFTEN * self.n_resamples:
             return ""
         return Message(
-            " {n_fewer} of the refits chose fewer segments. To judge the borders alone, set "
+            " Of the refits, {n_fewer} chose fewer segments. To judge the borders alone, set "
             "{arg:n_clusters={count}}.",
             n_fewer=self.n_fewer,
             count=len(self.clusters),

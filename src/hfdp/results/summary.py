@@ -53,6 +53,8 @@ class Summary:
         Where the probabilities and intervals come from, if there are intervals.
     n_moved_by_bound : int or None
         For a consensus, how many rows the bound puts outside their likeliest cluster.
+    by_fixed_rule : bool
+        Whether the draws take the segments' rule, and so their number, as given.
     """
 
     clusters: pd.DataFrame
@@ -70,6 +72,7 @@ class Summary:
     nature: str | None = None
     certainty: str | None = None
     n_moved_by_bound: int | None = None
+    by_fixed_rule: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -81,7 +84,7 @@ class Summary:
             a dictionary for each row.
         """
         fields = asdict(self) | {"clusters": self.clusters.to_dict("records")}
-        del fields["bounds_divergence"]
+        del fields["bounds_divergence"], fields["by_fixed_rule"]
         return json_ready(fields)
 
     def __repr__(self) -> str:
@@ -114,9 +117,9 @@ class Summary:
             lines.append(str(MovedByBound(self.n_moved_by_bound)))
         if self.nature:
             lines.append(self.nature)
-        # The number of cuts is a choice, so its draws would only seem to confirm it.
+        # Where the number is a choice, its draws would only seem to confirm it.
         chosen = (self.n_natural_clusters or math.inf) < self.clusters["cluster"].nunique()
-        if self.n_clusters_probabilities and not chosen:
+        if self.n_clusters_probabilities and not (chosen or self.by_fixed_rule):
             parts = (
                 f"{k}: {p:.0%}" for k, p in self.n_clusters_probabilities.items() if p >= 0.005
             )

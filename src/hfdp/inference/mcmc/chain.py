@@ -40,7 +40,12 @@ def mean_centres(means: Floats, table: Counts) -> Floats:
 
 
 class Chain:
-    """The state is each row's slot, log t, the rows' latent parts and the chosen features."""
+    """The state is each row's slot, log t, the rows' latent parts and the chosen features.
+
+    `effort` multiplies the number of splits and merges that a sweep tries.
+    """
+
+    effort = 1
 
     def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
         self.rng, self.quota, self.weight_prior = rng, problem.quota, problem.weight_prior
@@ -68,7 +73,7 @@ class Chain:
         """Make every kind of move."""
         if self.chosen is not None:
             self.chosen = self.model.selector.redraw(self.rng, self.chosen, self.moments)
-        if count := int(self._attempts + self.rng.random()):
+        if count := int(self.effort * self._attempts + self.rng.random()):
             self.reshape(self._menu[(self.rng.random(count) * len(self._menu)).astype(np.int64)])
         self.update_concentration()
         self.move_rows(adapt=adapt)
@@ -143,12 +148,12 @@ class Chain:
             name: getattr(self, name) for name in ("labels", "log_t", "prices", "tally", "chosen")
         }
         own["values"] = self.model.values if self.model.has_latent else None
-        return deepcopy(own) | {"rng": self.rng.bit_generator.state}
+        return deepcopy(own) | {"rng": self.rng.bit_generator.state, "effort": self.effort}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
         self.labels, self.log_t, self.prices = state["labels"], state["log_t"], state["prices"]
-        self.tally, self.chosen = state["tally"], state["chosen"]
+        self.tally, self.chosen, self.effort = state["tally"], state["chosen"], state["effort"]
         if state["values"] is not None:
             self.model = replace(self.model, values=state["values"])
         self._count()

@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 
 from hfdp._progress import Progress
 from hfdp._types import Ints
+from hfdp.inference.mcmc.chain import Chain
 from hfdp.inference.mcmc.checkpoint import Checkpoint
 from hfdp.inference.mcmc.diagnostics import Diagnostics, diagnose
 from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
@@ -17,8 +18,11 @@ from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
 FIXED_WARMUP, FIXED_DRAWS = 500, 1000
 """The sweeps of a run of fixed length, where the user did not give them."""
 
-FIRST_WARMUP, FIRST_DRAWS, LONGER_DRAWS = 200, 300, (1000, 4000)
+FIRST_WARMUP, FIRST_DRAWS, LONGER_DRAWS = 200, 300, (1000, 2000)
 """The sweeps of a run that goes on until the chains agree."""
+
+_SETTLED, _MORE_EFFORT = 0.95, 8
+"""Unless this share of the draws has one K, later rounds have this `Chain.effort`."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,18 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
             run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
             if not rounds or run.diagnose(learned=True).converged:
                 return run
+            _press_on_count(running, draws)
             del run, draws
         done = n_warmup = plan.n_warmup + plan.n_draws
+
+
+def _press_on_count(chains: list[Sampler], draws: Draws) -> None:
+    """A K that is in doubt mixes slowest, so more splits and merges are worth their cost."""
+    n_clusters = np.count_nonzero(draws.sizes, axis=2).ravel()
+    if np.bincount(n_clusters).max() < _SETTLED * len(n_clusters):
+        for chain in chains:
+            if isinstance(chain, Chain):
+                chain.effort = _MORE_EFFORT
 
 
 def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:
