@@ -26,6 +26,7 @@ def one_story(name, X, groups, seed, **arguments):
     return [
         name,
         f"{model.n_clusters_} ({model.n_natural_clusters_})",
+        f"{(own == model.membership_.max(axis=1)).mean():.1%}",
         f"{model.moved_by_bound_.mean():.1%}",
         f"{(own < 0.1).mean():.1%}",
         f"{(model.predict(X, sensitive_features=groups) == labels).mean():.1%}",
@@ -45,8 +46,8 @@ def stories(options):
         jobs.append(delayed(one_story)(name, *shuffled(read(folder), seed), seed, min_clusters=2))
     bank = segment_tables.CLASSLESS["bank"](folder)
     jobs.append(delayed(one_story)("all of bank", *bank, seed, min_clusters=2))
-    header = ["table", "K (natural)", "moved by the bound", "under 0.1", "`predict` agrees"]
-    header += ["figures inside", "far outside", "worst R-hat", "sweeps"]
+    header = ["table", "K (natural)", "likeliest", "moved by the bound", "under 0.1"]
+    header += ["`predict` agrees", "figures inside", "far outside", "worst R-hat", "sweeps"]
     return markdown(header, Parallel(options.jobs)(jobs))
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from hfdp import _numerics, metrics, prior
 from hfdp.assignment import _rectangle, _transport
-from hfdp.estimators import hfdp, kmeans
+from hfdp.estimators import hfdp, kmeans, stability
 
 
 def run_python(code, cwd=None, **environment):
@@ -20,7 +20,9 @@ def run_python(code, cwd=None, **environment):
     return subprocess.check_output(command, text=True, cwd=cwd, env=environment).strip()
 
 
-@pytest.mark.parametrize("module", [metrics, prior, _transport, _rectangle, hfdp, kmeans])
+@pytest.mark.parametrize(
+    "module", [metrics, prior, _transport, _rectangle, hfdp, kmeans, stability]
+)
 def test_the_examples_in_docstrings(module):
     result = doctest.testmod(module)
     assert result.attempted

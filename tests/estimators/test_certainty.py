@@ -11,7 +11,7 @@ from hfdp.inference.mcmc.chain import Chain
 from hfdp.pipeline import settings
 from hfdp.pipeline.cluster_means import ClusterMeans
 
-from reference import counts, is_fair, public_file, short_chains, simulation
+from reference import counts, is_fair, may_warn, public_file, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -68,11 +68,39 @@ def test_rows_that_the_bound_moves_are_named(tmp_path):
     moved, likeliest = model.moved_by_bound_, model.membership_.argmax(axis=1)
     assert is_fair(counts(model.labels_, groups))
     assert not is_fair(counts(likeliest, groups))
-    assert (moved == (model.membership_[np.arange(600), model.labels_] < 0.5)).all()
+    assert moved[likeliest != model.labels_].all()
     assert model.summary().n_moved_by_bound == moved.sum() > 1
     assert f"To meet the bound, {moved.sum()} rows are outside their" in str(model.summary())
     model.save(tmp_path / "m", include_rows=True)
     assert (load(tmp_path / "m").moved_by_bound_ == moved).all()
+
+
+@pytest.mark.parametrize("lean", [0.5, 0.55, 0.7])
+def test_rows_that_every_draw_has_to_move_are_named_too(lean):
+    rng, truth = np.random.default_rng(0), np.arange(400) % 2
+    X = rng.normal(size=(400, 2)) + 10 * truth[:, None]
+    groups = np.arange(400) < 400 * np.where(truth, lean, 1 - lean)
+    model = HFDP(**QUICK).fit(X, sensitive_features=groups)
+    home = counts(truth, model.labels_).argmax(axis=1)[truth]
+    assert (model.moved_by_bound_ == (model.labels_ != home)).all()
+    assert model.moved_by_bound_.any() == (lean > 0.5)
+
+
+@may_warn("No sensitive_features")
+def test_without_groups_no_row_is_blamed_on_the_bound():
+    X = np.random.default_rng(0).normal(size=(90, 2)) + 8 * (np.arange(90) % 3)[:, None]
+    assert HFDP(12, **QUICK).fit(X).summary().n_moved_by_bound == 0
+
+
+def test_the_centre_of_a_cut_allows_for_censoring():
+    X, groups = crowd()
+    X = X[["age", "visits"]]
+    model = HFDP(3, censored={"age": (None, 0.5)}, **QUICK)
+    model.fit(X.assign(age=X.age.clip(upper=0.5)), sensitive_features=groups)
+    true = X.age.groupby(model.labels_).mean()
+    assert true.max() > 1
+    np.testing.assert_allclose(model.cluster_centers_[:, 0], true, atol=0.2)
+    assert inside(model).all()
 
 
 @pytest.fixture(scope="module")

@@ -114,6 +114,15 @@ def test_the_seed_decides_and_the_threads_do_not():
     assert first.to_dict() == again.to_dict() != other.to_dict()
 
 
+def test_the_order_of_the_rows_does_not_change_the_adaptive_models_grades():
+    rng = np.random.default_rng(0)
+    X, order = rng.normal(size=(300, 2)), rng.permutation(300)
+    first = measure(em(3), X, GROUPS, n_resamples=5)
+    shuffled = measure(em(3), X[order], GROUPS[order], n_resamples=5)
+    assert first.to_dict() == shuffled.to_dict()
+    assert (first.rows[order] == shuffled.rows).all()
+
+
 def test_the_rows_of_the_fit_are_judged_by_their_own_labels():
     """Of two identical rows that were parted, at most one can be where each refit puts both."""
     X, groups = np.repeat([0.0, 10.0, 0.0, 10.0], [70, 30, 30, 70])[:, None], np.arange(200) // 100

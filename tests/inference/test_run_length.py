@@ -79,7 +79,7 @@ def two_clusters():
 
 def matters(labels, centres):
     tables = (labels[..., None] == np.arange(3)).sum(axis=2)[:, :, None] * 1.0
-    draws = Draws(labels, tables, centres, np.zeros(labels.shape[:2]), None)
+    draws = Draws(labels, tables, centres, np.zeros(labels.shape[:2]), labels[:, :, :0])
     return changes_the_result(draws, align(draws, np.repeat([0, 1], 100)))
 
 

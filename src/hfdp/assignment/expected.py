@@ -115,6 +115,10 @@ class ExpectedQuota(Quota):
         labels = self.repair(priced, (priced + noise).argmax(axis=0))
         return self._dealt(len(scores)) if labels is None and must else labels
 
+    def use_room(self, scores: Floats, labels: Ints) -> Ints:
+        """`repair` moves no more rows than it must, so it leaves none."""
+        return labels
+
     def repair(self, scores: Floats, labels: Ints) -> Ints | None:
         """Move the rows that lose least until the bound holds and no cluster is empty, or fail."""
         n_clusters, rows = len(scores), np.arange(len(labels))

@@ -103,9 +103,11 @@ class Quota:
         table = self.whole_table(target, must=must)
         if table is None:
             return None
-        labels, _ = fill_table(scores, self.starts, table, prices)
-        # What room the table leaves goes to the rows that gain most.
-        best = scores.argmax(axis=0)
+        return self.use_room(scores, fill_table(scores, self.starts, table, prices)[0])
+
+    def use_room(self, scores: Floats, labels: Ints) -> Ints:
+        """Give what room fair labels leave under the bound to the rows that gain most, in place."""
+        table, best = self.table(labels, len(scores)), scores.argmax(axis=0)
         rows = np.flatnonzero(best != labels)
         rows = rows[
             np.argsort(scores[labels[rows], rows] - scores[best[rows], rows], kind="stable")

@@ -17,7 +17,7 @@ def in_own_order(schema: TableSchema, data: Dataset) -> tuple[TableSchema, Datas
 
     Row i of the result is the user's row `order[i]`.
     """
-    order = _order(schema, data)
+    order = own_order(schema, data)
     data = data.take(order)
     groups = data.groups
     if groups.uncertain:
@@ -30,7 +30,7 @@ def in_own_order(schema: TableSchema, data: Dataset) -> tuple[TableSchema, Datas
     return replace(schema, group_names=names), replace(data, groups=groups), order
 
 
-def _order(schema: TableSchema, data: Dataset) -> Ints:
+def own_order(schema: TableSchema, data: Dataset) -> Ints:
     """Sort by a key that units, names and the order of the columns do not change either.
 
     Rows that this key cannot tell apart are sorted by a second one, in which those do play a part.

@@ -227,9 +227,10 @@ def result_of(model: FairClusterer) -> Result:
     labels = getattr(model, "labels_", None)
     if not isinstance(labels, np.ndarray):
         return model._result
-    rows = RowResults(
-        labels, getattr(model, "membership_", None), getattr(model, "posterior_", None)
+    others = (
+        getattr(model, name, None) for name in ("membership_", "posterior_", "moved_by_bound_")
     )
+    rows = RowResults(labels, *others)
     return replace(model._result, rows=rows)
 
 

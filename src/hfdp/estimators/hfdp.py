@@ -118,7 +118,8 @@ class HFDP(FairClusterer):
         The share of draws in which each row is in each cluster, or for cuts the share of refits on
         resampled rows. With "em" it is `predict_proba`.
     moved_by_bound_ : array of shape (n_rows,) or None
-        For a consensus, whether the bound puts each row outside its likeliest cluster.
+        For a consensus, whether the bound puts each row outside its likeliest cluster. Every draw
+        is fair, so a row that they all have to move can still have a high membership.
     cluster_centers_ : array of shape (n_clusters_, n_features)
         The mean of each cluster's rows, without any wild values that were warned of; for a nominal
         column, its commonest level's position.
@@ -288,7 +289,7 @@ class HFDP(FairClusterer):
             self.feature_inclusion_ = result.feature_inclusion
         if result.rows is not None:
             self.membership_ = result.rows.membership
-            self.moved_by_bound_ = result.moved_by_bound
+            self.moved_by_bound_ = result.rows.moved_by_bound
             self.posterior_ = result.rows.posterior
 
     def predict_proba(

@@ -44,6 +44,7 @@ def find_consensus(
         found = fewest_errors(quota, chances[used])
         rows = np.arange(len(labels))
         if found is None or chances[used[found], rows].sum() < chances[labels, rows].sum():
+            labels = quota.use_room(chances, labels.copy())
             break
         labels = found
         if len(used) < len(nudges):

@@ -29,10 +29,11 @@ def assemble(
         raise RuntimeError(f"The result breaks {bound}. This is a bug in hfdp.")
     far_values = replace(setup.preprocessor.far_values, counts=totals.far)
     preprocessor = replace(setup.preprocessor, far_values=far_values)
-    # The moments of segments by a fixed rule are in the coordinates of its cuts.
-    by_rule = isinstance(problem, SegmentProblem)
-    means = None if by_rule else problem.likelihood.prior.row_means(solution.moments)
-    clusters = labelled.describer.describe(totals, means, labelled.n_split_ties)
+    means = problem.likelihood.prior.row_means(solution.moments)
+    if isinstance(problem, SegmentProblem):
+        means = means * problem.rule.spacing.spreads
+    modelled = labelled.describer.modelled(totals, by_rule=isinstance(problem, SegmentProblem))
+    clusters = labelled.describer.describe(totals, means, modelled, labelled.n_split_ties)
     sampled = sampled and sampled.renumbered(labelled.former)
     # Clusters that overlap have other means and spreads than the rows that are labelled with them.
     soft = solution.moments if sampled is None or sampled.moments is None else sampled.moments
@@ -57,10 +58,10 @@ def assemble(
         if sampled is None:
             rows = RowResults(labelled.labels, _probabilities(predictor, labelled))
         else:
-            uncertainty, rows = summarise(setup, labelled, clusters, sampled)
             if sampled.voters:
                 assert isinstance(labelled.rows, Dataset)
                 predictor = predictor.with_voters(sampled.voters, labelled.rows, labelled.labels)
+            uncertainty, rows = summarise(setup, labelled, clusters, predictor, sampled)
     return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows)
 
 

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats, Ints, Mask
+from hfdp.data.dataset import Dataset
 from hfdp.inference.matching import vote
 from hfdp.inference.mcmc.alignment import align
 from hfdp.inference.mcmc.consequences import changes_the_result
@@ -13,8 +14,9 @@ from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.sampling import Run
 from hfdp.pipeline.figures import Figures
 from hfdp.pipeline.labelled import LabelledRows, Setup
-from hfdp.results.clusters import Clusters, Uncertainty, outside_likeliest
+from hfdp.results.clusters import Clusters, Uncertainty
 from hfdp.results.posterior import posterior_of
+from hfdp.results.predictor import Predictor
 from hfdp.results.result import RowResults
 from hfdp.results.voters import Voter
 
@@ -58,7 +60,7 @@ class Sampled:
 
 
 def summarise(
-    setup: Setup, labelled: LabelledRows, clusters: Clusters, sampled: Sampled
+    setup: Setup, labelled: LabelledRows, clusters: Clusters, predictor: Predictor, sampled: Sampled
 ) -> tuple[Uncertainty, RowResults]:
     """The run's own labels are used up: they become the posterior's."""
     assert setup.order is not None
@@ -71,17 +73,38 @@ def summarise(
         # For cuts, no label or figure comes from the chains.
         matters=lambda: not problem.has_cuts and changes_the_result(run.draws, aligned),
     )
-    figures = Figures.of(setup, labelled)
+    figures = Figures.of(setup, labelled, clusters.centres)
     draws, as_labelled = figures.of_draws(flatten(run.draws.labels), aligned), None
     if sampled.labelings is not None:
-        as_labelled = figures.as_labelled(sampled.labelings, clusters.centres, draws.centres)
-    n_moved = None
+        as_labelled = figures.as_labelled(sampled.labelings, draws.centres)
+    membership, moved, n_moved = membership[np.argsort(setup.order)], None, None
     if sampled.consensus:
-        n_moved = int(outside_likeliest(solution.labels, membership).sum())
+        assert isinstance(labelled.rows, Dataset)
+        moved = _moved_by_bound(predictor, labelled.rows, labelled.labels, membership)
+        n_moved = int(moved.sum())
     posterior = posterior_of(run, setup.order, problem.quota.bound)
     return (
         Uncertainty(
             draws, posterior.parity, posterior.n_clusters, diagnostics, as_labelled, n_moved
         ),
-        RowResults(labelled.labels, membership[np.argsort(setup.order)], posterior),
+        RowResults(labelled.labels, membership, posterior, moved),
     )
+
+
+def _moved_by_bound(predictor: Predictor, data: Dataset, labels: Ints, membership: Floats) -> Mask:
+    """Which rows the bound puts outside their likeliest cluster.
+
+    The draws are fair, so some rows are moved in most of them, and only the prices show that.
+    Others are moved when one clustering is made of the memberships.
+    """
+    bound, n_clusters = predictor.bound, membership.shape[1]
+    if bound.lifted or len(data.groups.names) == 1:
+        return np.zeros(len(data), dtype=bool)
+    moved = membership[np.arange(len(data)), labels] < membership.max(axis=1)
+    # A cluster that no row prefers is filled because its number was asked for.
+    moved &= np.isin(labels, labels[~moved])
+    free = predictor.without_prices().likeliest(data)
+    table = data.groups.table(free, n_clusters)
+    if not bound.holds(table.compress(table.any(axis=0), axis=1)):
+        moved |= free != labels
+    return moved

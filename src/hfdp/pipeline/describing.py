@@ -109,32 +109,34 @@ class Describer:
             self.preprocessor.count_far(data.X),
         )
 
-    def modelled(self, totals: ClusterTotals) -> Mask:
-        """The columns whose means a mixture knows better than the recorded values do.
+    def modelled(self, totals: ClusterTotals, *, by_rule: bool) -> Mask:
+        """The numeric columns whose means the model knows better than the recorded values do.
 
-        They are numeric, and have gaps or are censored.
+        Those are censored or have gaps. Segments made `by_rule` know nothing of what is in a gap.
         """
         kinds = self.preprocessor.kinds
         has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum())
-        latent = (has_gaps | kinds.censored) & kinds.named("numeric", "censored")
-        return latent & ~self.preprocessor.recoded
+        latent = kinds.censored if by_rule else has_gaps | kinds.censored
+        return latent & kinds.named("numeric", "censored") & ~self.preprocessor.recoded
+
+    def recorded_means(self, totals: ClusterTotals) -> Floats:
+        """Each cluster's mean (K, d) of the values that it has, or else the table's."""
+        return np.where(totals.known, totals.sums / np.maximum(totals.known, 1), self.means)
 
     def restore(self, means: Floats, tables: Counts, totals: ClusterTotals) -> Floats:
         """The model's `means` (..., K, any) in the user's units, and within what is possible."""
         return self.preprocessor.restore(means, tables, totals.covariate_means).clip(*self.ranges)
 
     def describe(
-        self, totals: ClusterTotals, means: Floats | None, n_split_ties: int | None
+        self, totals: ClusterTotals, means: Floats, modelled: Mask, n_split_ties: int | None
     ) -> Clusters:
-        """From the sums of all rows, and any `means` that the model has of the clusters.
+        """From the sums of all rows, and the model's `means` for the columns that are `modelled`.
 
         A nominal column's centre is its commonest level.
         """
         kinds = self.preprocessor.kinds
-        centres = np.where(totals.known, totals.sums / np.maximum(totals.known, 1), self.means)
-        if means is not None:
-            modelled = self.restore(means, totals.table, totals)
-            centres = np.where(self.modelled(totals), modelled, centres)
+        restored = self.restore(means, totals.table, totals)
+        centres = np.where(modelled, restored, self.recorded_means(totals))
         level_counts = np.split(totals.levels, kinds.levels.cumsum()[:-1], axis=1)
         for j in np.flatnonzero(kinds.nominal):
             centres[:, j] = level_counts[j].argmax(axis=1)

@@ -20,18 +20,19 @@ _RESAMPLED = 600
 
 @dataclass(frozen=True)
 class Figures:
-    """Works out the clusters' tables and centres. `values` (N, d) are in the problem's order."""
+    """`values` (N, d) are in the problem's order. `estimates` (K, d) are the labels' centres."""
 
     setup: Setup
     labelled: LabelledRows
     values: Floats
+    estimates: Floats
     rng: np.random.Generator
 
     @classmethod
-    def of(cls, setup: Setup, labelled: LabelledRows) -> Self:
+    def of(cls, setup: Setup, labelled: LabelledRows, estimates: Floats) -> Self:
         assert isinstance(labelled.rows, Dataset)
         values = labelled.describer.ordinary_values(labelled.rows.X[setup.order])
-        return cls(setup, labelled, values, np.random.default_rng(labelled.seed))
+        return cls(setup, labelled, values, estimates, np.random.default_rng(labelled.seed))
 
     @property
     def _numeric(self) -> Mask:
@@ -41,9 +42,15 @@ class Figures:
     def _by_rule(self) -> bool:
         return isinstance(self.setup.problem, SegmentProblem)
 
-    def _means(self, columns: Mask, labelings: Ints, matches: Ints) -> ClusterMeans:
-        starts, n_clusters = self.setup.problem.quota.starts, self.labelled.solution.n_clusters
-        return ClusterMeans.of(self.values[:, columns], starts, labelings, matches, n_clusters)
+    def _row_means(self, columns: Mask, labelings: Ints, matches: Ints, repeats: int) -> Floats:
+        """Draws (repeats · labeling, K, columns) of the means of each cluster's rows."""
+        starts, estimates = self.setup.problem.quota.starts, self.estimates[:, columns]
+        means = ClusterMeans.of(self.values[:, columns], starts, labelings, matches, len(estimates))
+        # A censored column's estimate allows for the values that were cut off, and these must too.
+        recorded = self.labelled.describer.recorded_means(self.labelled.totals)[:, columns]
+        found = means.draw(self.rng, repeats) + (estimates - recorded)
+        # Running sums leave an error in the last digits, even where a cluster has only one value.
+        return np.where(abs(found - estimates) < 1e-11 * means.spans, estimates, found)
 
     def of_draws(self, labels: Ints, aligned: Aligned) -> ClusterDraws:
         """Of the posterior's own clusters, which overlap."""
@@ -51,37 +58,31 @@ class Figures:
         centres = labelled.describer.restore(aligned.centres, aligned.tables, labelled.totals)
         # The model's own means do not serve where it sees a column on another scale, or has none.
         by_rows = self._numeric & (self.setup.preprocessor.recoded | self._by_rule)
-        centres[:, :, by_rows] = self._means(by_rows, labels, aligned.matches).draw(self.rng)
+        centres[:, :, by_rows] = self._row_means(by_rows, labels, aligned.matches, repeats=1)
         centres[:, :, ~self._numeric] = np.nan
         return ClusterDraws(aligned.tables, centres)
 
-    def as_labelled(self, labelings: Ints, estimates: Floats, drawn: Floats) -> LabelledFigures:
+    def as_labelled(self, labelings: Ints, drawn: Floats) -> LabelledFigures:
         """Of the segments that these labelings make.
 
-        Where the centres' `estimates` (K, d) are the model's, they vary as the `drawn` ones do.
+        Where a mixture's estimates are its own, they vary as its `drawn` centres do.
         """
         quota, repeats = self.setup.problem.quota, -(-_RESAMPLED // len(labelings))
-        tables = [quota.table(own, len(estimates)) for own in labelings]
+        n_clusters, numeric = len(self.estimates), self._numeric
+        tables = [quota.table(own, n_clusters) for own in labelings]
         resampled = [_with_sampling_error(self.rng, quota.rule, own) for own in tables * repeats]
-        centres = self._labelled_centres(labelings, repeats, estimates, drawn)
+        centres = np.full((len(resampled), *self.estimates.shape), np.nan)
+        unchanged = np.tile(np.arange(n_clusters), (len(labelings), 1))
+        centres[:, :, numeric] = self._row_means(numeric, labelings, unchanged, repeats)
+        if not self._by_rule:
+            modelled = self.labelled.describer.modelled(self.labelled.totals, by_rule=False)
+            centres = np.where(modelled, self._around_estimates(drawn, len(centres)), centres)
         return LabelledFigures(np.array(tables), ClusterDraws(np.array(resampled), centres))
 
-    def _labelled_centres(
-        self, labelings: Ints, repeats: int, estimates: Floats, drawn: Floats
-    ) -> Floats:
-        describer, numeric = self.labelled.describer, self._numeric
-        unchanged = np.tile(np.arange(len(estimates)), (len(labelings), 1))
-        means = self._means(numeric, labelings, unchanged)
-        found = means.draw(self.rng, repeats)
-        centres = np.full((len(found), *estimates.shape), np.nan)
-        # Running sums leave an error in the last digits, even where a cluster has only one value.
-        same = abs(found - estimates[:, numeric]) < 1e-11 * means.spans
-        centres[:, :, numeric] = np.where(same, estimates[:, numeric], found)
-        modelled = describer.modelled(self.labelled.totals) & (not self._by_rule)
-        drawn = drawn[np.linspace(0, len(drawn) - 1, len(centres)).astype(int)]
+    def _around_estimates(self, drawn: Floats, count: int) -> Floats:
+        drawn = drawn[np.linspace(0, len(drawn) - 1, count).astype(int)]
         middles = np.nansum(drawn, axis=0) / np.maximum(np.isfinite(drawn).sum(axis=0), 1)
-        around = (estimates + drawn - middles).clip(*describer.ranges)
-        return np.where(modelled, around, centres)
+        return (self.estimates + drawn - middles).clip(*self.labelled.describer.ranges)
 
 
 def _with_sampling_error(rng: np.random.Generator, rule: Rule, table: Counts) -> Floats:

@@ -187,13 +187,17 @@ def _sampling_options(given: dict[str, Any], adaptive: bool, n_jobs: int | None)
     n_warmup, n_draws = given["n_warmup"], given["n_draws"]
     until_they_agree = adaptive and n_warmup is None and n_draws is None
     usual = (FIRST_WARMUP, FIRST_DRAWS) if until_they_agree else (FIXED_WARMUP, FIXED_DRAWS)
+    n_warmup = usual[0] if n_warmup is None else check_count("n_warmup", n_warmup, 0)
+    n_draws = usual[1] if n_draws is None else check_count("n_draws", n_draws, 1)
     return SamplingOptions(
         check_count("n_chains", given["n_chains"], 1),
-        usual[0] if n_warmup is None else check_count("n_warmup", n_warmup, 0),
-        usual[1] if n_draws is None else check_count("n_draws", n_draws, 1),
+        n_warmup,
+        n_draws,
         1e6 * check_number("draw_memory", given["draw_memory"], 0, above=True),
         n_jobs,
         longer=LONGER_DRAWS if until_they_agree else (),
+        # Whoever is told to raise n_draws must not get a weaker run by it.
+        tries_harder=adaptive and n_draws > LONGER_DRAWS[-1],
     )
 
 

@@ -10,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
+from hfdp.data.row_order import own_order
 from hfdp.inference.matching import best_jaccards, match, overlap
 from hfdp.pipeline.kmeans_fit import refit_kmeans
 from hfdp.pipeline.mixture_refit import MixtureRefit
@@ -64,13 +65,17 @@ def measure_stability(
 ) -> tuple[Stability, Refits]:
     """From `count` refits of these labelled rows, whose groups are numbered as the result's are."""
     data = replace(data, groups=data.groups.without_empty_exempt())
+    # The adaptive model does not depend on the order of the rows, so neither may its grades.
+    adaptive = result.predictor.preprocessor.recoding is not None
+    order = own_order(result.schema, data) if adaptive else slice(None)
+    ordered, ordered_labels = data.take(order), labels[order]
     n_clusters, rules = result.n_clusters, []
     if n_clusters > 1:
         rules = refit_resamples(
-            rng, refit, data, labels, n_clusters, result.bound, count, n_jobs, progress
+            rng, refit, ordered, ordered_labels, n_clusters, result.bound, count, n_jobs, progress
         )
-    rows = data.sample_rows(rng, COMPARED_ROWS)
-    compared, reference = data.take(rows), labels[rows]
+    rows = ordered.sample_rows(rng, COMPARED_ROWS)
+    compared, reference = ordered.take(rows), ordered_labels[rows]
     placed = Parallel(n_jobs, prefer="threads")(delayed(rule.assign)(compared) for rule in rules)
     overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
     refits = Refits(rules, list(map(match, overlaps)))

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.columns import Column, as_numbers
 from hfdp.data.dataset import Dataset
 from hfdp.fairness import measures
 from hfdp.pipeline.unbounded import lift_bound
-from hfdp.results.clusters import outside_likeliest
 from hfdp.results.formatting import number_text
 from hfdp.results.result import Result
 
@@ -28,6 +27,7 @@ class Evidence:
     data: Dataset
     labels: Ints
     membership: Floats
+    moved_by_bound: Mask | None
     where: Callable[[int], str]
 
 
@@ -86,13 +86,13 @@ def least_certain(result: Result, evidence: Evidence) -> LeastCertain:
     labels, membership = evidence.labels, evidence.membership
     columns = result.schema.features[:_MOST_COLUMNS]
     own = membership[np.arange(len(labels)), labels]
-    is_consensus = result.uncertainty is not None and result.uncertainty.n_moved is not None
-    moved, rows = outside_likeliest(labels, membership) & is_consensus, []
+    rows = []
     for row in np.argsort(own, kind="stable")[:_MOST_ROWS]:
         if own[row] < 0.995:
             others = np.where(np.arange(result.n_clusters) == labels[row], -1, membership[row])
             chances = [f"{k} ({membership[row, k]:.0%})" for k in (labels[row], others.argmax())]
-            chances[0] += ", moved" * bool(moved[row])
+            if evidence.moved_by_bound is not None and evidence.moved_by_bound[row]:
+                chances[0] += ", moved"
             cells = map(_value_text, columns, evidence.data.X[row])
             rows.append([evidence.where(row), *chances, *cells])
     return LeastCertain([column.name for column in columns], rows, float((own >= 0.9).mean()))

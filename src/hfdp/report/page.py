@@ -87,7 +87,8 @@ def write_report(
         if result.rows is None:
             raise ValueError("The model has no labels_ in memory to go with X. Leave X out.")
         check_length("X", len(data), len(result.rows.labels), "labels_")
-        evidence = Evidence(data, result.rows.labels, result.membership(data), "row {}".format)
+        labels, moved = result.rows.labels, result.rows.moved_by_bound
+        evidence = Evidence(data, labels, result.membership(data), moved, "row {}".format)
     page = render(result, evidence, stability, Provenance(title, repr(model)))
     Path(path).write_text(page, encoding="utf-8")
 

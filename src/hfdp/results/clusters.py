@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hfdp._types import Counts, Floats, Ints, Mask
+from hfdp._types import Counts, Floats, Ints
 from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 
@@ -70,7 +70,7 @@ class Uncertainty:
 
     `draws` are of the posterior's clusters, which overlap. `as_labelled` are of the segments that
     the draws' or the refits' rules make, and intervals are of those if there are any. A consensus
-    has `n_moved`: the rows that the bound puts outside their likeliest cluster.
+    has `n_moved`: how many rows the bound puts outside their likeliest cluster.
     """
 
     draws: ClusterDraws
@@ -79,8 +79,3 @@ class Uncertainty:
     diagnostics: Diagnostics
     as_labelled: LabelledFigures | None = None
     n_moved: int | None = None
-
-
-def outside_likeliest(labels: Ints, membership: Floats) -> Mask:
-    """Which rows are more likely to be in another cluster than in their own."""
-    return membership[np.arange(len(labels)), labels] < membership.max(axis=1)

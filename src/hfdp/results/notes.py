@@ -170,7 +170,7 @@ class CertaintyOfDraws(Note):
 class CertaintyOfRules(Note):
     template = (
         "They show how each figure varies with the borders that the posterior allows. A row's "
-        "probability is its chance of having come from its cluster."
+        "probability is the share of the posterior's fair clusterings that put it there."
     )
 
 
@@ -178,7 +178,7 @@ class CertaintyOfRules(Note):
 class CertaintyOfFixedRule(Note):
     template = (
         "They show how each figure varies with the borders that other samples give. A row's "
-        "probability is its chance of having come from its cluster, if the clusters are as found."
+        "probability is the share of fair clusterings that put it there, given these clusters."
     )
 
 

@@ -14,7 +14,7 @@ from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.model.segment_rule import parents_of
-from hfdp.results.clusters import Clusters, Uncertainty, outside_likeliest
+from hfdp.results.clusters import Clusters, Uncertainty
 from hfdp.results.nature import MoreThanFound, NaturalButUneven, describe_nature
 from hfdp.results.notes import (
     BOUND_LIMITS,
@@ -44,6 +44,7 @@ class RowResults:
     labels: Any
     membership: Any = None
     posterior: Posterior | None = None
+    moved_by_bound: Mask | None = None
 
     def take(self, rows: Ints) -> "RowResults":
         """The same with the rows in another order. What is large is moved in place."""
@@ -52,7 +53,8 @@ class RowResults:
                 draw[:] = draw[rows]
         for column in () if self.membership is None else self.membership.T:
             column[:] = column.copy()[rows]
-        return replace(self, labels=self.labels[rows])
+        moved = None if self.moved_by_bound is None else self.moved_by_bound[rows]
+        return replace(self, labels=self.labels[rows], moved_by_bound=moved)
 
 
 @dataclass(frozen=True)
@@ -188,13 +190,6 @@ class Result:
         if self.rows is not None and self.rows.membership is not None:
             return self.rows.membership
         return self.predictor.probabilities(training)
-
-    @property
-    def moved_by_bound(self) -> Mask | None:
-        """For a consensus, which rows the bound puts outside their likeliest cluster."""
-        if self.rows is None or self.uncertainty is None or self.uncertainty.n_moved is None:
-            return None
-        return outside_likeliest(self.rows.labels, self.rows.membership)
 
     def score_rows(self, data: Dataset, *, grouped: bool) -> Floats:
         """Each row's log density, or for k-means minus its squared distance from the best centre.

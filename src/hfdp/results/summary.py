@@ -94,9 +94,14 @@ class Summary:
             ends = f"lower and upper are the ends of {self.level:.0%} intervals. {self.certainty}"
             lines += ["", textwrap.fill(ends, 100)]
         lines += [textwrap.fill(line, 100) for line in (*self.changes, *self.findings())]
-        if self.diagnostics:
+        # No figure of cuts comes from the chains, so their agreement would only seem to vouch.
+        if self.diagnostics and not (self.by_fixed_rule and self._has_cuts):
             lines.append(textwrap.fill(self.diagnostics.verdict, 100))
         return "\n".join(lines)
+
+    @property
+    def _has_cuts(self) -> bool:
+        return (self.n_natural_clusters or math.inf) < self.clusters["cluster"].nunique()
 
     def findings(self) -> list[str]:
         """Say in words what was reached.
@@ -118,8 +123,7 @@ class Summary:
         if self.nature:
             lines.append(self.nature)
         # Where the number is a choice, its draws would only seem to confirm it.
-        chosen = (self.n_natural_clusters or math.inf) < self.clusters["cluster"].nunique()
-        if self.n_clusters_probabilities and not (chosen or self.by_fixed_rule):
+        if self.n_clusters_probabilities and not (self._has_cuts or self.by_fixed_rule):
             parts = (
                 f"{k}: {p:.0%}" for k, p in self.n_clusters_probabilities.items() if p >= 0.005
             )

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hfdp._progress import show_progress
+from hfdp._types import Mask
 from hfdp.cli import printing, table_input
 from hfdp.cli.fit import refitting
 from hfdp.cli.fit.arguments import settings_of
@@ -19,7 +20,6 @@ from hfdp.files.added_columns import AddedColumns
 from hfdp.files.parsing import CellParser
 from hfdp.pipeline.run import fit_table
 from hfdp.report.evidence import Evidence
-from hfdp.results.result import Result
 from hfdp.results.stability import Stability
 
 _WRITTEN = ["labels.csv", *RESULT_FILES]
@@ -58,22 +58,23 @@ def fit_file(request: FitRequest) -> None:
             printing.say("The work so far is kept. Repeat the command with --resume.", aside=True)
         raise
 
-    membership, more = result.membership(data), _more_columns(result, stability)
+    membership, moved = result.membership(data), result.rows.moved_by_bound
+    more = _more_columns(stability, moved)
     added = AddedColumns.beside(list(table.cells), *more)
     fit = FinishedFit(request, roles, settings, result, table.notes, added, stability)
     with writing.staged(request.out, _WRITTEN) as scratch:
         rows = added.add_to(table.cells, labels, membership, **more)
         writing.write_csv(scratch / "labels.csv", rows)
-        write_results(scratch, fit, Evidence(data, labels, membership, table.where))
+        write_results(scratch, fit, Evidence(data, labels, membership, moved, table.where))
     checkpoint.unlink(missing_ok=True)
     print_results(fit, _WRITTEN)
 
 
-def _more_columns(result: Result, stability: Stability | None) -> dict[str, Any]:
+def _more_columns(stability: Stability | None, moved: Mask | None) -> dict[str, Any]:
     """Those of `labels.csv` that not every fit has."""
     columns = {
         "stability": None if stability is None else stability.rows.round(4),
-        "moved_by_bound": result.moved_by_bound,
+        "moved_by_bound": moved,
     }
     return {name: values for name, values in columns.items() if values is not None}
 

@@ -5,6 +5,7 @@ import numpy as np
 from hfdp._types import Floats
 from hfdp.inference.matching import vote
 from hfdp.inference.mcmc.alignment import Aligned
+from hfdp.inference.mcmc.diagnostics import FEWEST_DRAWS
 from hfdp.inference.mcmc.draws import Draws, flatten
 
 _OTHER_PROBABILITY = 0.2
@@ -18,12 +19,12 @@ _NO_DISTANCE = 0.02
 
 
 def changes_the_result(draws: Draws, aligned: Aligned) -> bool:
-    """Whether any one chain would give other labels, figures or chances of K than all together.
+    """Whether any one chain would give other labels, figures or probabilities than all do.
 
     A single chain is taken in two halves.
     """
     n_chains, n_kept = draws.log_density.shape
-    if n_chains * n_kept < 2:
+    if n_kept < FEWEST_DRAWS:
         return True
     parts = np.array_split(np.arange(n_chains * n_kept), max(n_chains, 2))
     sizes = aligned.tables.sum(axis=1)
@@ -34,6 +35,7 @@ def changes_the_result(draws: Draws, aligned: Aligned) -> bool:
         or _strays(sizes, parts, np.maximum(sizes.std(axis=0), _FEW_ROWS * sizes.mean(axis=0)))
         or _changes_centres(aligned.centres, parts)
         or _strays(has_count, parts, _OTHER_PROBABILITY)
+        or _strays(1.0 * flatten(draws.chosen), parts, _OTHER_PROBABILITY)
     )
 
 

@@ -13,7 +13,7 @@ from hfdp.inference.mcmc.moves.state import MOVES
 
 MAX_R_HAT = 1.05
 MIN_EFFECTIVE_DRAWS = 100
-_FEWEST_DRAWS = 8
+FEWEST_DRAWS = 8
 _STUCK_R_HAT = 100.0
 
 
@@ -34,8 +34,8 @@ class Diagnostics:
     acceptance : dict
         The share of each kind of move that was accepted, or None if it was never tried.
     harmless : bool
-        Whether the chains fail that test, but in a way that changes no label or printed figure.
-        There is then no warning.
+        Whether the chains fail that test, but in a way that changes no label or printed figure by
+        more than its uncertainty. There is then no warning.
     n_warmup, n_draws : int or None
         The sweeps of each chain that were discarded, and used.
     """
@@ -80,7 +80,7 @@ def diagnose(
     }
     varying = {name: pair for name, pair in figures.items() if pair}
     converged, verdict = _judge(varying, n_clusters, plan, learned)
-    harmless = bool(varying) and not converged and not matters()
+    harmless = not converged and not matters()
     verdict = _footnote(varying) if harmless else verdict
     return Diagnostics(
         converged, verdict, r_hat, ess, acceptance, harmless, plan.n_warmup, plan.n_draws
@@ -88,17 +88,20 @@ def diagnose(
 
 
 def _footnote(figures: dict[str, tuple[float, float]]) -> str:
-    r_hats, sample_sizes = zip(*figures.values(), strict=True)
+    shortfall = "too few were kept"
+    if figures:
+        r_hats, sample_sizes = zip(*figures.values(), strict=True)
+        shortfall = f"R-hat up to {max(r_hats):.2f}; as few as {min(sample_sizes):.0f} effective"
     return (
-        f"The draws fall short of the usual test (R-hat up to {max(r_hats):.2f}, and as few as "
-        f"{min(sample_sizes):.0f} effective draws), but that changes no label or printed figure."
+        f"The draws fall short of the usual test ({shortfall}), but that changes no label or "
+        "printed figure by more than its uncertainty."
     )
 
 
 def _figures(trace: np.ndarray) -> tuple[float, float] | None:
     from arviz_stats.base import array_stats
 
-    if trace.shape[1] < _FEWEST_DRAWS or np.ptp(trace) <= 1e-12 * abs(trace).max():
+    if trace.shape[1] < FEWEST_DRAWS or np.ptp(trace) <= 1e-12 * abs(trace).max():
         return None
     trace = trace.astype(np.float64)
     if len(trace) == 1:
@@ -118,7 +121,7 @@ def _judge(
     figures: dict[str, tuple[float, float]], n_clusters: Ints, plan: Plan, learned: bool
 ) -> tuple[bool, str]:
     caveat = "The labels meet the bound, but treat probabilities and intervals as rough."
-    if n_clusters.shape[1] < _FEWEST_DRAWS:
+    if n_clusters.shape[1] < FEWEST_DRAWS:
         return False, Message(
             "Too few draws were kept to judge the chains. {caveat} Raise {arg:n_draws}.",
             caveat=caveat,

@@ -30,7 +30,8 @@ class SamplingOptions:
     """How many chains and sweeps to run, on how many threads. `draw_memory` is in bytes.
 
     While the diagnostics fail, the chains go on for each of the `longer` numbers of draws in turn,
-    and all that came before counts as warm-up.
+    and all that came before counts as warm-up. Those rounds try more splits and merges if K is in
+    doubt, and a run that `tries_harder` does so from the start.
     """
 
     n_chains: int
@@ -40,6 +41,7 @@ class SamplingOptions:
     n_jobs: int | None
     checkpoint: Checkpoint | None = None
     longer: tuple[int, ...] = ()
+    tries_harder: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Run:
 def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Progress) -> Run:
     """Run the chains until they agree, or to their end."""
     running, checkpoint = list(chains), options.checkpoint
+    if options.tries_harder:
+        _try_harder(running)
     saved_warmup = checkpoint.warmup() if checkpoint else 0
     done, n_warmup, rounds = 0, options.n_warmup, [options.n_draws, *options.longer]
     while True:
@@ -68,18 +72,22 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
             run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
             if not rounds or run.diagnose(learned=True).converged:
                 return run
-            _press_on_count(running, draws)
+            if _count_in_doubt(draws):
+                _try_harder(running)
             del run, draws
         done = n_warmup = plan.n_warmup + plan.n_draws
 
 
-def _press_on_count(chains: list[Sampler], draws: Draws) -> None:
-    """A K that is in doubt mixes slowest, so more splits and merges are worth their cost."""
+def _count_in_doubt(draws: Draws) -> bool:
     n_clusters = np.count_nonzero(draws.sizes, axis=2).ravel()
-    if np.bincount(n_clusters).max() < _SETTLED * len(n_clusters):
-        for chain in chains:
-            if isinstance(chain, Chain):
-                chain.effort = _MORE_EFFORT
+    return bool(np.bincount(n_clusters).max() < _SETTLED * len(n_clusters))
+
+
+def _try_harder(chains: list[Sampler]) -> None:
+    """A K that is in doubt mixes slowest, so more splits and merges are worth their cost."""
+    for chain in chains:
+        if isinstance(chain, Chain):
+            chain.effort = _MORE_EFFORT
 
 
 def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:
