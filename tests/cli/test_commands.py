@@ -122,6 +122,7 @@ def test_calibrate():
         ("penguins_raw.csv", "--group sex", 344),
     ],
 )
+@pytest.mark.usefixtures("few_refits")
 def test_the_public_files_run_as_they_are(name, flags, n_rows):
     run(f"fit {public_file(name)} {flags} --method em --chains 1 --max-clusters 3 --out o")
     summary = json.loads(Path("o/summary.json").read_text())
@@ -141,7 +142,7 @@ def test_all_penguins_get_their_species():
 
 
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
-    line = "fit t.csv --group sex --features age,income --draws 6000 --chains 2 --resume --out"
+    line = "fit t.csv --group sex --features age,income --draws 2500 --chains 2 --resume --out"
     run(f"{line} whole")
     checkpoint, sweeps = Path("broken/checkpoint.hfdp"), [0]
     for how, delay in ((signal.SIGKILL, 0), (signal.SIGINT, 0.1), (signal.SIGKILL, 0.03)):

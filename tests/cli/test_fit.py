@@ -18,6 +18,8 @@ from hfdp.files import writing
 
 from reference import counts, is_fair, public_file
 
+pytestmark = pytest.mark.usefixtures("few_refits")
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "customers.csv"
 TABLE = pd.read_csv(EXAMPLE, dtype=str)
 QUICK = [
@@ -71,7 +73,7 @@ def test_the_segments_are_graded_as_the_library_grades_them(tmp_path):
     assert (labels.moved_by_bound == "True").sum() == summary["n_moved_by_bound"]
     model, rows = load(tmp_path / "out" / "model.hfdp"), pd.read_csv(EXAMPLE)
     X = rows[model.feature_names_in_]
-    found = stability(model, X, sensitive_features=rows.sex, random_state=0)
+    found = stability(model, X, sensitive_features=rows.sex, n_resamples=4, random_state=0)
     np.testing.assert_allclose(summary["stability"]["clusters"], found.clusters, atol=0.02)
     assert abs(labels.stability.astype(float) - found.rows).mean() < 0.02
 

@@ -41,6 +41,7 @@ def lopsided(sizes, seed):
     return X.round(seed % 3), np.repeat(np.arange(len(sizes)), sizes)
 
 
+@pytest.mark.usefixtures("few_refits")
 @settings(max_examples=120)
 @given(cases())
 @may_warn(

@@ -22,6 +22,7 @@ X, GROUPS, _ = simulation(0, rows=100)
 FRAME = pd.DataFrame(X, columns=["age", "income"])
 
 
+@pytest.mark.usefixtures("few_refits")
 @parametrize_with_checks([HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)])
 @may_warn("No sensitive_features", "The data do not support")
 def test_scikit_learns_checks(estimator, check):

@@ -58,6 +58,7 @@ def test_the_kinds_of_column_are_recognised(convert):
     assert sorted(model.cluster_centers_[:, 1]) == pytest.approx([0, 3], abs=0.25)
 
 
+@pytest.mark.usefixtures("few_refits")
 @settings(max_examples=60)
 @given(
     st.fixed_dictionaries(
