@@ -18,6 +18,9 @@ from hfdp.fairness.strata import stratum_starts
 COOLING = (0.1, 0.02)
 """Temperatures, in nats, at which prices are brought from EM's to those of whole rows."""
 
+COOLING_FROM_SCRATCH = (3.0, 1.0, 0.3, *COOLING)
+"""The same for prices that start at zero."""
+
 
 @dataclass(frozen=True)
 class Quota:
@@ -126,7 +129,7 @@ class Quota:
         best, best_total = np.full(len(rows), whole.argmax()), whole.max()
         while len(used) > 1:
             own, prices = scores[used], self.no_prices(len(used))
-            target = self.cool(own, prices, (3.0, 1.0, 0.3, *COOLING))
+            target = self.cool(own, prices, COOLING_FROM_SCRATCH)
             labels = self.settle(own, prices, target, must=False)
             if labels is not None:
                 if (total := own[labels, rows].sum()) > best_total:

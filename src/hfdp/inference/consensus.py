@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hfdp._types import Floats, Ints
-from hfdp.assignment.quota import COOLING, Quota
+from hfdp.assignment.quota import COOLING_FROM_SCRATCH, Quota
 from hfdp.inference.matching import match_all, vote
 
 _SCORE_OF_CERTAINTY = 20.0
 """Probabilities are multiplied by this, so that the quota's last temperatures are cold to them."""
 
-_TEMPERATURES = (3.0, 1.0, 0.3, *COOLING)
 _MOST_ROUNDS = 5
 
 
@@ -69,4 +68,5 @@ def fewest_errors(quota: Quota, chances: Floats) -> Ints | None:
         return likeliest
     scores = np.ascontiguousarray(_SCORE_OF_CERTAINTY * chances)
     prices = quota.no_prices(len(scores))
-    return quota.settle(scores, prices, quota.cool(scores, prices, _TEMPERATURES), must=False)
+    target = quota.cool(scores, prices, COOLING_FROM_SCRATCH)
+    return quota.settle(scores, prices, target, must=False)

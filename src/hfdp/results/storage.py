@@ -106,10 +106,18 @@ def load_model(path: Path) -> SavedModel:
     with damage_reported(path):
         result = content["result"] if "result" in content else format_1.result_of(content)
         _check_shapes(result)
+        _check_parents(result)
         _check_voters(result)
         return SavedModel(
             content["estimator"], content["parameters"], content["feature_names"], result
         )
+
+
+def _check_parents(result: Result) -> None:
+    """Each natural cluster has a segment. A voter's need not, as a resample can miss a tiny one."""
+    parents = result.parents
+    if parents is not None and len(set(parents)) != result.predictor.components.shape[1]:
+        raise ValueError("its segments do not fit its natural clusters")
 
 
 def _check_voters(result: Result) -> None:
