@@ -16,7 +16,8 @@ from hfdp import _limits
 from hfdp._messages import Note, listing
 from hfdp.files import inferences
 from hfdp.files.delimited import Row, choose_delimiter, split_rows
-from hfdp.files.grid import lay_out, unique
+from hfdp.files.grid import lay_out
+from hfdp.files.parquet import read_parquet
 from hfdp.files.sources import decode, read_bytes
 from hfdp.files.table import ReadOptions, Table, squeeze, tidy
 
@@ -26,7 +27,7 @@ def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
     data = read_bytes(path)
     notes: list[Note] = []
     if data.startswith(b"PAR1"):
-        return _read_parquet(data)
+        return read_parquet(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         grid = _read_sheet(data, options.sheet, notes)
         return lay_out(grid, options.header_row, wanted, "row", notes)
@@ -37,43 +38,6 @@ def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
     table = lay_out(split_rows(text, delimiter), options.header_row, wanted, "line", notes)
     table.delimiter = delimiter
     return table
-
-
-def _read_parquet(data: bytes) -> Table:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        n_rows, n_columns = file.metadata.num_rows, file.metadata.num_columns
-        too_large = (
-            n_columns > _limits.MAX_COLUMNS or n_rows * n_columns > _limits.MAX_UNPACKED_BYTES / 4
-        )
-        if not too_large:
-            stored = file.read()
-            stored.validate(full=True)
-            columns = [_from_arrow(column) for column in stored.columns]
-            names = unique([tidy(name) for name in stored.column_names])
-    except (pa.ArrowException, OSError, ValueError) as error:
-        reason = " ".join(str(error).split())[:100]
-        raise ValueError(f"The Parquet file is damaged ({reason}). Get a new copy.") from None
-    if too_large:
-        raise ValueError(
-            f"{n_rows:,} rows of {n_columns:,} columns are past the limit for one file in memory. "
-            "Keep only the columns that you need."
-        )
-    cells = pd.DataFrame(dict(zip(names, columns, strict=True)))
-    if cells.empty:
-        raise ValueError("The Parquet file has no rows. Check the file.")
-    return Table(cells, np.arange(1, len(cells) + 1), "row")
-
-
-def _from_arrow(column: Any) -> pd.Series:
-    """Whole numbers stay whole and exact, even beside missing values."""
-    import pyarrow as pa
-
-    exact = pa.types.is_integer(column.type)
-    return pd.Series(column, dtype=pd.ArrowDtype(column.type)) if exact else column.to_pandas()
 
 
 def _read_sheet(data: bytes, sheet: str | None, notes: list[Note]) -> Iterator[Row]:

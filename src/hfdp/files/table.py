@@ -29,7 +29,8 @@ class Table:
     """`cells` holds the file's own text, or a Parquet file's own types, under unique names.
 
     `places` is each row's line or row number in the file, `aliases` are other names for columns,
-    and `notes` say what has been inferred so far.
+    and `notes` say what has been inferred so far. `row_names` are the columns that were saved as
+    the table's index.
     """
 
     cells: pd.DataFrame
@@ -38,6 +39,7 @@ class Table:
     delimiter: str | None = None
     aliases: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    row_names: list[str] = field(default_factory=list)
 
     def note(self, note: Note) -> None:
         """Add a note, unless it is there already."""
