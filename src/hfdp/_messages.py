@@ -29,6 +29,10 @@ class Terms:
         """The way to declare the order of a column's levels."""
         return f"ordinal={{{column!r}: {list(levels)}}}"
 
+    def missing_codes(self, codes: Sequence[float]) -> str:
+        """The way to say that these numbers are missing values."""
+        return "replace them with NaN"
+
     def row(self, position: int) -> str:
         return f"row {position} (counting from 0)"
 

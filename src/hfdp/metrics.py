@@ -2,7 +2,7 @@
 
 Labels and groups may be any values. Where `sensitive_features` has several columns, their
 combinations are the groups. n_ak is the number of rows of group a in cluster k, and N_a the size
-of the group.
+of the group. Rows are matched by position, with a warning if pandas indexes disagree.
 """
 
 import math
@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 
 from hfdp._types import Floats, Ints
 from hfdp._validation import check_choice, check_features, check_number
+from hfdp._warning import warn_of
+from hfdp.data.containers import in_memory, unpack
+from hfdp.data.matching import misaligned
 from hfdp.data.protected import encode_groups
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import make_bound
@@ -22,8 +25,11 @@ __all__ = ["balance", "divergence", "fair_score", "kl_projection", "mutual_infor
 
 
 def _table(labels: ArrayLike, sensitive_features: ArrayLike) -> Ints:
+    labels, sensitive_features = in_memory(labels, sensitive_features)
     clusters = encode_groups(labels, None, argument="labels").codes
-    return encode_groups(sensitive_features, len(clusters), beside="labels").table(clusters)
+    groups = encode_groups(sensitive_features, len(clusters), beside="labels")
+    warn_of(misaligned({"labels": labels, "sensitive_features": sensitive_features}))
+    return groups.table(clusters)
 
 
 def parity(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
@@ -151,9 +157,11 @@ def fair_score(
     Process", 2023, section 2.2.
     """
     check_choice("components", components, COMPONENTS)
-    values = check_features(X)
+    X, labels, sensitive_features = in_memory(X, labels, sensitive_features)
+    values = check_features(unpack(X, "X"))
     clusters = encode_groups(labels, len(values), argument="labels").codes
     groups = encode_groups(sensitive_features, len(values))
+    warn_of(misaligned({"X": X, "labels": labels, "sensitive_features": sensitive_features}))
     if epsilon is not None and not make_bound(epsilon=epsilon).holds(groups.table(clusters)):
         return -math.inf
     scorer = FairScorer.of(values)

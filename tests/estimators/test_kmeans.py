@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 
@@ -56,11 +57,47 @@ def test_standardising_makes_units_irrelevant():
     assert model.inertia_ == pytest.approx(inertia(X / X.std(axis=0), model.labels_))
 
 
-def test_what_k_means_cannot_take_is_named():
-    with pytest.raises(ValueError, match="'a' is nominal"):
-        FairKMeans(1).fit(pd.DataFrame({"a": list("xyz")}))
-    with pytest.raises(ValueError, match="missing value"):
-        FairKMeans(1).fit([[1], [np.nan]])
+def mixed_table(rows):
+    """A table with categories and gaps, its groups, and the points that the docs make of it."""
+    X, groups, truth = simulation(0, rows=rows)
+    rng = np.random.default_rng(1)
+    plan = np.array(list("abcd"))[truth + rng.integers(3, size=len(X))]
+    size = pd.Categorical.from_codes(rng.integers(3, size=len(X)), list("sml"), ordered=True)
+    table = pd.DataFrame({"plan": plan, "x": X[:, 0], "size": size, "owner": X[:, 1] > 6})
+    table.iloc[:, :3] = table.iloc[:, :3].mask(rng.random((len(X), 3)) < 0.1)
+    plans = pd.get_dummies(table["plan"], dtype=float).mask(table["plan"].isna())
+    sizes = table["size"].cat.codes.mask(table["size"].isna())
+    parts = [plans, table[["x"]], sizes.to_frame(), table[["owner"]] * 1.0]
+    return table, groups, parts
+
+
+@pytest.mark.parametrize("rows", [200, 9000])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_categories_and_gaps_count_as_documented(rows, standardize):
+    table, groups, parts = mixed_table(rows)
+    if standardize:
+        parts = [own / np.sqrt(own.var(ddof=0).sum()) for own in parts]
+    points = np.hstack([own.fillna(own.mean()) for own in parts])
+    model = FairKMeans(3, standardize=standardize, random_state=0)
+    distances = model.fit_transform(table, sensitive_features=groups)
+    centres = pd.DataFrame(points).groupby(model.labels_).mean()
+    # On a large table, the means that fill the gaps are a sample's.
+    tolerance = 1e-7 if rows == 200 else 0.05
+    np.testing.assert_allclose(distances, cdist(points, centres), atol=tolerance)
+    assert model.inertia_ == pytest.approx(inertia(points, model.labels_), rel=tolerance / 10)
+    assert model.score(table) == pytest.approx(-(distances.min(axis=1) ** 2).mean())
+    np.testing.assert_allclose(model.cluster_centers_[:, 1], table.x.groupby(model.labels_).mean())
+    assert is_fair(counts(model.labels_, groups))
+    said = " ".join(model.summary().changes)
+    assert "mean in 'plan', 'x', 'size'" in said
+    assert ("on a sample of 16,000 rows" in said) == (rows == 9000)
+
+
+def test_transform_names_its_columns():
+    table, groups, _ = mixed_table(50)
+    model = FairKMeans(2, random_state=0).set_output(transform="pandas")
+    found = model.fit_transform(table, sensitive_features=groups)
+    assert list(found) == ["fairkmeans0", "fairkmeans1"]
 
 
 def test_a_few_distinct_rows_give_about_the_same_cost_for_every_seed():

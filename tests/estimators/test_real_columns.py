@@ -138,6 +138,7 @@ def test_covariates_are_taken_out():
         model.predict(X, sensitive_features=groups)
 
 
+@may_warn("exempt lists 'other'")
 def test_new_rows_may_have_gaps_and_be_exempt_though_the_fit_had_none():
     X, groups, _ = simulation(0)
     for components in ("shifted", "separate"):

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 from hfdp import HFDP, FairKMeans, load
 from hfdp._archive import FORMAT_VERSION
@@ -81,6 +82,14 @@ def test_a_file_of_every_version_still_predicts_the_same(name, version):
     labels = model.predict(rows[model.feature_names_in_], sensitive_features=rows["sex"], **beside)
     assert (labels == rows[name]).all()
     assert len(model.summary().clusters)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_k_means_of_every_version_gives_distances(version):
+    model = load(FIXTURES / f"kmeans-{version}.hfdp")
+    rows = pd.read_csv(FIXTURES / "rows.csv")[model.feature_names_in_]
+    expected = cdist(rows / model.scale_, model.cluster_centers_ / model.scale_)
+    np.testing.assert_allclose(model.transform(rows), expected)
 
 
 def with_keys_of(old, new):

@@ -13,8 +13,8 @@ from hfdp._types import Floats, Ints, Seed
 from hfdp._validation import check_count, check_number, make_generator
 from hfdp.assignment.expected import ExpectedQuota, make_quota
 from hfdp.baselines import matching, relaxation
+from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
-from hfdp.data.raw import RawTable
 from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import TableOptions, read_training
@@ -25,7 +25,7 @@ from hfdp.fairness.groups import Groups
 from hfdp.fairness.rule import RATIO
 from hfdp.inference.optimise.em import evaluate
 from hfdp.pipeline.assembly import assemble
-from hfdp.pipeline.kmeans_fit import column_scales, set_up_kmeans
+from hfdp.pipeline.kmeans_fit import set_up_kmeans
 from hfdp.pipeline.labelled import label_rows
 from hfdp.pipeline.resampling import Refit, Resample
 from hfdp.pipeline.settings import check_clusters
@@ -59,7 +59,7 @@ class _Baseline(CentreClusterer):
         Parameters
         ----------
         X : array or data frame of shape (n_rows, n_features)
-            Numbers, none of them missing.
+            Categories and missing values count as they do in `FairKMeans`.
         y : None
             Ignored.
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
@@ -81,18 +81,18 @@ class _Baseline(CentreClusterer):
         n_clusters = check_clusters("n_clusters", self.n_clusters)
         check_count("n_init", self.n_init, 1)
         rng = make_generator(self.random_state)
-        side = SideInputs(sensitive_features, group_probabilities)
         # These methods need every row in memory, even of a Dask collection.
-        table = read_training(RawTable.of(X), side, TableOptions(numbers_only=True))
+        X, groups, chances = in_memory(X, sensitive_features, group_probabilities)
+        table = read_training(X, SideInputs(groups, chances), TableOptions())
         data = table.rows
         assert isinstance(data, Dataset)
         result = self._fit_rows(table.schema, n_clusters, rng, data)
-        return self._finish(X, replace(result, notes=(*result.notes, *side.misaligned_with(X))))
+        return self._finish(replace(result, notes=table.warnings + result.notes))
 
     def _fit_rows(
         self, schema: TableSchema, n_clusters: int, rng: np.random.Generator, data: Dataset
     ) -> Result:
-        bound, scales = self._bound(data.groups), column_scales(data.X, standardize=False)
+        bound, scales = self._bound(data.groups), np.ones(len(schema.features))
         setup = set_up_kmeans(rng, schema, data, scales, bound, n_clusters)
         assert setup.order is not None
         points, groups = setup.problem.likelihood.values.T, data.groups.take(setup.order)

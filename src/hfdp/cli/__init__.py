@@ -2,6 +2,8 @@
 
 import gc
 import inspect
+import io
+import sys
 from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated, Any
@@ -58,6 +60,8 @@ def main() -> None:
     """Run the command."""
     # Importing and compiling make millions of lasting objects, which the collector would rescan.
     gc.set_threshold(200_000, 50, 1000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = app(prog_name="hfdp", standalone_mode=False)
     except typer.Abort:

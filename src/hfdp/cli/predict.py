@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hfdp._messages import Message
+from hfdp._messages import Message, Note
 from hfdp._types import Ints
 from hfdp.assignment.reach import UnbalancedTableError
 from hfdp.cli import printing, remarks, table_input
@@ -19,6 +19,7 @@ from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
 from hfdp.files.parsing import CellParser, cell_text
 from hfdp.files.table import Table
+from hfdp.results import new_rows
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
 from hfdp.results.storage import load_model
@@ -28,13 +29,16 @@ def run(request: PredictRequest) -> None:
     out = request.out
     writing.check_destination(out.parent, [out.name], force=request.force)
     result = load_model(request.model).result
-    table, data = _read_rows(request, result.schema)
+    warnings: list[Note] = []
+    table, data = _read_rows(request, result.schema, warnings)
+    warnings += new_rows.about_units(result, data.X) + new_rows.about_values(result, data.X)
     membership = result.predictor.probabilities(data)
     labels = likeliest = membership.argmax(axis=1)
     if request.fair:
         labels = _assign(result, data)
         table.note(remarks.RowsMovedByBound(int((labels != likeliest).sum())))
-    printing.warn(result.drift(data))
+        warnings += new_rows.about_batch(result, data, labels)
+    printing.warn(warnings)
     added = AddedColumns.beside(list(table.cells))
     with writing.staged(out.parent, [out.name]) as scratch:
         writing.write_csv(scratch / out.name, added.add_to(table.cells, labels, membership))
@@ -43,7 +47,9 @@ def run(request: PredictRequest) -> None:
     _print_fairness(result, data, labels)
 
 
-def _read_rows(request: PredictRequest, schema: TableSchema) -> tuple[Table, Dataset]:
+def _read_rows(
+    request: PredictRequest, schema: TableSchema, unseen: list[Note]
+) -> tuple[Table, Dataset]:
     """The file, and the columns that the model was fitted on, read as the kinds they were then."""
     protected = request.group or (list(schema.group_columns) if schema.grouping else [])
     features = [column.name for column in schema.features]
@@ -62,7 +68,7 @@ def _read_rows(request: PredictRequest, schema: TableSchema) -> tuple[Table, Dat
         )
     if covariates:
         side["covariates"] = table_input.raw_table(parser, covariates, argument="covariates")
-    data = schema.read(table_input.raw_table(parser, features), SideInputs(**side))
+    data = schema.read(table_input.raw_table(parser, features), SideInputs(**side), unseen)
     table_input.note_gaps(parser.table, features, data.X)
     return parser.table, data
 

@@ -1,5 +1,6 @@
 """What the commands show in the terminal."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,8 +18,11 @@ from hfdp.results.summary import Summary
 
 
 def _visible(text: str) -> Text:
-    """Text that the terminal will show and not obey, whatever a file put in it."""
-    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in text))
+    """Text that the terminal can show and will not obey, whatever a file put in it."""
+    printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    # Escaped here and not on the way out, so that a table's columns stay in line.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return Text(printable.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def say(*lines: str | Note, aside: bool = False) -> None:
@@ -54,7 +58,7 @@ def show_frame(frame: pd.DataFrame) -> None:
 
 
 def _width(frame: pd.DataFrame, name: str) -> int:
-    return 2 + max(len(str(name)), *map(len, frame[name]))
+    return 2 + max(_visible(text).cell_len for text in (str(name), *frame[name]))
 
 
 def show_summary(summary: Summary, kinds: dict[Any, str], stability: Stability | None) -> None:

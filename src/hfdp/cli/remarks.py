@@ -7,6 +7,13 @@ from hfdp._messages import Note, listing
 
 
 @dataclass(frozen=True)
+class RowsRead(Note):
+    n_rows: int
+    n_columns: int
+    template = "Read {n_rows:,} rows of {n_columns:,} columns."
+
+
+@dataclass(frozen=True)
 class ColumnsLeftOut(Note):
     reason: str
     columns: tuple[str, ...]

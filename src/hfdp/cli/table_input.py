@@ -30,7 +30,9 @@ def read_options(flags: ReadingFlags) -> ReadOptions:
 def open_table(file: Path, wanted: list[str], flags: ReadingFlags) -> CellParser:
     """Read the file. `wanted` are names of columns that it should have."""
     options = read_options(flags)
-    return CellParser(read_table(file, options, wanted), options)
+    table = read_table(file, options, wanted)
+    table.note(remarks.RowsRead(*table.cells.shape))
+    return CellParser(table, options)
 
 
 def raw_table(

@@ -37,6 +37,9 @@ class CommandTerms(Terms):
         declaration = f"{column}={', '.join(map(str, levels))}"
         return f"--ordinal {declaration!r}"
 
+    def missing_codes(self, codes: Sequence[float]) -> str:
+        return "add " + " ".join(f"--missing {code:.10g}" for code in codes)
+
     def row(self, position: int) -> str:
         return f"data row {position + 1}"
 

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hfdp import _limits
 from hfdp._messages import ColumnOf, LevelOrder, Message
-from hfdp.data.brackets import place_of
+from hfdp._values import find_among, first_alike
+from hfdp.data.answer_scales import answer_order, is_no_answer
+from hfdp.data.brackets import bracket_order, is_plain_number, read_bracket
 from hfdp.data.columns import Column, level_key
 from hfdp.data.raw import Census, RawColumn, RawTable
 
@@ -46,6 +49,11 @@ def resolve_declarations(declared: Mapping[str, Any], names: list[Any]) -> dict[
 def _position(name: Any, names: list[Any], argument: str) -> int:
     if name in names:
         return names.index(name)
+    if (
+        not isinstance(name, int | np.integer)
+        and (found := find_among([name], names)[0]) is not None
+    ):
+        return found
     if isinstance(name, int | np.integer) and -len(names) <= name < len(names):
         return int(name) % len(names)
     raise ValueError(f"{argument} names {name!r}, which is not among the columns {names[:20]}.")
@@ -61,7 +69,7 @@ def type_columns(table: RawTable, declared: Mapping[str, Any]) -> tuple[Column, 
         else:
             own = declarations.get(j, Declaration())
             columns.append(_type_column(table.column(j), own, table.argument))
-    return tuple(columns)
+    return tuple(replace(column, named=table.named) for column in columns)
 
 
 def _type_column(raw: RawColumn, declared: Declaration, argument: str) -> Column:
@@ -83,9 +91,14 @@ def _type_column(raw: RawColumn, declared: Declaration, argument: str) -> Column
     levels = _levels_seen(raw, declared)
     if not levels:
         return Column(raw.name)
-    order = None if declared.kind == "nominal" else _order_of(levels, census, declared)
-    if order is not None:
+    if declared.kind == "nominal":
+        return Column(raw.name, "nominal", tuple(levels))
+    if (order := _order_of(levels, census, declared)) is not None:
         return _ordered_column(raw.name, order)
+    answers = [level for level in levels if not is_no_answer(level)]
+    if len(answers) > 2 and (order := _own_order(answers, declared)) is not None:
+        no_answers = tuple(level for level in levels if level not in answers)
+        return replace(_ordered_column(raw.name, order), no_answers=no_answers)
     if declared.kind == "ordinal":
         raise ValueError(
             Message(
@@ -110,6 +123,9 @@ def _levels_seen(raw: RawColumn, declared: Declaration) -> list[Any]:
 
 
 def _distinct_keys(values: Any) -> list[Any]:
+    values = list(values)
+    if len(values) <= 2 * _limits.MAX_LEVELS:
+        values = [values[at] for at in first_alike(values)]
     return list(dict.fromkeys(map(level_key, values)))
 
 
@@ -117,18 +133,25 @@ def _order_of(levels: list[Any], census: Census, declared: Declaration) -> list[
     """The levels in the order that was declared, or that they have of themselves, or None."""
     if declared.detail is not None:
         return _distinct_keys(declared.detail)
-    on_a_scale = None not in map(place_of, levels)
-    if census.categories is not None and (census.ordered or (declared.kind and not on_a_scale)):
+    own = _own_order(levels, declared)
+    if census.categories is not None and (census.ordered or (declared.kind and own is None)):
         return _distinct_keys(census.categories)
+    return sorted(levels, key=str) if own is None and len(levels) <= 2 else own
+
+
+def _own_order(levels: list[Any], declared: Declaration) -> list[Any] | None:
+    """The order of brackets, or of answers on a common scale."""
     # Categories that are plain numbers are codes, unless the user says that they are in order.
-    if on_a_scale and (declared.kind or any(isinstance(level, str) for level in levels)):
-        return sorted(levels, key=lambda level: place_of(level) or (0.0, 0))
-    return sorted(levels, key=str) if len(levels) <= 2 else None
+    if len(levels) > 2 and not declared.kind and all(map(is_plain_number, levels)):
+        return None
+    return bracket_order(levels) or (answer_order(levels) if len(levels) > 2 else None)
 
 
 def _ordered_column(name: Any, levels: list[Any]) -> Column:
-    places = [place[0] for place in map(place_of, levels) if place]
-    values = places if len(places) == len(levels) else map(float, range(len(levels)))
+    """A bracket stands for its middle, if that tells it from the next. Others are just counted."""
+    values = [bracket.middle for bracket in map(read_bracket, levels) if bracket]
+    if len(values) < len(levels) or any(one == other for one, other in pairwise(values)):
+        values = list(map(float, range(len(levels))))
     return Column(name, "binary" if len(levels) <= 2 else "ordinal", tuple(levels), tuple(values))
 
 

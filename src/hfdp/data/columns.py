@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 
 from hfdp._types import Floats, Ints, Mask
+from hfdp._values import as_text
 
 GAUSSIAN_KINDS = ("numeric", "censored", "ordinal", "binary")
 """The kinds that the Gaussian family models. Every other kind has a family of its own."""
@@ -18,6 +20,8 @@ class Column:
     """A "numeric", "censored", "binary", "ordinal" or "nominal" column.
 
     `levels` are floats or text. `values` say what number each ordered level stands for.
+    `no_answers` are values such as "Don't know", which count as missing on an ordered scale. A
+    column of an array is not `named`, and has its position for a name.
     """
 
     name: Any
@@ -25,6 +29,8 @@ class Column:
     levels: tuple[Any, ...] = ()
     values: tuple[float, ...] = ()
     censoring: tuple[float, float] = (-math.inf, math.inf)
+    no_answers: tuple[str, ...] = ()
+    named: bool = True
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,10 @@ class Kinds:
 
 def level_key(value: Any) -> float | str:
     """The form in which a level is kept and compared."""
-    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)
+    if not isinstance(value, Real | Decimal) or isinstance(value, bool):
+        return as_text(value)
+    # A long code would lose its last digits as a float.
+    return str(value) if isinstance(value, Integral) and abs(int(value)) > 2**53 else float(value)
 
 
 def as_numbers(X: Floats, columns: tuple[Column, ...]) -> Floats:

@@ -1,15 +1,29 @@
 """Turn users' protected columns into numbered groups."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hfdp._messages import Message
+from hfdp._messages import Message, Note, listing
 from hfdp._types import Ints
 from hfdp._validation import check_length, column_names
+from hfdp._values import first_alike, meaning
+from hfdp.data.containers import as_array, plain_cells, unpack
 from hfdp.fairness.groups import Groups
+
+
+@dataclass(frozen=True)
+class ExemptNotFound(Note):
+    values: tuple[Any, ...]
+    present: tuple[Any, ...]
+    template = "{arg:exempt} lists {asked}, which no row has here. The groups' values are {others}."
+
+    def details(self) -> dict[str, Any]:
+        return {"asked": listing(self.values), "others": listing(self.present, 12)}
 
 
 def encode_groups(
@@ -28,11 +42,9 @@ def encode_groups(
     check_length(argument, len(frame), n_rows, beside)
     if frame.size == 0:
         raise ValueError(f"{argument} is empty. Give one value for each row.")
-    if exempt is not None and (isinstance(exempt, str) or not np.iterable(exempt)):
-        raise ValueError(f"exempt must be a list of group values, as in exempt=[{exempt!r}].")
-    excused = [] if exempt is None else list(exempt)
-    gaps_allowed = any(pd.isna(value) is True for value in excused)
-    excused = [value for value in excused if pd.isna(value) is not True]
+    excused = exempt_values(exempt)
+    gaps_allowed = any(map(_is_gap, excused))
+    senses = {meaning(value) for value in excused if not _is_gap(value)}
     columns = [_encode_column(column, argument, gaps_allowed) for _, column in frame.items()]
     codes, names = columns[0]
     if len(columns) > 1:
@@ -41,11 +53,42 @@ def encode_groups(
         first = np.unique(codes, return_index=True)[1]
         names = [tuple(distinct[own[row]] for own, distinct in columns) for row in first]
     parts = [(name, *name) if len(columns) > 1 else (name,) for name in names]
-    counted = np.array([not any(p is None or p in excused for p in part) for part in parts])
+    is_exempt = [any(p is None or (senses and meaning(p) in senses) for p in own) for own in parts]
+    counted = ~np.array(is_exempt, dtype=bool)
     if counted.all():
         return Groups(codes, tuple(names))
     places = np.where(counted, counted.cumsum() - 1, counted.sum())
     return Groups(places[codes], tuple(compress(names, counted)), exempt=True)
+
+
+def exempt_values(exempt: Any) -> list[Any]:
+    """The argument `exempt` as a list. A combination of values is a tuple."""
+    if exempt is None:
+        return []
+    if isinstance(exempt, str) or not np.iterable(exempt):
+        raise ValueError(f"exempt must be a list of group values, as in exempt=[{exempt!r}].")
+    return [tuple(value) if isinstance(value, list) else value for value in exempt]
+
+
+def about_exempt(exempt: Any, combinations: Sequence[tuple[Any, ...]]) -> tuple[Note, ...]:
+    """A warning if `exempt` lists what is none of these `combinations`, nor part of one."""
+    values = list(
+        dict.fromkeys(value for own in combinations for value in own if not _is_gap(value))
+    )
+    present = set(map(meaning, [*values, *combinations]))
+    asked = [value for value in exempt_values(exempt) if not _is_gap(value)]
+    strays = tuple(value for value in asked if meaning(value) not in present)
+    return (ExemptNotFound(strays, tuple(values[:12])),) if strays else ()
+
+
+def combinations_in(values: Any) -> list[tuple[Any, ...]]:
+    """The different rows of the protected columns."""
+    frame = _as_frame(values, "sensitive_features").drop_duplicates()
+    return list(frame.itertuples(index=False, name=None))
+
+
+def _is_gap(value: Any) -> bool:
+    return pd.isna(value) is True
 
 
 def encode_probabilities(values: Any, n_rows: int | None) -> Groups:
@@ -79,17 +122,18 @@ def encode_probabilities(values: Any, n_rows: int | None) -> Groups:
 
 
 def _as_frame(values: Any, argument: str) -> pd.DataFrame:
+    values = unpack(values, argument)
     if isinstance(values, pd.DataFrame):
         return values
     if isinstance(values, pd.Series):
-        return values.to_frame(values.name or 0)
-    # A plain list goes through `object`, or NumPy would turn 1 and NaN beside text into text.
-    array = np.asarray(values, dtype=None if hasattr(values, "__array__") else object)
+        return values.to_frame()
+    array = as_array(values)
     if array.ndim not in (1, 2):
         raise ValueError(
             f"{argument} must hold one value for each row, in one column or several, not "
             f"{repr(values)[:40]}. Pass the column itself, as in table['sex']."
         )
+    array = array.astype(object) if array.dtype.kind in "ST" else array
     return pd.DataFrame(array, columns=getattr(values, "columns", None))
 
 
@@ -99,7 +143,7 @@ def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tupl
     if isinstance(column.name, str):
         where = Message("Column {name!r} of {source}", name=column.name, source=where)
     try:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = pd.factorize(plain_cells(column))
     except TypeError:
         template = "{where} must hold plain values, such as text or numbers."
         raise ValueError(Message(template, where=where)) from None
@@ -112,6 +156,9 @@ def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tupl
             f"{missing[0]} (counting from 0). Fill in a value or drop those rows{way}."
         )
     names = [name.item() if isinstance(name, np.generic) else name for name in distinct.tolist()]
+    if column.dtype == object and pd.api.types.infer_dtype(distinct).startswith("mixed"):
+        kept, places = np.unique(first_alike(names), return_inverse=True)
+        codes, names = np.append(places, -1)[codes], [names[at] for at in kept]
     if missing.size:
         return np.where(codes < 0, len(names), codes), [*names, None]
     return codes, names

@@ -6,14 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hfdp._messages import Note, listing
 from hfdp._types import Floats
 from hfdp._validation import check_length
 from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
-from hfdp.data.encoding import encode, encode_covariates, raw_covariates, require_complete
+from hfdp.data.encoding import encode, encode_covariates, raw_covariates
+from hfdp.data.matching import match_names
 from hfdp.data.raw import RawTable
 from hfdp.data.side_inputs import SideInputs
 from hfdp.fairness.groups import Groups, sorted_positions
+
+
+@dataclass(frozen=True)
+class NoAnswersMissing(Note):
+    column: Any
+    values: tuple[str, ...]
+    template = (
+        "Column {column!r} is an ordered scale, on which {names} counts as missing. To keep that "
+        "as a category, name the column in {arg:nominal}."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.values)}
 
 
 @dataclass(frozen=True)
@@ -21,7 +36,7 @@ class TableSchema:
     """The typed columns and the groups.
 
     `grouping` is the argument that gave the groups, if any did, and `exempt` lists the values that
-    the bound does not count. If `complete`, no feature may be missing.
+    the bound does not count.
     """
 
     features: tuple[Column, ...]
@@ -30,7 +45,6 @@ class TableSchema:
     group_columns: tuple[Any, ...]
     group_names: tuple[Any, ...]
     exempt: tuple[Any, ...]
-    complete: bool = False
 
     @property
     def uncertain(self) -> bool:
@@ -42,19 +56,27 @@ class TableSchema:
         return {column.name: column.kind for column in self.features}
 
     @property
+    def changes(self) -> list[Note]:
+        """What the columns' types did to their values."""
+        return [
+            NoAnswersMissing(own.name, own.no_answers) for own in self.features if own.no_answers
+        ]
+
+    @property
     def group_order(self) -> list[int]:
         """The groups' positions, in the order in which they are shown."""
         return sorted_positions(self.group_names)
 
     def encode_features(self, table: RawTable) -> Floats:
-        values = encode(table, self.features)
-        if self.complete:
-            require_complete(values, self.features)
-        return values
+        """Of the rows to be fitted."""
+        return encode(table, self.features)
 
-    def read(self, table: RawTable, side: SideInputs) -> Dataset:
-        """Encode new rows. Without groups, they are all taken to be in the first."""
-        X = self.encode_features(table)
+    def read(self, table: RawTable, side: SideInputs, unseen: list[Note] | None = None) -> Dataset:
+        """Encode new rows. Without groups, they are all taken to be in the first.
+
+        A level that the fit did not see is a missing value, with a warning added to `unseen`.
+        """
+        X = encode(table, self.features, [] if unseen is None else unseen)
         covariates: Floats = np.empty((len(X), 0))
         if (side.covariates is None) == bool(self.covariates):
             was = "with" if self.covariates else "without"
@@ -75,18 +97,12 @@ class TableSchema:
 
     def _by_name(self, side: SideInputs) -> SideInputs:
         """Match several protected columns by name, or probabilities without names by position."""
-        known, chances = list(self.group_columns), side.group_probabilities
-        if (
-            chances is not None
-            and not hasattr(chances, "columns")
-            and np.shape(chances)[1:] == (len(known),)
-        ):
-            return replace(side, group_probabilities=pd.DataFrame(chances, columns=known))
-        names = list(getattr(side.sensitive_features, "columns", known))
-        if self.grouping != "sensitive_features" or names == known or len(known) == 1:
+        known, given = list(self.group_columns), side.group_source
+        if not isinstance(given, pd.DataFrame):
+            if side.grouping == "group_probabilities" and np.shape(given)[1:] == (len(known),):
+                return replace(side, group_probabilities=pd.DataFrame(given, columns=known))
             return side
-        if not all(isinstance(name, str) for name in names + known):
+        if self.uncertain or len(known) == 1:
             return side
-        if sorted(names) != sorted(known):
-            raise ValueError(f"sensitive_features must have the columns {known}, not {names}.")
-        return replace(side, sensitive_features=side.sensitive_features[known])
+        order = match_names(list(given.columns), known, "sensitive_features")
+        return side if order is None else replace(side, sensitive_features=given.iloc[:, order])

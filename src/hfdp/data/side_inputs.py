@@ -3,20 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from hfdp._messages import Note
+from hfdp.data.containers import is_dask, unpack
+from hfdp.data.matching import misaligned
 from hfdp.data.protected import encode_groups, encode_probabilities
 from hfdp.fairness.groups import Groups, one_group
-
-
-@dataclass(frozen=True)
-class IndexInOtherOrder(Note):
-    argument: str
-    template = (
-        "{argument} has the index of X in another order. Rows were matched by position; if that is "
-        "not what you meant, pass {argument}.loc[X.index]."
-    )
 
 
 @dataclass(frozen=True)
@@ -36,26 +27,28 @@ class SideInputs:
         return next((name for name in names if getattr(self, name) is not None), None)
 
     @property
+    def group_source(self) -> Any:
+        """That argument, as pandas or Dask holds it if it has names."""
+        if self.grouping is None:
+            return None
+        source = getattr(self, self.grouping)
+        return source if is_dask(source) else unpack(source, self.grouping)
+
+    @property
     def group_columns(self) -> tuple[Any, ...]:
         """The names of the columns that give the groups. One without a name has None."""
-        source = getattr(self, self.grouping) if self.grouping else None
-        return tuple(getattr(source, "columns", [getattr(source, "name", None)]))
+        source = self.group_source
+        if hasattr(type(source), "columns"):
+            return tuple(source.columns)
+        return (getattr(source, "name", None),)
 
     def misaligned_with(self, X: Any) -> tuple[Note, ...]:
-        """A warning for each pandas argument that has X's rows in another order."""
-        own = getattr(X, "index", None)
-        if not isinstance(own, pd.Index):
-            return ()
-        indexes = {name: getattr(value, "index", None) for name, value in vars(self).items()}
-        return tuple(
-            IndexInOtherOrder(name)
-            for name, other in indexes.items()
-            if isinstance(other, pd.Index) and not other.equals(own) and other.isin(own).all()
-        )
+        """A warning for each argument whose index disagrees with X's, or with another's."""
+        return misaligned({"X": X} | vars(self))
 
     def groups(self, n_rows: int, exempt: Any) -> Groups:
         if self.grouping == "group_probabilities":
-            return encode_probabilities(self.group_probabilities, n_rows)
+            return encode_probabilities(self.group_source, n_rows)
         if self.grouping is None:
             return one_group(n_rows)
         return encode_groups(self.sensitive_features, n_rows, exempt=exempt)

@@ -13,8 +13,12 @@ from hfdp._validation import check_length
 from hfdp.data.blocks import Blocks
 from hfdp.data.column_types import type_columns
 from hfdp.data.columns import Column
+from hfdp.data.containers import is_dask
 from hfdp.data.dataset import Dataset
-from hfdp.data.encoding import encode_covariates, raw_covariates, require_numeric
+from hfdp.data.encoding import as_covariate, encode_covariates, raw_covariates
+from hfdp.data.matching import check_names
+from hfdp.data.missing_codes import about_codes
+from hfdp.data.protected import about_exempt, combinations_in, exempt_values
 from hfdp.data.raw import RawTable
 from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
@@ -24,13 +28,11 @@ from hfdp.data.side_inputs import SideInputs
 class TableOptions:
     """An estimator's arguments that say how to read its table.
 
-    `declared` has, for each kind, the columns that the user gave it. With `numbers_only`, every
-    feature must be numeric and complete.
+    `declared` has, for each kind, the columns that the user gave it.
     """
 
     exempt: Any = None
     declared: Mapping[str, Any] = field(default_factory=dict)
-    numbers_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,6 @@ class TrainingTable:
     schema: TableSchema
     rows: Dataset | Blocks
     warnings: tuple[Note, ...] = ()
-
-
-def is_dask(X: Any) -> bool:
-    return hasattr(X, "__dask_graph__")
 
 
 def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable:
@@ -57,13 +55,16 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
     covariate_columns: tuple[Column, ...] = ()
     if side.covariates is not None:
         raw = raw_covariates(side.covariates)
-        covariate_columns = type_columns(raw, {})
+        covariate_columns = tuple(map(as_covariate, type_columns(raw, {})))
         covariates = encode_covariates(raw, covariate_columns)
         check_length("covariates", len(covariates), table.n_rows)
     schema = _schema(features, covariate_columns, side, groups.names, options)
     _limits.check_groups(len(groups.names), table.n_rows, schema.group_columns)
     rows = Dataset(schema.encode_features(table), groups, covariates)
-    return TrainingTable(schema, rows, side.misaligned_with(X))
+    warnings = side.misaligned_with(X) + about_codes(features, rows.X.T)
+    if schema.exempt and side.sensitive_features is not None:
+        warnings += about_exempt(schema.exempt, combinations_in(side.sensitive_features))
+    return TrainingTable(schema, rows, warnings)
 
 
 def _read_dask(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable:
@@ -82,10 +83,8 @@ def _type_features(table: RawTable, options: TableOptions) -> tuple[Column, ...]
             f"X has {len(table.names):,} columns, and the limit is {_limits.MAX_COLUMNS:,}. Keep "
             "those that matter, or reduce them first."
         )
-    features = type_columns(table, options.declared)
-    if options.numbers_only:
-        require_numeric(features)
-    return features
+    check_names(table.names, "X")
+    return type_columns(table, options.declared)
 
 
 def _schema(
@@ -95,7 +94,7 @@ def _schema(
     group_names: tuple[Any, ...],
     options: TableOptions,
 ) -> TableSchema:
-    exempt = () if options.exempt is None else tuple(options.exempt)
+    exempt = tuple(exempt_values(options.exempt))
     if exempt and side.group_probabilities is not None:
         raise ValueError(
             Message(
@@ -110,5 +109,4 @@ def _schema(
         side.group_columns,
         group_names,
         exempt,
-        complete=options.numbers_only,
     )

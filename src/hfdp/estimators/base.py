@@ -1,7 +1,6 @@
 """What all our estimators do once they are fitted."""
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -12,14 +11,19 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from hfdp._messages import Note
 from hfdp._types import Floats, Ints
+from hfdp._validation import check_length
+from hfdp._warning import warn_of
+from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
+from hfdp.data.matching import misaligned
 from hfdp.data.raw import RawTable
 from hfdp.data.side_inputs import SideInputs
-from hfdp.data.training import is_dask
-from hfdp.exceptions import HFDPWarning, MixingWarning
+from hfdp.exceptions import MixingWarning
 from hfdp.fairness import measures
 from hfdp.pipeline.resampling import Refit
+from hfdp.results import new_rows
 from hfdp.results.notes import PoorMixing
 from hfdp.results.result import KMeansDetails, Result, RowResults
 from hfdp.results.storage import SavedModel, save_model
@@ -35,19 +39,27 @@ class FairClusterer(ClusterMixin, BaseEstimator):
     __metadata_request__predict: ClassVar = BESIDE_X
     __metadata_request__score: ClassVar = BESIDE_X
 
-    def _finish(self, X: Any, result: Result) -> Self:
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
+        return tags
+
+    def _finish(self, result: Result) -> Self:
         """Set the fitted attributes, and give the warnings."""
-        validate_data(self, _stand_in(X), skip_check_array=True)
         self._adopt(result)
-        for note in result.warnings:
-            category = MixingWarning if isinstance(note, PoorMixing) else HFDPWarning
-            warnings.warn(str(note), category, stacklevel=3)
+        warn_of(note for note in result.warnings if not isinstance(note, PoorMixing))
+        warn_of((note for note in result.warnings if isinstance(note, PoorMixing)), MixingWarning)
         return self
 
     def _adopt(self, result: Result) -> None:
         schema, clusters = result.schema, result.clusters
         # The rows' results are held by the public attributes alone, so a user can free them.
         self._result = result.without_rows()
+        self.n_features_in_ = len(schema.features)
+        self.__dict__.pop("feature_names_in_", None)
+        if all(isinstance(column.name, str) for column in schema.features):
+            self.feature_names_in_ = np.array(list(schema.feature_types), dtype=object)
         self.n_clusters_ = result.n_clusters
         self.cluster_centers_ = clusters.centres
         self.parity_ = measures.parity(result.counted_table)
@@ -55,7 +67,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         self.fair_score_ = clusters.fair_score
         self.n_split_ties_ = clusters.n_split_ties
         self.groups_ = [schema.group_names[a] for a in schema.group_order]
-        self.feature_types_ = schema.feature_types
+        self.feature_types_ = result.feature_types
         self.categories_ = {c.name: list(c.levels) for c in schema.features if c.levels}
         self.warnings_ = list(map(str, result.warnings))
         if result.rows is not None:
@@ -93,7 +105,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         array of shape (n_rows,)
             The clusters' numbers.
         """
-        data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        side = SideInputs(sensitive_features, group_probabilities, covariates)
+        data = read_new_rows(self, X, side)
         return self._result.predictor.likeliest(data)
 
     def assign(
@@ -106,7 +119,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
     ) -> Ints:
         """Give a whole batch clusters that meet the bound among the groups that it holds.
 
-        A cluster is left empty where the batch is too small to fill it fairly.
+        A cluster is left empty where the batch is too small to fill it fairly, with a warning.
 
         Parameters
         ----------
@@ -129,8 +142,11 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         UnreachableBoundError
             If the batch breaks the bound even as one cluster, as it can under `min_balance`.
         """
-        data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
-        return self._result.predictor.assign(data)
+        side = SideInputs(sensitive_features, group_probabilities, covariates)
+        data = read_new_rows(self, X, side)
+        labels = self._result.predictor.assign(data)
+        warn_of(new_rows.about_batch(self._result, data, labels))
+        return labels
 
     def score(
         self,
@@ -168,7 +184,11 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         side = SideInputs(sensitive_features, group_probabilities, covariates)
         data = read_rows(self, X, side, need_groups=False)
         scores = self._result.score_rows(data, grouped=side.grouping is not None)
-        weights = None if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
+        if sample_weight is None:
+            return float(np.mean(scores))
+        weights = np.asarray(sample_weight, dtype=np.float64)
+        check_length("sample_weight", len(weights), len(data))
+        warn_of(misaligned({"X": X, "sample_weight": sample_weight}))
         return float(np.average(scores, weights=weights))
 
     def summary(self, level: float = 0.9) -> Summary:
@@ -237,33 +257,46 @@ def result_of(model: FairClusterer) -> Result:
 def read_rows(
     model: FairClusterer, X: ArrayLike, side: SideInputs, *, need_groups: bool = True
 ) -> Dataset:
-    """Encode new rows for a fitted estimator, after scikit-learn's checks of their columns."""
+    """Encode new rows for a fitted estimator, with a warning of what may not be meant."""
     check_is_fitted(model)
-    table, schema = RawTable.of(X), model._result.schema
-    validate_data(model, X, skip_check_array=True, reset=False)
+    X, *beside = in_memory(X, *vars(side).values())
+    side, schema = SideInputs(*beside), model._result.schema
+    table = RawTable.of(X).matched_to(schema.features)
+    _check_width(model, table)
     if need_groups and side.grouping is None and len(schema.group_names) > 1:
         raise ValueError(
             f"{schema.grouping} is missing. A row's cluster depends on its group, so pass the "
             "groups of these rows as you did to fit."
         )
-    for note in side.misaligned_with(X):
-        warnings.warn(str(note), HFDPWarning, stacklevel=3)
-    return schema.read(table, side)
+    unseen: list[Note] = []
+    data = schema.read(table, side, unseen)
+    warn_of([*side.misaligned_with(X), *unseen])
+    return data
+
+
+def read_new_rows(model: FairClusterer, X: ArrayLike, side: SideInputs) -> Dataset:
+    """The same for rows that are to be placed, with a warning of values unlike the fit's."""
+    data = read_rows(model, X, side)
+    warn_of(new_rows.about_values(model._result, data.X))
+    return data
+
+
+def _check_width(model: FairClusterer, table: RawTable) -> None:
+    """scikit-learn's own error for the number of columns, and its warning if names came or went."""
+    stand_in: Any = np.zeros((1, len(table.names)))
+    in_text = all(isinstance(name, str) for name in table.names)
+    # Saved names such as dates are text, though neither the fit's names nor the user's are.
+    matched = table.names == list(model.feature_types_)
+    if in_text and (hasattr(model, "feature_names_in_") or not matched):
+        stand_in = pd.DataFrame(stand_in, columns=list(map(str, table.names)))
+    validate_data(model, stand_in, skip_check_array=True, reset=False)
 
 
 def restore(estimator: type[FairClusterer], saved: SavedModel) -> FairClusterer:
     """The fitted estimator that was saved."""
     model = estimator(**saved.parameters)
     model._adopt(saved.result)
-    model.n_features_in_ = len(saved.result.schema.features)
-    if saved.feature_names:
-        model.feature_names_in_ = np.array(saved.feature_names, dtype=object)
+    # Names that were not text, such as dates, have become text in the file.
+    if not saved.feature_names:
+        model.__dict__.pop("feature_names_in_", None)
     return model
-
-
-def _stand_in(X: Any) -> Any:
-    """X, or for a Dask collection a table of one row with the same columns."""
-    if not is_dask(X):
-        return X
-    row = np.zeros((1, X.shape[1]))
-    return pd.DataFrame(row, columns=X.columns) if hasattr(X, "columns") else row

@@ -4,12 +4,14 @@ import os
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from hfdp._progress import show_progress
 from hfdp._types import Floats, Seed
+from hfdp.data.containers import is_dask
 from hfdp.data.side_inputs import SideInputs
-from hfdp.data.training import is_dask, read_training
-from hfdp.estimators.base import BESIDE_X, FairClusterer, read_rows, result_of
+from hfdp.data.training import read_training
+from hfdp.estimators.base import BESIDE_X, FairClusterer, read_new_rows, result_of
 from hfdp.pipeline.resampling import Refit
 from hfdp.pipeline.run import fit_table
 from hfdp.pipeline.settings import mixture_settings
@@ -227,11 +229,6 @@ class HFDP(FairClusterer):
         self.random_state = random_state
         self.verbose = verbose
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def fit(
         self,
         X: ArrayLike,
@@ -273,7 +270,7 @@ class HFDP(FairClusterer):
         side = SideInputs(sensitive_features, group_probabilities, covariates)
         with show_progress(self.verbose) as progress:
             result = fit_table(settings, read_training(X, side, settings.table), progress)
-        return self._finish(X, result)
+        return self._finish(result)
 
     def _refit(self) -> Refit:
         return refit_for(mixture_settings(self.get_params()), self._result)
@@ -305,7 +302,7 @@ class HFDP(FairClusterer):
         Parameters
         ----------
         X : array or data frame of shape (n_rows, n_features)
-            Rows with the columns that the model was fitted on.
+            Rows with the columns that the model was fitted on, and not sparse.
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Each row's group. Needed if the model was fitted with groups.
         group_probabilities : array or data frame of shape (n_rows, n_groups), optional
@@ -318,7 +315,11 @@ class HFDP(FairClusterer):
         array of shape (n_rows, n_clusters_)
             Each row adds up to 1.
         """
-        data = read_rows(self, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        # scikit-learn's checks take whatever gives probabilities of sparse rows for a classifier.
+        if sparse.issparse(X):
+            raise ValueError("predict_proba does not take a sparse matrix. Pass X.toarray().")
+        side = SideInputs(sensitive_features, group_probabilities, covariates)
+        data = read_new_rows(self, X, side)
         return self._result.predictor.probabilities(data)
 
     def to_arviz(self) -> Any:

@@ -3,22 +3,25 @@
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from hfdp._progress import show_progress
-from hfdp._types import Seed
+from hfdp._types import Floats, Seed
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
-from hfdp.estimators.base import CentreClusterer
+from hfdp.estimators.base import CentreClusterer, read_rows
 from hfdp.pipeline.resampling import Refit
 from hfdp.pipeline.run import fit_table
 from hfdp.pipeline.settings import kmeans_settings
 from hfdp.pipeline.stability import refit_for
 
 
-class FairKMeans(CentreClusterer):
+class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreClusterer):
     """k-means under a fairness bound, which the result is guaranteed to meet.
 
-    Like scikit-learn's `KMeans`, it takes complete numeric columns, by default in their own units.
+    Like scikit-learn's `KMeans`, it measures numbers in their own units by default. An ordered
+    category or a truth value counts as its position: 0, 1, 2 and so on. Any other category is a
+    column of 0 or 1 for each level. A missing value counts as its column's mean.
 
     Parameters
     ----------
@@ -29,7 +32,8 @@ class FairKMeans(CentreClusterer):
     n_init : int, default=7
         The number of k-means++ starts, each tried on a sample of the rows.
     standardize : bool, default=False
-        Measure distances after dividing each column by its standard deviation.
+        Measure distances after dividing each column by its standard deviation. The indicators of a
+        category together get the variance of one column.
     exempt : list, optional
         Values of `sensitive_features`, NaN among them, whose rows the bound does not count.
     n_jobs : int, optional
@@ -93,7 +97,7 @@ class FairKMeans(CentreClusterer):
         Parameters
         ----------
         X : array or data frame of shape (n_rows, n_features)
-            Numbers, none of them missing. It may be a Dask collection.
+            Numbers and categories, which may be missing. It may be a Dask collection.
         y : None
             Ignored.
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
@@ -116,7 +120,27 @@ class FairKMeans(CentreClusterer):
         side = SideInputs(sensitive_features, group_probabilities)
         with show_progress(self.verbose) as progress:
             result = fit_table(settings, read_training(X, side, settings.table), progress)
-        return self._finish(X, result)
+        return self._finish(result)
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Give each row's distance from each centre. The bound and the groups play no part.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Rows with the columns that the model was fitted on.
+
+        Returns
+        -------
+        array of shape (n_rows, n_clusters)
+            Euclidean distances, after each column is divided by its `scale_`.
+        """
+        data = read_rows(self, X, SideInputs(), need_groups=False)
+        return self._result.distances(data.X)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_
 
     def _refit(self) -> Refit:
         return refit_for(kmeans_settings(self.get_params()), self._result)

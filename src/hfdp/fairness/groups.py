@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hfdp._types import Counts, Floats, Ints
+from hfdp._values import find_among
 
 
 @dataclass(frozen=True)
@@ -50,18 +51,14 @@ class Groups:
 
     def among(self, known: tuple[Any, ...]) -> "Groups":
         """The same rows, numbered by the groups that a model was fitted on, and then the exempt."""
-        position = {name: code for code, name in enumerate(known)}
-        for name in self.names:
-            # A saved model has text in place of values such as dates.
-            if name not in position and _as_saved(name) in position:
-                position[name] = position[_as_saved(name)]
-            if name not in position:
-                raise ValueError(
-                    f"The rows have the group {name!r}, which the model did not see. It knows "
-                    f"{', '.join(map(repr, known[:12]))}. Use those, or fit again with the new "
-                    "group."
-                )
-        places = np.array([*(position[name] for name in self.names), len(known)])
+        found = find_among(self.names, known)
+        if None in found:
+            raise ValueError(
+                f"The rows have the group {self.names[found.index(None)]!r}, which the model did "
+                f"not see. It knows {', '.join(map(repr, known[:12]))}. Use those, or fit again "
+                "with the new group."
+            )
+        places = np.array([*found, len(known)])
         if self.shares is None:
             return Groups(places[self.codes], known, exempt=True)
         shares = np.zeros((len(self.codes), len(known)))
@@ -78,12 +75,6 @@ class Groups:
             return self
         shares = np.eye(len(self.names))[self.codes]
         return Groups(np.zeros_like(self.codes), self.names, shares=shares)
-
-
-def _as_saved(name: Any) -> Any:
-    if isinstance(name, tuple):
-        return tuple(map(_as_saved, name))
-    return name if isinstance(name, int | float) else str(name)
 
 
 def sorted_positions(names: tuple[Any, ...]) -> list[int]:

@@ -3,7 +3,9 @@
 import re
 
 import numpy as np
+import pandas as pd
 
+from hfdp._limits import ENOUGH_ROWS
 from hfdp.files.parsing import MOST_CATEGORIES, CellParser
 from hfdp.files.table import squeeze
 
@@ -11,18 +13,29 @@ _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2}(\d\d)?|\d{4}-\d\d"
     r"|\d\d?\.?[- ][^\W\d]{3,9}\.?[- ]\d{2,4}|[^\W\d]{3,9}\.? \d\d?, \d{4})([ T].*)?|\d\d?:\d\d.*"
 )
-_NAMED_AS_IDENTIFIER = re.compile(
-    r"(^|[\W_])(id|uuid|key|index|nbr|no|nr|number|zip|postcode|phone)[\W_]*$|^unnamed",
-    re.IGNORECASE,
+_EIGHT_DIGIT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+
+_WHO = (
+    "account|acct|case|client|contract|cust|customer|emp|employee|hh|household|loan|member|order|"
+    "passenger|patient|person|policy|record|resp|respondent|row|serial|student|subject|user"
 )
+_IDENTIFIER = re.compile(
+    rf"^(id|uuid|guid)\b|\b(id|uuid|guid|key|index|nbr|no|nr|number|phone)$|^unnamed|^seqn$"
+    rf"|^({_WHO}) ?(id|num|number|no|nr|nbr|key|code|ref)$"
+)
+_CODE = re.compile(r"^id\b|\b(id|code)$")
+_POSTCODE = re.compile(r"\b(zip|zipcode|postcode|post code|postal ?code|pin ?code|plz)\b")
+"""These three are tried on a name's `_words`."""
 
 
 def why_no_feature(parser: CellParser, name: str) -> str | None:
     """Why a column is unlikely to be meant as a feature, or None if it may well be."""
     cells = parser.table.cells[name]
+    if name in parser.table.row_names:
+        return "a saved index"
     if cells.dtype.kind in "mM":
         return "dates"
-    if cells.dtype.kind == "f" and (cells.dropna() % 1 != 0).any():
+    if cells.dtype.kind == "f" and cells.count() >= 0.1 * len(cells) and _has_fractions(cells):
         return None
     column = parser.column(name)
     values = [
@@ -31,29 +44,79 @@ def why_no_feature(parser: CellParser, name: str) -> str | None:
     counts = np.bincount(column.codes)[~column.absent]
     if counts.sum() < 0.1 * len(cells):
         return "all or nearly all empty"
-    if sum(bool(_DATE.fullmatch(value)) for value in values[:200]) > 0.8 * len(values[:200]):
-        return "dates"
     n_distinct, n_rows = len(set(map(squeeze, values))), len(cells)
+    if _are_dates(values[:200]):
+        return "dates"
+    if n_distinct == 1:
+        return "all or nearly all alike"
+    if _POSTCODE.search(_words(name)) and np.mean([_has_digit(value) for value in values]) > 0.8:
+        return "postcodes"
     if column.census.mostly_numbers and column.census.n_numbers and len(column.strays) <= 3:
-        return "identifiers" if _counts_rows(name, values, n_rows) else None
+        return _why_no_amounts(_words(name), values, n_rows)
     if n_distinct > min(MOST_CATEGORIES, max(n_rows // 2, 2)):
         return "free text or codes"
     if counts.max() > 0.99 * counts.sum():
         return "all or nearly all alike"
     wordy = np.mean([len(value.split()) for value in values]) > 5
-    return "free text or codes" if wordy and n_distinct > 1 else None
+    # Long answers that many people give alike were chosen from a list.
+    return "free text or codes" if wordy and n_distinct > max(n_rows / 20, 1) else None
 
 
-def _counts_rows(name: str, values: list[str], n_rows: int) -> bool:
-    """Whether whole numbers tell rows apart instead of measuring something."""
-    if not all(value.isdecimal() for value in values):
+def repeats_column(parser: CellParser, name: str, other: str) -> bool:
+    """Whether two columns divide the rows alike, as `male` and `sex` do."""
+    if parser.table.cells[name].dtype.kind == "f" and _has_fractions(parser.table.cells[name]):
         return False
-    if len(values) > 0.2 * n_rows and (
-        _NAMED_AS_IDENTIFIER.search(name) or re.search("[a-z]I[dD]$", name)
-    ):
+    one, two = parser.column(name), parser.column(other)
+    known = ~(one.absent[one.codes] | two.absent[two.codes])
+    own, theirs = one.codes[known], two.codes[known]
+    n_pairs = len(pd.unique(own * len(two.values) + theirs))
+    enough = known.sum() >= max(ENOUGH_ROWS, len(known) / 2)
+    return bool(enough and 1 < n_pairs == len(pd.unique(own)) == len(pd.unique(theirs)))
+
+
+def _words(name: str) -> str:
+    """A name such as "CustomerID" or "id_student" as lower-case words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.sub(r"[\W_]+", " ", spaced).casefold().split())
+
+
+def _has_fractions(cells: pd.Series) -> bool:
+    """Whether typed numbers vary and are not all whole, which is quick to see."""
+    present = cells.dropna()
+    return bool((present != present.round()).any() and present.min() < present.max())
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdecimal, text))
+
+
+def _are_dates(values: list[str]) -> bool:
+    if all(map(_EIGHT_DIGIT_DATE.fullmatch, values)):
         return True
+    return sum(bool(_DATE.fullmatch(value)) for value in values) > 0.8 * len(values)
+
+
+def _why_no_amounts(words: str, values: list[str], n_rows: int) -> str | None:
+    """Whether whole numbers tell rows or kinds apart instead of measuring something."""
+    values = [re.sub(r"\.0+$", "", value) for value in values]
+    if not all(value.isdecimal() for value in values):
+        return None
+    if len(values) > 0.2 * n_rows and _IDENTIFIER.search(words):
+        return "identifiers"
     if len(values) > 20 and any(len(value) > 2 and value[0] == "0" for value in values):
+        return "identifiers"
+    if len(values) > 2 and _CODE.search(words):
+        return "codes, which --nominal takes as categories"
+    return "identifiers" if _numbers_rows(values, n_rows) else None
+
+
+def _numbers_rows(values: list[str], n_rows: int) -> bool:
+    """Whether different whole numbers look like serial numbers, whatever their column is called."""
+    if n_rows < ENOUGH_ROWS or len(values) < 0.98 * n_rows:
+        return False
+    widths = set(map(len, values))
+    if len(widths) == 1 and min(widths) >= 8:
         return True
     numbers = np.array(list(map(float, values)))
     in_order = (np.diff(numbers) > 0).all() and np.ptp(numbers) < 10 * n_rows
-    return len(values) == n_rows >= 20 and bool(in_order or np.ptp(numbers) == n_rows - 1)
+    return len(values) == n_rows and bool(in_order or np.ptp(numbers) == n_rows - 1)

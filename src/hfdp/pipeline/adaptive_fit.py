@@ -64,6 +64,8 @@ def search_adaptively(
         weight=given.weight,
     )
     setup = replace(setup, preprocessor=natural.preprocessor, n_supported=natural.found.n_supported)
+    if (n_surveyed := natural.found.problem.n_rows) < len(data):
+        setup = replace(setup, n_surveyed=n_surveyed)
     notes = advice.about_natural_count(settings, given, natural.found, setup.schema.group_names)
     free = replace(problem, quota=Quota.of(given.quota.sizes, make_bound(0)))
     clusters = settle(free, start.moments * (given.weight * len(data) / start.sizes.sum()))

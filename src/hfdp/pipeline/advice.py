@@ -22,6 +22,8 @@ from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Amounts, wild_fences
 from hfdp.results import notes
 
+_MOST_NAMED = 5
+
 
 def about_columns(
     schema: TableSchema, preprocessor: Preprocessor, totals: ClusterTotals
@@ -42,13 +44,15 @@ def about_dominant_rows(schema: TableSchema, X: Floats, sample: Floats) -> list[
 
     What is ordinary is taken from a `sample` of the rows, so that most columns need only a glance.
     """
-    if len(sample) < ENOUGH_ROWS:
-        return []
-    found, ends = {}, np.array([X.min(axis=0), X.max(axis=0)])
+    found, ends = {}, np.array([np.fmin.reduce(X), np.fmax.reduce(X)])
     for j, column in enumerate(schema.features):
-        amounts = Amounts(fences=wild_fences(sample[:, j]))
+        ordinary = sample[~np.isnan(sample[:, j]), j]
+        if column.levels or len(ordinary) < ENOUGH_ROWS:
+            continue
+        amounts = Amounts(fences=wild_fences(ordinary))
         if amounts.wild(ends[:, j]).any():
-            wild, scaled = amounts.wild(X[:, j]), X[:, j] / abs(ends[:, j]).max()
+            known = X[~np.isnan(X[:, j]), j]
+            wild, scaled = amounts.wild(known), known / abs(ends[:, j]).max()
             if scaled[~wild].var() < scaled.var() / 2:
                 found[column.name] = int(wild.sum())
     return [notes.FewRowsDominate(found)] if found else []
@@ -69,6 +73,8 @@ def about_count(
         return []
     if n_clusters == slots > 1:
         return [notes.MostClustersReached(slots)]
+    if n_clusters == problem.most_clusters and (many := _many_small_groups(problem)):
+        return many
     sizes = bound.counted(problem.quota.sizes)
     tiny = _tiny_strata(problem)
     if len(tiny) and not bound.lifted:
@@ -86,7 +92,11 @@ def about_natural_count(
 ) -> list[Note]:
     """The same for the adaptive model, whose survey says what the data support."""
     most, bound = problem.most_clusters, problem.quota.bound
-    if problem.fixed or most >= max(found.n_supported, settings.min_clusters):
+    wanted = max(found.n_supported, settings.min_clusters)
+    # Small groups' shifts can hide clusters from the survey, so it does not matter if it found any.
+    if not problem.fixed and most < max(wanted, 2) and (many := _many_small_groups(problem)):
+        return many
+    if problem.fixed or most >= wanted:
         return []
     if most == problem.weight_prior.slots:
         return [notes.MostClustersReached(most)] if most > 1 else []
@@ -105,6 +115,15 @@ def about_moved_rows(problem: Problem, sizes: Floats, names: tuple[Any, ...]) ->
     if groups and problem.weight * fewest * sizes.min() < 10 * sizes.sum():
         return [notes.TinyGroupSetsSizes(groups)]
     return []
+
+
+def _many_small_groups(problem: Problem) -> list[Note]:
+    """Where the groups that limit the clusters are too many to name."""
+    sizes = problem.weight * problem.quota.bound.counted(problem.quota.sizes)
+    slots = problem.weight_prior.slots
+    if problem.most_clusters == slots or (sizes < 10 * slots).sum() <= _MOST_NAMED:
+        return []
+    return [notes.SmallGroupsLimitClusters(len(sizes), round(sizes.min()), problem.most_clusters)]
 
 
 def _tiny_strata(problem: Problem) -> Ints:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hfdp._messages import Note
+from hfdp._types import Floats
 from hfdp.data.dataset import Dataset
 from hfdp.inference.mcmc.sampling import Run
 from hfdp.inference.optimise.em import Solution
@@ -14,6 +15,7 @@ from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.pipeline import advice
 from hfdp.pipeline.certainty import Sampled, summarise
 from hfdp.pipeline.labelled import LabelledRows, Setup
+from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor, kmeans_temperature
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
 
@@ -32,7 +34,9 @@ def assemble(
     means = problem.likelihood.prior.row_means(solution.moments)
     if isinstance(problem, SegmentProblem):
         means = means * problem.rule.spacing.spreads
-    modelled = labelled.describer.modelled(totals, by_rule=isinstance(problem, SegmentProblem))
+    # k-means knows no more than a fixed rule does of what is in a gap.
+    by_rule = isinstance(problem, SegmentProblem) or setup.scales is not None
+    modelled = labelled.describer.modelled(totals, by_rule=by_rule)
     clusters = labelled.describer.describe(totals, means, modelled, labelled.n_split_ties)
     sampled = sampled and sampled.renumbered(labelled.former)
     # Clusters that overlap have other means and spreads than the rows that are labelled with them.
@@ -50,7 +54,7 @@ def assemble(
         squares = max(-2 * solution.merit, 0.0)
         unit = float(preprocessor.basis.loadings[0, 0] / setup.scales[0])
         details = KMeansDetails(squares * unit * unit, setup.scales)
-        temperature = kmeans_temperature(squares, totals.table.sum() * len(setup.scales))
+        temperature = kmeans_temperature(squares, totals.table.sum() * means.shape[1])
         predictor = replace(predictor, temperature=temperature)
         rows = RowResults(labelled.labels)
     else:
@@ -62,7 +66,8 @@ def assemble(
                 assert isinstance(labelled.rows, Dataset)
                 predictor = predictor.with_voters(sampled.voters, labelled.rows, labelled.labels)
             uncertainty, rows = summarise(setup, labelled, clusters, predictor, sampled)
-    return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows)
+    sample = _size_of_sample(setup)
+    return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows, sample)
 
 
 def _probabilities(predictor: Predictor, labelled: LabelledRows) -> Any:
@@ -85,10 +90,25 @@ def _mixture_details(setup: Setup, solution: Solution, run: Run | None) -> Mixtu
             chances = model.selector.inclusion(moments)
         else:
             chances = run.draws.chosen.mean(axis=(0, 1))
-        n_columns = len(setup.schema.features)
-        # A column with a spike is two of the model's features.
-        inclusion = np.zeros(n_columns)
-        np.maximum.at(inclusion, setup.preprocessor.feature_columns, chances)
+        inclusion = _inclusion_of_columns(setup.preprocessor, chances)
     return MixtureDetails(
         prior.shape * prior.slots, prior.rate, inclusion, setup.n_supported, setup.overruled
     )
+
+
+def _inclusion_of_columns(preprocessor: Preprocessor, chances: Floats) -> Floats:
+    """From the `chances` of the model's features to those of the user's columns."""
+    loadings = abs(preprocessor.basis.loadings)
+    # A column that others determine, such as a copy, differs between clusters when they do.
+    rests_on = loadings > 1e-6 * loadings.max(axis=0, initial=0.0)
+    inclusion: Floats = (rests_on * chances[: len(loadings), None]).max(axis=0, initial=0.0)
+    # A column with a spike is two of the model's features.
+    np.maximum.at(inclusion, preprocessor.feature_columns, chances)
+    return inclusion
+
+
+def _size_of_sample(setup: Setup) -> int | None:
+    """The number of rows on which the clusters were found, if that was not all."""
+    if setup.n_surveyed is not None:
+        return setup.n_surveyed
+    return setup.problem.n_rows if setup.problem.weight > 1 else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
+from hfdp import _limits
 from hfdp._progress import Progress
 from hfdp._types import Floats
 from hfdp.assignment.expected import make_quota
@@ -25,6 +26,7 @@ from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.resampling import Resample
 from hfdp.pipeline.settings import KMeansSettings
+from hfdp.preprocessing.points import Points, column_scales
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
@@ -37,10 +39,12 @@ def fit_kmeans(
 ) -> Result:
     """A table that is larger than its sample would be is finished in blocks."""
     schema, rows, n_clusters = table.schema, table.rows, settings.n_clusters
-    n_rows = max(_SAMPLE_ROWS, 200 * n_clusters)
+    kinds, n_rows = Kinds.of(schema.features), max(_SAMPLE_ROWS, 200 * n_clusters)
+    if isinstance(rows, Dataset) and kinds.nominal.any():
+        _limits.check_memory(3 * 8.0 * len(rows) * Points.widths(kinds).sum())
     progress.stage("Searching for clusters")
     if isinstance(rows, Dataset) and (len(rows) <= n_rows or rows.groups.uncertain):
-        scales = column_scales(rows.X, settings.standardize)
+        scales = column_scales(rows.X, kinds, settings.standardize)
         setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
         best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
         notes = advice.about_dominant_rows(schema, rows.X, rows.X)
@@ -48,7 +52,7 @@ def fit_kmeans(
     with in_blocks(rows, settings.n_jobs) as blocks:
         sample = take_sample(rng, schema, blocks, settings.bound, n_clusters, n_rows)
         at_hand = rows if isinstance(rows, Dataset) else sample.data
-        scales = column_scales(at_hand.X, settings.standardize)
+        scales = column_scales(at_hand.X, kinds, settings.standardize)
         setup = _set_up_sorted(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
@@ -61,20 +65,13 @@ def refit_kmeans(
     settings: KMeansSettings, schema: TableSchema, rng: np.random.Generator, sample: Resample
 ) -> Predictor:
     """The rule that the same search finds on a resample."""
-    scales = column_scales(sample.data.X, settings.standardize)
+    scales = column_scales(sample.data.X, Kinds.of(schema.features), settings.standardize)
     setup = _set_up_sorted(
         rng, schema, sample.data, scales, sample.quota, settings.n_clusters, sample.weight
     )
     start = best_of_starts(rng, setup.problem, settings.n_init, n_jobs=None)
     best = climb(setup.problem, start.moments, start.prices, REFINE) or start
     return Predictor.of(setup.problem, best, setup.preprocessor, int(rng.integers(2**63)))
-
-
-def column_scales(X: Floats, standardize: bool) -> Floats:
-    """What each column is divided by before distances are measured."""
-    if not standardize:
-        return np.ones(X.shape[1])
-    return np.array([x.std() if np.ptp(x) else 1.0 for x in X.T])
 
 
 def set_up_kmeans(
@@ -102,14 +99,21 @@ def _set_up_sorted(
     n_clusters: int,
     weight: float = 1.0,
 ) -> Setup:
-    centre = data.X.mean(axis=0)
-    units = scales * ((np.ptp(data.X, axis=0) / scales).max() or 1.0)
-    values = np.ascontiguousarray(((data.X - centre) / units).T)
-    spread = working_spread(rng, values, quota, n_clusters)
     kinds, n_groups = Kinds.of(schema.features), len(data.groups.names)
-    preprocessor = Preprocessor.scaling(kinds, centre, units * spread, n_groups)
+    points = Points.learn(data.X, kinds)
+    placed = points.place(data.X)
+    units = scales * (np.max(_spans(data.X, kinds) / scales) or 1.0)
+    values = np.ascontiguousarray((placed / units[points.columns]).T)
+    spread = working_spread(rng, values, quota, n_clusters)
+    preprocessor = Preprocessor.scaling(kinds, points, units * spread, n_groups)
     problem = KMeansProblem.of(values / spread, quota, n_clusters, weight)
     return Setup(schema, preprocessor, problem, scales=scales)
+
+
+def _spans(X: Floats, kinds: Kinds) -> Floats:
+    """How far apart two rows can be along an axis of each column."""
+    spans = np.nan_to_num(np.fmax.reduce(X) - np.fmin.reduce(X))
+    return np.where(kinds.nominal, spans > 0, spans)
 
 
 def working_spread(

@@ -21,7 +21,8 @@ class Setup:
     """A problem, and how it was made from the user's table.
 
     The problem's row i is the user's row `order[i]`, unless it is of a sample. For k-means,
-    `scales` are what the columns were divided by. The last two are as in `MixtureDetails`.
+    `scales` are what the columns were divided by. `n_surveyed` rows showed the natural clusters, if
+    not all of the problem's did. The last two are as in `MixtureDetails`.
     """
 
     schema: TableSchema
@@ -29,6 +30,7 @@ class Setup:
     problem: Problem
     order: Ints | None = None
     scales: Floats | None = None
+    n_surveyed: int | None = None
     n_supported: int | None = None
     overruled: bool = False
 

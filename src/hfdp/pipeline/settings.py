@@ -115,7 +115,7 @@ def kmeans_settings(given: dict[str, Any]) -> KMeansSettings:
     """From `FairKMeans`' arguments. Raises ValueError at the first one that is wrong."""
     return KMeansSettings(
         parameters=given,
-        table=TableOptions(given["exempt"], numbers_only=True),
+        table=TableOptions(given["exempt"]),
         n_clusters=check_clusters("n_clusters", given["n_clusters"]),
         bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
         n_init=check_count("n_init", given["n_init"], 1),

@@ -23,6 +23,7 @@ from hfdp.preprocessing.basis import (
 from hfdp.preprocessing.effects import CovariateEffects, GroupShift
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
+from hfdp.preprocessing.points import Points
 from hfdp.preprocessing.recoding import Amounts, Recoding, WildValuesSetAside
 from hfdp.preprocessing.rounding_units import RoundingUnits
 
@@ -57,7 +58,7 @@ class Preprocessor:
 
     A row's origin is `centre`, plus the effects of its group and of its covariates. The `passed`
     columns belong to other families. The adaptive model's `recoding` comes before all of that,
-    and its wild values take the place of far ones.
+    and its wild values take the place of far ones. k-means has only `points` and a `basis`.
     """
 
     kinds: Kinds
@@ -70,11 +71,14 @@ class Preprocessor:
     rounding: RoundingUnits
     passed: Ints
     recoding: Recoding | None = None
+    points: Points | None = None
 
     @classmethod
-    def scaling(cls, kinds: Kinds, centre: Floats, units: Floats, n_groups: int) -> Self:
-        """One that only moves and scales numeric columns."""
-        d = len(centre)
+    def scaling(cls, kinds: Kinds, points: Points, units: Floats, n_groups: int) -> Self:
+        """One that only places rows as points, and divides each column by its unit."""
+        d = len(units)
+        axes_of = points.columns == np.arange(d)[:, None]
+        centre = points.means[axes_of.argmax(axis=1)]
         return cls(
             kinds,
             FarValues.learn([np.zeros(0)] * d),
@@ -82,9 +86,10 @@ class Preprocessor:
             centre,
             GroupShift(np.zeros((n_groups, d))),
             CovariateEffects(np.zeros(0), np.zeros((0, d))),
-            ColumnBasis(np.diag(1 / units), np.diag(units)),
+            ColumnBasis(axes_of / units[:, None], axes_of.T * units),
             RoundingUnits(np.zeros(d)),
             passed=np.zeros(0, dtype=np.int64),
+            points=points,
         )
 
     @property
@@ -149,6 +154,9 @@ class Preprocessor:
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
         """What was done to the columns, which have these `names`."""
+        if self.points is not None:
+            yield from self.points.changes(names, self.kinds)
+            return
         unused = np.setdiff1d(np.flatnonzero(~self.basis.loadings.any(axis=0)), self.passed)
         if len(unused):
             yield ConstantColumnsDropped(tuple(names[j] for j in unused))
@@ -171,6 +179,10 @@ class Preprocessor:
 
     def transform(self, data: Dataset) -> Prepared:
         """The rows in the model's space, in the same order."""
+        if self.points is not None:
+            placed = self.points.place(data.X) * self.basis.projection.sum(axis=0)
+            others = np.empty((0, len(data)))
+            return Prepared(np.ascontiguousarray(placed.T), None, others, data.groups.sizes)
         origins = self.origins(data)
         X, kinds = recode(data.X, self.kinds, self.recoding)
         low, high = interval_ends(X, kinds, self.far_values, self.intervals)

@@ -157,15 +157,19 @@ class Recoding:
     def treated(self) -> Mask:
         """Which columns the Gaussian family does not see as they were recorded."""
         found = self.reshaped
-        found[self._spiked() + [j for j, _ in self._of_type(TwoValues)]] = True
+        found[self._spiked() + self.two_valued] = True
         return found
+
+    @property
+    def two_valued(self) -> list[int]:
+        return [j for j, _ in self._of_type(TwoValues)]
 
     def _spiked(self) -> list[int]:
         return [j for j, own in self._of_type(Amounts) if own.spike is not None]
 
     def gaussian_kinds(self, kinds: Kinds) -> Kinds:
         """The kinds once columns of two values are nominal."""
-        return _as_two_levels(kinds, [j for j, _ in self._of_type(TwoValues)])
+        return _as_two_levels(kinds, self.two_valued)
 
     def passed_kinds(self, kinds: Kinds) -> Kinds:
         """The kinds as the other families see them: a column with a spike is also its flag."""

@@ -1,5 +1,6 @@
 """Convert a model that was saved in format 1, whose records had other names and fields."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +17,7 @@ from hfdp.preprocessing.basis import ColumnBasis, PrincipalComponents
 from hfdp.preprocessing.effects import CovariateEffects, GroupShift
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
+from hfdp.preprocessing.points import Points
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.rounding_units import RoundingUnits
 from hfdp.results.clusters import ClusterDraws, Clusters, Uncertainty
@@ -42,10 +44,11 @@ def result_of(content: dict[str, Any]) -> Result:
     fitted = content["fitted"]
     old, extras, spread = fitted.predictor, fitted.extras, fitted.spread
     is_kmeans = "inertia_" in extras
-    schema = TableSchema(**vars(fitted.layout), complete=is_kmeans)
+    schema = TableSchema(**vars(fitted.layout))
     preprocessor = _preprocessor(old.space, Kinds.of(schema.features))
     details: MixtureDetails | KMeansDetails
     if is_kmeans:
+        preprocessor = replace(preprocessor, points=Points.of_numbers(preprocessor.centre))
         details = KMeansDetails(extras["inertia_"], extras["scale_"])
         unit = old.space.loadings[0, 0] / details.scales[0]
         n_values = fitted.clusters.table.sum() * len(details.scales)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hfdp._messages import Note
-from hfdp.data.side_inputs import IndexInOtherOrder
+from hfdp.data.matching import IndexDiffers, IndexInOtherOrder
+from hfdp.data.missing_codes import LikelyMissingCodes
+from hfdp.data.protected import ExemptNotFound
 from hfdp.fairness.bounds import Bound
 from hfdp.preprocessing.basis import PrincipalComponentsUsed
 from hfdp.preprocessing.far_values import AboutFarValues, FarValuesMoved
@@ -92,6 +94,19 @@ class TinyGroupSetsSizes(TinyGroupForcesOneCluster):
     template = (
         "A tiny group sets the clusters' sizes, because each needs its share of it: {names}. That "
         "puts rows outside their natural cluster. Join it to another group, or exempt it."
+    )
+
+
+@dataclass(frozen=True)
+class SmallGroupsLimitClusters(Note):
+    n_groups: int
+    smallest: int
+    n_clusters: int
+    template = (
+        "There are {n_groups} groups, the smallest of {smallest:,} rows, and each cluster needs "
+        "its share of every one. That holds the number of clusters down to {n_clusters}. If the "
+        "protected column is a number, such as age in years, put it in a few bands; otherwise join "
+        "small groups."
     )
 
 
@@ -191,16 +206,12 @@ class CertaintyOfCuts(Note):
 
 
 @dataclass(frozen=True)
-class UnitsMayDiffer(Note):
-    """About new rows: their median of a column is far from every cluster's mean."""
-
-    column: Any
-    median: float
-    lowest: float
-    highest: float
+class FoundOnSample(Note):
+    n_sampled: int
+    n_rows: int
     template = (
-        "Column {column!r} is typically {median:.6g} here, but the clusters' means are "
-        "{lowest:.6g} to {highest:.6g}. Check its units."
+        "The clusters were found on a sample of {n_sampled:,} rows, which can miss a very small "
+        "one. All {n_rows:,} rows were then placed, and the bound holds for all of them."
     )
 
 
@@ -212,20 +223,29 @@ class SavedText(Note):
     template = "{text}"
 
 
-BOUND_LIMITS = (TightBoundLimitsClusters, TinyGroupForcesOneCluster, TinyGroupLimitsClusters)
+BOUND_LIMITS = (
+    SmallGroupsLimitClusters,
+    TightBoundLimitsClusters,
+    TinyGroupForcesOneCluster,
+    TinyGroupLimitsClusters,
+)
 """The warnings that the bound, and not the data, decided the number of clusters."""
 
 SAVED_NOTES: tuple[type[Note], ...] = (
     CensoredColumnIsConstant,
     EmptyColumn,
     EvenSizesUsed,
+    ExemptNotFound,
     FarValuesMoved,
     FewRowsDominate,
+    IndexDiffers,
     IndexInOtherOrder,
+    LikelyMissingCodes,
     MostClustersReached,
     PrincipalComponentsUsed,
     RoundingLowersParity,
     SavedText,
+    SmallGroupsLimitClusters,
     TightBoundLimitsClusters,
     TinyGroupForcesOneCluster,
     TinyGroupLimitsClusters,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
+from scipy.spatial.distance import cdist
 
 from hfdp._messages import Message, Note
 from hfdp._types import Counts, Floats, Ints, Mask
@@ -23,18 +23,15 @@ from hfdp.results.notes import (
     CertaintyOfFixedRule,
     CertaintyOfRules,
     DiagonalCovariances,
+    FoundOnSample,
     FullCovariances,
     NoGroups,
     OneGroup,
     PoorMixing,
-    UnitsMayDiffer,
 )
 from hfdp.results.posterior import Posterior, frequencies, parities
 from hfdp.results.predictor import Predictor
 from hfdp.results.summary import Summary, interval_ends, tabulate
-
-_MOST_DRIFT = 1.5
-"""How many standard deviations new rows' median of a recoded column may be from the fit's mean."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,10 @@ class KMeansDetails:
 
 @dataclass(frozen=True)
 class Result:
-    """A fitted model. `notes` are the warnings that only the fit could know to give."""
+    """A fitted model. `notes` are the warnings that only the fit could know to give.
+
+    `n_sampled` is the number of rows on which its clusters were found, if that was not all.
+    """
 
     schema: TableSchema
     predictor: Predictor
@@ -91,6 +91,7 @@ class Result:
     notes: tuple[Note, ...]
     uncertainty: Uncertainty | None = None
     rows: RowResults | None = None
+    n_sampled: int | None = None
 
     @property
     def bound(self) -> Bound:
@@ -171,16 +172,32 @@ class Result:
         """What was done to the user's values before they were clustered."""
         names = [column.name for column in self.schema.features]
         preprocessor, gaussian = self.predictor.preprocessor, self.predictor.prior.gaussian
-        found = list(preprocessor.changes(names))
+        found = [*self.schema.changes, *preprocessor.changes(names)]
         if preprocessor.recoding and gaussian.n_features > 1:
             found.append(DiagonalCovariances() if gaussian.diagonal else FullCovariances())
-        return found
+        return found + self._sampling
 
     @property
-    def recodings(self) -> list[Note]:
-        """Those of the `changes` that the adaptive model chose, column by column."""
-        recoding = self.predictor.preprocessor.recoding
-        return list(recoding.changes(list(self.schema.feature_types))) if recoding else []
+    def main_changes(self) -> list[Note]:
+        """Those of the `changes` that a user is told without asking."""
+        preprocessor, names = self.predictor.preprocessor, list(self.schema.feature_types)
+        found = self.schema.changes
+        if preprocessor.recoding:
+            found += preprocessor.recoding.changes(names)
+        if preprocessor.points:
+            found += preprocessor.changes(names)
+        return found + self._sampling
+
+    @property
+    def _sampling(self) -> list[Note]:
+        return [FoundOnSample(self.n_sampled, self.n_rows)] if self.n_sampled else []
+
+    @property
+    def feature_types(self) -> dict[Any, str]:
+        """Each column's kind. The adaptive model takes any column of two values as binary."""
+        types, recoding = self.schema.feature_types, self.predictor.preprocessor.recoding
+        two_valued = recoding.two_valued if recoding else []
+        return {name: "binary" if j in two_valued else types[name] for j, name in enumerate(types)}
 
     def without_rows(self) -> Self:
         return replace(self, rows=None)
@@ -197,27 +214,19 @@ class Result:
         Unless the rows are `grouped`, the density is averaged over the groups.
         """
         if isinstance(self.details, KMeansDetails):
-            scales = self.details.scales
-            distances = [(((data.X - x) / scales) ** 2).sum(axis=1) for x in self.clusters.centres]
-            return -np.min(distances, axis=0)
+            return -(self.distances(data.X).min(axis=1) ** 2)
         sizes = self.counted_table.sum(axis=1)
         return self.predictor.log_density(data, None if grouped else sizes / sizes.sum())
 
-    def drift(self, data: Dataset) -> list[Note]:
-        """Where new rows lie so far from every cluster that their units have probably changed."""
-        preprocessor, found = self.predictor.preprocessor, list[Note]()
-        spreads = np.hypot.reduce(preprocessor.basis.loadings, axis=0, initial=0.0)
-        for j, column in enumerate(self.schema.features):
-            values, centres = data.X[~np.isnan(data.X[:, j]), j], self.clusters.centres[:, j]
-            if column.levels or len(values) < 10 or spreads[j] == 0:
-                continue
-            middle, reach = np.median(values), max(spreads[j], np.ptp(centres) / 2)
-            if preprocessor.recoded[j]:
-                strayed = preprocessor.distance_of_amounts(j, values) > _MOST_DRIFT * spreads[j]
-            else:
-                strayed = not centres.min() - reach <= middle <= centres.max() + reach
-            if strayed:
-                found.append(UnitsMayDiffer(column.name, middle, centres.min(), centres.max()))
+    def distances(self, X: Floats) -> Floats:
+        """For k-means: how far encoded rows are from each centre, with shape (N, K)."""
+        predictor, details = self.predictor, self.details
+        points, loadings = predictor.preprocessor.points, predictor.preprocessor.basis.loadings
+        assert points is not None
+        assert isinstance(details, KMeansDetails)
+        scales = details.scales[points.columns]
+        centres = predictor.prior.gaussian_parts(predictor.components).vector[0]
+        found: Floats = cdist(points.place(X) / scales, centres * loadings.sum(axis=1) / scales)
         return found
 
     def summary(self, level: float = 0.9) -> Summary:

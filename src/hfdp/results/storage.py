@@ -27,6 +27,7 @@ from hfdp.preprocessing.effects import CovariateEffects, GroupShift
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
 from hfdp.preprocessing.long_tails import Reshaping
+from hfdp.preprocessing.points import Points
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, TwoValues
 from hfdp.preprocessing.rounding_units import RoundingUnits
@@ -56,6 +57,7 @@ _RECORDS: dict[str, type] = {
     "labelled_figures": LabelledFigures,
     "levels": Levels,
     "mixture_details": MixtureDetails,
+    "points": Points,
     "posterior": Posterior,
     "predictor": Predictor,
     "preprocessor": Preprocessor,
@@ -152,6 +154,8 @@ def _check_shapes(result: Result) -> None:
         (gaussian.means[0], (d,)),
         (gaussian.scale, (d if gaussian.diagonal else d * (d + 1) // 2,)),
     ]
+    if points := preprocessor.points:
+        expected += [(own, (d,)) for own in (points.columns, points.levels, points.means)]
     kinds, passed = Kinds.of(schema.features), preprocessor.passed
     modelled = preprocessor.passed_kinds
     levels = modelled.levels[passed[modelled.nominal[passed]]]

@@ -75,7 +75,7 @@ def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
         "nature": result.nature and in_flags(result.nature),
         "certainty": summary.certainty and in_flags(summary.certainty),
         "stability": stability,
-        "feature_types": result.schema.feature_types,
+        "feature_types": result.feature_types,
         "feature_inclusion": result.feature_inclusion,
         "n_split_ties": result.clusters.n_split_ties,
         "added_columns": fit.added.always,
@@ -92,7 +92,7 @@ def print_results(fit: FinishedFit, written: list[str]) -> None:
     request, result, say = fit.request, fit.result, printing.say
     summary, kinds = result.summary(), result.schema.feature_types
     is_plain = not (isinstance(fit.settings, MixtureSettings) and fit.settings.adaptive)
-    say(*fit.notes, _describe_kinds(kinds), *result.recodings)
+    say(*fit.notes, _describe_kinds(result.feature_types), *result.main_changes)
     printing.show_summary(summary, kinds, fit.stability)
     if request.clusters is None and request.method == "kmeans":
         say(

@@ -1,13 +1,14 @@
 """Choose a table's features and groups, as the flags say or as a user would expect."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from hfdp.cli.remarks import ColumnsLeftOut
 from hfdp.cli.requests import FitRequest
 from hfdp.files.parsing import CellParser
-from hfdp.files.suitability import why_no_feature
+from hfdp.files.suitability import repeats_column, why_no_feature
 from hfdp.files.table import Table
 
 
@@ -51,6 +52,7 @@ def assign_roles(parser: CellParser, request: FitRequest) -> Roles:
         groups + probabilities + covariates,
         _all_columns(declared),
         numeric_only=request.method == "kmeans",
+        groups=groups,
     )
     as_is = table.find_all(request.as_is or [])
     strays = [name for name in _all_columns(declared) + as_is if name not in features]
@@ -90,25 +92,41 @@ def choose_features(
     declared: list[str],
     *,
     numeric_only: bool,
+    groups: Sequence[str] = (),
 ) -> list[str]:
-    """The columns asked for, or else all that look like features and have no `others` role."""
-    table = parser.table
+    """The columns asked for, or else all that look like features and have no `others` role.
+
+    `numeric_only` gives way if no column holds numbers.
+    """
     if asked:
-        names = table.find_all(asked)
+        names = parser.table.find_all(asked)
         for name in names:
             if name in others:
                 raise ValueError(f"Column {name!r} has another role. Take it out of --features.")
         return names
+    reasons = {
+        name: None if name in declared else _why_left_out(parser, name, groups)
+        for name in parser.table.cells.columns
+        if name not in others
+    }
+    suitable = [name for name, reason in reasons.items() if reason is None]
+    numbers = [name for name in suitable if numeric_only and parser.census(name).mostly_numbers]
+    if numbers:
+        unused = [name for name in suitable if name not in numbers]
+        reasons |= dict.fromkeys(unused, "categories, which k-means uses only if they are named")
     by_reason = defaultdict(list)
-    for name in table.cells.columns:
-        if name not in others:
-            reason = None if name in declared else why_no_feature(parser, name)
-            if reason is None and numeric_only and not parser.census(name).mostly_numbers:
-                reason = "categories, which k-means cannot use"
-            by_reason[reason].append(name)
-    names = list(map(table.find, by_reason.pop(None, [])))
+    for name, reason in reasons.items():
+        by_reason[reason].append(name)
+    names = list(map(parser.table.find, by_reason.pop(None, [])))
     if not names:
         raise ValueError("No column looks like a feature. Name some with --features.")
     for reason, left in by_reason.items():
-        table.note(ColumnsLeftOut(str(reason), tuple(left)))
+        parser.table.note(ColumnsLeftOut(str(reason), tuple(left)))
     return names
+
+
+def _why_left_out(parser: CellParser, name: str, groups: Sequence[str]) -> str | None:
+    reason = why_no_feature(parser, name)
+    if reason is None and any(repeats_column(parser, name, group) for group in groups):
+        return "the protected column over again"
+    return reason
