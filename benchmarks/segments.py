@@ -32,11 +32,7 @@ class Ours:
         self.labels = self.model.labels_
 
     def predict(self, X, groups):
-        """A category that the fit did not see counts as missing, as it does for the peers."""
-        seen = {
-            name: X[name].where(X[name].isin(own)) for name, own in self.model.categories_.items()
-        }
-        return self.model.predict(X.assign(**seen), sensitive_features=groups)
+        return self.model.predict(X, sensitive_features=groups)
 
 
 class Peer:

@@ -130,7 +130,7 @@ class HFDP(FairClusterer):
     groups_ : list
         The groups' names, which are tuples where columns are crossed.
     feature_types_, categories_ : dict
-        The kind that each column was given, and the levels of those that have any.
+        The kind that each column was given, and the levels of those that hold categories.
     feature_inclusion_ : array of shape (n_features,)
         With `select_features`, each column's probability of differing between clusters.
     g_, b_ : float
