@@ -50,10 +50,9 @@ def test_the_bound_holds_with_any_threads(rows, bound):
 def test_standardising_makes_units_irrelevant():
     X, groups, _ = simulation(0)
     model = FairKMeans(3, standardize=True, random_state=0)
-    assert (
-        model.fit_predict(X, sensitive_features=groups)
-        == model.fit_predict(X * [1, 1e4], sensitive_features=groups)
-    ).all()
+    labels = model.fit_predict(X, sensitive_features=groups)
+    for units in ([1, 1e4], [1e300, 1e-300]):
+        assert (model.fit_predict(X * units, sensitive_features=groups) == labels).all()
     assert model.inertia_ == pytest.approx(inertia(X / X.std(axis=0), model.labels_))
 
 

@@ -126,3 +126,10 @@ def test_a_search_on_a_sample_is_said_and_saved(tmp_path):
     assert said in " ".join(hfdp.load(tmp_path / "model").summary().changes)
     model.fit(values[200:], sensitive_features=groups[200:])
     assert "sample" not in " ".join(model.summary().changes)
+
+
+def test_a_checkpoint_that_cannot_be_written_is_refused_before_the_search(tmp_path, monkeypatch):
+    monkeypatch.delattr("hfdp.pipeline.mixture_fit.set_up_table")
+    (tmp_path / "file").touch()
+    with pytest.raises(ValueError, match=r"checkpoint .* cannot be written"):
+        HFDP(checkpoint=tmp_path / "file/a/b", random_state=0).fit(X, sensitive_features=SEX)

@@ -115,4 +115,5 @@ def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSetting
         digest.update(b"" if array is None else np.ascontiguousarray(array).ravel().data)
     checkpoint = Checkpoint(Path(given["checkpoint"]), digest.hexdigest())
     checkpoint.verify()
+    checkpoint.require_writable()
     return replace(settings, sampling=replace(settings.sampling, checkpoint=checkpoint))

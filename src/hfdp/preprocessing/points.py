@@ -111,6 +111,8 @@ def _spread(x: Floats, nominal: bool) -> float:
     if len(known) == 0 or np.ptp(known) == 0:
         return 1.0
     if not nominal:
-        return float(known.std())
+        # A power of two changes no digit, and keeps the squares of extreme values within range.
+        unit = np.ldexp(1.0, np.frexp(abs(known).max())[1] - 1)
+        return float((known / unit).std() * unit)
     shares = np.bincount(known.astype(np.int64)) / len(known)
     return float(np.sqrt(1 - shares @ shares))

@@ -103,7 +103,7 @@ class SmallGroupsLimitClusters(Note):
     smallest: int
     n_clusters: int
     template = (
-        "There are {n_groups} groups, the smallest of {smallest:,} rows, and each cluster needs "
+        "There are {n_groups} groups, the smallest of size {smallest:,}, and each cluster needs "
         "its share of every one. That holds the number of clusters down to {n_clusters}. If the "
         "protected column is a number, such as age in years, put it in a few bands; otherwise join "
         "small groups."

@@ -1,5 +1,6 @@
 """Keep a run's progress in a file, and go on from it."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,15 @@ class Checkpoint:
         }
         self.path.parent.mkdir(parents=True, exist_ok=True)
         write_archive(self.path, "checkpoint", content)
+
+    def require_writable(self) -> None:
+        """Raise the error now that the first write would raise after the search."""
+        folder = next(own for own in self.path.absolute().parents if own.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+            raise ValueError(
+                f"The checkpoint {self.path} cannot be written, as {folder} is not a folder that "
+                "you may write to. Choose another path."
+            )
 
     def warmup(self) -> int:
         """How many sweeps came before the saved draws, which says what round they are of."""
