@@ -13,6 +13,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the tests that compile kernels of their own, one worker for each.
+
+    The first leaves its kernels in the cache, just in time for the tests that follow.
+    """
+    items.sort(key=lambda item: not item.get_closest_marker("first"))
+
+
 @pytest.fixture
 def few_refits(monkeypatch):
     """Four refits in place of twenty, for tests that make many fits and judge something else."""

@@ -141,6 +141,14 @@ def test_all_penguins_get_their_species():
     assert adjusted_rand_score(labels.species, labels.cluster) >= 0.9
 
 
+def test_an_early_end_of_file_is_not_taken_for_ctrl_c(monkeypatch):
+    def fail(request):
+        raise EOFError("Ran out of input")
+
+    monkeypatch.setattr("hfdp.cli.audit.run", fail)
+    assert "ended too early (Ran out of input)" in run("audit t.csv --group sex --labels age", 2)
+
+
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
     line = "fit t.csv --group sex --features age,income --draws 2500 --chains 2 --resume --out"
     run(f"{line} whole")

@@ -27,7 +27,7 @@ from enumeration import describe, log_table_prior, partitions
 from reference import counts, is_fair
 
 # One process compiles the sampler for this family, once.
-pytestmark = pytest.mark.xdist_group("new family")
+pytestmark = [pytest.mark.xdist_group("new family"), pytest.mark.first]
 
 SHAPE, RATE = 1.5, 0.3
 

@@ -64,7 +64,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = app(prog_name="hfdp", standalone_mode=False)
-    except typer.Abort:
+    except typer.Abort as abort:
+        if isinstance(abort.__context__, EOFError):
+            raise abort.__context__ from None
         raise SystemExit(130) from None
     except Exception as error:
         # Typer's own report of a wrong option takes four lines, where one will do.

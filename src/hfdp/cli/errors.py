@@ -28,6 +28,9 @@ def explained() -> Iterator[None]:
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
         message = f"{error.strerror or error}{where}."
+    except EOFError as error:
+        # Click would take it for Ctrl-D at a prompt, and stop without a word.
+        message = f"A file or stream ended too early ({error}). Check that it is complete."
     except MemoryError:
         message = "Out of memory. Try fewer --features, a lower --max-clusters or --method em."
     typer.echo(f"Error: {' '.join(message.split())}", err=True)

@@ -1,0 +1,88 @@
+"""The decorators that compile kernels with Numba and keep them on disk where that is possible."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+
+from hfdp._compile import internals
+from hfdp._compile.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_REORDER = {"contract", "reassoc", "nsz"}
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic."""
+    return _compile(function)
+
+
+def vector_kernel(function: F) -> F:
+    """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD.
+
+    Each kernel that calls it optimises a copy anew, which may round differently, and which copy a
+    call reaches depends on what came from the cache. So that a seed always gives the same result,
+    it is inlined, and so must be every helper that calls it.
+    """
+    return _compile(function, fastmath=_REORDER, forceinline=True)
+
+
+def helper(function: F) -> F:
+    """A function that only kernels may call. Having no entry from Python, it compiles faster."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inlined_helper(function: F) -> F:
+    """A `helper` that calls vector code; see `vector_kernel`."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def spliced(function: F) -> F:
+    """A long `helper` with a single caller. Its source is compiled as part of that caller.
+
+    Otherwise it, and all that it calls, would be optimised twice.
+    """
+    return _compile(function, no_cpython_wrapper=True, inline="always")
+
+
+def leaf(function: F) -> F:
+    """A `helper` that neither makes nor returns an array. It counts no references to its arrays,
+    which in a small function costs more than the work."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined_leaf(function: F) -> F:
+    """A `leaf` that calls vector code, or whose many arguments would be passed for each row."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def vector_leaf(function: F) -> F:
+    """A `leaf` whose sums may be reordered."""
+    return _compile(
+        function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDER, forceinline=True
+    )
+
+
+def _compile(function: F, **options: Any) -> F:
+    # What is not set here, a kernel would inherit from whichever one calls it first.
+    usual = {
+        "fastmath": False,
+        "forceinline": False,
+        "_nrt": True,
+        "no_cpython_wrapper": False,
+        "no_cfunc_wrapper": True,
+    }
+    options = {"nogil": True, "error_model": "numpy"} | usual | options
+    compiled = numba.njit(**options)(function)
+    # Should Numba's internals change, the kernel still works without our help.
+    with suppress(AttributeError):
+        internals.ignore_literals(compiled)
+    if not options["no_cpython_wrapper"]:
+        with suppress(AttributeError):
+            internals.install_cache(compiled, KernelCache(compiled))
+    if function.__module__.startswith("hfdp."):
+        # Pickled by name, it comes from the cache in a worker's process too.
+        compiled.__reduce__ = lambda: function.__qualname__
+    return cast(F, compiled)
