@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import Any, Protocol, Self
 
 import numpy as np
-from joblib import effective_n_jobs
 
+from hfdp._parallel import thread_count
 from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
 
@@ -82,7 +82,7 @@ def in_blocks(rows: Dataset | Blocks, n_jobs: int | None) -> Iterator[Blocks]:
     n_blocks = 2 * -(-len(rows) // (2 * _BLOCK_ROWS))
     edges = np.linspace(0, len(rows), n_blocks + 1).astype(int)
     items = [rows.take(slice(*ends)) for ends in pairwise(edges)]
-    n_threads = effective_n_jobs(n_jobs or 1)
+    n_threads = thread_count(n_jobs)
     pool = ThreadPoolExecutor(n_threads) if n_threads > 1 else None
     try:
         yield MemoryBlocks(items, np.array([item.groups.sizes for item in items]), pool)

@@ -102,7 +102,8 @@ class HFDP(FairClusterer):
         A file that keeps the sampler's progress. If it exists, `fit` goes on from it. It needs a
         whole number for `random_state`.
     n_jobs : int, optional
-        Threads; -1 is all cores. It does not change the result.
+        Threads; -1 is all cores. None is 1, except inside `joblib.parallel_config`. It does not
+        change the result.
     random_state : int, Generator or RandomState, optional
         The same whole number gives the same result.
     verbose : bool, default=False

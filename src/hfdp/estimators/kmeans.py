@@ -37,7 +37,8 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
     exempt : list, optional
         Values of `sensitive_features`, NaN among them, whose rows the bound does not count.
     n_jobs : int, optional
-        Threads; -1 is all cores. It does not change the result.
+        Threads; -1 is all cores. None is 1, except inside `joblib.parallel_config`. It does not
+        change the result.
     random_state : int, Generator or RandomState, optional
         The same whole number gives the same result.
     verbose : bool, default=False

@@ -8,10 +8,10 @@ fairly by that rule.
 from dataclasses import replace
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
 from hfdp._messages import Note
+from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
 from hfdp._types import Counts, Floats, Mask
 from hfdp.assignment.quota import Quota
@@ -133,11 +133,13 @@ def _fair_modes(
     """The natural `clusters` under the bound, from each chain's search; none if it undoes them."""
     start = replace(clusters, prices=problem.quota.no_prices(clusters.n_clusters))
     problem = replace(problem, most_clusters=clusters.n_clusters)
-    parallel = Parallel(settings.n_jobs, prefer="threads", return_as="generator")
-    generators, modes = rng.spawn(settings.sampling.n_chains), []
-    for mode in parallel(delayed(search_near)(own, problem, start) for own in generators):
-        modes.append(mode)
-        progress.advance()
+    generators = rng.spawn(settings.sampling.n_chains)
+    modes = map_tasks(
+        lambda own: search_near(own, problem, start),
+        generators,
+        n_jobs=settings.n_jobs,
+        progress=progress,
+    )
     best = best_of(modes)
     if not survive(clusters, best):
         return []

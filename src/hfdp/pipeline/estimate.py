@@ -1,11 +1,12 @@
 """Run the chains and any refits, and choose the one clustering that stands for them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy.special import log_softmax
 
+from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
@@ -118,8 +119,7 @@ class Sampling:
             settings.n_jobs,
             self.progress,
         )
-        parallel = Parallel(settings.n_jobs, prefer="threads")
-        placed = parallel(delayed(_place_fairly)(problem, rule) for rule in rules)
+        placed = map_tasks(partial(_place_fairly, problem), rules, n_jobs=settings.n_jobs)
         return [voter for voter, _ in placed], np.array([labels for _, labels in placed])
 
     def _run(self, starts: list[Solution]) -> Run:

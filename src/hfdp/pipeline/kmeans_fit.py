@@ -69,7 +69,7 @@ def refit_kmeans(
     setup = _set_up_sorted(
         rng, schema, sample.data, scales, sample.quota, settings.n_clusters, sample.weight
     )
-    start = best_of_starts(rng, setup.problem, settings.n_init, n_jobs=None)
+    start = best_of_starts(rng, setup.problem, settings.n_init, n_jobs=1)
     best = climb(setup.problem, start.moments, start.prices, REFINE) or start
     return Predictor.of(setup.problem, best, setup.preprocessor, int(rng.integers(2**63)))
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import Parallel, delayed
 
+from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.assignment.expected import make_quota
@@ -71,9 +71,4 @@ def refit_resamples(
         return refit(own, Resample(data.take(rows), labels[rows], quota.take(drawn), weight))
 
     progress.stage("Fitting other samples", count)
-    parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-    rules = []
-    for rule in parallel(delayed(refit_one)(own) for own in rng.spawn(count)):
-        rules.append(rule)
-        progress.advance()
-    return rules
+    return map_tasks(refit_one, rng.spawn(count), n_jobs=n_jobs, progress=progress)

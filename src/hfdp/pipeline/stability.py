@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
+from hfdp._parallel import map_tasks, stream_tasks
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
@@ -38,8 +38,7 @@ class Refits:
         """
         if not self.rules:
             return np.ones(len(data))
-        parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-        placed = parallel(delayed(rule.likeliest)(data) for rule in self.rules)
+        placed = stream_tasks(lambda rule: rule.likeliest(data), self.rules, n_jobs=n_jobs)
         kept = np.zeros(len(data))
         for own, partners in zip(placed, self.partners, strict=True):
             kept += partners[own] == labels
@@ -76,7 +75,7 @@ def measure_stability(
         )
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]
-    placed = Parallel(n_jobs, prefer="threads")(delayed(rule.assign)(compared) for rule in rules)
+    placed = map_tasks(lambda rule: rule.assign(compared), rules, n_jobs=n_jobs)
     overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
     refits = Refits(rules, list(map(match, overlaps)))
     jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]

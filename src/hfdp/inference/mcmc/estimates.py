@@ -1,9 +1,9 @@
 """One clustering to stand for all the draws."""
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from hfdp._compile import kernel
+from hfdp._parallel import map_tasks
 from hfdp._types import Floats, Ints
 from hfdp.inference.mcmc.draws import Draws
 from hfdp.inference.optimise.em import REFINE, Solution, best_of, climb, evaluate
@@ -28,8 +28,7 @@ def climb_from_draws(problem: Problem, draws: Draws, n_jobs: int | None) -> list
         climbed = climb(problem, best.moments, best.prices, REFINE, rounds=10)
         return best_of([climbed or best, best])
 
-    chains = zip(draws.labels, draws.log_density, strict=True)
-    return list(Parallel(n_jobs, prefer="threads")(delayed(improve)(*chain) for chain in chains))
+    return map_tasks(improve, draws.labels, draws.log_density, n_jobs=n_jobs)
 
 
 def dahl_estimate(problem: Problem, labels: Ints) -> Solution:

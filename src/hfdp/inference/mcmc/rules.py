@@ -5,8 +5,8 @@ varies as these rules do, and not as the draws' own clusters do.
 """
 
 import numpy as np
-from joblib import Parallel, delayed
 
+from hfdp._parallel import map_tasks
 from hfdp._types import Floats, Ints
 from hfdp.inference.consensus import fewest_errors
 from hfdp.inference.matching import match, overlap
@@ -65,6 +65,5 @@ def label_by_rules(
         return (labels if found is None else used[found]).astype(draw.dtype)
 
     count = min(int(np.clip(_MOST_LABELS // problem.n_rows, *_RULE_LIMITS)), len(draws))
-    pairs = zip(rng.spawn(count), np.linspace(0, len(draws) - 1, count).astype(int), strict=True)
-    parallel = Parallel(n_jobs, prefer="threads")
-    return np.array(parallel(delayed(label)(own, draws[at]) for own, at in pairs))
+    spaced = (draws[at] for at in np.linspace(0, len(draws) - 1, count).astype(int))
+    return np.array(map_tasks(label, rng.spawn(count), spaced, n_jobs=n_jobs))

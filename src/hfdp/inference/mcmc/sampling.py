@@ -4,10 +4,11 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from joblib import Parallel, delayed
 
+from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.inference.mcmc.chain import Chain
@@ -119,21 +120,20 @@ def sample(
     reached = done, [chain.state() for chain in chains]
     progress.advance(done)
     try:
-        with Parallel(n_jobs=n_jobs, prefer="threads") as parallel:
-            while done < total:
-                began, stop = time.perf_counter(), min(done + stint, total)
-                results = parallel(delayed(_advance)(chain, plan, done, stop) for chain in chains)
-                for c, (chain, part) in enumerate(results):
-                    chains[c] = chain
-                    for whole, new in zip(draws, part, strict=True):
-                        whole[c, plan.kept_by(done) : plan.kept_by(stop)] = new
-                progress.advance(stop - done)
-                now, done = time.perf_counter(), stop
-                stint = math.ceil(stint * min(0.5 / (now - began + 1e-6), 8))
-                reached = done, [chain.state() for chain in chains]
-                if checkpoint and now > due:
-                    checkpoint.write(*reached, draws, plan)
-                    due = now + max(1.0, 20 * (time.perf_counter() - now))
+        while done < total:
+            began, stop = time.perf_counter(), min(done + stint, total)
+            advance = partial(_advance, plan=plan, first=done, stop=stop)
+            for c, (chain, part) in enumerate(map_tasks(advance, chains, n_jobs=n_jobs)):
+                chains[c] = chain
+                for whole, new in zip(draws, part, strict=True):
+                    whole[c, plan.kept_by(done) : plan.kept_by(stop)] = new
+            progress.advance(stop - done)
+            now, done = time.perf_counter(), stop
+            stint = math.ceil(stint * min(0.5 / (now - began + 1e-6), 8))
+            reached = done, [chain.state() for chain in chains]
+            if checkpoint and now > due:
+                checkpoint.write(*reached, draws, plan)
+                due = now + max(1.0, 20 * (time.perf_counter() - now))
     except KeyboardInterrupt:
         if checkpoint:
             checkpoint.write(*reached, draws, plan)

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from hfdp._limits import ENOUGH_ROWS
+from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Solution, best_of, climb
@@ -21,12 +21,8 @@ def find_modes(
 ) -> list[Solution]:
     """The solutions of `count` independent searches."""
     progress.stage("Searching for clusters", count)
-    parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
-    solutions = []
-    for solution in parallel(delayed(search)(own, problem) for own in rng.spawn(count)):
-        solutions.append(solution)
-        progress.advance()
-    return solutions
+    generators = rng.spawn(count)
+    return map_tasks(lambda own: search(own, problem), generators, n_jobs=n_jobs, progress=progress)
 
 
 def best_of_starts(
@@ -37,9 +33,7 @@ def best_of_starts(
     The number of clusters must be fixed.
     """
     n_rows = max(_START_ROWS, 40 * problem.most_clusters)
-    found = Parallel(n_jobs, prefer="threads")(
-        delayed(_try_start)(own, problem, n_rows) for own in rng.spawn(count)
-    )
+    found = map_tasks(lambda own: _try_start(own, problem, n_rows), rng.spawn(count), n_jobs=n_jobs)
     best = best_of(found)
     if problem.weight > 1:
         return best
