@@ -1,15 +1,20 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
+FLOORS := build/floors
+PYTEST := pytest -n auto --dist loadgroup --no-loadscope-reorder $(TESTS)
 
-.PHONY: demo test lint bench validate reproduce clean
+.PHONY: demo test test-floors lint bench validate reproduce clean
 
 demo: .venv/installed
 	$(BIN)/hfdp fit examples/customers.csv --group sex --features age,income,visits_per_month \
 		--out out/demo --force
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto --dist loadgroup
+	$(BIN)/$(PYTEST)
+
+test-floors: $(FLOORS)/installed
+	$(FLOORS)/bin/$(PYTEST)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -32,7 +37,7 @@ reproduce: .venv/installed
 	$(BIN)/python benchmarks/reproduce.py --data-dir $(DATA)
 
 clean:
-	rm -rf .venv out dist
+	rm -rf .venv build out dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -43,4 +48,10 @@ $(BIN)/python:
 
 .venv/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(FLOORS)/installed: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python .ci/floors.py > $(FLOORS)/constraints.txt
+	$(FLOORS)/bin/python -m pip install --quiet --constraint $(FLOORS)/constraints.txt --editable ".[test]"
 	touch $@
