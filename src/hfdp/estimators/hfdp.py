@@ -24,8 +24,8 @@ class HFDP(FairClusterer):
     """Bayesian fair clustering with a guaranteed bound and a learned number of clusters.
 
     A mixture under the hierarchical fair Dirichlet process, with its posterior restricted
-    to clusterings that meet the bound. The result meets it, or `fit` raises. So does every draw,
-    except those of the paper's own sampler.
+    to clusterings that meet the bound. The result meets it, or `fit` raises. Every draw of "gibbs"
+    meets it too, but those of "paper-gibbs" may break it.
 
     Parameters
     ----------
@@ -121,8 +121,8 @@ class HFDP(FairClusterer):
         The share of draws in which each row is in each cluster, or for cuts the share of refits on
         resampled rows. With "em" it is `predict_proba`.
     moved_by_bound_ : array of shape (n_rows,) or None
-        For a consensus, whether the bound puts each row outside its likeliest cluster. Every draw
-        is fair, so a row that they all have to move can still have a high membership.
+        For a consensus, whether the bound puts each row outside its likeliest cluster. The draws
+        behind it are fair, so a row that they all have to move can still have a high membership.
     cluster_centers_ : array of shape (n_clusters_, n_features)
         The mean of each cluster's rows, without any wild values that were warned of; for a nominal
         column, its commonest level's position.

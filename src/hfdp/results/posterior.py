@@ -18,7 +18,7 @@ from hfdp.results.formatting import group_text
 
 @dataclass(frozen=True)
 class Posterior:
-    """Draws from the posterior over fair clusterings.
+    """Draws from the posterior over fair clusterings. Those of "paper-gibbs" may break the bound.
 
     Each draw numbers its clusters from 0 by falling size, so a number need not mean the same
     cluster in two draws. `HFDP.membership_` and `HFDP.summary` have that undone.
