@@ -214,8 +214,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         path : str or path-like
             The file, which appears whole or not at all.
         include_rows : bool, default=False
-            Also keep `labels_`, `membership_` and `posterior_`. Without them, the file says
-            nothing of any one training row.
+            Also keep `labels_`, `membership_` and `posterior_`. Without them, the file holds no
+            training row, though the means of a tiny cluster say much about its members.
         """
         result = result_of(self)
         if include_rows and result.rows is None:

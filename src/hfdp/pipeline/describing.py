@@ -11,7 +11,6 @@ from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.columns import Column, as_numbers
 from hfdp.data.dataset import Dataset
 from hfdp.model.fair_score import FairScorer
-from hfdp.pipeline.cluster_means import column_ranges
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.clusters import Clusters
 from hfdp.results.result import Result
@@ -67,9 +66,8 @@ class Describer:
         means = np.where(gaps, 0, numbers).sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1)
         filled = np.where(gaps | preprocessor.kinds.nominal, means, numbers)
         # The true values of a censored column lie beyond those that were recorded.
-        ranges = np.where(
-            preprocessor.kinds.censored, [[-np.inf], [np.inf]], column_ranges(numbers)
-        )
+        ends = np.array([_ends_of_means(x) for x in numbers.T]).T
+        ranges = np.where(preprocessor.kinds.censored, [[-np.inf], [np.inf]], ends)
         return cls(columns, preprocessor, means, ranges, FairScorer.of(filled))
 
     def ordinary_values(self, X: Floats) -> Floats:
@@ -142,6 +140,18 @@ class Describer:
             centres[:, j] = level_counts[j].argmax(axis=1)
         score = self.scorer.score(totals.score_moments)
         return Clusters(totals.table, centres, tuple(level_counts), score, n_split_ties)
+
+
+def _ends_of_means(x: Floats) -> tuple[float, float]:
+    """The lowest and highest mean of two of the values.
+
+    Draws are clipped to these and saved, so the column's own ends would give two rows away.
+    """
+    known = x[~np.isnan(x)]
+    if len(known) < 4:
+        return (known.min(), known.max()) if len(known) else (0.0, 0.0)
+    ordered = np.partition(known, [1, -2])
+    return ordered[:2].mean(), ordered[-2:].mean()
 
 
 def describes(result: Result, data: Dataset, labels: Ints) -> bool:

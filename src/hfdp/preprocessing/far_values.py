@@ -10,6 +10,7 @@ import numpy as np
 from hfdp._limits import ENOUGH_ROWS
 from hfdp._messages import Note
 from hfdp._types import Floats, Ints
+from hfdp.preprocessing.grid import Grid
 
 _FAR = 5.0
 """A value is far if it is this many ranges of the middle 98% beyond that range."""
@@ -68,15 +69,23 @@ class FarValues:
             yield FarValuesMoved({names[j]: int(self.counts[j]) for j in far})
 
 
+def fences_around(ordered: Floats, trim: int, reach: float) -> tuple[float, float]:
+    """Limits at `reach` ranges beyond the sorted values, less `trim` of them at either end."""
+    inner = ordered[trim : len(ordered) - trim]
+    low, high = inner[0], inner[-1]
+    if not high > low:
+        return -math.inf, math.inf
+    return Grid.of(inner).around(low - reach * (high - low), high + reach * (high - low))
+
+
 def _fences(ordered: Floats) -> tuple[float, float, float, float]:
-    """A column's two fences, and typical values just inside them."""
-    low, high = -math.inf, math.inf
-    if len(ordered) == 0:
-        return low, high, 0.0, 0.0
+    """A column's two fences, and typical values just inside them if it has any."""
     trim = max(len(ordered) // 100, 1)
-    if len(ordered) >= ENOUGH_ROWS and ordered[-1 - trim] > ordered[trim]:
-        reach = _FAR * (ordered[-1 - trim] - ordered[trim])
-        low, high = ordered[trim] - reach, ordered[-1 - trim] + reach
-        ordered = ordered[(low <= ordered) & (ordered <= high)]
-    # Means, because a saved model keeps these, and should not keep one person's value.
-    return low, high, ordered[:4].mean(), ordered[-4:].mean()
+    low, high = -math.inf, math.inf
+    if len(ordered) >= ENOUGH_ROWS:
+        low, high = fences_around(ordered, trim, _FAR)
+    if low == -math.inf:
+        return low, high, 0.0, 0.0
+    ordinary = ordered[(low <= ordered) & (ordered <= high)]
+    grid = Grid.of(ordered[trim:-trim])
+    return low, high, grid.nearest(ordinary[:4].mean()), grid.nearest(ordinary[-4:].mean())

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats, Ints, Mask
 from hfdp.data.columns import GAUSSIAN_KINDS, Kinds
 from hfdp.data.dataset import Dataset
 from hfdp.preprocessing.basis import (
@@ -53,13 +53,28 @@ def learn_preprocessor(
         far_values,
         intervals,
         np.array([fit.centre for fit in fits]),
-        GroupShift(shifts),
+        GroupShift(_without_lone_rows(shifts, groups, np.isnan(X), scales)),
         CovariateEffects(covariate_means, slopes / spreads[:, None]),
         learn_basis(standard, scales, diagonal, keep_axes or low is not high),
         RoundingUnits(np.array(units)),
         _passed_columns(data.X, kinds, recoding),
         recoding,
     )
+
+
+def _without_lone_rows(
+    shifts: Floats, groups: sparse.csr_array, missing: Mask, scales: Floats
+) -> Floats:
+    """Round the shifts in any column where a group, or the exempt rows, have only one value.
+
+    That value would follow from the groups' means. Each group's total is rounded to a quarter of
+    the column's scale, which hides it and barely moves the mean of a large group.
+    """
+    sizes = groups.T @ ~missing
+    n_exempt = (~missing).sum(axis=0) - sizes.sum(axis=0)
+    has_lone_row = (np.vstack([sizes, n_exempt]).round() == 1).any(axis=0) & (scales > 0)
+    steps = np.where(has_lone_row, scales, 1.0) / (4 * np.maximum(sizes, 1))
+    return np.where(has_lone_row, steps * np.round(shifts / steps), shifts)
 
 
 def other_families(kinds: Kinds) -> list[str]:

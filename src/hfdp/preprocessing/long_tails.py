@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hfdp._types import Floats
+from hfdp.preprocessing.grid import Grid
 
 _LEAST_GAIN = 0.05
 """A column is left alone unless reshaping gains this many nats a row."""
@@ -24,6 +25,9 @@ _WIDTHS = 2.0 ** np.arange(-9, 2)
 """The widths to try, in ranges of the middle 80% of the values."""
 
 _INNER_ORIGINS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
+
+_ORIGIN_SPREAD = 8.0
+"""The origin is rounded as a column with a spread of this many widths is: to a quarter of one."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,9 @@ def learn_reshaping(ordered: Floats, unit: float) -> Reshaping | None:
         return None
     if _fit_of_few_gaussians(shapes[best]) + log_slopes[best] <= _fit_of_few_gaussians(points):
         return None
-    return Reshaping(float(middle + spread * origins[best]), float(spread * widths[best]))
+    grid = Grid.of(ordered)
+    width = grid.length(spread * widths[best])
+    return Reshaping(grid.nearest(middle + spread * origins[best], _ORIGIN_SPREAD * width), width)
 
 
 def _even_quantiles(ordered: Floats, unit: float) -> Floats:

@@ -16,7 +16,7 @@ from hfdp._limits import ENOUGH_ROWS
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints, Mask
 from hfdp.data.columns import Kinds
-from hfdp.preprocessing.far_values import AboutFarValues
+from hfdp.preprocessing.far_values import AboutFarValues, fences_around
 from hfdp.preprocessing.long_tails import Reshaping, learn_reshaping
 from hfdp.preprocessing.rounding_units import rounding_unit
 
@@ -261,8 +261,4 @@ def _find_spike(values: Floats, counts: Ints) -> float | None:
 def wild_fences(values: Floats) -> tuple[float, float]:
     """Limits that only values too few to be a segment can lie beyond."""
     too_few = min(max(len(values) // 500, 4), len(values) // 20)
-    ends = [too_few, len(values) - 1 - too_few]
-    low, high = np.partition(values, ends)[ends]
-    if not high > low:
-        return -math.inf, math.inf
-    return float(low - _WILD * (high - low)), float(high + _WILD * (high - low))
+    return fences_around(np.sort(values), too_few, _WILD)

@@ -10,6 +10,7 @@ from scipy.special import entr
 
 from hfdp._messages import Note
 from hfdp._types import Floats, Mask
+from hfdp.preprocessing.grid import Grid
 
 _WORTH = 0.6
 """The share of what it costs that a cluster of only the commonest value may gain."""
@@ -56,7 +57,13 @@ def rounding_unit(ordered: Floats) -> float:
     counts = np.diff(firsts, append=len(ordered))
     gaps = np.diff(ordered[firsts], prepend=-math.inf, append=math.inf)
     nearest = np.where((counts > 1) & (len(counts) > 1), np.minimum(gaps[:-1], gaps[1:]), 0.0)
-    return float(np.quantile(np.repeat(nearest, counts), 0.5, method="lower"))
+    unit = float(np.quantile(np.repeat(nearest, counts), 0.5, method="lower"))
+    if unit == 0:
+        return unit
+    places = np.flatnonzero(np.isclose(gaps[1:-1], unit, rtol=1e-6, atol=0))
+    # A single gap beside a common value, such as 0, would give away the row at its other end.
+    is_one_rows = len(places) == 1 and counts[places[0] : places[0] + 2].min() == 1
+    return Grid.of(ordered).length(unit) if is_one_rows else unit
 
 
 def widened_unit(ordered: Floats, unit: float) -> float:
