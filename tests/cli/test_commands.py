@@ -141,6 +141,16 @@ def test_all_penguins_get_their_species():
     assert adjusted_rand_score(labels.species, labels.cluster) >= 0.9
 
 
+@pytest.mark.parametrize(
+    ("line", "missing"), [("fit t.csv --group sex", "--out"), ("audit t.csv", "--group")]
+)
+def test_a_missing_flag_is_named_in_one_line(line, missing):
+    command = [sys.executable, "-m", "hfdp", *line.split()]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 2
+    assert result.stderr == f"Error: Missing option '{missing}'. See --help.\n"
+
+
 def test_an_early_end_of_file_is_not_taken_for_ctrl_c(monkeypatch):
     def fail(request):
         raise EOFError("Ran out of input")
