@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice, pairwise
 
 import numpy as np
@@ -14,18 +14,29 @@ from hfdp._messages import Note
 from hfdp.files import inferences
 from hfdp.files.delimited import Row
 from hfdp.files.numbers import read_number
-from hfdp.files.table import MISSING, Table, fold, squeeze, tidy
+from hfdp.files.surveys import survey_header
+from hfdp.files.table import ERROR_CELLS, MISSING, Table, fold, squeeze, tidy
 
 _HEAD = 300
 _TAIL = 5
+_FAR = 10
+_NO_VALUE = MISSING | ERROR_CELLS
 _TOTAL = re.compile(r"((grand )?totals?|sum|average|mean|summe|gesamt)( ?\(.*\))?:?")
 _REMARK = re.compile(r"#.*|`+|(source|notes?|generated|exported|printed)\b.*|\(?\d+ rows.*")
 
 
 def lay_out(
-    grid: Iterator[Row], header_row: int | None, wanted: list[str], unit: str, notes: list[Note]
+    grid: Iterator[Row],
+    header_row: int | None,
+    wanted: list[str],
+    unit: str,
+    notes: list[Note],
+    merged: Mapping[tuple[int, int], int] | None = None,
 ) -> Table:
-    """The table in `grid`. Names that the user has `wanted` help to find its header."""
+    """The table in `grid`. Names that the user has `wanted` help to find its header.
+
+    `merged` has the last column of each cell that spans several, by its row's number and its first.
+    """
     rows = (row for row in grid if "".join(row[1]).strip())
     if header_row:
         rows = (row for row in rows if row[0] >= header_row)
@@ -41,22 +52,46 @@ def lay_out(
         )
     keys = {squeeze(part) for name in wanted for part in (name, *name.split(","))} - {""}
     first, count = _find_header(head, keys) if header_row is None else (0, int(header_row > 0))
+    survey = None
+    for start in range(min(first, 10) + 1) if header_row != 0 else ():
+        if survey := survey_header([cells for _, cells in head[start:]]):
+            first, count = start, survey.count
+            break
     if first:
         notes.append(inferences.TitleSkipped(unit, head[first][0]))
     headers, body = head[first : first + count], head[first + count :]
     width = _usual_width(body or headers)
-    names, aliases = _name_columns(headers, width, keys, unit, notes)
+    if survey:
+        notes.append(inferences.SeveralHeaders(count, unit, headers[0][0]))
+        names, aliases = survey.names + [""] * (width - len(survey.names)), survey.aliases
+    else:
+        names, aliases = _name_columns(headers, width, keys, unit, notes)
+    implied = _names_from_merges(names, headers, merged or {})
     columns, places = _collect(chain(body, rows), names, headers, unit, notes)
     # Spreadsheets often save empty, unnamed columns beside the table.
     kept = [
-        (name or f"column_{j + 1}", column)
+        (name or implied.get(j, f"column_{j + 1}"), column)
         for j, (name, column) in enumerate(zip(names, columns, strict=True))
         if name or (column.str.strip() != "").any()
     ]
     cells = pd.DataFrame(
         dict(zip(unique([name for name, _ in kept]), (c for _, c in kept), strict=True))
     )
-    return Table(cells, places, unit, aliases=aliases, notes=notes)
+    labels = survey.labels if survey else {}
+    return Table(cells, places, unit, aliases=aliases, notes=notes, labels=labels)
+
+
+def _names_from_merges(
+    names: list[str], headers: list[Row], merged: Mapping[tuple[int, int], int]
+) -> dict[int, str]:
+    """Numbered names for the later columns under one merged heading."""
+    places = {place for place, _ in headers}
+    return {
+        j: f"{names[first]}_{j - first + 1}"
+        for (place, first), last in merged.items()
+        if place in places
+        for j in range(first + 1, min(last + 1, len(names)))
+    }
 
 
 def unique(names: list[str]) -> list[str]:
@@ -77,12 +112,19 @@ def _filled(cells: list[str]) -> list[str]:
     return [cell for cell in map(fold, cells) if cell]
 
 
+def _has_few_values(cells: list[str]) -> bool:
+    """Whether a column repeats its values so often that a new one would be a surprise."""
+    n_once = sum(count == 1 for count in Counter(cells).values())
+    return len(cells) >= 10 and n_once <= 0.05 * len(cells)
+
+
 def _find_header(head: list[Row], keys: set[str]) -> tuple[int, int]:
     """How many title rows there are, and how many header rows follow them."""
     body = [list(map(tidy, cells)) for _, cells in head[min(len(head) // 2, 20) :]]
     columns = [[row[j] for row in body if j < len(row)] for j in range(_usual_width(head))]
-    known = [[cell for cell in column if cell.casefold() not in MISSING] for column in columns]
+    known = [[cell for cell in column if cell.casefold() not in _NO_VALUE] for column in columns]
     numeric = [sum(read_number(c) is not None for c in cells) > len(cells) / 2 for cells in known]
+    closed = [not n and _has_few_values(cells) for n, cells in zip(numeric, known, strict=True)]
     usual = np.median([len(_filled(row)) for row in body])
     seen = Counter((j, fold(cell)) for _, cells in head for j, cell in enumerate(cells))
 
@@ -91,13 +133,22 @@ def _find_header(head: list[Row], keys: set[str]) -> tuple[int, int]:
         return len(cells) >= len(columns) and any(
             read_number(tidy(cell)) is not None if numbers else seen[j, fold(cell)] > 2
             for j, (cell, numbers) in enumerate(zip(cells, numeric, strict=False))
-            if fold(cell) not in MISSING
+            if fold(cell) not in _NO_VALUE
         )
 
-    def is_second_header(cells: list[str]) -> bool:
-        """Whether it has more words above numbers than one odd row of data would."""
-        words = [n for cell, n in zip(cells, numeric, strict=False) if fold(cell) not in MISSING]
-        return sum(words) > 1 or words == [True]
+    def is_second_header(cells: list[str], above: list[str]) -> bool:
+        """Whether it has more words that are strange to their columns than one odd row would."""
+        filled = [j for j, cell in enumerate(cells[: len(columns)]) if fold(cell) not in _NO_VALUE]
+        n_above_numbers = sum(numeric[j] for j in filled)
+        strange = [j for j in filled if closed[j] and seen[j, fold(cells[j])] == 1]
+        n_questions = sum(cells[j].rstrip().endswith("?") for j in strange)
+        repeats = any(cells[j] == above[j] for j in filled if j < len(above))
+        return (
+            n_above_numbers > 1
+            or n_above_numbers == len(filled) == 1
+            or n_above_numbers + len(strange) + n_questions > 2
+            or repeats
+        )
 
     def is_title(cells: list[str]) -> bool:
         filled = len(_filled(cells))
@@ -112,10 +163,13 @@ def _find_header(head: list[Row], keys: set[str]) -> tuple[int, int]:
     if any(map(is_data, top[first : stop - 1])) and stop - first > 10:
         stop = first
     while stop < min(len(top), first + 3) and not is_data(top[stop]):
-        if stop > first and not is_second_header(top[stop]):
+        if stop > first and not is_second_header(top[stop], top[stop - 1]):
             break
         stop += 1
-    first = max(first, min(named, stop - 2)) if stop else 0
+    # Below two levels of names, pandas gives the names of the index a row of their own.
+    is_index_row = stop - first == 3 and named == stop - 1 and len(_filled(top[named])) < usual
+    if not is_index_row:
+        first = max(first, min(named, stop - 2)) if stop else 0
     return first, stop - first
 
 
@@ -134,7 +188,7 @@ def _name_columns(
     rows = [(row + [""] * width)[:width] for row in rows]
     main = max(range(len(rows)), key=lambda i: (len(keys & set(map(squeeze, rows[i]))), i))
     names = [
-        next(filter(None, (rows[main][j], *cells)), "")
+        next(filter(None, (rows[main][j], *reversed(cells))), "")
         for j, cells in enumerate(zip(*rows, strict=True))
     ]
     if len(rows) > 1:
@@ -197,7 +251,7 @@ def _collect(
 
 
 def _batches(rows: Iterator[Row], unit: str, notes: list[Note]) -> Iterator[list[Row]]:
-    """The rows in batches, without a total or a remark below the table."""
+    """The rows in batches, without a total, a remark or a stray cell below the table."""
     batch = list(islice(rows, 20_000))
     while more := list(islice(rows, 20_000)):
         yield batch[:-_TAIL]
@@ -205,6 +259,11 @@ def _batches(rows: Iterator[Row], unit: str, notes: list[Note]) -> Iterator[list
     for _ in range(min(_TAIL, len(batch) - 1)):
         place, cells = batch[-1]
         filled = _filled(cells)
+        is_far = place > batch[-2][0] + _FAR
+        if is_far and len(filled) == 1 and len(_filled(batch[0][1])) > 1:
+            notes.append(inferences.RowSkipped("stray cell", unit, place))
+            batch.pop()
+            continue
         lone = len(filled) == 1 and len(batch[0][1]) > 1 and read_number(filled[0]) is None
         apart = any(b[0] > a[0] + 1 for a, b in pairwise(batch[-_TAIL:]))
         label = filled[0] if filled else ""

@@ -9,7 +9,11 @@ from hfdp._messages import Note, listing
 @dataclass(frozen=True)
 class CodePageGuessed(Note):
     encoding: str
-    template = "The file is not UTF-8. It was read as {encoding}; --encoding changes that."
+    example: str
+    template = (
+        "The file is not UTF-8. It was read as {encoding}, which gives {example!r}; --encoding "
+        "changes that."
+    )
 
 
 @dataclass(frozen=True)
@@ -95,3 +99,107 @@ class SpellingsJoined(Note):
 
     def details(self) -> dict[str, Any]:
         return {"names": listing(self.spellings)}
+
+
+@dataclass(frozen=True)
+class StrayQuotes(Note):
+    count: int
+    line: int
+    template = "A quotation mark without a partner was read as text on line {line}{more}."
+
+    def details(self) -> dict[str, Any]:
+        return {"more": f", and on {self.count - 1:,} more" if self.count > 1 else ""}
+
+
+@dataclass(frozen=True)
+class StrayCells(Note):
+    addresses: tuple[str, ...]
+    template = "Skipped the stray cells far from the table: {names}."
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.addresses)}
+
+
+@dataclass(frozen=True)
+class MergedCellsFilled(Note):
+    first: str
+    template = "Merged cells, such as {first}, give their value to every row that they cover."
+
+
+@dataclass(frozen=True)
+class FormulasWithoutResult(Note):
+    count: int
+    template = (
+        "{count:,} of the cells are formulas without a saved result, and count as missing. Open "
+        "the workbook in a spreadsheet and save it to work them out."
+    )
+
+
+@dataclass(frozen=True)
+class ErrorCells(Note):
+    column: str
+    count: int
+    errors: tuple[str, ...]
+    template = "In column {column!r}, {count:,} of the cells are errors ({names}), read as missing."
+
+    def details(self) -> dict[str, Any]:
+        return {"names": ", ".join(self.errors)}
+
+
+@dataclass(frozen=True)
+class MarkerKept(Note):
+    column: str
+    marker: str
+    template = (
+        "In column {column!r}, {marker!r} counts as a value, because --missing replaces the usual "
+        "list. If it means that there is none, add --missing {marker!r}."
+    )
+
+
+@dataclass(frozen=True)
+class TickedBoxes(Note):
+    column: str
+    example: str
+    certain: bool
+    template = "Column {column!r} lists ticked boxes, as in {example!r}: they are categories.{hint}"
+
+    def details(self) -> dict[str, Any]:
+        return {"hint": "" if self.certain else " If they are decimals, add --decimal ,"}
+
+
+@dataclass(frozen=True)
+class CatalogRead(Note):
+    name: str
+    template = "Value labels are from the catalog {name!r}."
+
+
+@dataclass(frozen=True)
+class _AboutColumns(Note):
+    columns: tuple[str, ...]
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.columns)}
+
+
+@dataclass(frozen=True)
+class ValueLabelsUsed(_AboutColumns):
+    template = "Read as categories, with the file's value labels in place of its codes: {names}."
+
+
+@dataclass(frozen=True)
+class OrderedByCode(_AboutColumns):
+    template = "Ordered by their codes, since the file calls them ordinal: {names}."
+
+
+@dataclass(frozen=True)
+class PartlyLabelled(_AboutColumns):
+    template = (
+        "Kept as they are, since only some of their values have labels: {names}. If such a value "
+        "means that there is no answer, give it with --missing."
+    )
+
+
+@dataclass(frozen=True)
+class MissingCodes(_AboutColumns):
+    count: int
+    template = "{count:,} of the cells hold a code that is declared missing, in {names}."

@@ -31,6 +31,11 @@ class Reading(NamedTuple):
     comma: float | None
     symbol: str = ""
 
+    def value(self, mark: str) -> float:
+        """The value with this decimal mark, or else the only one that there is."""
+        both = (self.point, self.comma) if mark == "." else (self.comma, self.point)
+        return next(value for value in both if value is not None)
+
 
 def read_number(text: str) -> Reading | None:
     """The readings of tidy text, or None if it is no number."""

@@ -1,30 +1,46 @@
-"""Get a file's bytes, unpacked if need be, and its text."""
+"""Get a file's bytes, unpacked if need be."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
 import sys
+import tarfile
 import zipfile
 import zlib
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from hfdp import _limits
-from hfdp._messages import Note, listing
-from hfdp.files import inferences
+import pyarrow as pa
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+from hfdp import _limits
+from hfdp._messages import listing
+from hfdp.files import formats
+
+_DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ|\x5d\x00\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(pa.input_stream, compression="zstd"),
+    rb"\x04\x22\x4d\x18": partial(pa.input_stream, compression="lz4"),
+}
+_MOST_LAYERS = 5
+
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    UnicodeError,
+    OverflowError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    pa.ArrowException,
 )
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -41,15 +57,28 @@ def read_bytes(path: Path) -> bytes:
                 data = _read_within_limit(file)
         except OSError as error:
             raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    try:
-        for magic, packer in _PACKERS.items():
-            if data.startswith(magic):
-                return _read_within_limit(packer.open(io.BytesIO(data)))
-        return _unzip(data) if data.startswith(b"PK\x03\x04") else data
-    except (*_DAMAGE, UnicodeError, OverflowError) as error:
-        raise ValueError(
-            f"Cannot unpack {path}: it is damaged, cut short or locked ({error}). Get a new copy."
-        ) from None
+    for _ in range(_MOST_LAYERS + 1):
+        try:
+            inner = _unpack(data)
+        except _DAMAGE as error:
+            raise ValueError(
+                f"Cannot unpack {path}: it is damaged, cut short or locked ({error}). Get a new "
+                "copy."
+            ) from None
+        if inner is None:
+            return data
+        data = inner
+    raise ValueError(f"The file is packed more than {_MOST_LAYERS} times over. Unpack it first.")
+
+
+def _unpack(data: bytes) -> bytes | None:
+    """What is inside one layer of compression or one archive, or None if `data` is neither."""
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        return _untar(data)
+    for magic, decompress in _DECOMPRESSORS.items():
+        if re.match(magic, data):
+            return _read_within_limit(decompress(io.BytesIO(data)))
+    return _unzip(data) if data.startswith(formats.ZIP) else None
 
 
 def _too_large() -> ValueError:
@@ -68,84 +97,30 @@ def _read_within_limit(file: IO[bytes]) -> bytes:
     return data.getvalue()
 
 
-def _unzip(data: bytes) -> bytes:
+def _unzip(data: bytes) -> bytes | None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > _limits.MAX_UNPACKED_BYTES:
             raise _too_large()
-        names = [
-            name
-            for name in archive.namelist()
-            if not name.endswith("/") and not Path(name).name.startswith(".")
-        ]
-        if "[Content_Types].xml" in names or "content.xml" in names:
-            for name in (name for name in names if name.startswith("xl/worksheets/")):
-                _check_extent(archive.open(name).read(4000))
-            return data
-        if len(names) != 1:
-            raise ValueError(
-                f"The archive holds {len(names)} files ({listing(names)}). Unpack it, and name the "
-                "one that you want."
-            )
-        return _read_within_limit(archive.open(names[0]))
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+        if formats.is_document(names):
+            return None
+        return _read_within_limit(archive.open(_only_file(names)))
 
 
-def _check_extent(sheet: bytes) -> None:
-    """A stray cell in a far corner would make the reader set aside room for all before it."""
-    if corner := re.search(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"', sheet):
-        width = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1]))
-        if width * int(corner[2]) > _limits.MAX_SHEET_CELLS:
-            raise ValueError(
-                f"A sheet reaches to cell {(corner[1] + corner[2]).decode()}, past the limit of "
-                f"{_limits.MAX_SHEET_CELLS:,} cells. Delete the stray cells, or save it as CSV."
-            )
+def _untar(data: bytes) -> bytes:
+    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+        names = [member.name for member in archive if member.isfile()]
+        file = archive.extractfile(_only_file(names))
+        assert file is not None
+        return _read_within_limit(file)
 
 
-def decode(data: bytes, encoding: str | None, notes: list[Note]) -> str:
-    """The text of a file. A guess at a legacy code page is added to `notes`."""
-    chosen = encoding or _declared_encoding(data)
-    try:
-        text = data.decode(chosen or "utf-8")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        if chosen:
-            raise ValueError(
-                f"The file is not valid {chosen} ({error}). Name its encoding with --encoding."
-            ) from None
-        chosen = _guess_code_page(data)
-        notes.append(inferences.CodePageGuessed(chosen))
-        text = data.decode(chosen, errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+def _only_file(names: list[str]) -> str:
+    """The one file in an archive, apart from hidden ones."""
+    names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+    if len(names) != 1:
         raise ValueError(
-            "The file is not a table that can be read. Save it as CSV, Excel, Parquet or JSON "
-            "Lines, or name its encoding with --encoding."
+            f"The archive holds {len(names)} files ({listing(names)}). Unpack it, and name the "
+            "one that you want."
         )
-    return text
-
-
-def _declared_encoding(data: bytes) -> str | None:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    # UTF-16 without a mark has a zero in every other byte of its digits and delimiters.
-    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
-    if max(even, odd) > len(data[:4000]) / 8 + 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _guess_code_page(data: bytes) -> str:
-    """Windows-1252, by far the commonest, unless the text looks clearly better in another."""
-    from charset_normalizer import from_bytes
-
-    sample = b"\n".join(
-        [line for line in data[:2_000_000].splitlines() if not line.isascii()][:200]
-    )
-    common = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "mac_roman"]
-    common += ["cp850", "cp932", "gb18030", "cp949", "cp950"]
-    matches = list(from_bytes(sample, cp_isolation=common))
-    for match in matches:
-        if "cp1252" in match.could_be_from_charset and match.chaos <= matches[0].chaos + 0.05:
-            return "cp1252"
-    return matches[0].encoding if matches else "cp1252"
+    return names[0]

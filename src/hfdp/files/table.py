@@ -2,14 +2,22 @@
 
 import difflib
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
 from hfdp._messages import Note, listing
 from hfdp._types import Ints
+from hfdp.files.numbers import read_number
 
 MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
+ERROR_CELLS = frozenset(
+    {"#div/0!", "#n/a", "#name?", "#null!", "#num!", "#ref!", "#value!", "#spill!", "#calc!"}
+    | {"#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#getting_data", "#error!"}
+)
+"""What a spreadsheet shows where a formula has failed."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,12 @@ class ReadOptions:
     sheet: str | None = None
     missing: frozenset[str] = MISSING
 
+    @cached_property
+    def missing_numbers(self) -> frozenset[float]:
+        """The missing values that are numbers. They match by value, however they are written."""
+        readings = filter(None, map(read_number, self.missing))
+        return frozenset(reading.value(self.decimal or ".") for reading in readings)
+
 
 @dataclass
 class Table:
@@ -31,6 +45,10 @@ class Table:
     `places` is each row's line or row number in the file, `aliases` are other names for columns,
     and `notes` say what has been inferred so far. `row_names` are the columns that were saved as
     the table's index.
+
+    Some formats say more, by column. `labels` are the variable labels or questions. `value_labels`
+    lead from the text of a code to its label. The `categorical` columns hold categories even if
+    these look like numbers, and `declared_missing` has the folded texts that are no values.
     """
 
     cells: pd.DataFrame
@@ -40,6 +58,10 @@ class Table:
     aliases: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     row_names: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    categorical: list[str] = field(default_factory=list)
+    declared_missing: dict[str, frozenset[str]] = field(default_factory=dict)
 
     def note(self, note: Note) -> None:
         """Add a note, unless it is there already."""
@@ -70,9 +92,15 @@ class Table:
 
     def find_all(self, wanted: list[str]) -> list[str]:
         """The columns that these names mean. Each may be several names, between commas."""
-        known = {squeeze(name) for name in self.cells.columns}
+        known = {squeeze(name) for name in self.cells.columns} | self.aliases.keys()
         parts = [[item] if squeeze(item) in known else item.split(",") for item in wanted]
         return list(dict.fromkeys(self.find(n) for part in parts for n in part if n.strip()))
+
+
+def aliases_of(pairs: list[tuple[str, str]]) -> dict[str, str]:
+    """From pairs of another name and a column's own, the other names that mean just one column."""
+    counts = Counter(squeeze(other) for other, _ in pairs)
+    return {key: name for other, name in pairs if (key := squeeze(other)) and counts[key] == 1}
 
 
 def tidy(text: str) -> str:

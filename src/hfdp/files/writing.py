@@ -2,13 +2,15 @@
 
 import csv
 import os
-import tempfile
+import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
+from hfdp.files.cells import column_text
 from hfdp.files.numbers import read_number
 from hfdp.files.table import tidy
 
@@ -22,11 +24,21 @@ def check_destination(folder: Path, names: list[str], *, force: bool) -> None:
             raise ValueError(f"{path} exists already. Choose another --out, or add --force.")
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        _make_scratch(nearest).rmdir()
     except OSError as error:
         raise ValueError(
             f"Cannot write in {nearest}: {error.strerror}. Choose another --out."
         ) from None
+
+
+def _make_scratch(folder: Path) -> Path:
+    """A new hidden folder, at one attempt.
+
+    On Windows, `tempfile` takes a refusal for a clash of names and tries billions of others.
+    """
+    scratch = folder / f".hfdp-{uuid.uuid4().hex[:12]}"
+    scratch.mkdir()
+    return scratch
 
 
 @contextmanager
@@ -36,17 +48,20 @@ def staged(folder: Path, names: list[str]) -> Iterator[Path]:
     The last name is removed first and arrives last, so where it exists the set is whole.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".hfdp-", dir=folder) as scratch:
-        yield Path(scratch)
-        for path in filter(Path.is_file, Path(scratch).rglob("*")):
+    scratch = _make_scratch(folder)
+    try:
+        yield scratch
+        for path in filter(Path.is_file, scratch.rglob("*")):
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
         if len(names) > 1:
             (folder / names[-1]).unlink(missing_ok=True)
         for name in names:
             if (folder / name).is_dir():
-                (folder / name).rename(Path(scratch, f"old-{name}"))
-            os.replace(Path(scratch, name), folder / name)
+                (folder / name).rename(scratch / f"old-{name}")
+            os.replace(scratch / name, folder / name)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _guard_formula(cell: str) -> str:
@@ -61,7 +76,7 @@ def write_csv(path: Path, cells: pd.DataFrame) -> None:
     columns, plain = [], True
     header = pd.Series([str(name).rstrip() for name in cells.columns], dtype=object)
     for column in (header, *(column for _, column in cells.items())):
-        text = column.astype("string[pyarrow]").fillna("")
+        text = column_text(column.reset_index(drop=True))
         if column.dtype.kind not in "iuf":
             flagged = text.str.match(r"\s*[-=+@]")
             text[flagged] = text[flagged].map(
