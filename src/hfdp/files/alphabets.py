@@ -17,7 +17,7 @@ class Alphabet:
     everyday: tuple[str, bytes, bytes] | None = None
 
 
-_WESTERN = (
+WESTERN = (
     Alphabet("éáíóüöäñèçãøåúàêßôâæëïîõûòùìšžœÿ"),
     Alphabet("üäößé"),
     Alphabet("éèàêçôîâûùëïœ"),
@@ -84,10 +84,10 @@ MIXED = "utf-8 and cp1252"
 """Stands for a file whose lines come from both, as when one was appended to another."""
 
 CODE_PAGES: dict[str, tuple[float, tuple[Alphabet, ...]]] = {
-    "cp1252": (1.0, _WESTERN),
-    MIXED: (0.01, _WESTERN),
-    "mac_roman": (0.01, _WESTERN),
-    "cp850": (0.005, _WESTERN),
+    "cp1252": (1.0, WESTERN),
+    MIXED: (0.01, WESTERN),
+    "mac_roman": (0.01, WESTERN),
+    "cp850": (0.005, WESTERN),
     "cp1250": (0.05, _CENTRAL),
     "iso8859_2": (0.004, _CENTRAL),
     "cp852": (0.0005, _CENTRAL),

@@ -13,7 +13,7 @@ from itertools import islice
 
 from hfdp._messages import Note
 from hfdp.files import inferences
-from hfdp.files.alphabets import CODE_PAGES, MIXED, Alphabet
+from hfdp.files.alphabets import CODE_PAGES, MIXED, WESTERN, Alphabet
 from hfdp.files.table import fold
 
 _USUAL = "cp1252"
@@ -28,6 +28,8 @@ _SIGNS = "€£¥¢°§©²³µ½¼¾×±•ºª№"
 _OPENING_MARKS = "¿¡"
 _FINAL_LETTERS = "ςךםןףץةى"
 _LATIN_WORDS = "àéèåáíó"
+# This is how Hungarian ő, Latvian ē and Czech č read in cp1252, where no Western word has them.
+_NOT_WESTERN = re.compile(r"õ$|ç[b-df-np-tv-z]|^è[a-z]{4}|è[aou]")
 
 
 def decode_legacy(data: bytes, wanted: Sequence[str], notes: list[Note]) -> str:
@@ -75,6 +77,8 @@ def _score(page: str, words: list[str], wanted: Sequence[str]) -> float:
         for alphabet in alphabets
     )
     shape = sum(math.log(_fit_in_word(word, i)) for word in words for i in range(len(word)))
+    if alphabets is WESTERN:
+        shape += math.log(0.01) * sum(len(_NOT_WESTERN.findall(word)) for word in words)
     asked = {part for name in wanted for part in re.findall(r"\w+", fold(name))}
     found = asked.intersection(re.findall(r"\w+", fold(" ".join(words))))
     n_found = sum(not name.isascii() for name in found)
@@ -140,8 +144,7 @@ def _fit_of_accent(letter: str, before: str, after: str) -> float:
         return 1.0 if letter in _LATIN_WORDS else 0.02
     if previous.isalpha() and not previous.isascii():
         return 0.3 if before[:-1].isascii() else 0.02
-    # No Western word ends in this letter, which is how Hungarian's common ő reads in cp1252.
-    return 0.01 if letter == "õ" and not after else 1.0
+    return 1.0
 
 
 @cache
