@@ -15,6 +15,7 @@ OTHERS = [
     ("cp1250", "Łódź Kraków Gdańsk"),
     ("cp1250", "muž žena Plzeň věk středoškolské vzdělání"),
     ("cp1250", "férfi nő"),
+    ("cp1250", "Čakovec Poreč račun"),
     ("cp1250", "bărbat Bucureşti Constanţa vârstă"),
     ("iso8859_2", "mężczyzna średnie Śląsk miesiąc"),
     ("cp1251", "женский мужской"),
@@ -30,7 +31,7 @@ OTHERS = [
     ("cp1254", "Kadın Erkek"),
     ("cp1255", "זכר נקבה מין גיל ירושלים"),
     ("cp1256", "ذكر أنثى"),
-    ("cp1257", "vīrietis Rīga Liepāja Jēkabpils izglītība"),
+    ("cp1257", "vīrietis Rīga Liepāja Jēkabpils izglītība šķīries ieņēmumi"),
     ("cp874", "ชาย หญิง"),
     ("shift_jis", "男性 女性"),
     ("shift_jis", "おとこ おんな"),
@@ -56,11 +57,14 @@ def test_a_few_words_are_read_right(opened, noted, encoding, words):
     assert noted(parser, inferences.CodePageGuessed)
 
 
-def test_what_is_unclear_is_asked_about(opened):
-    content = table_of("м ж", "cp1251")
+@pytest.mark.parametrize(
+    ("encoding", "words"), [("cp1251", "м ж"), ("cp1257", "vīrietis Rīga Liepāja Jēkabpils")]
+)
+def test_what_is_unclear_is_asked_about(opened, encoding, words):
+    content = table_of(words, encoding)
     with pytest.raises(ValueError, match=r"unclear.*--encoding"):
         opened(content)
-    assert set(opened(content, encoding="cp1251").table.cells["word"]) == {"м", "ж"}
+    assert set(opened(content, encoding=encoding).table.cells["word"]) == set(words.split())
 
 
 def test_a_name_that_was_asked_for_settles_it(opened):

@@ -68,6 +68,12 @@ def test_a_cell_of_several_lines_stays_whole(opened, noted, column, text):
     assert not noted(parser, inferences.StrayQuotes)
 
 
+def test_quoted_text_around_the_table_is_not_split_into_a_row(opened):
+    header = 'Customers,2020\nname,"sex\n(stated)",age,note\n'
+    text = header + written(people()) + '"Source: shops, web, phone, post"\n'
+    assert opened(text).table.cells.to_numpy().tolist() == people()
+
+
 def test_a_stray_quote_spares_a_true_cell_after_it(opened):
     rows = people()
     rows[2][3], rows[6][3] = '"well', '"two,\nlines"'

@@ -1,9 +1,11 @@
 """Turn a file's bytes into text."""
 
 import codecs
+import re
 from collections.abc import Sequence
 
 from hfdp._messages import Note
+from hfdp.files import inferences
 from hfdp.files.code_pages import decode_legacy
 
 _MARKS = (
@@ -13,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CONTROL_CHARACTER = re.compile(rb"[\x01-\x08]")
+_PADDING = re.compile(r'\0++(?=[,;|\t"\r\n])')
 
 
 def decode(data: bytes, encoding: str | None, wanted: Sequence[str], notes: list[Note]) -> str:
@@ -27,12 +31,15 @@ def decode(data: bytes, encoding: str | None, wanted: Sequence[str], notes: list
             raise ValueError(
                 f"The file is not valid {chosen} ({error}). Name its encoding with --encoding."
             ) from None
-        if b"\0" in data.rstrip(b"\x1a\0"):
+        if b"\0" in data and _CONTROL_CHARACTER.search(data):
             raise _not_text() from None
         text = decode_legacy(data, wanted, notes)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise _not_text()
+        text = _PADDING.sub("", text)
+        if "\0" in text:
+            raise _not_text()
+        notes.append(inferences.PaddingDropped())
     return text
 
 

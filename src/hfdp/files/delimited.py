@@ -124,11 +124,15 @@ class _Splitter:
             raise ValueError(f"A quotation mark on line {line} is never closed. Remove it.")
         if not fits:
             return cells, reader.line_num
-        if not is_open and len(cells) == self.width:
-            if reader.line_num == 1:
-                return alone, 1
-            if not self._swallows_rows(start, self.stream.tell()):
-                return cells, reader.line_num
+        if not is_open and len(cells) == self.width and reader.line_num == 1:
+            return alone, 1
+        is_stray = (
+            is_open
+            or (len(cells) != self.width and _like_any(alone, self._earlier_rows()))
+            or self._swallows_rows(start, self.stream.tell())
+        )
+        if not is_stray:
+            return cells, reader.line_num
         self.strays.append(line)
         self.stream.seek(start + len(first))
         return alone, 1
@@ -140,6 +144,9 @@ class _Splitter:
         unquoted = line.rstrip("\r\n").split(self.delimiter)
         return unquoted if len(cells) < len(unquoted) == self.width else cells
 
+    def _earlier_rows(self) -> list[list[str]]:
+        return [self._split_line(self.text[span]) for span in self.recent]
+
     def _swallows_rows(self, start: int, end: int) -> bool:
         """Whether the lines that quotation marks join look like rows, and not like one cell."""
         lines = [line for line in re.split("[\r\n]", self.text[start:end]) if line.strip()]
@@ -149,11 +156,14 @@ class _Splitter:
             return False
         if self.delimiter == "\t" and len(whole) == len(later):
             return True
-        earlier = [self._split_line(self.text[span]) for span in self.recent]
-        earlier = [cells for cells in earlier if len(cells) == self.width]
-        n_alike = sum(any(_alike(cells, row) for row in [first, *earlier]) for cells in whole)
+        earlier = self._earlier_rows()
+        n_alike = sum(_like_any(cells, [first, *earlier]) for cells in whole)
         # The last line of a true cell looks like a row, since it has the rest of one.
-        return n_alike > 2 or (n_alike > 0 and any(_alike(first, row) for row in earlier + whole))
+        return n_alike > 2 or (n_alike > 0 and _like_any(first, earlier + whole))
+
+
+def _like_any(cells: list[str], rows: list[list[str]]) -> bool:
+    return any(len(row) == len(cells) and _alike(cells, row) for row in rows)
 
 
 def _alike(one: list[str], other: list[str]) -> bool:
@@ -163,10 +173,14 @@ def _alike(one: list[str], other: list[str]) -> bool:
         values = [fold(text).strip('"') for text in (cell, beside)]
         are_numbers = [read_number(value) is not None for value in values]
         has_numbers |= any(are_numbers)
-        if MISSING.isdisjoint(values):
-            # Prose has a space after a comma, and most files have none after their delimiter.
-            if are_numbers[0] != are_numbers[1] or cell.startswith(" ") != beside.startswith(" "):
-                return False
-            share_numbers |= are_numbers[0]
-            share_value |= values[0] == values[1]
+        if not MISSING.isdisjoint(values):
+            continue
+        # Prose has a space after a comma, and most files have none after their delimiter.
+        if cell.startswith(" ") != beside.startswith(" "):
+            return False
+        # A cell such as 12" may be a number or not.
+        if are_numbers[0] != are_numbers[1] and '"' not in cell + beside:
+            return False
+        share_numbers |= all(are_numbers)
+        share_value |= values[0] == values[1]
     return share_numbers if has_numbers else share_value

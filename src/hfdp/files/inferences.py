@@ -17,6 +17,11 @@ class CodePageGuessed(Note):
 
 
 @dataclass(frozen=True)
+class PaddingDropped(Note):
+    template = "Dropped the NUL characters at the ends of cells."
+
+
+@dataclass(frozen=True)
 class DelimiterFound(Note):
     name: str
     template = "Columns are separated by {name}."

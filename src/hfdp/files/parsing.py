@@ -97,8 +97,12 @@ class TextColumn:
 
 
 def _category(text: str) -> str:
-    """The form in which categories are compared. 1.0 is 1, and our own guard on formulas is off."""
-    return re.sub(r"^'(?=[-=+@])", "", re.sub(r"^(-?\d+)\.0+$", r"\1", squeeze(text)))
+    """The form in which categories are compared.
+
+    1.0 is 1, a full stop after a word does not count, and our own guard on formulas is off.
+    """
+    whole = re.sub(r"^(-?\d+)\.0+$", r"\1", squeeze(text))
+    return re.sub(r"^'(?=[-=+@])|(?<=[^\W\d]{2})\.$", "", whole)
 
 
 class CellParser:

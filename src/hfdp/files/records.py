@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from functools import cache
 from typing import Any
 
@@ -13,14 +14,17 @@ from hfdp._messages import Note
 from hfdp.files.cells import lossless_text
 from hfdp.files.table import Table, squeeze, tidy
 
+_REMARK = re.compile(r"^[ \t]*(?://|```).*", re.MULTILINE)
+
 
 def is_json(text: str) -> bool:
     """Whether the text starts as a record or a list of records does."""
-    return "".join(text[:200].split()).startswith(('{"', '[{"'))
+    return "".join(_REMARK.sub("", text[:2000]).split()).startswith(('{"', '[{"'))
 
 
 def read_json(text: str, notes: list[Note]) -> Table:
     """A row for each record, and a column for each field that any of them has."""
+    text = _REMARK.sub("", text)
     whole = text.lstrip().startswith("[")
     records: list[dict[str, Any]] = []
     places: list[int] = []
@@ -28,7 +32,11 @@ def read_json(text: str, notes: list[Note]) -> Table:
         if line.strip():
             try:
                 found = json.loads(line)
-            except (ValueError, RecursionError):
+            except (ValueError, RecursionError) as error:
+                if whole and isinstance(error, json.JSONDecodeError):
+                    raise ValueError(
+                        f"The JSON has a mistake on line {error.lineno} ({error.msg}). Correct it."
+                    ) from None
                 found = None
             found = found if whole and found else [found]
             if not all(isinstance(record, dict) for record in found):

@@ -72,6 +72,8 @@ def _choose_sheet(
     if not asked:
         chosen = [name for name in chosen if sheets[name].height > 1]
     tables = [name for name in chosen if sheets[name].width > 1] or chosen
+    if not (tables or asked):
+        raise ValueError("The workbook has no sheet with rows below a header. Check the file.")
     if len(tables) != 1:
         problem = f"no sheet {asked!r}" if asked else f"{len(chosen)} sheets with data"
         raise ValueError(f"The workbook has {problem}. Choose from {listing(names)} with --sheet.")
