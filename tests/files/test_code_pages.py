@@ -9,6 +9,7 @@ WESTERN = [
     *["sì", "Søren", "Århus", "mænd", "£5", "5€", "°C", "m²", "don’t", "18–24", "naïve", "œuvre"],
     *["José Müller Søren Françoise Zoë", "élevé très", "région Île", "Ö", "à", "µg", "Nº", "¿Qué"],
     *["educação opções", "Hämeenlinna Jyväskylä", "Lærer Tromsø", "però più", "Ávila", "Ñ", "½"],
+    *["Cádiz août Österreich Zürich", "où Perú Žilina", "één Å", "1ère 3ème Ø"],
 ]
 OTHERS = [
     ("cp1250", "kobieta mężczyzna"),

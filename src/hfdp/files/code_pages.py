@@ -38,6 +38,9 @@ def decode_legacy(data: bytes, wanted: Sequence[str], notes: list[Note]) -> str:
     readings = {page: [_decode(word, page) for word in words] for page in CODE_PAGES}
     scores = {page: _score(page, readings[page], wanted) for page in CODE_PAGES}
     best, *others = sorted(scores, key=scores.__getitem__, reverse=True)
+    has_accents_only = all(map(_is_latin, filter(_is_letter, "".join(readings[best]))))
+    if has_accents_only and scores[best] - scores[_USUAL] < _CLEAR_LEAD:
+        best = _USUAL
     for rival in others:
         close = best != _USUAL and scores[best] - scores[rival] < _CLEAR_LEAD
         if close and readings[rival] != readings[best] and MIXED not in (best, rival):
@@ -117,10 +120,10 @@ def _fit_in_word(word: str, i: int) -> float:
     if character in _PUNCTUATION:
         inside = previous.isalpha() and after.isalpha() and character not in "\xa0’´–—、・，"
         return 0.02 if inside else 1.0
-    if after_sign or not character.isalpha() or (character + previous).isascii():
+    if after_sign or not _is_letter(character) or (character + previous).isascii():
         return 1.0
     fit = _fit_of_case(character, before)
-    if previous.isalpha() and _is_latin(previous) != _is_latin(character):
+    if _is_letter(previous) and _is_latin(previous) != _is_latin(character):
         fit *= 0.005
     if character in _FINAL_LETTERS and after.isalpha():
         fit *= 0.005
@@ -145,6 +148,11 @@ def _fit_of_accent(letter: str, before: str, after: str) -> float:
     if previous.isalpha() and not previous.isascii():
         return 0.3 if before[:-1].isascii() else 0.02
     return 1.0
+
+
+def _is_letter(character: str) -> bool:
+    """Marks such as Thai vowels count as letters."""
+    return bool(character) and unicodedata.category(character)[0] in "LM"
 
 
 @cache
