@@ -8,6 +8,7 @@ cluster. With γ the chosen features, the marginal density is then
 where the last two treat all clusters as one. Each feature is chosen with prior probability 1/2.
 """
 
+from itertools import accumulate, cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +35,10 @@ class Selector:
         self.prior = prior
         self.n_features = prior.n_features
         self._views: dict[bytes, View] = {}
+        self._starts = list(accumulate((own.n_features for own in prior.families), initial=0))
 
     def _by_family(self, chosen: Mask) -> list[Mask]:
-        ends = np.cumsum([family.n_features for family in self.prior.families])
-        return np.split(chosen, ends[:-1])
+        return [chosen[first:stop] for first, stop in pairwise(self._starts)]
 
     def view(self, chosen: Mask) -> View:
         """The model of the chosen features alone."""
@@ -69,18 +70,20 @@ class Selector:
         return self.gain(chosen, moments) + pooled
 
     def _flipped(self, chosen: Mask, feature: int) -> Mask:
-        return chosen ^ (np.arange(self.n_features) == feature)
+        flipped = chosen.copy()
+        flipped[feature] = not chosen[feature]
+        return flipped
 
     def best(self, moments: Floats) -> Mask:
         """The choice found by flipping features for as long as that gains, starting from all."""
         chosen = np.ones(self.n_features, dtype=bool)
-        gain, improved = self.gain(chosen, moments), True
-        while improved:
-            improved = False
-            for feature in range(self.n_features):
-                trial = self._flipped(chosen, feature)
-                if (more := self.gain(trial, moments)) > gain + 1e-6:
-                    chosen, gain, improved = trial, more, True
+        gain, untried = self.gain(chosen, moments), self.n_features
+        features = cycle(range(self.n_features))
+        while untried:
+            trial = self._flipped(chosen, next(features))
+            untried -= 1
+            if (more := self.gain(trial, moments)) > gain + 1e-6:
+                chosen, gain, untried = trial, more, self.n_features - 1
         return chosen
 
     def inclusion(self, moments: Floats) -> Floats:
