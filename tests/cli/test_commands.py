@@ -201,7 +201,6 @@ def test_a_folder_of_parquet_on_a_local_cluster():
     ordered = TABLE.sort_values("sex")
     for at, part in enumerate((ordered[:250], ordered[:0], ordered[250:])):
         part.to_parquet(f"parts/{at}.parquet", index=False)
-    assert "--scheduler local" in run("fit parts --group sex --out o", 2)
     command = [
         sys.executable,
         "-m",

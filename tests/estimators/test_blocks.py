@@ -96,7 +96,8 @@ def test_arrays_gaps_categories_and_exempt_rows(client):
     frame = frame_of(3000)
     X, groups = frame[["x", "y"]].to_numpy(), frame.sex.to_numpy(str)
     model = clone(MODELS[1]).fit(
-        da.from_array(X, (900, 1)), sensitive_features=da.from_array(groups)
+        da.from_array(X, (900, 1)).map_blocks(np.copy).persist(),
+        sensitive_features=da.from_array(groups),
     )
     assert is_fair(counts(model.labels_.compute(), groups))
     frame = frame.assign(
@@ -107,6 +108,17 @@ def test_arrays_gaps_categories_and_exempt_rows(client):
     assert model.feature_types_ == {"x": "numeric", "y": "ordinal"}
     assert is_fair(counts(model.labels_.compute()[21:], frame.sex[21:]))
     assert model.membership_.compute().shape == (len(frame), model.n_clusters_)
+
+
+def test_a_shuffle_between_workers_is_pinned_or_refused(client):
+    frame = frame_of(300).assign(person=lambda rows: rows.index[::-1])
+    lazy = dd.from_pandas(frame, npartitions=2)
+    with pytest.raises(ValueError, match="persist"):
+        fit(MODELS[1], lazy[["x", "y", "person"]].merge(lazy[["sex", "person"]], on="person"))
+    indexed = lazy.set_index("person")
+    model = fit(MODELS[1], indexed)
+    joined = indexed.assign(cluster=model.labels_).compute()
+    np.testing.assert_allclose(joined.groupby("cluster")[["x", "y"]].mean(), model.cluster_centers_)
 
 
 def test_a_worker_may_die_in_mid_fit(client):

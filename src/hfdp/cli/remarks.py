@@ -57,9 +57,9 @@ class GroupExempted(Note):
 
 
 @dataclass(frozen=True)
-class RowsExempt(Note):
-    count: int
-    template = "{count:,} rows are exempt: clustered, but not counted in the bound."
+class NoDrawsOnDask(Note):
+    argument: str
+    template = "{arg:{argument}} was not used, as a fit on a cluster makes no draws."
 
 
 @dataclass(frozen=True)

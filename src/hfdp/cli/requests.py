@@ -141,7 +141,7 @@ class FitRequest(ReadingFlags):
     jobs: Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")] = -1
     scheduler: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="Fit a folder of Parquet on this Dask cluster, or 'local'."),
+        Option(metavar="ADDRESS", help="Fit Parquet files on this Dask cluster, or 'local'."),
     ] = None
     resume: Annotated[bool, Option("--resume", help="Go on from an interrupted run.")] = False
     force: Force = False

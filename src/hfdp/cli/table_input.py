@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hfdp._messages import listing
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 from hfdp.cli import remarks
 from hfdp.cli.requests import ReadingFlags
 from hfdp.data.raw import RawTable
@@ -46,9 +46,11 @@ def raw_table(
 
 def note_gaps(table: Table, names: Sequence[str], values: Floats) -> None:
     """Say how many values of each encoded column are missing."""
-    counts = {
-        name: int(n) for name, n in zip(names, np.isnan(values).sum(axis=0), strict=True) if n
-    }
+    note_gap_counts(table, names, np.isnan(values).sum(axis=0))
+
+
+def note_gap_counts(table: Table, names: Sequence[str], gaps: Ints) -> None:
+    counts = {name: int(n) for name, n in zip(names, gaps, strict=True) if n}
     if counts:
         table.note(remarks.MissingValues(counts))
 
@@ -58,24 +60,30 @@ def read_probabilities(parser: CellParser, names: list[str]) -> pd.DataFrame:
 
 
 def read_groups(
-    parser: CellParser, names: list[str], exempt: list[str], known: list[list[str]] | None = None
+    parser: CellParser,
+    names: list[str],
+    exempt: list[str],
+    known: list[list[str]] | None = None,
+    weights: Ints | None = None,
 ) -> tuple[pd.DataFrame, list[Any]]:
     """The protected columns, and their exempt values: those asked for, and a missing one.
 
-    Each column's values take the spelling in `known`, if that is given.
+    Each column's values take the spelling in `known`, if that is given. `weights` say how many
+    rows of a larger table each of these stands for.
     """
     pairs = zip(names, known or [[]] * len(names), strict=True)
     frame = pd.DataFrame({name: parser.categories(name, own) for name, own in pairs})
+    weights = np.ones(len(frame), dtype=np.int64) if weights is None else weights
     for name, absent in frame.isna().items():
         if absent.any():
             markers = tuple(parser.markers_in(name))
-            parser.table.note(remarks.RowsWithoutGroup(int(absent.sum()), name, markers))
+            parser.table.note(remarks.RowsWithoutGroup(int(weights[absent].sum()), name, markers))
     present = [value for _, column in frame.items() for value in column.dropna().unique()]
     values = [np.nan]
     for asked in exempt:
         found = [value for value in present if squeeze(value) == squeeze(asked)]
         if found:
-            count = int(frame.isin(found).any(axis=1).sum())
+            count = int(weights[frame.isin(found).any(axis=1)].sum())
             parser.table.note(remarks.GroupExempted(count, found[0]))
         elif squeeze(asked) not in parser.options.missing:
             raise ValueError(

@@ -16,12 +16,12 @@ def is_dask(X: Any) -> bool:
 
 
 def in_memory(*arguments: Any) -> tuple[Any, ...]:
-    """The arguments with any Dask collections computed: together, so that their rows agree."""
+    """The arguments with any Dask collections computed, each in an order that can be repeated."""
     if not any(map(is_dask, arguments)):
         return arguments
-    import dask
+    from hfdp.data.dask_partitions import computed
 
-    return tuple(dask.compute(*arguments, traverse=False))
+    return tuple(computed(own) if is_dask(own) else own for own in arguments)
 
 
 def unpack(X: Any, argument: str) -> Any:
@@ -29,7 +29,7 @@ def unpack(X: Any, argument: str) -> Any:
     if isinstance(X, pd.DataFrame | pd.Series):
         return X
     if is_dask(X):
-        return X.compute()
+        return in_memory(X)[0]
     if hasattr(type(X), "collect"):
         raise ValueError(f"{argument} is a lazy frame. Call .collect() on it first.")
     if sparse.issparse(X):

@@ -68,13 +68,24 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
 
 
 def _read_dask(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable:
-    from hfdp.data import dask_blocks
+    from hfdp.data.dask_survey import survey_partitions
 
-    survey = dask_blocks.survey_partitions(X, side, options.exempt, options.declared)
-    features = _type_features(survey.table, options)
-    schema = _schema(features, (), side, survey.group_names, options)
-    _limits.check_groups(len(schema.group_names), survey.n_counted, schema.group_columns)
-    return TrainingTable(schema, survey.encoded(schema))
+    survey = survey_partitions(X, side, options.exempt, options.declared)
+    schema = surveyed_schema(survey.table, side, survey.group_names, options)
+    guarded = survey.encoded(schema)
+    warnings = survey.warnings + about_codes(schema.features, guarded.glance.T)
+    if schema.exempt and side.sensitive_features is not None:
+        warnings += about_exempt(schema.exempt, survey.combinations)
+    return TrainingTable(schema, guarded.blocks, warnings)
+
+
+def surveyed_schema(
+    table: RawTable, side: SideInputs, group_names: tuple[Any, ...], options: TableOptions
+) -> TableSchema:
+    """For a table that is not in memory, from stand-ins that have its columns' different values."""
+    schema = _schema(_type_features(table, options), (), side, group_names, options)
+    _limits.check_groups(len(group_names), table.n_rows, schema.group_columns)
+    return schema
 
 
 def _type_features(table: RawTable, options: TableOptions) -> tuple[Column, ...]:

@@ -236,11 +236,11 @@ class CellParser:
             )
         for symbol in symbols.keys() - {""}:
             self.table.note(inferences.SignsDropped(column.name, symbol))
-        side = ".,".index(self._decimal_mark(column))
+        side = ".,".index(self.decimal_mark(column))
         values = [np.nan if reading is None else reading[side] for reading in column.readings]
         return np.array(values, dtype=np.float64)[column.codes]
 
-    def _decimal_mark(self, column: TextColumn) -> str:
+    def decimal_mark(self, column: TextColumn) -> str:
         """The mark that was given, or that this column or else the others prove."""
         proofs = {mark: i for mark in ".," if (i := column.proof_of(mark)) is not None}
         given = self.options.decimal

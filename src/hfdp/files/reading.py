@@ -9,7 +9,7 @@ from hfdp.files.decoding import decode
 from hfdp.files.delimited import choose_delimiter, split_rows
 from hfdp.files.formats import Format, identify
 from hfdp.files.grid import lay_out
-from hfdp.files.parquet import read_parquet
+from hfdp.files.parquet import read_folder, read_parquet
 from hfdp.files.records import is_json, read_json
 from hfdp.files.sources import read_bytes
 from hfdp.files.statistical import read_statistical
@@ -19,6 +19,8 @@ from hfdp.files.workbooks import read_workbook
 
 def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
     """Read a file, going by its content and not its name. `wanted` are column names it may have."""
+    if path.is_dir():
+        return read_folder(path, options)
     data = read_bytes(path)
     notes: list[Note] = []
     match found := identify(data):
@@ -29,9 +31,9 @@ def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
         case Format.WORKBOOK:
             return read_workbook(data, options, wanted)
         case Format.PARQUET:
-            return read_parquet(data)
+            return read_parquet(data, options)
         case Format.ARROW | Format.ORC:
-            return read_parquet(as_parquet(data, found))
+            return read_parquet(as_parquet(data, found), options)
         case _:
             return read_statistical(data, found, path, options)
 

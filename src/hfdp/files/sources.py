@@ -47,10 +47,6 @@ def read_bytes(path: Path) -> bytes:
     """The content of a file, or of standard input for `-`. A workbook stays packed."""
     if str(path) == "-":
         data = _read_within_limit(sys.stdin.buffer)
-    elif path.is_dir():
-        raise ValueError(
-            f"{path} is a folder. For a folder of Parquet files, add --scheduler local."
-        )
     else:
         try:
             with path.open("rb") as file:

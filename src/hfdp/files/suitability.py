@@ -52,7 +52,7 @@ def why_no_feature(parser: CellParser, name: str) -> str | None:
     if _POSTCODE.search(_words(name)) and np.mean([_has_digit(value) for value in values]) > 0.8:
         return "postcodes"
     if column.census.mostly_numbers and column.census.n_numbers and len(column.strays) <= 3:
-        return _why_no_amounts(_words(name), values, n_rows)
+        return _why_no_amounts(_words(name), values, n_rows, parser.table.n_source_rows)
     if n_distinct > min(MOST_CATEGORIES, max(n_rows // 2, 2)):
         return "free text or codes"
     if counts.max() > 0.99 * counts.sum():
@@ -96,7 +96,7 @@ def _are_dates(values: list[str]) -> bool:
     return sum(bool(_DATE.fullmatch(value)) for value in values) > 0.8 * len(values)
 
 
-def _why_no_amounts(words: str, values: list[str], n_rows: int) -> str | None:
+def _why_no_amounts(words: str, values: list[str], n_rows: int, n_source: int) -> str | None:
     """Whether whole numbers tell rows or kinds apart instead of measuring something."""
     values = [re.sub(r"\.0+$", "", value) for value in values]
     if not all(value.isdecimal() for value in values):
@@ -107,10 +107,10 @@ def _why_no_amounts(words: str, values: list[str], n_rows: int) -> str | None:
         return "identifiers"
     if len(values) > 2 and _CODE.search(words):
         return "codes, which --nominal takes as categories"
-    return "identifiers" if _numbers_rows(values, n_rows) else None
+    return "identifiers" if _numbers_rows(values, n_rows, n_source) else None
 
 
-def _numbers_rows(values: list[str], n_rows: int) -> bool:
+def _numbers_rows(values: list[str], n_rows: int, n_source: int) -> bool:
     """Whether different whole numbers look like serial numbers, whatever their column is called."""
     if n_rows < ENOUGH_ROWS or len(values) < 0.98 * n_rows:
         return False
@@ -118,5 +118,7 @@ def _numbers_rows(values: list[str], n_rows: int) -> bool:
     if len(widths) == 1 and min(widths) >= 8:
         return True
     numbers = np.array(list(map(float, values)))
-    in_order = (np.diff(numbers) > 0).all() and np.ptp(numbers) < 10 * n_rows
-    return len(values) == n_rows and bool(in_order or np.ptp(numbers) == n_rows - 1)
+    in_order = (np.diff(numbers) > 0).all() and np.ptp(numbers) < 10 * n_source
+    # A sample of the source's rows may lack its very first and last numbers.
+    one_each = 0.99 * n_source <= np.ptp(numbers) + 1 <= n_source
+    return len(values) == n_rows and bool(in_order or one_each)

@@ -63,6 +63,11 @@ class Table:
     categorical: list[str] = field(default_factory=list)
     declared_missing: dict[str, frozenset[str]] = field(default_factory=dict)
 
+    @property
+    def n_source_rows(self) -> int:
+        """The rows of the whole source, of which `cells` may be a sample."""
+        return len(self.cells)
+
     def note(self, note: Note) -> None:
         """Add a note, unless it is there already."""
         if note not in self.notes:

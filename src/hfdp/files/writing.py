@@ -22,16 +22,20 @@ def check_destination(folder: Path, names: list[str], *, force: bool) -> None:
             raise ValueError(f"{path} is a folder, so it cannot be written. Choose another --out.")
         if path.exists() and not force:
             raise ValueError(f"{path} exists already. Choose another --out, or add --force.")
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    nearest = nearest_existing(folder)
     try:
-        _make_scratch(nearest).rmdir()
+        make_scratch(nearest).rmdir()
     except OSError as error:
         raise ValueError(
             f"Cannot write in {nearest}: {error.strerror}. Choose another --out."
         ) from None
 
 
-def _make_scratch(folder: Path) -> Path:
+def nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+
+
+def make_scratch(folder: Path) -> Path:
     """A new hidden folder, at one attempt.
 
     On Windows, `tempfile` takes a refusal for a clash of names and tries billions of others.
@@ -48,7 +52,7 @@ def staged(folder: Path, names: list[str]) -> Iterator[Path]:
     The last name is removed first and arrives last, so where it exists the set is whole.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    scratch = _make_scratch(folder)
+    scratch = make_scratch(folder)
     try:
         yield scratch
         for path in filter(Path.is_file, scratch.rglob("*")):

@@ -1,7 +1,7 @@
 """`hfdp fit`: from a table to fair clusters."""
 
+from hfdp.cli.fit.cluster import require_dask
 from hfdp.cli.fit.in_memory import fit_file
-from hfdp.cli.fit.on_dask import fit_folder
 from hfdp.cli.requests import FitRequest
 
 
@@ -13,4 +13,7 @@ def run(request: FitRequest) -> None:
     if request.scheduler is None:
         fit_file(request)
     else:
+        require_dask()
+        from hfdp.cli.fit.on_dask import fit_folder
+
         fit_folder(request, request.scheduler)
