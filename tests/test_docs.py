@@ -38,9 +38,10 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8")):
             file, _, heading = target.partition("#")
-            assert (page.parent / file).exists(), f"{page.name}: {target}"
+            linked = page.parent / file if file else page
+            assert linked.exists(), f"{page.name}: {target}"
             if heading:
-                text = (page.parent / file).read_text(encoding="utf-8").lower()
+                text = linked.read_text(encoding="utf-8").lower()
                 assert f"# {heading.replace('-', ' ')}\n" in text, f"{page.name}: {target}"
 
 

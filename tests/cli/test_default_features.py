@@ -86,3 +86,18 @@ def test_public_tables(name, group, left_out, n_with_levels):
     training = read_training(table_input.raw_table(parser, features), SideInputs(), TableOptions())
     assert sum(bool(column.levels) for column in training.schema.features) == n_with_levels
     assert training.warnings == ()
+
+
+def test_padded_codes_are_categories_and_a_word_among_new_codes_is_missing(tmp_path):
+    codes = {"branch": RNG.choice(["001", "002", "040"], N), "tier": RNG.integers(3, size=N)}
+    pd.DataFrame(codes | {"sex": SEX}).to_csv(tmp_path / "fit", index=False)
+    parser, features = chosen(tmp_path / "fit", "sex")
+    options = TableOptions(declared={"nominal": ["tier"]})
+    schema = read_training(table_input.raw_table(parser, features), SideInputs(), options).schema
+    assert schema.feature_types == {"branch": "nominal", "tier": "nominal"}
+    (tmp_path / "new").write_text("branch,tier,sex\n002,1,f\n040,gold,m\n001,2.0,f\n")
+    new, unseen = table_input.raw_table(chosen(tmp_path / "new", "sex")[0], features), []
+    tiers = schema.read(new, SideInputs(), unseen).X[:, 1]
+    assert [schema.features[1].levels[int(at)] for at in tiers[[0, 2]]] == [1, 2]
+    assert np.isnan(tiers[1])
+    assert [note.values for note in unseen] == [("gold",)]

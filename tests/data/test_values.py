@@ -110,6 +110,7 @@ def test_codes_that_stand_apart_are_found(ordinary, codes):
         range(-2, 3),
         range(-1, 4),
         range(100),
+        np.repeat(range(-2, 12), [1, 9, 40, 70, 40, 9, 2, 9, 40, 70, 40, 9, 3, 1]),
         range(-99, 100),
         [*range(18, 92), 99],
         [0, 1, 2, 3, 4, 5, 5, 9],

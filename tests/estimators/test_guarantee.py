@@ -13,6 +13,9 @@ from reference import counts, is_fair, may_warn, short_chains, simulation
 pytestmark = short_chains
 
 
+SMALL_BATCHES = ("These .* rows belong in", "Only the group .* is counted in these rows")
+
+
 @st.composite
 def cases(draw):
     sizes = draw(st.lists(st.sampled_from([3, 7, 12, 40, 101, 350]), min_size=2, max_size=6))
@@ -51,6 +54,8 @@ def lopsided(sizes, seed):
     "A tiny group sets",
     "A tiny group holds",
     ".* is so tight that",
+    "Some values look like codes",
+    *SMALL_BATCHES,
 )
 def test_nothing_breaks_the_bound(case):
     sizes, bound, options = case
@@ -73,6 +78,7 @@ def test_nothing_breaks_the_bound(case):
     assert is_fair(counts(model.assign(new, sensitive_features=groups), groups), **bound)
 
 
+@may_warn(*SMALL_BATCHES)
 def test_predict_is_fair_on_average_and_assign_always():
     def sample(seed, n_rows):
         rng = np.random.default_rng(seed)

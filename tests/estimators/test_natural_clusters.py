@@ -101,7 +101,7 @@ def test_recoded_columns_are_told_and_reported_in_the_users_units(tmp_path):
     X, sex, truth = shoppers()
     model = HFDP(**QUICK).fit(X, sensitive_features=sex)
     assert adjusted_rand_score(truth, model.labels_) > 0.9
-    two_values, spikes, tails = result_of(model).recodings
+    two_values, spikes, tails = result_of(model).main_changes
     assert (two_values.columns, spikes.values) == (("card",), {"spend": 0})
     assert tails.columns == ("a", "spend")
     assert {str(tails), str(spikes)} <= set(model.summary().changes)
@@ -123,7 +123,7 @@ def test_recoded_columns_are_told_and_reported_in_the_users_units(tmp_path):
 def test_as_is_overrules_the_recoding():
     X, sex, _ = shoppers(200)
     model = em(n_clusters=2, as_is=["a", "card", 2]).fit(X, sensitive_features=sex)
-    assert result_of(model).recodings == []
+    assert result_of(model).main_changes == []
     with pytest.raises(ValueError, match="as_is names 'z', which is not among the columns"):
         em(as_is=["z"]).fit(X, sensitive_features=sex)
 
@@ -131,7 +131,7 @@ def test_as_is_overrules_the_recoding():
 def test_the_score_of_a_reshaped_column_is_a_density_in_its_own_units():
     x = np.random.default_rng(0).lognormal(3, 0.8, (400, 1))
     model = em().fit(x, sensitive_features=np.arange(400) % 2)
-    assert result_of(model).recodings
+    assert result_of(model).main_changes
     grid = np.geomspace(0.3, 1000, 150)
     density = np.exp([model.score([[point]]) for point in grid])
     assert trapezoid(density, grid) == pytest.approx(1, abs=0.01)
@@ -141,7 +141,7 @@ def test_the_score_of_a_reshaped_column_is_a_density_in_its_own_units():
 def test_a_lone_wild_row_distorts_nothing(cells):
     X, sex, _, _ = three_segments()
     clean, wild = em().fit(X, sensitive_features=sex), X.copy()
-    wild.iloc[cells] = 999_999
+    wild.iloc[cells] = 1_000_000
     with pytest.warns(HFDPWarning, match=r"very far from all others \(1 in column 'a'"):
         model = em().fit(wild, sensitive_features=sex)
     assert adjusted_rand_score(clean.labels_[1:], model.labels_[1:]) > 0.98
@@ -211,7 +211,7 @@ def test_the_plain_model_is_chosen_by_its_own_arguments():
 
     def recodes(**arguments):
         return bool(
-            result_of(em(n_clusters=1, **arguments).fit(X, sensitive_features=sex)).recodings
+            result_of(em(n_clusters=1, **arguments).fit(X, sensitive_features=sex)).main_changes
         )
 
     assert recodes()

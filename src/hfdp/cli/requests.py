@@ -13,7 +13,9 @@ from typer import Argument, Option
 Columns = list[str] | None
 File = Annotated[
     Path,
-    Argument(metavar="FILE", help="CSV, TSV, Excel, Parquet or JSON Lines; - is standard input."),
+    Argument(
+        metavar="FILE", help="CSV, Excel, Parquet, JSON, SPSS, Stata or SAS; - is standard input."
+    ),
 ]
 Group = Annotated[
     list[str] | None, Option(metavar="COL", help="A protected column. Repeat it to cross several.")

@@ -82,24 +82,13 @@ def _mapped(X: Any, beside: Any, finder: Any, on_trial: bool) -> Any:
     labelled = X.map_partitions(
         _add_labels,
         beside,
-        _as_scalar(finder),
+        finder,
         on_trial,
         meta=X._meta.assign(**{_LABELS: _no_labels(X).to_numpy()}),
         align_dataframes=False,
         enforce_metadata=False,
     )
     return labelled[_LABELS].rename("cluster")
-
-
-def _as_scalar(delayed: Any) -> Any:
-    """A delayed object in the form that `map_partitions` hands to every partition.
-
-    Dask 2025.1 does not take it as it is. Either way it goes to a worker once, not with each task.
-    """
-    boxed = dask.delayed(pd.Series)([delayed], dtype=object)
-    with dask.config.set({"dataframe.convert-string": False}):
-        series = dataframe.from_delayed([boxed], pd.Series([], dtype=object))
-    return series.reduction(pd.Series.item, meta=object)
 
 
 def _add_labels(X: pd.DataFrame, beside: Any, finder: Any, on_trial: bool) -> pd.DataFrame:
@@ -154,6 +143,7 @@ def _by_content(
 ) -> Any:
     filled = {at: (own.whole, own.first_row) for at, own in enumerate(records) if own.whole.n_rows}
     finder = _ByContent(encode, list(filled.values()), list(map(labels.chain, filled)))
+    # Delayed, it goes to each worker once, and not with every task.
     return _mapped(X, groups, dask.delayed(finder, traverse=False), on_trial)
 
 

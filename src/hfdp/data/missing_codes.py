@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hfdp._messages import Message, Note, Terms, listing
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 from hfdp.data.columns import Column
 
 _REPEATED_DIGITS = [digit * (10**width - 1) // 9 for digit in (7, 8, 9) for width in range(1, 10)]
@@ -56,12 +56,12 @@ def likely_codes(values: Floats) -> tuple[float, ...]:
     if not len(values) or not (np.fmin.reduce(values) in _LOW or np.fmax.reduce(values) in _HIGH):
         return ()
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    n_low = _count_low(distinct)
+    n_low = _count_low(distinct, counts)
     n_high = _count_high(distinct[n_low:], counts[n_low:])
     return (*distinct[:n_low].tolist(), *distinct[len(distinct) - n_high :].tolist())
 
 
-def _count_low(distinct: Floats) -> int:
+def _count_low(distinct: Floats, counts: Ints) -> int:
     """Negative codes stand beside values that are never negative, or else far below them."""
     run = int(np.isin(distinct, _LOW).cumprod().sum())
     for count in range(run, 0, -1):
@@ -70,12 +70,15 @@ def _count_low(distinct: Floats) -> int:
             continue
         # A short scale may well run from -2 to 2.
         on_one_scale = rest[0] - code <= np.diff(rest).max() and len(rest) <= 10
-        if (rest[0] >= 0 and not on_one_scale) or _stands_apart(rest[0] - code, rest):
+        # Whole numbers may also thin out gradually, to just below 0.
+        rising = (np.diff(counts[: max(count + 1, 3)]) > 0).all()
+        is_tail = rising and rest[0] - code <= np.diff(rest).min()
+        if (rest[0] >= 0 and not (on_one_scale or is_tail)) or _stands_apart(rest[0] - code, rest):
             return count
     return 0
 
 
-def _count_high(distinct: Floats, counts: Any) -> int:
+def _count_high(distinct: Floats, counts: Ints) -> int:
     run = int(np.isin(distinct[::-1], _HIGH).cumprod().sum())
     for count in range(run, 0, -1):
         code, rest = distinct[-count], distinct[:-count]

@@ -4,13 +4,14 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hfdp.data.columns import level_key
-from hfdp.data.raw import Census, FrameColumn
+from hfdp.data.raw import Census, FrameColumn, are_padded_codes
 from hfdp.files import inferences
 from hfdp.files.cells import NOT_CONVERTED, cell_text, column_text
 from hfdp.files.numbers import Reading, read_number
@@ -68,10 +69,16 @@ class TextColumn:
     @cached_property
     def census(self) -> Census:
         counts = np.bincount(self.codes)
-        if self.categorical:
+        if self.categorical or self._has_padded_codes:
             return Census(0, int(counts[~self.absent].sum()))
         numbers = counts[[reading is not None for reading in self.readings]].sum()
         return Census(int(numbers), int(counts[self.strays].sum()))
+
+    @property
+    def _has_padded_codes(self) -> bool:
+        """Whether it holds a few codes such as 001, which are categories and not amounts."""
+        present = list(compress(self.values, ~self.absent))
+        return len(present) <= MOST_CATEGORIES and are_padded_codes(present)
 
     @cached_property
     def ticks(self) -> Ticks | None:
@@ -344,8 +351,7 @@ class FileColumn:
         """Levels that are numbers are matched by value, and others by their spelling."""
         census = self.census()
         levels = known or [level_key(level) for level in census.categories or ()]
-        is_text = any(isinstance(level, str) for level in levels) if levels else census.n_words
-        if not is_text:
+        if not (census.n_words or any(isinstance(level, str) for level in levels)):
             return pd.Series(self.numbers())
         cells = self.parser.categories(self.heading, list(map(cell_text, levels)))
         if not (levels or self.declared) and cells.nunique() > MOST_CATEGORIES:
