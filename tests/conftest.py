@@ -24,5 +24,6 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def few_refits(monkeypatch):
     """Four refits in place of twenty, for tests that make many fits and judge something else."""
-    for module in ("hfdp.pipeline.estimate", "hfdp.cli.fit.refitting"):
+    for module in ("hfdp.pipeline.estimate", "hfdp.pipeline.stability"):
         monkeypatch.setattr(f"{module}.N_REFITS", 4)
+    monkeypatch.setattr("hfdp.explain.explanation.N_BRIEF_REFITS", 1)

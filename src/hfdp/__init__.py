@@ -7,8 +7,11 @@ from hfdp._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hfdp import assignment, baselines, exceptions, metrics, prior, report
+    from hfdp.estimators.compare import compare
     from hfdp.estimators.hfdp import HFDP
     from hfdp.estimators.kmeans import FairKMeans
+    from hfdp.estimators.profile import profile
+    from hfdp.estimators.rules import rules
     from hfdp.estimators.stability import stability
     from hfdp.loading import load
 
@@ -17,18 +20,24 @@ __all__ = [
     "FairKMeans",
     "assignment",
     "baselines",
+    "compare",
     "exceptions",
     "load",
     "metrics",
     "prior",
+    "profile",
     "report",
+    "rules",
     "stability",
 ]
 
 _HOMES = {
     "HFDP": "hfdp.estimators.hfdp",
     "FairKMeans": "hfdp.estimators.kmeans",
+    "compare": "hfdp.estimators.compare",
     "load": "hfdp.loading",
+    "profile": "hfdp.estimators.profile",
+    "rules": "hfdp.estimators.rules",
     "stability": "hfdp.estimators.stability",
 }
 

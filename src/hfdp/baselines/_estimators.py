@@ -19,6 +19,7 @@ from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import TableOptions, read_training
 from hfdp.estimators.base import CentreClusterer
+from hfdp.estimators.kmeans import FairKMeans
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound, make_bound
 from hfdp.fairness.groups import Groups
@@ -28,7 +29,7 @@ from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.kmeans_fit import set_up_kmeans
 from hfdp.pipeline.labelled import label_rows
 from hfdp.pipeline.resampling import Refit, Resample
-from hfdp.pipeline.settings import check_clusters
+from hfdp.pipeline.settings import KMeansSettings, check_clusters
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
 
@@ -98,6 +99,11 @@ class _Baseline(CentreClusterer):
         points, groups = setup.problem.likelihood.values.T, data.groups.take(setup.order)
         solution = evaluate(setup.problem, self._label(rng, points, groups, bound))
         return assemble(setup, label_rows(rng, setup, data, solution))
+
+    def _settings(self) -> KMeansSettings:
+        """Those of the k-means that this method makes fair."""
+        plain = FairKMeans(self.n_clusters, n_init=self.n_init, random_state=self.random_state)
+        return plain._settings()
 
     def _refit(self) -> Refit:
         def refit(rng: np.random.Generator, sample: Resample) -> Predictor:

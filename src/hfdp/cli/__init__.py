@@ -37,6 +37,8 @@ def _command(request: type, module: str) -> Callable[..., None]:
 
 app.command("fit")(_command(requests.FitRequest, "hfdp.cli.fit"))
 app.command("predict")(_command(requests.PredictRequest, "hfdp.cli.predict"))
+app.command("compare")(_command(requests.CompareRequest, "hfdp.cli.compare"))
+app.command("export")(_command(requests.ExportRequest, "hfdp.cli.export"))
 app.command("audit")(_command(requests.AuditRequest, "hfdp.cli.audit"))
 app.command("calibrate")(_command(requests.CalibrateRequest, "hfdp.cli.calibrate"))
 

@@ -1,8 +1,7 @@
 """What the commands show in the terminal."""
 
 import sys
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 from rich import box
@@ -12,9 +11,8 @@ from rich.text import Text
 
 from hfdp._messages import Note
 from hfdp.cli.terms import in_flags
-from hfdp.report.side_by_side import side_by_side
-from hfdp.results.stability import Stability
-from hfdp.results.summary import Summary
+
+_LEAST_WRAPPED = 20
 
 
 def _visible(text: str) -> Text:
@@ -36,21 +34,29 @@ def warn(notes: Iterable[Note]) -> None:
     say(*(f"Warning: {in_flags(note)}" for note in notes), aside=True)
 
 
-def show_frame(frame: pd.DataFrame) -> None:
-    """Print a frame of text whole, in as many panels of columns as the terminal needs."""
+def show_frame(frame: pd.DataFrame, left: Collection[str] = (), wrap: str | None = None) -> None:
+    """Print a frame of text whole, in as many panels of columns as the terminal needs.
+
+    The first column and those in `left` are aligned left. The column to `wrap` takes what is left.
+    """
     console = Console()
     panels, used = [[frame.columns[0]]], 0
     room = (console.width if console.is_terminal else 10_000) - _width(frame, frame.columns[0])
     for name in frame.columns[1:]:
-        if used and used + _width(frame, name) > room:
+        width = _LEAST_WRAPPED if name == wrap else _width(frame, name)
+        if used and used + width > room:
             panels, used = [*panels, [frame.columns[0]]], 0
         panels[-1].append(name)
-        used += _width(frame, name)
+        used += width
     for names in panels:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for name in names:
-            table.add_column(_visible(str(name)), justify="right", overflow="fold")
-        table.columns[0].justify = "left"
+            table.add_column(
+                _visible(str(name)),
+                justify="left" if name == names[0] or name in left else "right",
+                overflow="fold",
+                no_wrap=wrap is not None and name != wrap,
+            )
         for row in frame[names].itertuples(index=False):
             table.add_row(*map(_visible, row))
         Console(width=None if console.is_terminal else 10_000).print("", table)
@@ -59,13 +65,3 @@ def show_frame(frame: pd.DataFrame) -> None:
 
 def _width(frame: pd.DataFrame, name: str) -> int:
     return 2 + max(_visible(text).cell_len for text in (str(name), *frame[name]))
-
-
-def show_summary(summary: Summary, kinds: dict[Any, str], stability: Stability | None) -> None:
-    """Print the clusters side by side, and what the fit has to say about itself."""
-    rows = side_by_side(summary, kinds, stability)
-    header = ["cluster", *map(str, range(len(rows[0].cells)))]
-    show_frame(pd.DataFrame([[row.label, *row.cells] for row in rows], columns=header))
-    say(*summary.findings())
-    if stability and stability.grade:
-        say(stability.verdict)

@@ -20,7 +20,21 @@ class ColumnsLeftOut(Note):
     template = "Left out as {reason}: {names}. --features changes that."
 
     def details(self) -> dict[str, Any]:
-        return {"names": listing(self.columns)}
+        return {"names": listing(self.columns, 99)}
+
+
+@dataclass(frozen=True)
+class ColumnsExcluded(Note):
+    columns: tuple[str, ...]
+    template = "Left out by --exclude: {names}."
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.columns, len(self.columns))}
+
+
+@dataclass(frozen=True)
+class FeaturesOfPrevious(Note):
+    template = "The features are those of the --previous model."
 
 
 @dataclass(frozen=True)

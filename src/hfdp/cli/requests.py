@@ -20,6 +20,11 @@ File = Annotated[
 Group = Annotated[
     list[str] | None, Option(metavar="COL", help="A protected column. Repeat it to cross several.")
 ]
+Model = Annotated[Path, Argument(metavar="MODEL", help="A model.hfdp from hfdp fit.")]
+RenamedGroup = Annotated[
+    list[str] | None,
+    Option(metavar="COL", help="The protected column, if it had another name in the fit."),
+]
 MinParity = Annotated[
     float | None,
     Option(
@@ -68,24 +73,16 @@ class ReadingFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitRequest(ReadingFlags):
-    """Find fair clusters in a table. The default bound is --min-parity 0.95."""
+class ModelFlags(ReadingFlags):
+    """The table, the bound and the model."""
 
     file: File
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
     group: Group = None
     features: Annotated[
         Columns,
         Option(metavar="A,B,C", help="The columns to cluster on. Default: all that look suitable."),
     ] = None
-    clusters: Annotated[
-        int | None, Option(metavar="K", help="Exactly K clusters. Default: learn the number.")
-    ] = None
-    min_clusters: Annotated[
-        int | None,
-        Option(metavar="K", help="At least K segments, by cuts if need be. Default: 2 if it can."),
-    ] = None
-    max_clusters: Annotated[int, Option(metavar="K", help="The most clusters to learn.")] = 10
+    exclude: Annotated[Columns, Option(metavar="A,B", help="Columns to leave out.")] = None
     min_parity: MinParity = None
     min_balance: MinBalance = None
     epsilon: Epsilon = None
@@ -93,9 +90,6 @@ class FitRequest(ReadingFlags):
     group_probabilities: Annotated[
         Columns, Option(metavar="A,B", help="In place of --group: each group's probability.")
     ] = None
-    method: Annotated[
-        str, Option(metavar="M", help="gibbs, em (no intervals), kmeans, paper-gibbs or paper-em.")
-    ] = "gibbs"
     adaptive: Annotated[
         bool | None,
         Option(
@@ -122,6 +116,40 @@ class FitRequest(ReadingFlags):
     family: Annotated[str, Option(metavar="F", help="gaussian, or t for heavy tails.")] = "gaussian"
     components: Annotated[str, Option(metavar="C", help="shifted, separate or shared.")] = "shifted"
     covariance: Annotated[str, Option(metavar="C", help="auto, full or diag.")] = "auto"
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same result.")] = 0
+    jobs: Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")] = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest(ModelFlags):
+    """Find fair clusters in a table. The default bound is --min-parity 0.95."""
+
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder for the results. Required, but for --dry-run."),
+    ] = None
+    describe: Annotated[
+        Columns,
+        Option(metavar="A,B", help="Columns to profile the segments by, but not to cluster on."),
+    ] = None
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the columns' types and the groups, and stop.")
+    ] = False
+    previous: Annotated[
+        Path | None,
+        Option(metavar="MODEL", help="Start from this model.hfdp, and keep its numbers."),
+    ] = None
+    clusters: Annotated[
+        int | None, Option(metavar="K", help="Exactly K clusters. Default: learn the number.")
+    ] = None
+    min_clusters: Annotated[
+        int | None,
+        Option(metavar="K", help="At least K segments, by cuts if need be. Default: 2 if it can."),
+    ] = None
+    max_clusters: Annotated[int, Option(metavar="K", help="The most clusters to learn.")] = 10
+    method: Annotated[
+        str, Option(metavar="M", help="gibbs, em (no intervals), kmeans, paper-gibbs or paper-em.")
+    ] = "gibbs"
     estimate: Annotated[
         str,
         Option(metavar="E", help="auto, consensus (fewest errors), map (most probable) or dahl."),
@@ -129,6 +157,13 @@ class FitRequest(ReadingFlags):
     stability: Annotated[
         bool,
         Option("--stability/--no-stability", help="Grade the segments by refits on other samples."),
+    ] = True
+    compare: Annotated[
+        bool,
+        Option(
+            "--compare/--no-compare",
+            help="Also fit other numbers of segments, and without the groups.",
+        ),
     ] = True
     g: Annotated[float | None, Option(metavar="X", help="The concentration prior's shape.")] = None
     b: Annotated[float | None, Option(metavar="X", help="The concentration prior's rate.")] = None
@@ -139,8 +174,6 @@ class FitRequest(ReadingFlags):
     draws: Annotated[
         int | None, Option(metavar="N", help="Sweeps of each chain to use. Default: as needed.")
     ] = None
-    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same result.")] = 0
-    jobs: Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")] = -1
     scheduler: Annotated[
         str | None,
         Option(metavar="ADDRESS", help="Fit Parquet files on this Dask cluster, or 'local'."),
@@ -148,19 +181,53 @@ class FitRequest(ReadingFlags):
     resume: Annotated[bool, Option("--resume", help="Go on from an interrupted run.")] = False
     force: Force = False
 
+    @property
+    def folder(self) -> Path:
+        """Where the results go."""
+        if self.out is None:
+            raise ValueError("Missing option '--out'. See --help.")
+        return self.out
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareRequest(ModelFlags):
+    """Compare numbers of segments, each under the bound, and mark the one that we would take."""
+
+    min_clusters: Annotated[int, Option(metavar="K", min=1, help="The fewest to try.")] = 1
+    max_clusters: Annotated[int, Option(metavar="K", min=1, help="The most to try.")] = 8
+    method: Annotated[str, Option(metavar="M", help="em or kmeans.")] = "em"
+    resamples: Annotated[
+        int, Option(metavar="N", min=0, help="Refits for each number's stability.")
+    ] = 10
+    as_json: Json = False
+
 
 @dataclass(frozen=True, kw_only=True)
 class PredictRequest(ReadingFlags):
     """Place new rows in a saved model's clusters. Columns are matched by name."""
 
-    model: Annotated[Path, Argument(metavar="MODEL", help="A model.hfdp from hfdp fit.")]
+    model: Model
     file: File
     out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")]
     fair: Annotated[bool, Option("--fair", help="Guarantee the bound on these rows.")] = False
-    group: Annotated[
-        list[str] | None,
-        Option(metavar="COL", help="The protected column, if it had another name in the fit."),
+    group: RenamedGroup = None
+    force: Force = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportRequest(ReadingFlags):
+    """Write a saved model's segments as a few rules, which carry no guarantee of fairness."""
+
+    model: Model
+    file: File
+    format: Annotated[str, Option(metavar="F", help="text, sql or both.")] = "both"
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The file to write. Default: print them.")
     ] = None
+    max_rules: Annotated[
+        int | None, Option(metavar="N", min=1, help="The most rules. Default: 3 for each segment.")
+    ] = None
+    group: RenamedGroup = None
     force: Force = False
 
 
@@ -203,6 +270,10 @@ class CalibrateRequest:
 
 
 def flags_in_order(request: type) -> list[str]:
-    """A request's fields as the help lists them: its own, and then any for reading a file."""
-    reading = [field.name for field in dataclasses.fields(ReadingFlags)]
-    return sorted((field.name for field in dataclasses.fields(request)), key=reading.__contains__)
+    """A request's fields as the help lists them: the main ones, its own, and the shared ones."""
+    names = [field.name for field in dataclasses.fields(request)]
+    if not issubclass(request, ModelFlags):
+        return sorted(names, key=ReadingFlags.__dataclass_fields__.__contains__)
+    main = ("file", "out", "group", "features", "exclude", "min_parity")
+    shared = ModelFlags.__dataclass_fields__, ReadingFlags.__dataclass_fields__
+    return sorted(names, key=lambda name: (name not in main, sum(name in own for own in shared)))

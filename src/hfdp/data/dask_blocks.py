@@ -7,7 +7,7 @@ from typing import Any, Self
 import dask
 import numpy as np
 
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,15 @@ class DaskBlocks:
         # A cluster drops persisted partitions that nothing refers to, and the graph does not count.
         whole._hfdp_partitions = self.raw
         return whole
+
+
+def relabel_collection(labels: Any, numbers: Ints) -> Any:
+    """What `DaskBlocks.labels` gave, with `numbers[k]` in place of k."""
+    if hasattr(labels, "map_partitions"):
+        return labels.map(dict(enumerate(numbers.tolist())), meta=(labels.name, np.int64))
+    mapped = labels.map_blocks(numbers.take, dtype=np.int64)
+    mapped._hfdp_partitions = labels._hfdp_partitions
+    return mapped
 
 
 @dataclass

@@ -37,6 +37,11 @@ class Dataset:
             np.vstack([piece.covariates for piece in pieces]),
         )
 
+    def all_in_group(self, a: int) -> "Dataset":
+        """The same rows, as if every one were in this group."""
+        groups = replace(self.groups, codes=np.full(len(self), a), shares=None)
+        return replace(self, groups=groups.as_shares() if self.groups.uncertain else groups)
+
     def group_shares(self) -> sparse.csr_array:
         """Each row's probability of each group, with shape (N, r). An exempt row has none."""
         groups, n_groups = self.groups, len(self.groups.names)

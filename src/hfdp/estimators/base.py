@@ -1,6 +1,7 @@
 """What all our estimators do once they are fitted."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -13,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hfdp._messages import Note
 from hfdp._types import Floats, Ints
-from hfdp._validation import check_length
+from hfdp._validation import check_flag, check_length
 from hfdp._warning import warn_of
 from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
@@ -22,21 +23,26 @@ from hfdp.data.raw import RawTable
 from hfdp.data.side_inputs import SideInputs
 from hfdp.exceptions import MixingWarning
 from hfdp.fairness import measures
+from hfdp.pipeline.describing import describes
 from hfdp.pipeline.resampling import Refit
+from hfdp.pipeline.settings import FitSettings
+from hfdp.pipeline.stability import refit_for
 from hfdp.results import new_rows
 from hfdp.results.notes import PoorMixing
+from hfdp.results.renumbering import relabelled
 from hfdp.results.result import KMeansDetails, Result, RowResults
 from hfdp.results.storage import SavedModel, save_model
 from hfdp.results.summary import Summary
 
 GROUPS = {"sensitive_features": True, "group_probabilities": True}
 BESIDE_X = GROUPS | {"covariates": True}
+PREVIOUS = {"previous": True}
 
 
 class FairClusterer(ClusterMixin, BaseEstimator):
     """A subclass's `fit` hands its result to `_finish`."""
 
-    __metadata_request__predict: ClassVar = BESIDE_X
+    __metadata_request__predict: ClassVar = BESIDE_X | {"fair": True}
     __metadata_request__score: ClassVar = BESIDE_X
 
     def __sklearn_tags__(self) -> Any:
@@ -61,6 +67,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         if all(isinstance(column.name, str) for column in schema.features):
             self.feature_names_in_ = np.array(list(schema.feature_types), dtype=object)
         self.n_clusters_ = result.n_clusters
+        self.cluster_numbers_ = result.numbers
         self.cluster_centers_ = clusters.centres
         self.parity_ = measures.parity(result.counted_table)
         self.balance_ = measures.balance(result.counted_table)
@@ -71,11 +78,30 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         self.categories_ = {c.name: list(c.levels) for c in schema.features if c.levels}
         self.warnings_ = list(map(str, result.warnings))
         if result.rows is not None:
-            self.labels_ = result.rows.labels
+            self.labels_ = relabelled(result.rows.labels, result.numbers)
+
+    def _settings(self) -> FitSettings:
+        """This estimator's arguments, checked."""
+        raise NotImplementedError
 
     def _refit(self) -> Refit:
         """The way to fit a resample as this model was fitted."""
-        raise NotImplementedError
+        return refit_for(self._settings(), self._result)
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        """scikit-learn's diagram, and below it the summary of any fit."""
+        diagram = super()._repr_html_
+        return lambda: diagram() + self._summary_html()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**options)
+        if "text/html" in bundle:
+            bundle["text/html"] += self._summary_html()
+        return bundle
+
+    def _summary_html(self) -> str:
+        return self._result.summary()._repr_html_() if hasattr(self, "_result") else ""
 
     def predict(
         self,
@@ -84,6 +110,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         sensitive_features: Any = None,
         group_probabilities: Any = None,
         covariates: Any = None,
+        fair: bool = False,
     ) -> Ints:
         """Give each row its best cluster, whatever other rows come with it.
 
@@ -99,6 +126,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             In place of that, if the model was fitted with probabilities.
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Needed if the model was fitted with them.
+        fair : bool, default=False
+            Do what `assign` does. A `Pipeline` has no `assign`, but passes this on.
 
         Returns
         -------
@@ -106,8 +135,10 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             The clusters' numbers.
         """
         side = SideInputs(sensitive_features, group_probabilities, covariates)
+        if check_flag("fair", fair):
+            return self.assign(X, **vars(side))
         data = read_new_rows(self, X, side)
-        return self._result.predictor.likeliest(data)
+        return self._result.numbers[self._result.predictor.likeliest(data)]
 
     def assign(
         self,
@@ -146,7 +177,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         data = read_new_rows(self, X, side)
         labels = self._result.predictor.assign(data)
         warn_of(new_rows.about_batch(self._result, data, labels))
-        return labels
+        return self._result.numbers[labels]
 
     def score(
         self,
@@ -250,8 +281,40 @@ def result_of(model: FairClusterer) -> Result:
     others = (
         getattr(model, name, None) for name in ("membership_", "posterior_", "moved_by_bound_")
     )
+    if model._result.lineage is not None:
+        labels = np.searchsorted(model._result.numbers, labels)
     rows = RowResults(labels, *others)
     return replace(model._result, rows=rows)
+
+
+def require_ours(model: Any, argument: str) -> None:
+    """Raise an error unless this argument is one of our estimators."""
+    if not isinstance(model, FairClusterer):
+        raise ValueError(
+            f"{argument} must be one of hfdp's estimators, not a {type(model).__name__}. For a "
+            "Pipeline, pass its last step, and the rows as the earlier steps transform them."
+        )
+
+
+def previous_result(previous: Any) -> Result | None:
+    """What the argument `previous` found."""
+    if previous is None:
+        return None
+    if isinstance(previous, str | os.PathLike):
+        raise ValueError("previous must be a fitted estimator. Pass hfdp.load(path).")
+    require_ours(previous, "previous")
+    if not hasattr(previous, "_result"):
+        raise ValueError("previous has not been fitted. Pass the model of the earlier rows.")
+    result: Result = previous._result
+    return result
+
+
+def labels_of(result: Result, data: Dataset) -> Ints:
+    """The fit's own labels if these are its rows, and otherwise fair ones by its rule."""
+    if result.rows is not None and describes(result, data, result.rows.labels):
+        labels: Ints = result.rows.labels
+        return labels
+    return result.predictor.assign(data)
 
 
 def read_rows(

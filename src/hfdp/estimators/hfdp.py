@@ -11,11 +11,16 @@ from hfdp._types import Floats, Seed
 from hfdp.data.containers import is_dask
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
-from hfdp.estimators.base import BESIDE_X, FairClusterer, read_new_rows, result_of
-from hfdp.pipeline.resampling import Refit
+from hfdp.estimators.base import (
+    BESIDE_X,
+    PREVIOUS,
+    FairClusterer,
+    previous_result,
+    read_new_rows,
+    result_of,
+)
 from hfdp.pipeline.run import fit_table
-from hfdp.pipeline.settings import mixture_settings
-from hfdp.pipeline.stability import refit_for
+from hfdp.pipeline.settings import MixtureSettings, mixture_settings
 from hfdp.results.posterior import to_arviz
 from hfdp.results.result import MixtureDetails, Result
 
@@ -112,7 +117,10 @@ class HFDP(FairClusterer):
     Attributes
     ----------
     labels_ : array of shape (n_rows,)
-        Numbered from 0 by falling size.
+        Numbered from 0 by falling size, unless they keep the numbers of a `previous` fit.
+    cluster_numbers_ : array of shape (n_clusters_,)
+        The numbers in `labels_`, in the order of every array that has an entry for each cluster.
+        They are 0, 1, 2 and so on, but for gaps where a segment of a `previous` fit has gone.
     n_clusters_ : int
         The number of clusters in `labels_`.
     n_natural_clusters_ : int
@@ -158,7 +166,7 @@ class HFDP(FairClusterer):
     (2, 1.0)
     """
 
-    __metadata_request__fit: ClassVar = BESIDE_X
+    __metadata_request__fit: ClassVar = BESIDE_X | PREVIOUS
     __metadata_request__predict_proba: ClassVar = BESIDE_X
 
     def __init__(
@@ -238,6 +246,7 @@ class HFDP(FairClusterer):
         sensitive_features: Any = None,
         group_probabilities: Any = None,
         covariates: Any = None,
+        previous: FairClusterer | None = None,
     ) -> Self:
         """Find fair clusters.
 
@@ -254,6 +263,10 @@ class HFDP(FairClusterer):
             expected counts.
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Columns whose linear effect is taken out of the features before clustering.
+        previous : estimator, optional
+            A fitted estimator of ours, such as last month's. The search starts from its segments,
+            and those that are still there keep their numbers. ``summary().since_previous`` says
+            what has changed.
 
         Returns
         -------
@@ -265,16 +278,16 @@ class HFDP(FairClusterer):
         UnreachableBoundError
             If no clustering is found that meets the bound. The message says what can be met.
         """
-        settings = mixture_settings(self.get_params())
+        settings, earlier = self._settings(), previous_result(previous)
         if is_dask(X) and settings.method != "em":
             raise ValueError(f"Dask collections need method='em', not {settings.method!r}.")
         side = SideInputs(sensitive_features, group_probabilities, covariates)
         with show_progress(self.verbose) as progress:
-            result = fit_table(settings, read_training(X, side, settings.table), progress)
+            result = fit_table(settings, read_training(X, side, settings.table), progress, earlier)
         return self._finish(result)
 
-    def _refit(self) -> Refit:
-        return refit_for(mixture_settings(self.get_params()), self._result)
+    def _settings(self) -> MixtureSettings:
+        return mixture_settings(self.get_params())
 
     def _adopt(self, result: Result) -> None:
         super()._adopt(result)
@@ -339,4 +352,6 @@ class HFDP(FairClusterer):
                 "There are no draws to convert. Fit with method='gibbs', and save with "
                 "include_rows=True to keep them."
             )
-        return to_arviz(result.schema, result.uncertainty.draws, result.rows.posterior)
+        return to_arviz(
+            result.schema, result.numbers, result.uncertainty.draws, result.rows.posterior
+        )

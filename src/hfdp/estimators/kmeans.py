@@ -1,6 +1,6 @@
 """The FairKMeans estimator."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -9,11 +9,16 @@ from hfdp._progress import show_progress
 from hfdp._types import Floats, Seed
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
-from hfdp.estimators.base import CentreClusterer, read_rows
-from hfdp.pipeline.resampling import Refit
+from hfdp.estimators.base import (
+    GROUPS,
+    PREVIOUS,
+    CentreClusterer,
+    FairClusterer,
+    previous_result,
+    read_rows,
+)
 from hfdp.pipeline.run import fit_table
-from hfdp.pipeline.settings import kmeans_settings
-from hfdp.pipeline.stability import refit_for
+from hfdp.pipeline.settings import KMeansSettings, kmeans_settings
 
 
 class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreClusterer):
@@ -46,7 +51,9 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
 
     Attributes
     ----------
-    labels_, n_clusters_, cluster_centers_, parity_, balance_, fair_score_, groups_, n_split_ties_
+    labels_, n_clusters_, cluster_numbers_, cluster_centers_, groups_
+        As in `HFDP`.
+    parity_, balance_, fair_score_, n_split_ties_
         As in `HFDP`.
     inertia_ : float
         The sum of squared distances from the rows to their clusters' means.
@@ -59,6 +66,8 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
     >>> model.fit_predict([[0], [1], [2], [9]], sensitive_features=["f", "f", "m", "m"]).tolist()
     [0, 1, 0, 1]
     """
+
+    __metadata_request__fit: ClassVar = GROUPS | PREVIOUS
 
     def __init__(
         self,
@@ -92,6 +101,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         *,
         sensitive_features: Any = None,
         group_probabilities: Any = None,
+        previous: FairClusterer | None = None,
     ) -> Self:
         """Find fair clusters.
 
@@ -106,6 +116,10 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         group_probabilities : array or data frame of shape (n_rows, n_groups), optional
             In place of that, each row's probability of each group. The bound then holds on the
             expected counts.
+        previous : estimator, optional
+            A fitted estimator of ours, such as last month's. The search starts from its segments,
+            and those that are still there keep their numbers. ``summary().since_previous`` says
+            what has changed.
 
         Returns
         -------
@@ -117,10 +131,10 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         UnreachableBoundError
             If no clustering is found that meets the bound. The message says what can be met.
         """
-        settings = kmeans_settings(self.get_params())
+        settings, earlier = self._settings(), previous_result(previous)
         side = SideInputs(sensitive_features, group_probabilities)
         with show_progress(self.verbose) as progress:
-            result = fit_table(settings, read_training(X, side, settings.table), progress)
+            result = fit_table(settings, read_training(X, side, settings.table), progress, earlier)
         return self._finish(result)
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -143,5 +157,5 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
-    def _refit(self) -> Refit:
-        return refit_for(kmeans_settings(self.get_params()), self._result)
+    def _settings(self) -> KMeansSettings:
+        return kmeans_settings(self.get_params())

@@ -7,17 +7,15 @@ from numpy.typing import ArrayLike
 
 from hfdp._messages import listing
 from hfdp._progress import show_progress
-from hfdp._types import Ints, Seed
+from hfdp._types import Seed
 from hfdp._validation import check_count, make_generator
 from hfdp.assignment.reach import require_rows
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import FairClusterer, read_rows, result_of
-from hfdp.pipeline.describing import describes
+from hfdp.estimators.base import FairClusterer, labels_of, read_rows, require_ours, result_of
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.pipeline.settings import check_jobs
 from hfdp.pipeline.stability import measure_stability
-from hfdp.results.result import Result
 from hfdp.results.stability import Stability
 
 
@@ -75,18 +73,14 @@ def stability(
     >>> stability(model, X, sensitive_features=sex, random_state=0).cluster_grades
     ['highly stable', 'highly stable']
     """
-    if not isinstance(model, FairClusterer):
-        raise ValueError(
-            f"model must be one of hfdp's estimators, not a {type(model).__name__}. For a "
-            "Pipeline, pass its last step, and the rows as the earlier steps transform them."
-        )
+    require_ours(model, "model")
     count, rng = check_count("n_resamples", n_resamples, 1), make_generator(random_state)
     threads = check_jobs(getattr(model, "n_jobs", None) if n_jobs is None else n_jobs)
     data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
     result = result_of(model)
     require_rows(len(data), result.n_clusters)
     _require_every_group(data)
-    labels = _labels(result, data)
+    labels = labels_of(result, data)
     with show_progress(getattr(model, "verbose", False)) as progress:
         refit = model._refit()
         return measure_stability(rng, refit, result, data, labels, count, threads, progress)[0]
@@ -99,9 +93,3 @@ def _require_every_group(data: Dataset) -> None:
             f"These rows lack the group {listing([data.groups.names[a] for a in absent])}, so they "
             "cannot be fitted as the model was. Pass the rows that it was fitted on."
         )
-
-
-def _labels(result: Result, data: Dataset) -> Ints:
-    if result.rows is not None and describes(result, data, result.rows.labels):
-        return result.rows.labels
-    return result.predictor.assign(data)

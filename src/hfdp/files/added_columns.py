@@ -14,12 +14,13 @@ _ALWAYS = ("cluster", "probability")
 
 @dataclass(frozen=True)
 class AddedColumns:
-    """For each column's usual name, the name that it has here."""
+    """For each column's usual name, the name that it has here. `numbers` are the clusters'."""
 
     names: dict[str, str]
+    numbers: Ints
 
     @classmethod
-    def beside(cls, taken: list[str], *more: str) -> Self:
+    def beside(cls, taken: list[str], numbers: Ints, *more: str) -> Self:
         """The usual two and any `more`, each renamed if need be to differ from the user's own."""
         keys = set(map(squeeze, taken))
 
@@ -27,7 +28,7 @@ class AddedColumns:
             numbered = (f"hfdp_{name}_{n}" for n in range(2, len(keys) + 3))
             return next(own for own in (name, f"hfdp_{name}", *numbered) if own not in keys)
 
-        return cls({name: free(name) for name in (*_ALWAYS, *more)})
+        return cls({name: free(name) for name in (*_ALWAYS, *more)}, numbers)
 
     @property
     def cluster(self) -> str:
@@ -47,5 +48,5 @@ class AddedColumns:
     ) -> pd.DataFrame:
         """The rows with each one's cluster, its probability of being there, and `more` columns."""
         own = membership[np.arange(len(labels)), labels].round(4)
-        columns = {"cluster": labels, "probability": own} | more
+        columns = {"cluster": self.numbers[labels], "probability": own} | more
         return rows.assign(**{self.names[usual]: values for usual, values in columns.items()})

@@ -8,6 +8,7 @@ import pandas as pd
 from hfdp._limits import ENOUGH_ROWS
 from hfdp.files.parsing import MOST_CATEGORIES, CellParser
 from hfdp.files.table import squeeze
+from hfdp.results.formatting import name_words
 
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2}(\d\d)?|\d{4}-\d\d"
@@ -25,7 +26,7 @@ _IDENTIFIER = re.compile(
 )
 _CODE = re.compile(r"^id\b|\b(id|code)$")
 _POSTCODE = re.compile(r"\b(zip|zipcode|postcode|post code|postal ?code|pin ?code|plz)\b")
-"""These three are tried on a name's `_words`."""
+"""These three are tried on `name_words`."""
 
 
 def why_no_feature(parser: CellParser, name: str) -> str | None:
@@ -49,10 +50,13 @@ def why_no_feature(parser: CellParser, name: str) -> str | None:
         return "dates"
     if n_distinct == 1:
         return "all or nearly all alike"
-    if _POSTCODE.search(_words(name)) and np.mean([_has_digit(value) for value in values]) > 0.8:
+    if (
+        _POSTCODE.search(name_words(name))
+        and np.mean([_has_digit(value) for value in values]) > 0.8
+    ):
         return "postcodes"
     if column.census.mostly_numbers and column.census.n_numbers and len(column.strays) <= 3:
-        return _why_no_amounts(_words(name), values, n_rows, parser.table.n_source_rows)
+        return _why_no_amounts(name_words(name), values, n_rows, parser.table.n_source_rows)
     if n_distinct > min(MOST_CATEGORIES, max(n_rows // 2, 2)):
         return "free text or codes"
     if counts.max() > 0.99 * counts.sum():
@@ -72,12 +76,6 @@ def repeats_column(parser: CellParser, name: str, other: str) -> bool:
     n_pairs = len(pd.unique(own * len(two.values) + theirs))
     enough = known.sum() >= max(ENOUGH_ROWS, len(known) / 2)
     return bool(enough and 1 < n_pairs == len(pd.unique(own)) == len(pd.unique(theirs)))
-
-
-def _words(name: str) -> str:
-    """A name such as "CustomerID" or "id_student" as lower-case words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return " ".join(re.sub(r"[\W_]+", " ", spaced).casefold().split())
 
 
 def _has_fractions(cells: pd.Series) -> bool:

@@ -29,6 +29,7 @@ from hfdp.pipeline import advice
 from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.natural_fit import find_natural
 from hfdp.pipeline.preparation import likelihood_of
+from hfdp.pipeline.previous import Earlier
 from hfdp.pipeline.segment_fit import counts_wanted, segment
 from hfdp.pipeline.settings import MixtureSettings
 
@@ -67,11 +68,14 @@ def search_adaptively(
     if (n_surveyed := natural.found.problem.n_rows) < len(data):
         setup = replace(setup, n_surveyed=n_surveyed)
     notes = advice.about_natural_count(settings, given, natural.found, setup.schema.group_names)
-    free = replace(problem, quota=Quota.of(given.quota.sizes, make_bound(0)))
+    free = without_bound(problem)
     clusters = settle(free, start.moments * (given.weight * len(data) / start.sizes.sum()))
 
-    enough = clusters.n_clusters >= _counts_wanted(settings, problem, clusters).start
-    if enough and not natural.found.by_valleys:
+    wanted = _counts_wanted(settings, problem, clusters)
+    earlier = None if settings.previous is None else settings.previous.place(data)
+    n_carried = earlier.pieces_within(clusters.labels).max() + 1 if earlier else 0
+    keeps_cuts = n_carried > clusters.n_clusters and n_carried in wanted
+    if clusters.n_clusters >= wanted.start and not (natural.found.by_valleys or keeps_cuts):
         modes = _fair_modes(rng, settings, problem, clusters, progress)
         if modes:
             settled = problem.settled_at(best_of(modes).moments)
@@ -81,13 +85,17 @@ def search_adaptively(
             modes = [replace(mode, merit=settled.merit(mode.moments)) for mode in modes]
             return replace(setup, problem=settled), modes, notes
 
-    clusters, segments, solution = _by_rule(rng, settings, setup, free, clusters)
+    clusters, segments, solution = _by_rule(rng, settings, setup, free, clusters, earlier)
     many_moved = np.mean(segments.parents[solution.labels] != clusters.labels) > _FEW_MOVED
     if many_moved and not notes:
         notes = advice.about_moved_rows(given, clusters.sizes, setup.schema.group_names)
     overruled = bool(many_moved) and solution.n_clusters == clusters.n_clusters
     setup = replace(setup, problem=segments, overruled=overruled)
     return setup, [solution] * settings.sampling.n_chains, notes
+
+
+def without_bound(problem: AdaptiveProblem) -> AdaptiveProblem:
+    return replace(problem, quota=Quota.of(problem.quota.sizes, make_bound(0)))
 
 
 def _counts_wanted(settings: MixtureSettings, problem: Problem, clusters: Solution) -> range:
@@ -101,6 +109,7 @@ def _by_rule(
     setup: Setup,
     free: AdaptiveProblem,
     clusters: Solution,
+    earlier: Earlier | None,
 ) -> tuple[Solution, SegmentProblem, Solution]:
     """The natural clusters that the bound leaves worth having, and their fair segments.
 
@@ -109,8 +118,9 @@ def _by_rule(
     while True:
         settled = free.settled_at(clusters.moments)
         counts = _counts_wanted(settings, free, clusters)
+        pieces = None if earlier is None else earlier.pieces_within(clusters.labels)
         segments, solution = segment(
-            rng, setup.preprocessor, settled, clusters, setup.problem.quota, counts
+            rng, setup.preprocessor, settled, clusters, setup.problem.quota, counts, pieces=pieces
         )
         withered = _withered(np.bincount(segments.parents, solution.sizes), clusters.sizes)
         if not withered.any():

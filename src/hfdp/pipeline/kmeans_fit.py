@@ -16,9 +16,9 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
 from hfdp.fairness.bounds import Bound
-from hfdp.inference.optimise.em import REFINE, climb
+from hfdp.inference.optimise.em import REFINE, Solution, climb
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
-from hfdp.inference.optimise.modes import best_of_starts
+from hfdp.inference.optimise.modes import best_of_starts, climb_from_labels
 from hfdp.inference.optimise.starts import scatter
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import assemble
@@ -33,6 +33,9 @@ from hfdp.results.result import Result
 
 _SAMPLE_ROWS = 16_000
 
+_WORTH_STAYING = 0.05
+"""The clusters nearest to an earlier fit's are kept unless they cost this much more than others."""
+
 
 def fit_kmeans(
     rng: np.random.Generator, settings: KMeansSettings, table: TrainingTable, progress: Progress
@@ -42,11 +45,10 @@ def fit_kmeans(
     kinds, n_rows = Kinds.of(schema.features), max(_SAMPLE_ROWS, 200 * n_clusters)
     if isinstance(rows, Dataset) and kinds.nominal.any():
         _limits.check_memory(3 * 8.0 * len(rows) * Points.widths(kinds).sum())
-    progress.stage("Searching for clusters")
     if isinstance(rows, Dataset) and (len(rows) <= n_rows or rows.groups.uncertain):
         scales = column_scales(rows.X, kinds, settings.standardize)
         setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
-        best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
+        best = _search(rng, settings, setup, rows, progress)
         notes = advice.about_dominant_rows(schema, rows.X, rows.X)
         return assemble(setup, label_rows(rng, setup, rows, best), notes)
     with in_blocks(rows, settings.n_jobs) as blocks:
@@ -56,9 +58,28 @@ def fit_kmeans(
         setup = _set_up_sorted(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
-        start = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
+        start = _search(rng, settings, setup, sample.data, progress)
         notes = advice.about_dominant_rows(schema, at_hand.X, sample.data.X)
         return assemble(setup, label_blocks(rng, setup, sample, start, progress), notes)
+
+
+def _search(
+    rng: np.random.Generator,
+    settings: KMeansSettings,
+    setup: Setup,
+    data: Dataset,
+    progress: Progress,
+) -> Solution:
+    """`data` are the rows that the setup was made from."""
+    progress.stage("Searching for clusters")
+    best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
+    if settings.previous is None:
+        return best
+    earlier = settings.previous.place(data if setup.order is None else data.take(setup.order))
+    near = climb_from_labels(rng, setup.problem, earlier.start())
+    if near is None or abs(near.merit) > (1 + _WORTH_STAYING) * abs(best.merit):
+        return best
+    return near
 
 
 def refit_kmeans(

@@ -87,10 +87,10 @@ def _search(
 
     `data` are the rows that the setup was made from.
     """
+    data = data if setup.order is None else data.take(setup.order)
     if settings.adaptive:
-        data = data if setup.order is None else data.take(setup.order)
         return search_adaptively(rng, settings, setup, data, progress)
-    return search_plainly(rng, settings, setup, progress)
+    return search_plainly(rng, settings, setup, data, progress)
 
 
 def _about_count(
@@ -111,7 +111,8 @@ def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSetting
     ignored = ("checkpoint", "n_jobs", "verbose")
     described = [__version__, [item for item in given.items() if item[0] not in ignored]]
     digest = hashlib.sha256(repr((described, data.groups.names)).encode())
-    for array in (data.X, data.groups.codes, data.groups.shares, data.covariates):
+    earlier = settings.previous and settings.previous.result.clusters.centres
+    for array in (data.X, data.groups.codes, data.groups.shares, data.covariates, earlier):
         digest.update(b"" if array is None else np.ascontiguousarray(array).ravel().data)
     checkpoint = Checkpoint(Path(given["checkpoint"]), digest.hexdigest())
     checkpoint.verify()

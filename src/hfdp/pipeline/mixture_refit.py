@@ -3,23 +3,23 @@
 A refit keeps how the columns are treated, and the effects of groups and covariates. It searches
 afresh for the clusters and the cuts. Where the adaptive model chose the number of segments, a refit
 may choose fewer. It may not choose more, as a resample's repeated rows would pass for clusters.
+Only the refits within a fit that follows an earlier one start their cuts from the fit's own.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hfdp._types import Ints
-from hfdp.assignment.quota import Quota
-from hfdp.fairness.bounds import make_bound
+from hfdp._types import Floats, Ints
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import EXPLORE, Solution, best_of, climb
 from hfdp.inference.optimise.search import search
 from hfdp.inference.optimise.survey import recount, settle
 from hfdp.inference.problem import Problem
+from hfdp.model.likelihood import Likelihood
 from hfdp.model.weights import WeightPrior
-from hfdp.pipeline.adaptive_fit import survive
+from hfdp.pipeline.adaptive_fit import survive, without_bound
 from hfdp.pipeline.preparation import likelihood_of
 from hfdp.pipeline.resampling import Resample
 from hfdp.pipeline.segment_fit import counts_wanted, segment
@@ -65,41 +65,32 @@ class MixtureRefit:
 
     def __call__(self, rng: np.random.Generator, sample: Resample) -> Predictor:
         model = likelihood_of(self.settings, self.preprocessor, sample.data, self.diagonal)
+        problem = self.problem(model, sample)
+        if not isinstance(problem, AdaptiveProblem):
+            return self._rule(rng, problem, search(rng, problem))
+        parents = np.arange(self.most) if self.parents is None else self.parents
+        moments = sample.weight * model.moments(parents[sample.labels], int(parents.max()) + 1)
+        clusters = self.natural_clusters(rng, without_bound(problem), moments)
+        pieces = None
+        if self.settings.previous is not None:
+            pieces = np.where(parents[sample.labels] == clusters.labels, sample.labels, -1)
+        return self.fair_segments(rng, problem, clusters, pieces)
+
+    def problem(self, model: Likelihood, sample: Resample) -> Problem:
         # The spare slot lets `recount` see what one more cluster would gain.
         slots = self.most + (self.fewest < self.most)
         weights = WeightPrior(self.g / slots, self.b, slots)
-        parts = model, sample.quota, weights, self.most, True, sample.weight
-        if self.settings.adaptive:
-            problem, solution = self._adaptively(rng, AdaptiveProblem(*parts), sample.labels)
-        else:
-            problem = Problem(*parts)
-            solution = search(rng, problem)
-        return Predictor.of(problem, solution, self.preprocessor, int(rng.integers(2**63)))
+        kind = AdaptiveProblem if self.settings.adaptive else Problem
+        return kind(model, sample.quota, weights, self.most, True, sample.weight)
 
-    def _adaptively(
-        self, rng: np.random.Generator, problem: AdaptiveProblem, labels: Ints
-    ) -> tuple[Problem, Solution]:
-        """Natural clusters without the bound, and then fair segments from them, as in the fit."""
-        free = replace(problem, quota=Quota.of(problem.quota.sizes, make_bound(0)))
-        clusters = self._natural_clusters(rng, free, labels)
-        if self.parents is None:
-            fair = settle(problem, clusters.moments)
-            if survive(clusters, fair):
-                return problem.settled_at(fair.moments), fair
-        wanted = counts_wanted(self.fewest, self.most, clusters, fixed=self.fewest == self.most)
-        natural = free.settled_at(clusters.moments)
-        return segment(rng, self.preprocessor, natural, clusters, problem.quota, wanted, _HALVINGS)
-
-    def _natural_clusters(
-        self, rng: np.random.Generator, free: AdaptiveProblem, labels: Ints
+    def natural_clusters(
+        self, rng: np.random.Generator, free: AdaptiveProblem, moments: Floats
     ) -> Solution:
-        """The best that EM finds from fresh starts, and from the `labels` that the fit found.
+        """The best that EM finds from fresh starts, and from the `moments` that the fit found.
 
         Those stand in for the fit's far longer search, and win only if the resample prefers them.
         """
-        parents = np.arange(self.most) if self.parents is None else self.parents
-        count = int(parents.max()) + 1
-        moments = free.weight * free.likelihood.moments(parents[labels], count)
+        count = moments.shape[1]
         if count == 1:
             return settle(free, moments)
         small = free.subsample(rng, max(_SEARCH_ROWS, 30 * count)).pooled()
@@ -109,3 +100,25 @@ class MixtureRefit:
         if self.fewest < count:
             best = recount(rng, replace(small, fixed=False), best, self.fewest)
         return settle(free, best.moments)
+
+    def fair_segments(
+        self,
+        rng: np.random.Generator,
+        problem: AdaptiveProblem,
+        clusters: Solution,
+        pieces: Ints | None = None,
+    ) -> Predictor:
+        """From natural `clusters`, as in the fit. Any cuts start from the rows' `pieces`."""
+        if self.parents is None:
+            fair = settle(problem, clusters.moments)
+            if survive(clusters, fair):
+                return self._rule(rng, problem.settled_at(fair.moments), fair)
+        wanted = counts_wanted(self.fewest, self.most, clusters, fixed=self.fewest == self.most)
+        natural = without_bound(problem).settled_at(clusters.moments)
+        found = segment(
+            rng, self.preprocessor, natural, clusters, problem.quota, wanted, _HALVINGS, pieces
+        )
+        return self._rule(rng, *found)
+
+    def _rule(self, rng: np.random.Generator, problem: Problem, solution: Solution) -> Predictor:
+        return Predictor.of(problem, solution, self.preprocessor, int(rng.integers(2**63)))

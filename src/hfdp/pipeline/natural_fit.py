@@ -65,7 +65,9 @@ def find_natural(
     if len(data) > _SURVEY_ROWS:
         sizes = data.groups.sizes
         data = data.take(np.sort(draw_sample(rng, sizes, sample_sizes(sizes, _SURVEY_ROWS))))
-    surveyor = _Surveyor(rng, settings, data, most)
+    previous = settings.previous
+    earlier = None if previous is None else previous.place(data).start(previous.result.parents)
+    surveyor = _Surveyor(rng, settings, data, most, earlier)
     first = surveyor.survey(preprocessor)
     if not (data.covariates.size or (settings.shift and len(data.groups.names) > 1)):
         return first
@@ -95,6 +97,7 @@ class _Surveyor:
     settings: MixtureSettings
     data: Dataset
     most: int
+    start: Ints | None
 
     def problem(self, preprocessor: Preprocessor, diagonal: bool) -> AdaptiveProblem:
         model = likelihood_of(self.settings, preprocessor, self.data, diagonal)
@@ -110,7 +113,7 @@ class _Surveyor:
             narrow = len(preprocessor.centre) <= MOST_FULL_COLUMNS
             shapes = [True, False] if narrow and 1 < d <= len(self.data) / 2 else [True]
         problems = [self.problem(preprocessor, diagonal) for diagonal in shapes]
-        return Natural(preprocessor, survey(self.rng, problems, self.most))
+        return Natural(preprocessor, survey(self.rng, problems, self.most, self.start))
 
     def refine(
         self, natural: Natural, labels: Ints, overall: Preprocessor, fitter: EffectFitter

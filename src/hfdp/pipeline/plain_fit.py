@@ -6,8 +6,10 @@ import numpy as np
 
 from hfdp._messages import Note
 from hfdp._progress import Progress
+from hfdp.data.dataset import Dataset
 from hfdp.inference.optimise.em import Solution, best_of
 from hfdp.inference.optimise.modes import (
+    climb_from_labels,
     count_real_clusters,
     find_modes,
     has_token_cluster,
@@ -18,14 +20,35 @@ from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.notes import EvenSizesUsed
 
+_WORTH_STAYING = 0.02
+"""The clusters nearest to an earlier fit's are kept unless others gain this many nats a row."""
+
 
 def search_plainly(
-    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    setup: Setup,
+    data: Dataset,
+    progress: Progress,
 ) -> tuple[Setup, list[Solution], list[Note]]:
     """Each search's solution, and the setup, whose prior may have had to change.
 
-    If fewer than `min_clusters` are found, exactly that many are searched for.
+    `data` are the rows of the setup's problem, in its order.
     """
+    setup, modes, notes = _search_afresh(rng, settings, setup, progress)
+    if settings.previous is not None:
+        problem = setup.problem
+        near = climb_from_labels(rng, problem, settings.previous.place(data).start())
+        least = best_of(modes).merit - _WORTH_STAYING * problem.weight * problem.n_rows
+        if near is not None and near.merit >= least and near.n_clusters >= settings.min_clusters:
+            modes = [near] * len(modes)
+    return setup, modes, notes
+
+
+def _search_afresh(
+    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """If fewer than `min_clusters` are found, exactly that many are searched for."""
     problem, count = setup.problem, settings.sampling.n_chains
     modes = find_modes(rng, problem, count, settings.n_jobs, progress)
     found, fewest = best_of(modes).n_clusters, min(settings.min_clusters, problem.most_clusters)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.strata import sample_sizes
 from hfdp.results.predictor import Predictor
+
+Rules = TypeVar("Rules")
 
 N_REFITS = 20
 
@@ -47,7 +50,7 @@ def resample_size(data: Dataset, n_clusters: int) -> int:
 
 def refit_resamples(
     rng: np.random.Generator,
-    refit: Refit,
+    refit: Callable[[np.random.Generator, Resample], Rules],
     data: Dataset,
     labels: Ints,
     n_clusters: int,
@@ -55,7 +58,8 @@ def refit_resamples(
     count: int,
     n_jobs: int | None,
     progress: Progress,
-) -> list[Predictor]:
+    stage: str = "Fitting other samples",
+) -> list[Rules]:
     """The rules that `count` resamples of the labelled rows give. Groups keep their shares."""
     order = data.sorted_by_stratum()
     quota = make_quota(data.groups.take(order), bound)
@@ -65,10 +69,10 @@ def refit_resamples(
     # A weight above 1 lets the search divide rows, so a few rows of a group need not be enough.
     weight = max(len(data) / wanted.sum(), 2.0)
 
-    def refit_one(own: np.random.Generator) -> Predictor:
+    def refit_one(own: np.random.Generator) -> Rules:
         drawn = own.integers(firsts, ends)
         rows = order[drawn]
         return refit(own, Resample(data.take(rows), labels[rows], quota.take(drawn), weight))
 
-    progress.stage("Fitting other samples", count)
+    progress.stage(stage, count)
     return map_tasks(refit_one, rng.spawn(count), n_jobs=n_jobs, progress=progress)

@@ -5,24 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from hfdp._progress import Progress
+from hfdp._types import Ints
 from hfdp._validation import make_generator
+from hfdp.data.blocks import Blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import in_own_order
 from hfdp.data.training import TrainingTable
+from hfdp.pipeline.block_fit import take_sample
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
-from hfdp.pipeline.settings import KMeansSettings, MixtureSettings
+from hfdp.pipeline.numbering import keep_numbers
+from hfdp.pipeline.previous import Previous
+from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
 from hfdp.results.result import Result
+
+_SAMPLE_ROWS = 20_000
 
 
 def fit_table(
-    settings: MixtureSettings | KMeansSettings, table: TrainingTable, progress: Progress
+    settings: FitSettings, table: TrainingTable, progress: Progress, previous: Result | None = None
 ) -> Result:
     """The table must have been read with `settings.table`.
 
     The result's rows are in the table's order, but its schema may number the groups differently.
     """
     rng, order = make_generator(settings.random_state), None
+    if previous is not None:
+        settings = replace(settings, previous=Previous.of(previous, table.schema))
     if (
         isinstance(table.rows, Dataset)
         and isinstance(settings, MixtureSettings)
@@ -34,6 +43,20 @@ def fit_table(
         result = fit_kmeans(rng, settings, table, progress)
     else:
         result = fit_mixture(rng, settings, table, progress)
+    if settings.previous is not None:
+        result = keep_numbers(result, settings.previous, *labelled_sample(rng, result, table.rows))
     if order is not None and result.rows is not None:
         result = replace(result, rows=result.rows.take(np.argsort(order)))
     return replace(result, notes=table.warnings + result.notes)
+
+
+def labelled_sample(
+    rng: np.random.Generator, result: Result, rows: Dataset | Blocks
+) -> tuple[Dataset, Ints]:
+    """Some of the fitted rows and their labels. Those of a table on Dask are placed afresh."""
+    if isinstance(rows, Dataset):
+        assert result.rows is not None
+        drawn = rows.sample_rows(rng, _SAMPLE_ROWS)
+        return rows.take(drawn), result.rows.labels[drawn]
+    data = take_sample(rng, result.schema, rows, result.bound, 1, _SAMPLE_ROWS).data
+    return data, result.predictor.assign(data)

@@ -6,7 +6,13 @@ import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
-from hfdp.inference.optimise.cuts import USEFUL_SHARE, Cutting, cut, reproducible_count
+from hfdp.inference.optimise.cuts import (
+    USEFUL_SHARE,
+    Cutting,
+    cut,
+    cut_as_before,
+    reproducible_count,
+)
 from hfdp.inference.optimise.em import Schedule, Solution, climb
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
@@ -36,11 +42,13 @@ def segment(
     quota: Quota,
     wanted: range,
     n_halvings: int = _HALVINGS,
+    pieces: Ints | None = None,
 ) -> tuple[SegmentProblem, Solution]:
     """Fair segments from `clusters` of the `natural` problem, which has no bound.
 
     If those are fewer than any that are `wanted`, they are cut into one of those numbers: the one
-    that reproduces best over `n_halvings` of the rows.
+    that reproduces best over `n_halvings` of the rows. Cuts start from the rows' earlier `pieces`
+    instead, if there is a wanted number of those.
     """
     values = natural.likelihood.gaussian_values
     spacing = Spacing.learn(
@@ -53,11 +61,13 @@ def segment(
     sample, parents = model.take(rows), clusters.labels[rows]
     points = _points(sample)
 
-    count = clusters.n_clusters
-    if count < wanted[0]:
-        count = reproducible_count(rng, points, parents, wanted, n_halvings)
-    cutting = cut(rng, points, parents, range(count, count + 1), _STARTS)[count]
-    labels = cutting.labels(points, parents)
+    cutting = None if pieces is None else cut_as_before(points, parents, pieces[rows])
+    if cutting is None or len(cutting.parents) not in wanted:
+        count = clusters.n_clusters
+        if count < wanted[0]:
+            count = reproducible_count(rng, points, parents, wanted, n_halvings)
+        cutting = cut(rng, points, parents, range(count, count + 1), _STARTS)[count]
+    count, labels = len(cutting.parents), cutting.labels(points, parents)
     problem = SegmentProblem(
         model,
         quota,

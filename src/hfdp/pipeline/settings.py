@@ -1,7 +1,7 @@
 """Check the estimators' arguments, and turn them into the objects that the layers below take."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -23,6 +23,7 @@ from hfdp.model.fair_score import COMPONENTS
 from hfdp.model.likelihood import STUDENT_TAILS
 from hfdp.model.prior_choices import PriorChoices
 from hfdp.model.weights import WeightPrior
+from hfdp.pipeline.previous import Previous
 
 DEFAULT_G, DEFAULT_B = 1.0, 0.1
 METHODS = ("gibbs", "em", "paper-gibbs", "paper-em")
@@ -39,13 +40,17 @@ DECLARED_KINDS = ("ordinal", "nominal", "censored")
 
 @dataclass(frozen=True)
 class Settings:
-    """What every fit needs. `parameters` are the estimator's arguments, as they were given."""
+    """What every fit needs. `parameters` are the estimator's arguments, as they were given.
+
+    `previous` is an earlier fit to start from.
+    """
 
     parameters: dict[str, Any]
     table: TableOptions
     bound: Bound
     n_jobs: int | None
     random_state: Seed
+    previous: Previous | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,9 @@ class MixtureSettings(Settings):
     def fewest_clusters(self) -> int:
         """The number of clusters that the bound must allow."""
         return 1 if self.where_possible and not self.fixed else self.wanted_clusters
+
+
+FitSettings = MixtureSettings | KMeansSettings
 
 
 def check_jobs(n_jobs: Any) -> int | None:

@@ -9,13 +9,14 @@ from sklearn.metrics import adjusted_rand_score
 from hfdp._parallel import map_tasks, stream_tasks
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
+from hfdp._validation import make_generator
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import own_order
 from hfdp.inference.matching import best_jaccards, match, overlap
 from hfdp.pipeline.kmeans_fit import refit_kmeans
 from hfdp.pipeline.mixture_refit import MixtureRefit
-from hfdp.pipeline.resampling import Refit, refit_resamples, resample_size
-from hfdp.pipeline.settings import KMeansSettings, MixtureSettings
+from hfdp.pipeline.resampling import N_REFITS, Refit, refit_resamples, resample_size
+from hfdp.pipeline.settings import FitSettings, KMeansSettings
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
 from hfdp.results.stability import Stability
@@ -45,11 +46,19 @@ class Refits:
         return kept / len(self.rules)
 
 
-def refit_for(settings: MixtureSettings | KMeansSettings, result: Result) -> Refit:
+def refit_for(settings: FitSettings, result: Result) -> Refit:
     """The way to fit a resample as `result` was fitted."""
     if isinstance(settings, KMeansSettings):
         return partial(refit_kmeans, replace(settings, n_clusters=result.n_clusters), result.schema)
     return MixtureRefit.of(settings, result)
+
+
+def grade_fit(
+    settings: FitSettings, result: Result, data: Dataset, labels: Ints, progress: Progress
+) -> tuple[Stability, Refits]:
+    """What `hfdp.stability` gives with the fit's own seed and threads."""
+    rng, refit = make_generator(settings.random_state), refit_for(settings, result)
+    return measure_stability(rng, refit, result, data, labels, N_REFITS, settings.n_jobs, progress)
 
 
 def measure_stability(
@@ -88,5 +97,6 @@ def measure_stability(
         resample_size=resample_size(data, n_clusters),
         n_fewer=sum(rule.prices.shape[1] < n_clusters for rule in rules),
         natural=result.is_natural,
+        numbers=result.numbers,
     )
     return stability, refits

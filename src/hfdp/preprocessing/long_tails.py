@@ -40,6 +40,9 @@ class Reshaping:
     def apply(self, x: Floats) -> Floats:
         return np.arcsinh((x - self.origin) / self.width)
 
+    def undo(self, positions: Floats) -> Floats:
+        return self.origin + self.width * np.sinh(positions)
+
     def log_slope(self, x: Floats) -> Floats:
         return -np.log(np.hypot(x - self.origin, self.width))
 

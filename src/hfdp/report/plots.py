@@ -1,5 +1,6 @@
 """Plots that draw on Matplotlib axes. Groups differ in shape as well as in colour."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +9,7 @@ from hfdp._types import Counts
 from hfdp._validation import check_choice
 from hfdp.estimators.base import result_of
 from hfdp.model.calibration import PriorFairness
-from hfdp.report.side_by_side import shorten
-from hfdp.results.formatting import group_text, number_text
+from hfdp.results.formatting import group_text, number_text, shorten
 from hfdp.results.result import Result
 from hfdp.results.summary import Summary
 
@@ -30,7 +30,7 @@ def new_figure(width: float, height: float) -> "Figure":
     return Figure((width, height), layout="constrained")
 
 
-def _prepare(ax: "Axes | None") -> "Axes":
+def prepare_axes(ax: "Axes | None") -> "Axes":
     if ax is None:
         from matplotlib import pyplot
 
@@ -39,13 +39,15 @@ def _prepare(ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _literal(name: Any) -> str:
+def literal(name: Any) -> str:
     """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
     return shorten("".join(filter(str.isprintable, group_text(name))), 32).replace("$", r"\$")
 
 
-def _clusters_down(ax: "Axes", count: int) -> None:
-    ax.set(ylim=(count - 0.5, -0.5), ylabel="cluster", yticks=range(0, count, 1 + count // 30))
+def _clusters_down(ax: "Axes", names: Sequence[Any]) -> None:
+    places = range(0, len(names), 1 + len(names) // 30)
+    ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="segment")
+    ax.set_yticks(places, [str(names[at]) for at in places])
 
 
 def relative_levels(result: Result, table: Counts) -> Counts:
@@ -53,9 +55,11 @@ def relative_levels(result: Result, table: Counts) -> Counts:
     return result.bound.relative_levels(table[: len(result.schema.group_names)])
 
 
-def draw_shares(result: Result, table: Counts, ax: "Axes | None") -> "Axes":
-    """`plot_shares` for any table of the model's groups."""
-    ax = _prepare(ax)
+def draw_shares(
+    result: Result, table: Counts, segments: Sequence[Any], ax: "Axes | None"
+) -> "Axes":
+    """`plot_shares` for any table of the model's groups, whose `segments` have these names."""
+    ax = prepare_axes(ax)
     bound, names, order = result.bound, result.schema.group_names, result.schema.group_order
     rates = relative_levels(result, table)
     offsets = np.linspace(-0.3, 0.3, len(order) + 2)[1:-1]
@@ -71,14 +75,14 @@ def draw_shares(result: Result, table: Counts, ax: "Axes | None") -> "Axes":
         )[0]
         for at, a in enumerate(order)
     ]
-    labels = [_literal(names[a]) for a in order]
+    labels = [literal(names[a]) for a in order]
     if len(order) > _MOST_NAMED:
         handles, labels = [], []
     if bound.is_ratio and not bound.lifted:
         handles.append(ax.axvline(bound.limit, color="#333333", linestyle="--", linewidth=1))
         labels.append(f"bound, {bound.limit:g}")
-    ax.set_xlabel(f"group's {bound.compares} relative to the highest in the cluster")
-    _clusters_down(ax, rates.shape[1])
+    ax.set_xlabel(f"group's {bound.compares} relative to the highest in the segment")
+    _clusters_down(ax, segments)
     columns = 3 if max(map(len, labels), default=0) <= 12 else 2
     ax.legend(
         handles,
@@ -110,7 +114,7 @@ def plot_shares(model: Any, ax: "Axes | None" = None) -> "Axes":
         The axes that were drawn on.
     """
     result = result_of(model)
-    return draw_shares(result, result.clusters.table, ax)
+    return draw_shares(result, result.clusters.table, result.numbers.tolist(), ax)
 
 
 def plot_centres(model: Any, feature: Any, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":
@@ -143,13 +147,14 @@ def draw_centres(summary: Summary, feature: Any, ax: "Axes | None") -> "Axes":
         raise ValueError(
             f"feature must be one of {centres['name'].unique().tolist()}, not {feature!r}."
         )
-    ax = _prepare(ax)
-    ax.hlines(rows["cluster"], rows["lower"], rows["upper"], color=COLOURS[5], linewidth=4)
-    ax.plot(rows["estimate"], rows["cluster"], "o", color=COLOURS[0], ms=5)
-    ax.set_xlabel(f"mean {_literal(feature)}")
+    ax = prepare_axes(ax)
+    places = np.arange(len(rows))
+    ax.hlines(places, rows["lower"], rows["upper"], color=COLOURS[5], linewidth=4)
+    ax.plot(rows["estimate"], places, "o", color=COLOURS[0], ms=5)
+    ax.set_xlabel(f"mean {literal(feature)}")
     ax.locator_params(axis="x", nbins=4)
     ax.xaxis.set_major_formatter(lambda value, _: number_text(value))
-    _clusters_down(ax, len(rows))
+    _clusters_down(ax, rows["cluster"].tolist())
     return ax
 
 
@@ -176,7 +181,7 @@ def draw_n_clusters(summary: Summary, ax: "Axes | None") -> "Axes":
     shares = summary.n_clusters_probabilities
     if shares is None:
         raise ValueError("There are no draws to plot. Fit with method='gibbs'.")
-    ax, counts = _prepare(ax), range(max(min(shares) - 2, 1), max(shares) + 3)
+    ax, counts = prepare_axes(ax), range(max(min(shares) - 2, 1), max(shares) + 3)
     bars = ax.bar(list(shares), list(shares.values()), color=COLOURS[0], width=0.7)
     ax.bar_label(bars, [f"{share:.0%}" if share >= 0.005 else "<1%" for share in shares.values()])
     ax.set(
@@ -206,7 +211,7 @@ def plot_prior(prior: PriorFairness, measure: str = "balance", ax: "Axes | None"
         The axes that were drawn on.
     """
     check_choice("measure", measure, ("parity", "balance", "divergence", "kl"))
-    ax, values = _prepare(ax), np.sort(getattr(prior, measure))
+    ax, values = prepare_axes(ax), np.sort(getattr(prior, measure))
     style: dict[str, Any] = {
         "color": COLOURS[len(ax.lines) % 7],
         "linestyle": ("-", "--", "-.", ":")[len(ax.lines) % 4],

@@ -1,5 +1,7 @@
 """Figures and names as people, and JSON, should get them."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,45 @@ def group_text(name: Any) -> str:
 def number_text(value: float) -> str:
     """Four significant digits, or a whole number with separators."""
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def rough_text(value: float, beside: Any = ()) -> str:
+    """About three digits of the largest of these values, and more if they are close together."""
+    values = np.append(beside, value)
+    values = values[np.isfinite(values)]
+    largest = abs(values).max(initial=0.0)
+    if not 1e-3 <= largest < 1e12:
+        return f"{value:.3g}"
+    scale = min(largest, 10 * np.ptp(values)) if np.ptp(values) > 1e-9 * largest else largest
+    decimals = 0 if (values == values.round()).all() else max(2 - int(np.floor(np.log10(scale))), 0)
+    is_year = values.min() > 1800 and largest < 2100
+    return f"{round(value, decimals) + 0.0:{'' if is_year else ','}.{decimals}f}"
+
+
+def level_text(level: float | str) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else level
+
+
+def shorten(text: str, most: int) -> str:
+    """Text of at most `most` characters."""
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def name_words(name: str) -> str:
+    """A name such as "CustomerID" or "id_student" as lower-case words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.sub(r"[\W_]+", " ", spaced).casefold().split())
+
+
+def in_a_sentence(items: Sequence[Any]) -> str:
+    """As in "1, 2 and 3"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def percent_floor(value: float) -> str:
+    """A percentage with one decimal, rounded down so that fairness is never overstated."""
+    return f"{np.floor(value * 1e3 + 1e-9) / 10:g}%"
 
 
 def floor_text(value: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hfdp._messages import Note
 from hfdp._types import Ints
+from hfdp.results.formatting import in_a_sentence
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class SomeCuts(Note):
     )
 
     def details(self) -> dict[str, Any]:
-        lists = [f"{', '.join(map(str, own[:-1]))} and {own[-1]}" for own in self.families]
+        lists = list(map(in_a_sentence, self.families))
         others = "".join(f", and {own} of another" for own in lists[1:])
         return {"cuts": f"{lists[0]} are cuts of one of them{others}"}
 
@@ -80,13 +81,14 @@ class MoreThanFound(Note):
     template = "Of the {n_clusters} segments, the data support {n_supported} as natural clusters."
 
 
-def describe_nature(n_clusters: int, n_supported: int, parents: Ints | None) -> Note:
+def describe_nature(numbers: Ints, n_supported: int, parents: Ints | None) -> Note:
     """`parents` has each segment's natural cluster, if a fixed rule made the segments."""
+    n_clusters = len(numbers)
     if n_clusters < n_supported:
         return FewerThanNatural(n_clusters, n_supported)
     if parents is None:
         return AllNatural(n_clusters) if n_clusters > 1 else NoNaturalClusters()
-    members = [tuple(np.flatnonzero(parents == k).tolist()) for k in np.unique(parents)]
+    members = [tuple(numbers[parents == k].tolist()) for k in np.unique(parents)]
     if len(members) == n_clusters:
         return PartedByValleys(n_clusters)
     if len(members) == 1:

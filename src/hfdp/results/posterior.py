@@ -103,7 +103,9 @@ def posterior_of(run: Run, order: Ints, bound: Bound) -> Posterior:
     return Posterior(draws.labels, -np.sort(-sizes), parity, draws.log_density, run.plan.thinning)
 
 
-def to_arviz(schema: TableSchema, aligned: ClusterDraws, posterior: Posterior) -> Any:
+def to_arviz(
+    schema: TableSchema, numbers: Ints, aligned: ClusterDraws, posterior: Posterior
+) -> Any:
     """The draws as the installed ArviZ holds them."""
     try:
         import arviz
@@ -120,6 +122,7 @@ def to_arviz(schema: TableSchema, aligned: ClusterDraws, posterior: Posterior) -
         "centre": centres,
     }
     coords = {
+        "cluster": numbers.tolist(),
         "group": [group_text(schema.group_names[a]) for a in schema.group_order],
         "feature": [str(column.name) for column in schema.features],
     }

@@ -149,11 +149,7 @@ class Predictor:
         if group_shares is None:
             jacobian = self.preprocessor.log_jacobian(data.X)
             return logsumexp(replace(self, segments=None)._row_scores(data), axis=1) + jacobian
-        densities = []
-        for a in range(len(group_shares)):
-            groups = replace(data.groups, codes=np.full(len(data), a), shares=None)
-            groups = groups.as_shares() if data.groups.uncertain else groups
-            densities.append(self.log_density(replace(data, groups=groups)))
+        densities = [self.log_density(data.all_in_group(a)) for a in range(len(group_shares))]
         return logsumexp(densities, axis=0, b=group_shares[:, None])
 
     def assign(self, data: Dataset) -> Ints:

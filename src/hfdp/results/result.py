@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 from scipy.spatial.distance import cdist
 
 from hfdp._messages import Message, Note
@@ -15,6 +16,7 @@ from hfdp.fairness.bounds import Bound
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.model.segment_rule import parents_of
 from hfdp.results.clusters import Clusters, Uncertainty
+from hfdp.results.lineage import Lineage
 from hfdp.results.nature import MoreThanFound, NaturalButUneven, describe_nature
 from hfdp.results.notes import (
     BOUND_LIMITS,
@@ -82,6 +84,7 @@ class Result:
     """A fitted model. `notes` are the warnings that only the fit could know to give.
 
     `n_sampled` is the number of rows on which its clusters were found, if that was not all.
+    Labels here are always positions, from 0 without gaps. Users know the clusters by `numbers`.
     """
 
     schema: TableSchema
@@ -92,6 +95,7 @@ class Result:
     uncertainty: Uncertainty | None = None
     rows: RowResults | None = None
     n_sampled: int | None = None
+    lineage: Lineage | None = None
 
     @property
     def bound(self) -> Bound:
@@ -100,6 +104,15 @@ class Result:
     @property
     def n_clusters(self) -> int:
         return len(self.clusters.centres)
+
+    @property
+    def numbers(self) -> Ints:
+        """Each cluster's number: its position, unless it follows an earlier fit."""
+        return np.arange(self.n_clusters) if self.lineage is None else self.lineage.numbers
+
+    @property
+    def sizes(self) -> Floats:
+        return self.clusters.table.sum(axis=0).round() * 1.0
 
     @property
     def n_natural_clusters(self) -> int | None:
@@ -136,7 +149,7 @@ class Result:
             return None
         if self.details.overruled and self.n_clusters == self.details.n_supported:
             return NaturalButUneven(self.n_clusters)
-        return describe_nature(self.n_clusters, self.details.n_supported, self.parents)
+        return describe_nature(self.numbers, self.details.n_supported, self.parents)
 
     @property
     def n_rows(self) -> int:
@@ -234,7 +247,7 @@ class Result:
         level = check_number("level", level, 0, 1)
         table, uncertainty = self.counted_table, self.uncertainty
         summary = Summary(
-            tabulate(self.schema, self.clusters, uncertainty, level),
+            tabulate(self.schema, self.clusters, self.numbers, uncertainty, level),
             level,
             Message("{bound}", bound=self.bound),
             measures.parity(table),
@@ -244,6 +257,7 @@ class Result:
             bounds_divergence=not self.bound.is_ratio,
             n_natural_clusters=self.n_natural_clusters,
             nature=Message("{nature}", nature=self.nature) if self.nature else None,
+            since_previous=self.lineage and self.lineage.changes(self.sizes),
         )
         if uncertainty is None:
             return summary

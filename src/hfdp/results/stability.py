@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from hfdp._messages import Message
-from hfdp._types import Floats
-from hfdp.results.formatting import json_ready
+from hfdp._types import Floats, Ints, Mask
+from hfdp.results.formatting import in_a_sentence, json_ready
+from hfdp.results.notebook import as_html
+from hfdp.results.side_by_side import Row
 
-_SEGMENT_GRADES = ((0.85, "highly stable"), (0.75, "stable"), (0.6, "doubtful"))
+_STABLE = 0.75
+_SEGMENT_GRADES = ((0.85, "highly stable"), (_STABLE, "stable"), (0.6, "doubtful"))
 """The least mean Jaccard index for each grade, after Hennig."""
 
 _UNSTABLE = "not to be trusted"
@@ -45,6 +48,8 @@ class Stability:
         How many of them chose fewer segments.
     natural : bool
         Whether the segments are natural clusters. Only the adaptive model can tell that they are.
+    numbers : array of shape (n_clusters,)
+        The segments' numbers, as in the model's `cluster_numbers_`.
     """
 
     clusters: Floats
@@ -54,6 +59,7 @@ class Stability:
     resample_size: int
     n_fewer: int
     natural: bool
+    numbers: Ints
 
     @property
     def grade(self) -> str | None:
@@ -71,6 +77,11 @@ class Stability:
             next((grade for least, grade in _SEGMENT_GRADES if index >= least), _UNSTABLE)
             for index in self.clusters.round(2)
         ]
+
+    @property
+    def are_stable(self) -> Mask:
+        """For each segment, whether it is at least "stable"."""
+        return self.clusters.round(2) >= _STABLE
 
     @property
     def verdict(self) -> str:
@@ -98,9 +109,9 @@ class Stability:
         if len(set(grades)) == 1:
             return f"Every segment is {grades[0]}."
         for grade in dict.fromkeys(grades):
-            *others, last = (str(k) for k, own in enumerate(grades) if own == grade)
-            several = f"segments {', '.join(others)} and {last} are {grade}"
-            parts.append(several if others else f"segment {last} is {grade}")
+            numbers = self.numbers[np.array(grades) == grade].tolist()
+            subject = "segments {} are" if len(numbers) > 1 else "segment {} is"
+            parts.append(f"{subject.format(in_a_sentence(numbers))} {grade}")
         return f"{'; '.join(parts).capitalize()}."
 
     def _about_count(self) -> str:
@@ -126,6 +137,10 @@ class Stability:
         return json_ready({name: getattr(self, name) for name in names})
 
     def __repr__(self) -> str:
-        pairs = enumerate(zip(self.clusters, self.cluster_grades, strict=True))
-        lines = [f"segment {k}: Jaccard index {index:.2f}, {grade}" for k, (index, grade) in pairs]
+        each = zip(self.numbers, self.clusters, self.cluster_grades, strict=True)
+        lines = [f"segment {k}: Jaccard index {index:.2f}, {grade}" for k, index, grade in each]
         return "\n".join([textwrap.fill(self.verdict, 100), *lines])
+
+    def _repr_html_(self) -> str:
+        row = Row("Jaccard index", [f"{own:.2f}" for own in self.clusters], self.cluster_grades)
+        return as_html([self.verdict], self.numbers, [row])

@@ -33,6 +33,7 @@ from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, TwoValues
 from hfdp.preprocessing.rounding_units import RoundingUnits
 from hfdp.results import format_1
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
+from hfdp.results.lineage import Lineage
 from hfdp.results.notes import SAVED_NOTES
 from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
@@ -56,6 +57,7 @@ _RECORDS: dict[str, type] = {
     "kmeans_details": KMeansDetails,
     "labelled_figures": LabelledFigures,
     "levels": Levels,
+    "lineage": Lineage,
     "mixture_details": MixtureDetails,
     "points": Points,
     "posterior": Posterior,
@@ -110,6 +112,7 @@ def load_model(path: Path) -> SavedModel:
         _check_shapes(result)
         _check_parents(result)
         _check_voters(result)
+        _check_numbers(result)
         return SavedModel(
             content["estimator"], content["parameters"], content["feature_names"], result
         )
@@ -120,6 +123,12 @@ def _check_parents(result: Result) -> None:
     parents = result.parents
     if parents is not None and len(set(parents)) != result.predictor.components.shape[1]:
         raise ValueError("its segments do not fit its natural clusters")
+
+
+def _check_numbers(result: Result) -> None:
+    numbers = result.numbers
+    if numbers.shape != (result.n_clusters,) or (np.diff(numbers, prepend=-1) <= 0).any():
+        raise ValueError("its segments' numbers do not fit them")
 
 
 def _check_voters(result: Result) -> None:

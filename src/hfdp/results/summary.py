@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from hfdp._messages import Message
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
 from hfdp.results.formatting import floor_text, group_text, json_ready, number_text
+from hfdp.results.lineage import SincePrevious
+from hfdp.results.notebook import as_html
 from hfdp.results.notes import MovedByBound
+from hfdp.results.side_by_side import side_by_side
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +58,10 @@ class Summary:
         For a consensus, how many rows the bound puts outside their likeliest cluster.
     by_fixed_rule : bool
         Whether the draws take the segments' rule, and so their number, as given.
+    since_previous : pandas.DataFrame or None
+        After a fit with ``previous=``, a row for each segment of either fit: ``rows_before``,
+        ``rows``, ``share_before``, ``share``, and a ``change`` of "appeared", "went", "grew",
+        "shrank" or "steady".
     """
 
     clusters: pd.DataFrame
@@ -73,6 +80,7 @@ class Summary:
     certainty: str | None = None
     n_moved_by_bound: int | None = None
     by_fixed_rule: bool = False
+    since_previous: pd.DataFrame | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -84,6 +92,8 @@ class Summary:
             a dictionary for each row.
         """
         fields = asdict(self) | {"clusters": self.clusters.to_dict("records")}
+        if self.since_previous is not None:
+            fields["since_previous"] = self.since_previous.reset_index().to_dict("records")
         del fields["bounds_divergence"], fields["by_fixed_rule"]
         return json_ready(fields)
 
@@ -93,11 +103,20 @@ class Summary:
         if self.parity_interval:
             ends = f"lower and upper are the ends of {self.level:.0%} intervals. {self.certainty}"
             lines += ["", textwrap.fill(ends, 100)]
-        lines += [textwrap.fill(line, 100) for line in (*self.changes, *self.findings())]
+        lines += [textwrap.fill(line, 100) for line in (*self.changes, *self._conclusions())]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        intervals = [f"The small figures are {self.level:.0%} intervals."]
+        notes = [*(intervals if self.parity_interval else []), *self.changes]
+        numbers = self.clusters["cluster"].unique()
+        return as_html(self._conclusions(), numbers, side_by_side(self.clusters), notes)
+
+    def _conclusions(self) -> list[str]:
         # No figure of cuts comes from the chains, so their agreement would only seem to vouch.
         if self.diagnostics and not (self.by_fixed_rule and self._has_cuts):
-            lines.append(textwrap.fill(self.diagnostics.verdict, 100))
-        return "\n".join(lines)
+            return [*self.findings(), self.diagnostics.verdict]
+        return self.findings()
 
     @property
     def _has_cuts(self) -> bool:
@@ -109,8 +128,8 @@ class Summary:
         Returns
         -------
         list of str
-            A sentence on the bound, any on the rows that it moved and on whether the segments are
-            natural and, if there are draws, one on the number of clusters.
+            A sentence on the bound; any on the rows that it moved, on whether the segments are
+            natural and on a previous fit; and, if there are draws, one on the number of clusters.
         """
         reached = f"parity {floor_text(self.parity)}, balance {floor_text(self.balance)}"
         if self.bounds_divergence:
@@ -122,6 +141,8 @@ class Summary:
             lines.append(str(MovedByBound(self.n_moved_by_bound)))
         if self.nature:
             lines.append(self.nature)
+        if self.since_previous is not None:
+            lines.append(str(SincePrevious(self.since_previous)))
         # Where the number is a choice, its draws would only seem to confirm it.
         if self.n_clusters_probabilities and not (self._has_cuts or self.by_fixed_rule):
             parts = (
@@ -146,7 +167,11 @@ def interval_ends(draws: Floats, level: float, *, few: bool) -> Floats:
 
 
 def tabulate(
-    schema: TableSchema, clusters: Clusters, uncertainty: Uncertainty | None, level: float
+    schema: TableSchema,
+    clusters: Clusters,
+    numbers: Ints,
+    uncertainty: Uncertainty | None,
+    level: float,
 ) -> pd.DataFrame:
     """The `clusters` table of a summary."""
     centred = [j for j, column in enumerate(schema.features) if column.kind != "nominal"]
@@ -170,7 +195,7 @@ def tabulate(
     rows += [("level", (column.name, own)) for column in schema.features for own in column.levels]
     return pd.DataFrame(
         {
-            "cluster": np.repeat(np.arange(len(values)), len(rows)),
+            "cluster": numbers.repeat(len(rows)),
             "quantity": [quantity for quantity, _ in rows] * len(values),
             "name": pd.Series([name for _, name in rows] * len(values), dtype=object),
             "estimate": values.ravel(),

@@ -3,17 +3,15 @@
 from hfdp.cli.fit.cluster import require_dask
 from hfdp.cli.fit.in_memory import fit_file
 from hfdp.cli.requests import FitRequest
+from hfdp.results.storage import load_model
 
 
 def run(request: FitRequest) -> None:
-    if bool(request.group) == bool(request.group_probabilities):
-        raise ValueError(
-            "Name the protected column with --group, or else give --group-probabilities."
-        )
+    previous = None if request.previous is None else load_model(request.previous).result
     if request.scheduler is None:
-        fit_file(request)
+        fit_file(request, previous)
     else:
         require_dask()
         from hfdp.cli.fit.on_dask import fit_folder
 
-        fit_folder(request, request.scheduler)
+        fit_folder(request, request.scheduler, previous)

@@ -12,11 +12,11 @@ from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
 from hfdp.pipeline.settings import (
     DECLARED_KINDS,
-    KMeansSettings,
-    MixtureSettings,
+    FitSettings,
     kmeans_settings,
     mixture_settings,
 )
+from hfdp.results.result import Result
 
 DEFAULT_KMEANS_CLUSTERS = 8
 DEFAULT_MIN_CLUSTERS = 2
@@ -52,9 +52,20 @@ def changed_flags(request: FitRequest) -> dict[str, Any]:
     return {field.name: value for field, value in values if value not in (field.default, [], ())}
 
 
+def check_groups_named(request: FitRequest) -> None:
+    if bool(request.group) == bool(request.group_probabilities):
+        raise ValueError(
+            "Name the protected column with --group, or else give --group-probabilities."
+        )
+
+
 def settings_of(
-    request: FitRequest, roles: Roles, exempt: list[Any] | None, **more: Any
-) -> MixtureSettings | KMeansSettings:
+    request: FitRequest,
+    roles: Roles,
+    exempt: list[Any] | None,
+    previous: Result | None,
+    **more: Any,
+) -> FitSettings:
     """What the flags ask for. `more` are arguments that only `HFDP` takes."""
     check_choice("method", request.method, ("gibbs", "em", "kmeans", "paper-gibbs", "paper-em"))
     arguments = {name: getattr(request, _field(name)) for name in _SHARED}
@@ -65,7 +76,7 @@ def settings_of(
             if field in changed and changed[field] != _IDLE_WITH_KMEANS.get(field):
                 raise ValueError(f"{flag(field)} cannot be combined with --method kmeans.")
         if request.clusters is None:
-            arguments["n_clusters"] = DEFAULT_KMEANS_CLUSTERS
+            arguments["n_clusters"] = previous.n_clusters if previous else DEFAULT_KMEANS_CLUSTERS
         return kmeans_settings(FairKMeans(standardize=True, **arguments).get_params())
     arguments |= {name: getattr(request, _field(name)) for name in _MIXTURE_ONLY}
     arguments |= {kind: columns or None for kind, columns in roles.declared.items()}

@@ -14,57 +14,88 @@ from pyarrow import parquet
 from hfdp._messages import Note
 from hfdp._progress import show_progress
 from hfdp._types import Ints
+from hfdp._validation import make_generator
 from hfdp.cli import remarks, table_input
-from hfdp.cli.fit import cluster, refitting
-from hfdp.cli.fit.arguments import settings_of
+from hfdp.cli.fit import cluster
+from hfdp.cli.fit.arguments import check_groups_named, settings_of
+from hfdp.cli.fit.findings import find_out
 from hfdp.cli.fit.folder_input import FolderSample, FolderSurvey
-from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, print_results, write_results
-from hfdp.cli.fit.roles import assign_roles
+from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, write_results
+from hfdp.cli.fit.plan import Plan, print_plan
+from hfdp.cli.fit.roles import assign_roles, read_to_describe
+from hfdp.cli.fit.terminal import print_results
 from hfdp.cli.requests import FitRequest
 from hfdp.cli.terms import flag
 from hfdp.data.dask_blocks import DaskBlocks
 from hfdp.data.dataset import Dataset
 from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
+from hfdp.files.parquet_digest import spread_positions
 from hfdp.files.parquet_folder import ParquetFolder, Piece
-from hfdp.pipeline.run import fit_table
+from hfdp.pipeline.run import fit_table, labelled_sample
 from hfdp.pipeline.stability import Refits
 from hfdp.results.predictor import Predictor
+from hfdp.results.result import Result
 
 _WRITTEN = ["labels.parquet", *RESULT_FILES]
 _ONLY_IN_MEMORY = ("group_probabilities", "covariates", "resume")
 
 
-def fit_folder(request: FitRequest, scheduler: str) -> None:
+def fit_folder(request: FitRequest, scheduler: str, previous: Result | None) -> None:
     """Fit a folder of Parquet files, or one file."""
+    check_groups_named(request)
     request, notes = _for_a_cluster(request)
     options = table_input.read_options(request)
-    writing.check_destination(request.out, _WRITTEN, force=request.force)
+    if not request.dry_run:
+        writing.check_destination(request.folder, _WRITTEN, force=request.force)
     folder = ParquetFolder.open(request.file)
     with cluster.connect(scheduler, request.jobs) as client:
-        cluster.check_workers(client, request.file, request.out)
+        if not request.dry_run:
+            cluster.check_workers(client, request.file, request.folder)
         sample = FolderSample.take(folder, options)
-        _check_writable(sample.rows)
-        table, roles = sample.parser.table, assign_roles(sample.parser, request)
-        survey = FolderSurvey.make(sample, roles, request.exempt or [])
-        settings = settings_of(request, roles, survey.exempt)
-        training = survey.training_table(settings.table)
-        blocks = training.rows
-        assert isinstance(blocks, DaskBlocks)
-
-        with show_progress(verbose=True) as progress:
-            result, stability, refits = fit_table(settings, training, progress), None, None
-            if request.stability:
-                stability, refits = refitting.of_blocks(settings, result, blocks, progress)
-
-        added = AddedColumns.beside(list(table.cells), *["stability"] * request.stability)
-        fit = FinishedFit(request, roles, settings, result, table.notes + notes, added, stability)
-        writer = _LabelWriter(folder.schema, result.predictor, refits, added)
-        with writing.staged(request.out, _WRITTEN) as scratch:
-            assert result.rows is not None
-            writer.write_all((scratch / "labels.parquet").absolute(), blocks, result.rows.labels)
-            write_results(scratch, fit, None)
+        plan = _plan(request, sample, previous, notes)
+        print_plan(plan)
+        if request.dry_run:
+            return
+        fit = _fit_and_write(plan, sample)
     print_results(fit, _WRITTEN)
+
+
+def _plan(
+    request: FitRequest, sample: FolderSample, previous: Result | None, notes: list[Note]
+) -> Plan:
+    _check_writable(sample.rows)
+    roles = assign_roles(sample.parser, request, previous)
+    survey = FolderSurvey.make(sample, roles, request.exempt or [])
+    settings = settings_of(request, roles, survey.exempt, previous)
+    training = survey.training_table(settings.table)
+    described = read_to_describe(sample.parser, roles)
+    notes = sample.parser.table.notes + notes
+    return Plan(request, roles, settings, training, described, previous, notes)
+
+
+def _fit_and_write(plan: Plan, sample: FolderSample) -> FinishedFit:
+    """The segments are graded and described on a sample of the rows."""
+    request, blocks = plan.request, plan.training.rows
+    assert isinstance(blocks, DaskBlocks)
+    with show_progress(verbose=True) as progress:
+        result = fit_table(plan.settings, plan.training, progress, plan.previous)
+        assert result.rows is not None
+        labels, of_sample = result.rows.labels, None
+        if plan.described is not None:
+            of_sample = labels[spread_positions(sample.folder.n_rows)].compute()
+        drawn = labelled_sample(make_generator(request.seed), result, blocks)
+        findings, refits = find_out(plan, result, *drawn, of_sample, progress)
+
+        more = ["stability"] if request.stability else []
+        added = AddedColumns.beside(list(sample.parser.table.cells), result.numbers, *more)
+        fit = FinishedFit(plan, findings, added, {})
+        writer = _LabelWriter(sample.folder.schema, result.predictor, refits, added)
+        progress.stage("Writing the labels")
+        with writing.staged(request.folder, _WRITTEN) as scratch:
+            writer.write_all((scratch / "labels.parquet").absolute(), blocks, labels)
+            write_results(scratch, fit)
+    return fit
 
 
 def _for_a_cluster(request: FitRequest) -> tuple[FitRequest, list[Note]]:

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hfdp.cli.remarks import ColumnsLeftOut
+from hfdp.cli import table_input
+from hfdp.cli.remarks import ColumnsExcluded, ColumnsLeftOut, FeaturesOfPrevious
 from hfdp.cli.requests import FitRequest
+from hfdp.explain.any_columns import Described, read_described
 from hfdp.files.parsing import CellParser
 from hfdp.files.suitability import repeats_column, why_no_feature
 from hfdp.files.table import Table
+from hfdp.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Roles:
     features: list[str]
     declared: dict[str, Any]
     as_is: list[str]
+    described: list[str]
 
     @property
     def declared_columns(self) -> list[str]:
@@ -35,8 +39,8 @@ def _all_columns(declared: dict[str, Any]) -> list[str]:
     return [name for columns in declared.values() for name in columns]
 
 
-def assign_roles(parser: CellParser, request: FitRequest) -> Roles:
-    """Match the columns that the flags name."""
+def assign_roles(parser: CellParser, request: FitRequest, previous: Result | None = None) -> Roles:
+    """Match the columns that the flags name. The features of a `previous` fit are the default."""
     table = parser.table
     groups = table.find_all(request.group or [])
     probabilities = table.find_all(request.group_probabilities or [])
@@ -46,10 +50,19 @@ def assign_roles(parser: CellParser, request: FitRequest) -> Roles:
         "nominal": table.find_all(request.nominal or []),
         "censored": dict(_limits(table, item) for item in request.censored or []),
     }
+    described = table.find_all(request.describe or [])
+    excluded = table.find_all(request.exclude or [])
+    asked = table.find_all(request.features or [])
+    if previous is not None and not asked:
+        asked = _features_of(previous, table)
+    if excluded:
+        table.note(ColumnsExcluded(tuple(excluded)))
+    if asked and not (asked := [name for name in asked if name not in excluded]):
+        raise ValueError("--exclude leaves none of the features. Take one out of it.")
     features = choose_features(
         parser,
-        request.features,
-        groups + probabilities + covariates,
+        asked,
+        groups + probabilities + covariates + described + excluded,
         _all_columns(declared),
         numeric_only=request.method == "kmeans",
         groups=groups,
@@ -60,7 +73,35 @@ def assign_roles(parser: CellParser, request: FitRequest) -> Roles:
         raise ValueError(
             f"Column {strays[0]!r} is given a type, but is not a feature. Add it to --features."
         )
-    return Roles(groups, probabilities, covariates, features, declared, as_is)
+    return Roles(groups, probabilities, covariates, features, declared, as_is, described)
+
+
+def _features_of(previous: Result, table: Table) -> list[str]:
+    names = [column.name for column in previous.schema.features]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            "The --previous model has no column names. Fit it on a data frame, or with hfdp fit."
+        )
+    try:
+        found = list(map(table.find, names))
+    except ValueError as error:
+        raise ValueError(f"The --previous model needs its own features. {error}") from None
+    table.note(FeaturesOfPrevious())
+    return found
+
+
+def read_to_describe(parser: CellParser, roles: Roles) -> Described | None:
+    """The columns of `--describe`, if there are any."""
+    if not roles.described:
+        return None
+    for name in roles.described:
+        # This names a cell that is no number among numbers.
+        if parser.census(name).mostly_numbers and parser.census(name).n_words:
+            parser.numbers(name)
+    described = read_described(table_input.raw_table(parser, roles.described))
+    for note in described.notes:
+        parser.table.note(note)
+    return described if described.columns else None
 
 
 def _orders(table: Table, items: list[str]) -> dict[str, list[str] | None]:
@@ -87,7 +128,7 @@ def _limits(table: Table, item: str) -> tuple[str, tuple[float | None, float | N
 
 def choose_features(
     parser: CellParser,
-    asked: list[str] | None,
+    asked: list[str],
     others: list[str],
     declared: list[str],
     *,
@@ -99,11 +140,10 @@ def choose_features(
     `numeric_only` gives way if no column holds numbers.
     """
     if asked:
-        names = parser.table.find_all(asked)
-        for name in names:
+        for name in asked:
             if name in others:
                 raise ValueError(f"Column {name!r} has another role. Take it out of --features.")
-        return names
+        return asked
     reasons = {
         name: None if name in declared else _why_left_out(parser, name, groups)
         for name in parser.table.cells.columns

@@ -82,6 +82,25 @@ def cut(
         shares[max(divisible, key=lambda k: worth(k, total + 1))] += 1
 
 
+def cut_as_before(points: Floats, natural: Ints, pieces: Ints) -> Cutting:
+    """The cutting that k-means reaches from `pieces`, each of which is in one natural cluster.
+
+    A point with the piece -1 has no say in the start.
+    """
+    centres, parents = [], []
+    for parent in np.unique(natural):
+        own = natural == parent
+        kept = np.unique(pieces[own & (pieces >= 0)])
+        start = [points[own & (pieces == k)].mean(axis=0) for k in kept]
+        centres.append(np.array(start or [points[own].mean(axis=0)]))
+        moved = centres[-1].copy()
+        _lloyd(np.ascontiguousarray(points[own].T), moved)
+        if _judge(points[own], moved).shortfall <= _judge(points[own], centres[-1]).shortfall:
+            centres[-1] = moved
+        parents += [parent] * len(moved)
+    return Cutting(np.vstack(centres), np.array(parents))
+
+
 def reproducible_count(
     rng: np.random.Generator, points: Floats, natural: Ints, wanted: range, n_halvings: int
 ) -> int:

@@ -7,13 +7,15 @@ import numpy as np
 from hfdp._limits import ENOUGH_ROWS
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
+from hfdp._types import Ints
 from hfdp.inference.optimise import starts
-from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Solution, best_of, climb
-from hfdp.inference.optimise.search import search
+from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Solution, best_of, climb, evaluate
+from hfdp.inference.optimise.search import Ladder, search
 from hfdp.inference.problem import Problem
 from hfdp.model.weights import WeightPrior
 
 _START_ROWS = 1500
+_SPLITS_TRIED = 4
 
 
 def find_modes(
@@ -46,6 +48,22 @@ def _try_start(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solut
     if best and sample is not problem:
         best = climb(problem, best.moments, best.prices, ((0.5, 5),))
     assert best is not None, "with a fixed number of clusters, a fair table is always found"
+    return best
+
+
+def climb_from_labels(rng: np.random.Generator, problem: Problem, labels: Ints) -> Solution | None:
+    """The best clustering near these labels, or None if none is found with an allowed number.
+
+    Where they have too few clusters, some are split.
+    """
+    ladder = Ladder(problem)
+    if labels.max() >= problem.most_clusters:
+        return None
+    best = ladder.climb(evaluate(problem, labels), REFINE, rounds=10)
+    while best is not None and (count := best.n_clusters) < problem.fewest_clusters:
+        for _ in range(_SPLITS_TRIED * count):
+            ladder.climb(starts.split(rng, problem, best))
+        best = ladder.rungs.get(count + 1)
     return best
 
 

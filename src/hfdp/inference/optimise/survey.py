@@ -42,16 +42,22 @@ class Survey:
     by_valleys: bool = False
 
 
-def survey(rng: np.random.Generator, problems: list[AdaptiveProblem], most: int) -> Survey:
+def survey(
+    rng: np.random.Generator, problems: list[AdaptiveProblem], most: int, start: Ints | None = None
+) -> Survey:
     """Compare every number of clusters under each of the `problems`, and take at most `most`.
 
     They are of the same rows, have no price, and differ in their covariances, the simplest first.
+    The labels of any `start` are tried as well.
     """
     ladders = [Ladder(problem) for problem in problems]
     _explore(rng, ladders[0])
     for ladder in ladders[1:]:
         if _is_within_reach(ladder, ladders[0]):
             _explore(rng, ladder)
+    if start is not None and 0 < start.max() < problems[0].most_clusters:
+        for ladder in ladders:
+            ladder.climb(evaluate(ladder.problem, start), REFINE)
     # A poor solution with one more cluster would look like the end of the gains.
     pressed: set[tuple[Ladder, int]] = set()
     while True:

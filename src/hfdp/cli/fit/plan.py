@@ -1,0 +1,92 @@
+"""What a fit is about to be made of, which the command shows before it starts."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hfdp._limits import ENOUGH_ROWS
+from hfdp._messages import Note, listing
+from hfdp._types import Floats
+from hfdp.cli import printing
+from hfdp.cli.fit.roles import Roles
+from hfdp.cli.requests import FitRequest
+from hfdp.cli.terms import in_flags
+from hfdp.data.dataset import Dataset
+from hfdp.data.training import TrainingTable
+from hfdp.explain.any_columns import Described
+from hfdp.pipeline.previous import Previous
+from hfdp.pipeline.settings import FitSettings, MixtureSettings
+from hfdp.results.formatting import group_text, level_text
+from hfdp.results.result import Result
+
+_MOST_GROUPS = 20
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A request, with its table read and checked. `notes` are about the file."""
+
+    request: FitRequest
+    roles: Roles
+    settings: FitSettings
+    training: TrainingTable
+    described: Described | None
+    previous: Result | None
+    notes: list[Note]
+
+    def __post_init__(self) -> None:
+        if self.previous is not None:
+            Previous.of(self.previous, self.training.schema)
+
+
+def print_plan(plan: Plan) -> None:
+    """The notes on reading, the features' types and the groups. A dry run adds any warnings."""
+    orders = [
+        f"The order of {own.name!r}: {' < '.join(map(level_text, own.levels))}."
+        for own in plan.training.schema.features
+        if own.kind == "ordinal"
+    ]
+    printing.say(*plan.notes, _about_features(plan), *orders, _about_groups(plan))
+    if plan.roles.covariates:
+        printing.say(f"Covariates: {listing(plan.roles.covariates, 99)}.")
+    if plan.described is not None and plan.described.columns:
+        names = [column.name for column in plan.described.columns]
+        printing.say(f"Only to describe the segments: {listing(names, 99)}.")
+    if plan.request.dry_run:
+        printing.say(*plan.training.schema.changes)
+        printing.warn(plan.training.warnings)
+        printing.say("This was a dry run, so nothing was fitted or written.")
+
+
+def _about_features(plan: Plan) -> str:
+    """The adaptive model will take a column of two numbers as binary."""
+    rows, by_kind = plan.training.rows, defaultdict[str, list[Any]](list)
+    recodes = isinstance(plan.settings, MixtureSettings) and plan.settings.adaptive
+    for j, column in enumerate(plan.training.schema.features):
+        kind = column.kind
+        if recodes and kind == "numeric" and column.name not in plan.roles.as_is:
+            is_binary = isinstance(rows, Dataset) and _has_two_values(rows.X[:, j])
+            kind = "binary" if is_binary else kind
+        by_kind[kind].append(column.name)
+    return f"Features: {'; '.join(f'{kind} {listing(own, 99)}' for kind, own in by_kind.items())}."
+
+
+def _has_two_values(x: Floats) -> bool:
+    known = x[~np.isnan(x)]
+    return len(known) >= ENOUGH_ROWS and len(np.unique(known)) == 2
+
+
+def _about_groups(plan: Plan) -> str:
+    rows, schema = plan.training.rows, plan.training.schema
+    sizes = (
+        rows.group_shares().sum(axis=0) if isinstance(rows, Dataset) else rows.counts.sum(axis=0)
+    )
+    order = schema.group_order
+    if len(order) > _MOST_GROUPS:
+        order = sorted(order, key=sizes.__getitem__)[:_MOST_GROUPS]
+    named = ", ".join(f"{group_text(schema.group_names[a])} ({sizes[a]:,.0f})" for a in order)
+    if len(order) < len(schema.group_names):
+        named = f"{len(schema.group_names)}, of which the smallest are {named}"
+    return f"Groups: {named}. The bound is {in_flags(plan.settings.bound)}."

@@ -1,0 +1,57 @@
+"""Read a file's rows as a saved model knows them."""
+
+from typing import Any
+
+import pandas as pd
+
+from hfdp._messages import Note
+from hfdp.cli import table_input
+from hfdp.cli.requests import ExportRequest, PredictRequest
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.data.side_inputs import SideInputs
+from hfdp.files.cells import cell_text
+from hfdp.files.parsing import CellParser
+
+
+def read_rows(
+    request: PredictRequest | ExportRequest, schema: TableSchema, unseen: list[Note]
+) -> tuple[CellParser, Dataset]:
+    """The file, and the columns that the model was fitted on, read as the kinds they were then."""
+    protected = request.group or (list(schema.group_columns) if schema.grouping else [])
+    features = [column.name for column in schema.features]
+    covariates = [column.name for column in schema.covariates]
+    if not all(isinstance(name, str) for name in protected):
+        raise ValueError(
+            "The model does not know its protected column's name. Give it with --group."
+        )
+    if not all(isinstance(name, str) for name in features + covariates):
+        raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
+    parser = table_input.open_table(request.file, protected + features, request)
+    side: dict[str, Any] = {}
+    if schema.grouping:
+        side[schema.grouping] = _read_groups(
+            parser, schema, list(map(parser.table.find, protected))
+        )
+    if covariates:
+        side["covariates"] = table_input.raw_table(parser, covariates, argument="covariates")
+    data = schema.read(table_input.raw_table(parser, features), SideInputs(**side), unseen)
+    table_input.note_gaps(parser.table, features, data.X)
+    return parser, data
+
+
+def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> pd.DataFrame:
+    """The groups, under the very values that the model knows them by."""
+    if schema.uncertain:
+        return table_input.read_probabilities(parser, names).set_axis(schema.group_columns, axis=1)
+    if len(names) != len(schema.group_columns):
+        raise ValueError(f"The model has {len(schema.group_columns)} protected columns. Name each.")
+    crossed = [name if len(names) > 1 else (name,) for name in schema.group_names]
+    known = [
+        {cell_text(value): value for value in (*schema.exempt, *values)}
+        for values in zip(*crossed, strict=True)
+    ]
+    frame, _ = table_input.read_groups(parser, names, [], list(map(list, known)))
+    for name, own in zip(names, known, strict=True):
+        frame[name] = frame[name].map(lambda text, own=own: own.get(text, text))
+    return frame.set_axis(schema.group_columns, axis=1)

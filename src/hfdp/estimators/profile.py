@@ -1,0 +1,84 @@
+"""`hfdp.profile`: who is in each segment."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hfdp._limits import MAX_CLUSTERS
+from hfdp._validation import check_length
+from hfdp._warning import warn_of
+from hfdp.data.containers import as_array, in_memory, unpack
+from hfdp.data.matching import misaligned
+from hfdp.data.raw import RawTable
+from hfdp.explain.any_columns import Described, read_described
+from hfdp.explain.descriptions import describe
+from hfdp.explain.profile import Profile
+from hfdp.explain.profile_frame import profile_frame
+from hfdp.fairness.groups import sorted_positions
+
+
+def profile(labels: Any, table: Any) -> pd.DataFrame:
+    """Show each segment against the whole table, with the features that set them apart first.
+
+    Parameters
+    ----------
+    labels : array of shape (n_rows,)
+        Each row's segment, from any method and under any names.
+    table : array or data frame of shape (n_rows, n_columns)
+        Any columns, whether or not they were clustered on. Dates and free text are left out, with
+        a warning.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each segment, and a last, "all", for the whole table. The columns are
+        ``"description"``, ``"rows"``, and then pairs of a feature and a statistic: the ``"mean"``;
+        for a skewed column the ``"median"``, ``"lower quartile"`` and ``"upper quartile"``; for
+        categories the ``"share of"`` each level; and any share that is ``"missing"``.
+        ``attrs["separation"]`` has what the features are ranked by: the share of the uncertainty
+        about a row's segment that each one removes.
+
+    Examples
+    --------
+    >>> table = {"age": [25, 27, 29, 61, 64, 70], "plan": ["a", "b", "a", "b", "a", "b"]}
+    >>> profile([0, 0, 0, 1, 1, 1], table)["description"].tolist()
+    ['younger', 'older', 'the whole table']
+    """
+    labels, table = in_memory(labels, table)
+    warn_of(misaligned({"table": table, "labels": labels}))
+    codes, names = _numbered(labels)
+    described = read_to_profile(table, "table")
+    check_length("labels", len(codes), len(described.values), "table")
+    found = Profile.of(described.columns, described.values, codes, len(names))
+    return profile_frame(found, describe(found), names)
+
+
+def read_to_profile(table: Any, argument: str) -> Described:
+    """The columns that can be profiled, with a warning of any others. It may be a single one."""
+    table = unpack(table, argument)
+    raw = RawTable.of(table.to_frame() if isinstance(table, pd.Series) else table, argument)
+    described = read_described(raw)
+    warn_of(described.notes)
+    return described
+
+
+def _numbered(labels: Any) -> tuple[np.ndarray, list[Any]]:
+    """Each row's position among the segments' names, and those names in order."""
+    values = as_array(unpack(labels, "labels"))
+    if values.ndim != 1:
+        raise ValueError(f"labels must be one column, and they have the shape {values.shape}.")
+    codes, distinct = pd.factorize(values)
+    if (codes < 0).any():
+        raise ValueError(
+            f"labels has no value in row {codes.argmin()} (counting from 0). Fill it in, or leave "
+            "the row out."
+        )
+    if len(distinct) > MAX_CLUSTERS:
+        raise ValueError(
+            f"labels has {len(distinct):,} different values, and the limit is {MAX_CLUSTERS:,}. "
+            "Is it the right column?"
+        )
+    names = distinct.tolist()
+    order = sorted_positions(tuple(names))
+    return np.argsort(order)[codes], [names[at] for at in order]

@@ -1,0 +1,1 @@
+"""What a reader needs to know of finished segments: who is in them, and at what cost."""

@@ -1,0 +1,137 @@
+"""One line for each segment, such as "older, high balance, few visits"."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hfdp._types import Floats, Ints
+from hfdp.explain import trait_words
+from hfdp.explain.profile import FeatureProfile, Figure, Profile
+from hfdp.explain.separation import ranks_of
+
+_MOST_TRAITS = 3
+_MOST_FEATURES = 40
+_SAMPLE_ROWS = 5000
+
+_LEAST_CONTRAST = 0.25
+"""A trait must differ this much from the other segments, on the scale of `Figure.differences`."""
+
+_LEAST_ERRORS = 3.5
+"""It must also differ by this many standard errors."""
+
+_LEAST_SHARE_OF_BEST = 0.45
+_SAME_FACT = 0.9
+"""Traits whose rows are correlated this much say the same thing twice."""
+
+_NARROW = 0.7
+"""A segment in the middle is called so if its ranks have this share of the table's spread."""
+
+
+@dataclass(frozen=True)
+class _Trait:
+    """`signal` is high in those of some rows that have the trait."""
+
+    text: str
+    strength: float
+    feature: int
+    signal: Floats
+
+    def repeats(self, other: "_Trait") -> bool:
+        if self.feature == other.feature:
+            return True
+        return bool(abs(np.mean(self.signal * other.signal)) > _SAME_FACT)
+
+
+def describe(profile: Profile) -> list[str]:
+    """Each segment's strongest traits. Segments that would read alike get what tells them apart."""
+    n_segments = len(profile.sizes)
+    if np.count_nonzero(profile.sizes) == 1:
+        return ["all rows" if size else "no rows" for size in profile.sizes]
+    rows = np.random.default_rng(0).permutation(len(profile.labels))[:_SAMPLE_ROWS]
+    candidates: list[list[_Trait]] = [[] for _ in range(n_segments)]
+    for j, feature in enumerate(profile.features[:_MOST_FEATURES]):
+        for k, trait in _traits(profile, j, feature, rows):
+            candidates[k].append(trait)
+    # Of traits that are about as strong, the shortest is the easiest to read.
+    ranked = [sorted(own, key=lambda t: (-round(t.strength, 2), len(t.text))) for own in candidates]
+    chosen = list(map(_strongest, ranked))
+    _tell_apart(chosen, ranked)
+    return [", ".join(trait.text for trait in own) or "close to the average" for own in chosen]
+
+
+def _strongest(ranked: list[_Trait]) -> list[_Trait]:
+    chosen: list[_Trait] = []
+    for trait in ranked:
+        is_strong = trait.strength >= _LEAST_SHARE_OF_BEST * ranked[0].strength
+        if is_strong and len(chosen) < _MOST_TRAITS and not any(map(trait.repeats, chosen)):
+            chosen.append(trait)
+    return chosen
+
+
+def _tell_apart(chosen: list[list[_Trait]], ranked: list[list[_Trait]]) -> None:
+    """Where a segment's traits are all another's too, add the best one that the other lacks."""
+    for own, candidates in zip(chosen, ranked, strict=True):
+        for theirs, their_candidates in zip(chosen, ranked, strict=True):
+            shared = {trait.text for trait in their_candidates}
+            if theirs is not own and len(own) <= _MOST_TRAITS and {t.text for t in own} <= shared:
+                fresh = (t for t in candidates if not any(map(t.repeats, own)))
+                own += [trait for trait in fresh if trait.text not in shared][:1]
+
+
+def _traits(
+    profile: Profile, j: int, feature: FeatureProfile, rows: Ints
+) -> Iterator[tuple[int, _Trait]]:
+    """Each segment's traits in one feature."""
+    is_ordered = feature.column.kind == "ordinal"
+    for figure in feature.having("share from", "missing") if is_ordered else feature.figures:
+        raw = _signal(figure, feature.values[rows])
+        spread = float(np.nanstd(raw)) if not np.isnan(raw).all() else 0.0
+        if spread == 0:
+            continue
+        signal = np.nan_to_num((raw - np.nanmean(raw)) / spread)
+        contrasts = _contrasts(profile, feature, figure, spread)
+        for k in np.flatnonzero(contrasts).tolist():
+            if figure.statistic in ("share", "missing"):
+                text = trait_words.of_share(feature, figure, k)
+            else:
+                own = feature.values[profile.labels == k]
+                text = trait_words.of_amount(feature, contrasts, k, own)
+            if text:
+                yield k, _Trait(text, abs(contrasts[k]), j, signal)
+        if figure.statistic in ("mean", "median"):
+            for k, narrowness in _middling(contrasts, signal, profile.labels[rows]):
+                yield k, _Trait(trait_words.of_middle(feature), narrowness, j, signal)
+
+
+def _signal(figure: Figure, x: Floats) -> Floats:
+    """What the figure's differences are the means of."""
+    if figure.statistic == "missing":
+        return 1.0 * np.isnan(x)
+    if figure.statistic in ("mean", "median"):
+        return 2 * ranks_of(x)
+    has_it = x == figure.level if figure.statistic == "share" else x >= figure.level
+    return np.where(np.isnan(x), np.nan, has_it)
+
+
+def _contrasts(profile: Profile, feature: FeatureProfile, figure: Figure, spread: float) -> Floats:
+    """Each segment's difference from the others, or 0 where that is small or may be chance."""
+    sizes = profile.sizes * 1.0
+    if figure.statistic != "missing":
+        for gaps in feature.having("missing"):
+            sizes = np.nan_to_num(sizes * (1 - gaps.values[:-1]))
+    others = 1 - sizes / sizes.sum()
+    contrasts = np.nan_to_num(figure.differences) / np.where(others > 0, others, np.inf)
+    beyond_chance = abs(contrasts) * np.sqrt(sizes * others) > _LEAST_ERRORS * spread
+    # In a very small table, a complete division is all the proof that there can be.
+    is_clear = (beyond_chance & (abs(contrasts) >= _LEAST_CONTRAST)) | (abs(contrasts) > 0.99)
+    return np.where(is_clear & (2 * sizes > profile.sizes), contrasts, 0.0)
+
+
+def _middling(contrasts: Floats, signal: Floats, labels: Ints) -> Iterator[tuple[int, float]]:
+    """The segments that lie in a narrow band between high and low ones, and how narrow it is."""
+    if contrasts.min() < 0 < contrasts.max():
+        for k in np.flatnonzero(contrasts == 0):
+            own = signal[labels == k]
+            if len(own) >= 10 and own.std() < _NARROW:
+                yield int(k), float(1 - own.std())

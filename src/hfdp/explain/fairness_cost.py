@@ -1,0 +1,135 @@
+"""What fairness cost, against a fit that never sees the groups, and what the groups decide."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.special import ndtr
+
+from hfdp._types import Counts, Floats, Ints
+from hfdp.explain.fit_with_rows import FitWithRows
+from hfdp.explain.separation import variance_explained
+from hfdp.fairness import measures
+from hfdp.inference.matching import overlap
+from hfdp.pipeline.blind_fit import label_blindly
+from hfdp.preprocessing.recoding import Amounts
+from hfdp.results.result import Result
+
+_MOST_PLACEMENTS = 60_000
+"""Rows times groups, for the count of rows whose group decides their segment."""
+
+
+@dataclass(frozen=True)
+class Blind:
+    """Segments that ignore the groups.
+
+    `moved` is the share of the rows that they put elsewhere, once they are paired with the fair
+    ones so that this is least.
+    """
+
+    table: Counts
+    parity: float
+    variance_explained: float
+    moved: float
+
+    @property
+    def n_clusters(self) -> int:
+        return self.table.shape[1]
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What was taken from each group's values of a column: in its units, or in `steps` of a scale.
+
+    `size` is the widest gap between two groups, in standard deviations.
+    """
+
+    column: Any
+    amounts: Floats
+    steps: bool
+    size: float
+
+
+@dataclass(frozen=True)
+class FairnessCost:
+    """It is measured on `n_rows`.
+
+    The first of the `blind` fits chose its own number of segments, if the fair one did. If that was
+    another number, a second has the same. `switching` is the share of the counted rows, or of
+    `n_switched` of them, that some other group would put in another segment.
+    """
+
+    n_rows: int
+    variance_explained: float
+    blind: tuple[Blind, ...]
+    shifts: tuple[Shift, ...]
+    switching: float
+    n_switched: int
+
+    def to_dict(self, group_names: list[str]) -> dict[str, Any]:
+        figures = ("n_clusters", "parity", "variance_explained", "moved")
+        return {
+            "n_rows": self.n_rows,
+            "variance_explained": self.variance_explained,
+            "ignoring_groups": [{n: getattr(own, n) for n in figures} for own in self.blind],
+            "shifts": {
+                own.column: dict(zip(group_names, own.amounts, strict=True)) for own in self.shifts
+            },
+            "share_decided_by_group": self.switching,
+        }
+
+
+def cost_of_fairness(fit: FitWithRows) -> FairnessCost:
+    result = fit.result
+    blind = [_judge(fit, label_blindly(fit.settings, result, fit.data))]
+    if blind[0].n_clusters != result.n_clusters > 1:
+        blind.append(_judge(fit, label_blindly(fit.settings, result, fit.data, result.n_clusters)))
+    explained = variance_explained(result.schema.features, fit.data.X, fit.labels)
+    return FairnessCost(len(fit.data), explained, tuple(blind), shifts_of(result), *_switching(fit))
+
+
+def _judge(fit: FitWithRows, labels: Ints) -> Blind:
+    """Its segments are put in the order of their fair partners."""
+    schema, labels = fit.result.schema, np.unique(labels, return_inverse=True)[1]
+    shared = overlap(labels, fit.labels, int(labels.max()) + 1, fit.result.n_clusters)
+    own, partners = linear_sum_assignment(shared, maximize=True)
+    order = [*own[partners.argsort()], *np.setdiff1d(np.arange(len(shared)), own)]
+    table = fit.data.groups.table(labels)[: len(schema.group_names), order]
+    return Blind(
+        table,
+        measures.parity(table),
+        variance_explained(schema.features, fit.data.X, labels),
+        float(1 - shared[own, partners].sum() / len(labels)),
+    )
+
+
+def shifts_of(result: Result) -> tuple[Shift, ...]:
+    """The largest first. A reshaped column's are those at its middle."""
+    preprocessor, shifts = result.predictor.preprocessor, []
+    treatments = preprocessor.recoding.treatments if preprocessor.recoding else None
+    for j, column in enumerate(result.schema.features):
+        own, centre = preprocessor.group_shift.shifts[:, j], preprocessor.centre[j]
+        spread = np.hypot.reduce(preprocessor.basis.loadings[:, j], initial=0.0)
+        if not (np.ptp(own) > 0 and spread > 0):
+            continue
+        places = centre + np.append(own, 0.0)
+        treatment = treatments[j] if treatments else None
+        if column.levels:
+            cuts = preprocessor.intervals.cuts[j, 1 : len(column.levels)]
+            places = ndtr((places[:, None] - cuts) / spread).sum(axis=1)
+        elif isinstance(treatment, Amounts) and treatment.reshaping is not None:
+            places = treatment.reshaping.undo(places)
+        amounts = places[:-1] - places[-1]
+        shifts.append(Shift(column.name, amounts, bool(column.levels), np.ptp(own) / spread))
+    return tuple(sorted(shifts, key=lambda own: -own.size))
+
+
+def _switching(fit: FitWithRows) -> tuple[float, int]:
+    """Each row is placed on its own, as by `predict`, once in each group."""
+    n_groups, predictor = len(fit.result.schema.group_names), fit.result.predictor
+    counted = np.flatnonzero(fit.data.groups.codes < n_groups)
+    drawn = np.random.default_rng(0).permutation(counted)[: _MOST_PLACEMENTS // n_groups]
+    data = fit.data.take(drawn)
+    placed = [predictor.likeliest(data.all_in_group(a)) for a in range(n_groups)]
+    return float(np.mean(np.ptp(placed, axis=0) > 0)), len(data)

@@ -1,0 +1,127 @@
+"""Each segment against the whole table, feature by feature."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from hfdp._types import Floats, Ints
+from hfdp.data.columns import Column
+from hfdp.explain.separation import bands_of, cross_counts, ranks_of, separation
+
+_FEW_VALUES = 10
+_SKEWED = 1.0
+"""A column with more than a few values is skewed if its skewness is beyond this."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One statistic of a feature: `values` has each segment's, and last the whole table's.
+
+    A "share" is that of the level at the position `level`, and a "share from" that of it and all
+    higher ones. `differences` say how each segment stands against the table, from -1 to 1: the
+    chance that one of its rows has the higher value, less the chance of the lower. For a share,
+    that is the difference of the shares.
+    """
+
+    statistic: Literal["mean", "median", "share", "share from", "missing"]
+    values: Floats
+    differences: Floats
+    level: int = -1
+    quartiles: Floats | None = None
+
+
+@dataclass(frozen=True)
+class FeatureProfile:
+    """The figures of the column `values`, as it is encoded.
+
+    A column of two numbers is profiled as one with two levels.
+    """
+
+    column: Column
+    values: Floats
+    separation: float
+    figures: tuple[Figure, ...]
+
+    def having(self, *statistics: str) -> list[Figure]:
+        return [figure for figure in self.figures if figure.statistic in statistics]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The `features`, of which the first sets the segments furthest apart."""
+
+    labels: Ints
+    sizes: Ints
+    features: tuple[FeatureProfile, ...]
+
+    @classmethod
+    def of(cls, columns: tuple[Column, ...], X: Floats, labels: Ints, n_segments: int) -> Self:
+        """From encoded rows, and their `labels` from 0."""
+        sizes = np.bincount(labels, minlength=n_segments)
+        members = np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])
+        pairs = map(_with_two_levels, columns, X.T)
+        features = [_profile_feature(column, x, labels, members) for column, x in pairs]
+        return cls(labels, sizes, tuple(sorted(features, key=lambda own: -own.separation)))
+
+
+def _with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
+    """A column of only 0 and 1 as the category that it is. Any other is left as it is."""
+    known = x[~np.isnan(x)]
+    if column.levels or not (len(known) and np.isin(known, (0, 1)).all()):
+        return column, x
+    return Column(column.name, "binary", (0.0, 1.0), named=column.named), x
+
+
+def _profile_feature(
+    column: Column, x: Floats, labels: Ints, members: list[Ints]
+) -> FeatureProfile:
+    if column.levels:
+        counts = cross_counts(x, labels, len(column.levels), len(members))[:, :-1]
+        codes, figures = x, _level_figures(counts, ordered=column.kind == "ordinal")
+    else:
+        ranks = ranks_of(x)
+        codes, figures = bands_of(ranks), [_number_figure(x, ranks, members)]
+    if (gaps := np.isnan(x)).any():
+        shares = _by_segment(np.mean, 1.0 * gaps, members)
+        figures.append(Figure("missing", shares, shares[:-1] - shares[-1]))
+    return FeatureProfile(column, x, separation(codes, labels, len(members)), tuple(figures))
+
+
+def _level_figures(counts: Ints, *, ordered: bool) -> list[Figure]:
+    """Every level's share. An ordered column first has the division where segments differ most."""
+    counts = np.vstack([counts, counts.sum(axis=0)])
+    totals = counts.sum(axis=1, keepdims=True)
+    shares = counts / np.where(totals > 0, totals, np.nan)
+    figures = [Figure("share", own, own[:-1] - own[-1], at) for at, own in enumerate(shares.T)]
+    if not ordered:
+        return figures
+    from_level = shares[:, ::-1].cumsum(axis=1)[:, ::-1]
+    differences = from_level[:-1] - from_level[-1]
+    best = 1 + int(np.nansum(totals[:-1] * differences[:, 1:] ** 2, axis=0).argmax())
+    return [Figure("share from", from_level[:, best], differences[:, best], best), *figures]
+
+
+def _number_figure(x: Floats, ranks: Floats, members: list[Ints]) -> Figure:
+    """The median of a skewed column, unless most of it is one value, and otherwise the mean."""
+    differences = 2 * _by_segment(np.mean, ranks, members)[:-1] - 1
+    if _is_skewed(x[~np.isnan(x)]):
+        low, middle, high = (
+            _by_segment(lambda own, p=p: np.quantile(own, p), x, members) for p in (0.25, 0.5, 0.75)
+        )
+        if low[-1] < high[-1]:
+            return Figure("median", middle, differences, quartiles=np.array([low, high]))
+    return Figure("mean", _by_segment(np.mean, x, members), differences)
+
+
+def _is_skewed(known: Floats) -> bool:
+    if len(np.unique(known)) <= _FEW_VALUES:
+        return False
+    scaled = known / abs(known).max()
+    return bool(abs(np.mean(((scaled - scaled.mean()) / scaled.std()) ** 3)) > _SKEWED)
+
+
+def _by_segment(statistic: Any, x: Floats, members: list[Ints]) -> Floats:
+    """Of each segment's known values, and last of all. It is NaN where there are none."""
+    known = (own[~np.isnan(own)] for own in (*(x[rows] for rows in members), x))
+    return np.array([statistic(own) if len(own) else np.nan for own in known])

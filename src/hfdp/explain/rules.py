@@ -1,0 +1,96 @@
+"""Rules that come close to a model's segments, and how close and how fair they are."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hfdp._types import Floats, Ints
+from hfdp.data.columns import Column
+from hfdp.data.dataset import Dataset
+from hfdp.explain.tree import grow_tree
+from hfdp.explain.tree_text import SourceColumn, tree_as_sql, tree_as_text
+from hfdp.fairness import measures
+from hfdp.results.formatting import floor_text, in_a_sentence, percent_floor
+from hfdp.results.notebook import as_preformatted
+from hfdp.results.result import Result
+
+_FEWEST_RULES, _RULES_A_SEGMENT = 8, 3
+
+
+@dataclass(frozen=True, repr=False)
+class Rules:
+    """A short decision tree that comes close to a model's segments. It carries no guarantee.
+
+    Attributes
+    ----------
+    text : str
+        The tree, in the table's own names and units.
+    sql : str
+        The same as one CASE expression, whose value is the segment's number.
+    labels : array of shape (n_rows,)
+        The segments that the tree gives these rows.
+    agreement : float
+        The share of the rows that get the model's own segment.
+    parity : float
+        That of `labels`. It may be below the model's bound.
+    n_rules : int
+        The number of the tree's leaves.
+    unreached : tuple of int
+        Any segments that no rule leads to.
+    """
+
+    text: str
+    sql: str
+    labels: Ints
+    agreement: float
+    parity: float
+    n_rules: int
+    unreached: tuple[int, ...]
+
+    @property
+    def verdict(self) -> str:
+        """How close and how fair the rules are, in a few sentences."""
+        missed = self.unreached and f" No rule leads to segment {in_a_sentence(self.unreached)}."
+        return (
+            f"The rules put {percent_floor(self.agreement)} of these rows in their own segment, at "
+            f"parity {floor_text(self.parity)}.{missed or ''} They do not use "
+            "the groups, and carry no guarantee of fairness: audit their labels on any new rows."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.text}\n\n{textwrap.fill(self.verdict, 100)}"
+
+    def _repr_html_(self) -> str:
+        return as_preformatted(self.verdict, self.text)
+
+
+def find_rules(
+    result: Result,
+    data: Dataset,
+    labels: Ints,
+    sources: Sequence[SourceColumn],
+    most_rules: int | None,
+) -> Rules:
+    """For rows with these `labels`, whose features the user's table has as the `sources`."""
+    columns, numbers = result.schema.features, result.numbers
+    most_rules = most_rules or max(_FEWEST_RULES, _RULES_A_SEGMENT * result.n_clusters)
+    tree = grow_tree(columns, data.X, labels, most_rules)
+    placed = tree.place(data.X)
+    counted = data.groups.table(placed)[: len(result.schema.group_names)]
+    return Rules(
+        tree_as_text(tree, columns, data.X, labels, numbers),
+        tree_as_sql(tree, sources, numbers),
+        numbers[placed],
+        float(np.mean(placed == labels)),
+        measures.parity(counted) if counted.any() else np.nan,
+        sum(1 for _ in tree.leaves()),
+        tuple(np.setdiff1d(numbers, numbers[placed]).tolist()),
+    )
+
+
+def spellings_of(column: Column, cells: pd.Series, encoded: Floats) -> list[list[object]]:
+    """For each level, the different `cells` that were encoded as it."""
+    return [cells[encoded == at].drop_duplicates().tolist() for at in range(len(column.levels))]

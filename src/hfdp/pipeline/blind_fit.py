@@ -1,0 +1,60 @@
+"""The fit that the same settings would make if they were never shown the groups."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hfdp._progress import Progress
+from hfdp._types import Ints
+from hfdp.data.dataset import Dataset
+from hfdp.data.training import TrainingTable
+from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.groups import one_group
+from hfdp.pipeline.run import fit_table
+from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings, mixture_settings
+from hfdp.results.result import Result
+
+MOST_ROWS = 10_000
+"""It is made on at most this many rows, and then places the others."""
+
+
+def label_blindly(
+    settings: FitSettings, result: Result, data: Dataset, n_clusters: int | None = None
+) -> Ints:
+    """The rows' labels by one search. It chooses its own number of segments if the fit did."""
+    data = replace(data, groups=one_group(len(data)))
+    schema = replace(
+        result.schema,
+        grouping=None,
+        group_columns=(None,),
+        group_names=data.groups.names,
+        exempt=(),
+    )
+    blind: FitSettings
+    if isinstance(settings, KMeansSettings):
+        blind = replace(settings, bound=make_bound(0), n_clusters=result.n_clusters)
+    else:
+        blind = _one_search(settings, result, n_clusters)
+    rows = data.sample_rows(np.random.default_rng(0), MOST_ROWS)
+    found = fit_table(blind, TrainingTable(schema, data.take(rows)), Progress())
+    assert found.rows is not None
+    labels: Ints = found.rows.labels
+    return labels if len(rows) == len(data) else found.predictor.likeliest(data)
+
+
+def _one_search(
+    settings: MixtureSettings, result: Result, n_clusters: int | None
+) -> MixtureSettings:
+    changes = {
+        "method": "em",
+        "estimate": "map",
+        "n_chains": 1,
+        "checkpoint": None,
+        "adaptive": result.predictor.preprocessor.recoding is not None,
+        "components": "shared",
+        "random_state": settings.random_state,
+    }
+    if n_clusters is not None:
+        changes |= {"n_clusters": n_clusters, "min_clusters": 1}
+    blind = mixture_settings(settings.parameters | changes)
+    return replace(blind, bound=make_bound(0), where_possible=settings.where_possible)

@@ -1,0 +1,162 @@
+"""An earlier fit, as a later one on other rows sees it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hfdp._messages import Message, listing
+from hfdp._types import Floats, Ints
+from hfdp._values import find_among
+from hfdp.data.columns import Column, as_numbers
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.fairness.groups import Groups
+from hfdp.results.result import Result
+
+_STILL_THERE = 0.25
+"""An earlier segment is still there if it has kept this fraction of its share of the rows."""
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Some rows' `labels` by the earlier fit, and their squared `distances` from those centres.
+
+    `shares` are those that its segments had of its own rows.
+    """
+
+    labels: Ints
+    distances: Floats
+    shares: Floats
+
+    def _enough(self, k: int) -> float:
+        return float(_STILL_THERE * self.shares[k] * len(self.labels))
+
+    def start(self, parents: Ints | None = None) -> Ints:
+        """Labels from 0 by the segments that are still there, or by their natural `parents`.
+
+        The few rows of any other join the largest.
+        """
+        counts = np.bincount(self.labels, minlength=len(self.shares))
+        is_there = counts >= [self._enough(k) for k in range(len(counts))]
+        labels = np.where(is_there[self.labels], self.labels, counts.argmax())
+        return np.unique(labels if parents is None else parents[labels], return_inverse=True)[1]
+
+    def pieces_within(self, natural: Ints) -> Ints:
+        """Labels from 0 that carry the segments into today's `natural` clusters; -1 for no piece.
+
+        Each segment keeps its rows in the nearest cluster where it has enough. A cluster that is
+        left without any is a piece of its own.
+        """
+        pieces, count = np.full(len(natural), -1), 0
+        for k in range(len(self.shares)):
+            own = self.labels == k
+            sizes = np.bincount(natural[own], minlength=1)
+            distances = np.bincount(natural[own], self.distances[own], 1) / np.maximum(sizes, 1)
+            if sizes.max() >= self._enough(k):
+                parent = np.where(sizes >= self._enough(k), distances, np.inf).argmin()
+                pieces[own & (natural == parent)], count = count, count + 1
+        for parent in np.setdiff1d(natural, natural[pieces >= 0]):
+            pieces[natural == parent], count = count, count + 1
+        return pieces
+
+
+@dataclass(frozen=True)
+class Previous:
+    """The earlier `result`. Its feature j is the column `places[j]` of today's `schema`."""
+
+    result: Result
+    schema: TableSchema
+    places: list[int]
+
+    @classmethod
+    def of(cls, result: Result, schema: TableSchema) -> Self:
+        """Raises ValueError unless today's table has all of its features."""
+        names = [column.name for column in result.schema.features]
+        places = find_among(names, [column.name for column in schema.features])
+        lacking = [name for name, place in zip(names, places, strict=True) if place is None]
+        if lacking:
+            template = (
+                "The {arg:previous} model was fitted on {names}, which this fit lacks. Add them to "
+                "its features, or fit without {arg:previous}."
+            )
+            raise ValueError(Message(template, names=listing(lacking)))
+        return cls(result.without_rows(), schema, [at for at in places if at is not None])
+
+    def place(self, data: Dataset) -> Earlier:
+        """Where the earlier fit would put today's rows."""
+        labels = self.result.predictor.likeliest(self._as_it_was(data))
+        points, centres = self.points(data)
+        spreads = np.sqrt(mean_of_known((points - mean_of_known(points)) ** 2))
+        offsets = (points - centres[labels]) / np.where(spreads > 0, spreads, np.inf)
+        sizes = self.result.sizes
+        return Earlier(labels, np.nansum(offsets**2, axis=1), sizes / sizes.sum())
+
+    def points(self, data: Dataset) -> tuple[Floats, Floats]:
+        """The rows and the earlier centres in the user's units, with an axis for each category."""
+        result, X = self.result, self._features(data)
+        numbers, recoding = (
+            as_numbers(X, result.schema.features),
+            result.predictor.preprocessor.recoding,
+        )
+        # The centres leave wild values out. Many at once are rather a new segment.
+        if recoding is not None:
+            wild = recoding.wild(X)
+            numbers = np.where(wild & (wild.mean(axis=0) < 0.005), np.nan, numbers)
+        rows, centres = [], []
+        for j, column in enumerate(result.schema.features):
+            x, counts = numbers[:, [j]], result.clusters.level_counts[j]
+            if column.kind == "nominal":
+                rows.append(np.where(np.isnan(x), np.nan, x == np.arange(len(column.levels))))
+                centres.append(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
+            else:
+                rows.append(x)
+                centres.append(result.clusters.centres[:, [j]])
+        return np.hstack(rows), np.hstack(centres)
+
+    def _as_it_was(self, data: Dataset) -> Dataset:
+        """Today's rows as the earlier fit would have encoded them."""
+        covariates = data.covariates
+        if self.schema.covariates != self.result.schema.covariates:
+            usual = self.result.predictor.preprocessor.covariate_effects.means
+            covariates = np.tile(usual, (len(data), 1))
+        return Dataset(self._features(data), self._groups(data.groups), covariates)
+
+    def _features(self, data: Dataset) -> Floats:
+        pairs = zip(self.places, self.result.schema.features, strict=True)
+        return np.column_stack(
+            [_recoded(data.X[:, j], self.schema.features[j], then) for j, then in pairs]
+        )
+
+    def _groups(self, groups: Groups) -> Groups:
+        """A group that the earlier fit did not have is exempt there."""
+        then, r = self.result.schema, len(self.result.schema.group_names)
+        found = find_among(groups.names, then.group_names)
+        places = np.array([*(r if at is None else at for at in found), r])
+        if not then.uncertain:
+            codes = groups.codes if groups.shares is None else groups.shares.argmax(axis=1)
+            return Groups(places[codes], then.group_names, exempt=True)
+        sizes = self.result.counted_table.sum(axis=1)
+        as_then = np.vstack([np.eye(r), sizes / sizes.sum()])[places]
+        shares = as_then[groups.codes] if groups.shares is None else groups.shares @ as_then[:-1]
+        return Groups(np.zeros_like(groups.codes), then.group_names, shares=shares)
+
+
+def _recoded(x: Floats, now: Column, then: Column) -> Floats:
+    """A value that the column could not have had then is missing."""
+    if not (now.levels or then.levels):
+        return x
+    known = ~np.isnan(x)
+    distinct, places = np.unique(x[known], return_inverse=True)
+    values = [now.levels[int(at)] for at in distinct] if now.levels else distinct.tolist()
+    if then.levels:
+        values = find_among(values, then.levels)
+    recoded = np.full(len(x), np.nan)
+    recoded[known] = np.array([None if isinstance(v, str) else v for v in values], float)[places]
+    return recoded
+
+
+def mean_of_known(points: Floats) -> Floats:
+    """Each column's mean, or NaN without a warning where it has no value."""
+    counts = (~np.isnan(points)).sum(axis=0)
+    return np.nansum(points, axis=0) / np.where(counts > 0, counts, np.nan)

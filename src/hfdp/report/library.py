@@ -1,0 +1,100 @@
+"""`write_report`, for a model that was fitted in Python."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hfdp._progress import show_progress
+from hfdp._validation import check_length
+from hfdp._warning import warn_of
+from hfdp.data.dataset import Dataset
+from hfdp.data.matching import misaligned
+from hfdp.data.side_inputs import SideInputs
+from hfdp.estimators.base import read_rows, result_of
+from hfdp.estimators.hfdp import HFDP
+from hfdp.estimators.kmeans import FairKMeans
+from hfdp.estimators.profile import read_to_profile
+from hfdp.explain.explanation import Explanation
+from hfdp.explain.fit_with_rows import FitWithRows
+from hfdp.explain.profile import Profile
+from hfdp.pipeline.stability import grade_fit
+from hfdp.report.page import Findings, Provenance, render
+from hfdp.report.tables import LeastCertain
+from hfdp.results.stability import Stability
+
+
+def write_report(
+    model: Any,
+    path: str | os.PathLike[str],
+    X: Any = None,
+    *,
+    sensitive_features: Any = None,
+    group_probabilities: Any = None,
+    covariates: Any = None,
+    stability: Stability | None = None,
+    title: str = "",
+    describe: Any = None,
+) -> None:
+    """Write the report of a fitted model, as one HTML file.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of ours.
+    path : str or path-like
+        The file to write.
+    X : array or data frame of shape (n_rows, n_features), optional
+        The rows that the model was fitted on. With them, the report also describes and grades the
+        segments, and shows what fairness cost and other numbers of segments. That takes some more
+        fits, and about as long as the first did.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+        With X, as it was passed to `fit`.
+    group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+        With X, as it was passed to `fit`.
+    covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+        With X, as it was passed to `fit`.
+    stability : Stability, optional
+        What `hfdp.stability` gave for this model. With X, it is measured if it is not given.
+    title : str, default=""
+        What the table is called in the heading.
+    describe : data frame of shape (n_rows, n_columns), optional
+        With X, columns that were not clustered on, such as an outcome, to profile the segments by.
+    """
+    result = result_of(model)
+    if stability is not None and len(stability.clusters) != result.n_clusters:
+        raise ValueError(
+            f"stability is of {len(stability.clusters)} clusters, and the model has "
+            f"{result.n_clusters}. Pass what hfdp.stability gave for this model."
+        )
+    if X is None and describe is not None:
+        raise ValueError("describe needs X, and the groups, as they were passed to fit.")
+    if not Path(path).absolute().parent.is_dir():
+        raise FileNotFoundError(f"The folder of {path} does not exist. Make it first.")
+    findings = Findings(result, result.summary(), stability, None, None)
+    if X is not None:
+        data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        warn_of(misaligned({"X": X, "describe": describe}))
+        findings = _with_rows(model, findings, data, describe)
+    Path(path).write_text(render(findings, Provenance(title, repr(model))), encoding="utf-8")
+
+
+def _with_rows(model: Any, findings: Findings, data: Dataset, describe: Any) -> Findings:
+    """A baseline is not fitted again, as its method may be slow or fail on a resample."""
+    result, stability, described = findings.result, findings.stability, None
+    if result.rows is None:
+        raise ValueError("The model has no labels_ in memory to go with X. Leave X out.")
+    labels = result.rows.labels
+    check_length("X", len(data), len(labels), "labels_")
+    if describe is not None:
+        others = read_to_profile(describe, "describe")
+        check_length("describe", len(others.values), len(labels))
+        described = Profile.of(others.columns, others.values, labels, result.n_clusters)
+    fit = FitWithRows.of(model._settings(), result, data, labels)
+    is_ours = isinstance(model, HFDP | FairKMeans)
+    with show_progress(getattr(model, "verbose", False)) as progress:
+        if stability is None and is_ours:
+            stability, _ = grade_fit(fit.settings, result, fit.data, labels, progress)
+        explanation = Explanation.of(fit, stability, progress, described, other_counts=is_ours)
+    membership, moved = result.membership(data), result.rows.moved_by_bound
+    doubtful = LeastCertain.of(result.numbers, labels, membership, moved, "row {}".format)
+    return Findings(result, findings.summary, stability, explanation, doubtful)

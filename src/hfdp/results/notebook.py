@@ -1,0 +1,36 @@
+"""The HTML that a notebook shows. It sets no colours, so it suits any theme."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+from hfdp.results.side_by_side import Row
+
+
+def as_html(
+    sentences: Iterable[str], numbers: Iterable[Any], rows: list[Row], notes: Iterable[str] = ()
+) -> str:
+    """Some sentences, a table with the segments of these `numbers` across, and small notes."""
+    head = "".join(f"<th>{number}</th>" for number in ("segment", *numbers))
+    body = "".join(map(_row, rows))
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    above = "".join(f"<p>{escape(own)}</p>" for own in sentences)
+    below = "".join(f"<p><small>{escape(own)}</small></p>" for own in notes)
+    return _block(f"{above}{table}{below}")
+
+
+def as_preformatted(sentence: str, text: str) -> str:
+    return _block(f"<p>{escape(sentence)}</p><pre>{escape(text)}</pre>")
+
+
+def _block(content: str) -> str:
+    """The classes keep a notebook from taking dollar signs for mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x: auto">{content}</div>'
+
+
+def _row(row: Row) -> str:
+    cells = (
+        f"<td>{escape(cell)}{f'<br><small>{escape(small)}</small>' if small else ''}</td>"
+        for cell, small in zip(row.cells, row.small_print, strict=True)
+    )
+    return f"<tr><th>{escape(row.label)}</th>{''.join(cells)}</tr>"
