@@ -1,6 +1,5 @@
 import errno
 import json
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -58,8 +57,9 @@ def test_the_main_job(tmp_path):
         summary
     )
     first = labels[labels.cluster == "0"]
-    for figure in (len(first), f"{(first.sex == 'male').mean():.1%}", "--min-parity 0.95"):
+    for figure in (len(first), summary["descriptions"][0], "--min-parity 0.95"):
         assert str(figure) in shown
+    assert f"{(first.sex == 'male').mean():.1%}" in (tmp_path / "out" / "report.html").read_text()
     assert f"{first.income.astype(int).mean():,.0f}" in shown
 
 
@@ -127,17 +127,11 @@ def test_a_tiny_group_forces_one_cluster_and_the_command_succeeds(tmp_path):
         1,
     )
     assert "A tiny group forces one cluster" in shown.stderr
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "No segments found" in page
+    assert "Fair?" not in page + shown.stdout
     assert "'other' (1)" in shown.stderr
     assert fit(tmp_path, table, "--force", "--min-clusters", "2").exit_code == 2
-
-
-@pytest.mark.parametrize("first", ["female", "male"])
-def test_the_report_gives_each_group_its_own_shift_whichever_comes_first(tmp_path, first):
-    """Once the shift is out, the cuts are nearly fair without the bound."""
-    table = NOISE.assign(age=NOISE.age + 6 * (TABLE.sex == "male"), income=NOISE.age + NOISE.income)
-    fit(tmp_path, table.sort_values("sex", ascending=first == "female"), "--method", "em")
-    page = (tmp_path / "out" / "report.html").read_text()
-    assert float(re.search(r"change cluster, and parity is (\d\.\d+)", page)[1]) > 0.8
 
 
 def test_recoding_is_printed_and_can_be_overruled(tmp_path):

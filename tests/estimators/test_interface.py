@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from hfdp import HFDP, FairKMeans, metrics
 from hfdp.exceptions import HFDPWarning
 
-from reference import may_warn, short_chains, simulation
+from reference import counts, is_fair, may_warn, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -171,3 +171,17 @@ def test_masked_values_are_missing():
     masked.data[X > 11] = 50
     model = HFDP(method="em", **QUICK).fit(masked, sensitive_features=GROUPS)
     assert model.cluster_centers_.max() < 11
+
+
+@pytest.mark.parametrize("routing", [True, False])
+def test_a_pipeline_reaches_assign(routing):
+    rng = np.random.default_rng(0)
+    X, sex = rng.normal(size=(200, 2)), np.array(["f", "m"] * 100)
+    skewed = X + (sex == "m")[:, None]
+    with sklearn.config_context(enable_metadata_routing=routing):
+        pipeline = make_pipeline(StandardScaler(), FairKMeans(3, random_state=0))
+        pipeline.fit(
+            X, **{"sensitive_features" if routing else "fairkmeans__sensitive_features": sex}
+        )
+        assert not is_fair(counts(pipeline.predict(skewed, sensitive_features=sex), sex))
+        assert is_fair(counts(pipeline.predict(skewed, sensitive_features=sex, fair=True), sex))

@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from hfdp import HFDP, report, stability
+from hfdp import HFDP, FairKMeans, report, stability
 
 from reference import counts, short_chains, simulation
 
-pytestmark = short_chains
+pytestmark = [short_chains, pytest.mark.usefixtures("few_refits")]
 
 X, _, _ = simulation(0, rows=360)
 FRAME = pd.DataFrame(X, columns=["<script>alert(1)</script>", "$\\oops$ {{ 7*7 }}"])
@@ -28,6 +28,7 @@ onload = () => { const page = frames[0].document; document.querySelector("pre").
   encodeURIComponent(JSON.stringify({
     scripts: page.scripts.length, text: page.body.innerText,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    cutOff: [...page.querySelectorAll(".wide")].filter(e => e.scrollWidth > e.clientWidth).length,
     images: [...page.images].map(image => [image.naturalWidth > 0, image.src.slice(0, 5)]),
   })); };
 </script>"""
@@ -44,16 +45,17 @@ def test_the_report_grades_the_segments_if_it_is_given_their_stability(tmp_path,
     found = stability(model, FRAME, sensitive_features=GROUPS, n_resamples=3, random_state=0)
     report.write_report(model, tmp_path / "graded.html", stability=found)
     report.write_report(model, tmp_path / "plain.html")
-    assert found.verdict in (tmp_path / "graded.html").read_text()
+    assert found.grading in (tmp_path / "graded.html").read_text()
     assert "were not graded" in (tmp_path / "plain.html").read_text()
     with pytest.raises(ValueError, match="stability is of 1 clusters"):
         report.write_report(model, tmp_path / "x.html", stability=replace(found, clusters=[1.0]))
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-@pytest.mark.parametrize("width", [375, 1280])
-def test_the_page_in_a_browser(tmp_path, model, width):
-    report.write_report(model, tmp_path / "report.html", FRAME, sensitive_features=GROUPS)
+needs_browser = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+
+
+def in_browser(tmp_path, width):
+    """What the probe finds of `report.html`."""
     (tmp_path / "probe.html").write_text(PROBE.replace("WIDTH", str(width)))
     flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync", "dump-dom"]
     flags += [
@@ -65,17 +67,59 @@ def test_the_page_in_a_browser(tmp_path, model, width):
     flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [CHROMIUM, *(f"--{flag}" for flag in flags), (tmp_path / "probe.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    page = json.loads(unquote(re.search("<pre>(.*)</pre>", shown)[1]))
-    assert (page["scripts"], page["overflow"]) == (0, 0)
-    assert page["images"] == [[True, "data:"]] * 5
-    for text in (
-        *FRAME.columns,
-        *set(GROUPS),
-        "What fairness cost",
-        "least certain",
-        "min_parity=0.9",
-    ):
-        assert text in page["text"]
+    return json.loads(unquote(re.search("<pre>(.*)</pre>", shown)[1]))
+
+
+@needs_browser
+def test_the_page_in_a_browser(tmp_path, model):
+    report.write_report(model, tmp_path / "report.html", FRAME, sensitive_features=GROUPS)
+    sections = ["Fair?", "Trust it?", "who they are", "The segments", "A map of the rows"]
+    sections += ["Fairness", "What fairness cost", "How sure", "How many segments", "What was done"]
+    for width in (375, 1280):
+        page = in_browser(tmp_path, width)
+        assert (page["scripts"], page["overflow"]) == (0, 0)
+        assert page["images"] == [[True, "data:"]] * 4
+        assert all(text in page["text"] for text in (*FRAME.columns, *GROUPS, "min_parity=0.9"))
+        places = [page["text"].index(f"\n{own}" if own[0] == "T" else own) for own in sections]
+        assert places == sorted(places)
+        assert not re.search("R-hat|n_warmup", page["text"][: places[-1]])
+
+
+@needs_browser
+def test_ten_segments_of_forty_features_fit_a_laptop(tmp_path):
+    rng = np.random.default_rng(0)
+    means = rng.normal(14, 1, size=(10, 40))[np.arange(600) // 60]
+    names = [f"total_amount_spent_in_category_{j}" for j in range(40)]
+    wide, sex = pd.DataFrame(rng.lognormal(means, 0.3), columns=names), ["f", "m"] * 300
+    model = FairKMeans(10, standardize=True, n_init=1, random_state=0).fit(
+        wide, sensitive_features=sex
+    )
+    report.write_report(model, tmp_path / "report.html", wide, sensitive_features=sex)
+    page = in_browser(tmp_path, 1280)
+    assert (page["overflow"], page["cutOff"]) == (0, 0)
+    assert all(name in page["text"] for name in names)
+
+
+def test_the_page_shows_no_single_persons_values(tmp_path):
+    table = pd.DataFrame({"income": np.random.default_rng(0).normal(5e6, 1e6, 300).round()})
+    sex = ["f", "m"] * 150
+    model = FairKMeans(3, random_state=0).fit(table, sensitive_features=sex)
+    report.write_report(model, tmp_path / "r.html", table, sensitive_features=sex)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "least certain" in page
+    assert not any(f"{income:,.0f}" in page for income in table.income)
+
+
+def test_a_notebook_gets_tables_in_which_the_users_names_are_only_text(model):
+    graded = stability(model, FRAME, sensitive_features=GROUPS, n_resamples=1, random_state=0)
+    shown = model.summary()._repr_html_()
+    assert f"<td>{np.bincount(model.labels_)[0]}<br>" in shown
+    assert "mean &lt;script&gt;alert(1)" in shown
+    assert not re.search("<script|<b>", shown)
+    assert model._repr_html_().endswith(shown)
+    assert model._repr_mimebundle_()["text/html"].endswith(shown)
+    assert "Jaccard" in graded._repr_html_()
+    assert "Asked for" not in HFDP()._repr_html_()
 
 
 def test_the_page_escapes_and_refers_to_nothing_outside(tmp_path, model):

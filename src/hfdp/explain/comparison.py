@@ -19,13 +19,14 @@ from hfdp.pipeline.other_counts import refit_counts
 from hfdp.pipeline.resampling import Resample, refit_resamples
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.result import MixtureDetails
+from hfdp.results.stability import REPRODUCES
 
 COLUMNS = ["evidence", "bic", "entropy", "variance_explained", "smallest", "stability", "parity"]
 
 JUDGED_ROWS = 5000
 """The other numbers of segments are searched, and all are judged, on at most this many rows."""
 
-_REPRODUCES, _CLEARLY_BETTER = 0.9, 0.05
+_REPRODUCES_WELL, _AS_GOOD = 0.9, 0.05
 """Without natural clusters we take the most segments with this stability, or else the fewest that
 come this near to the best."""
 
@@ -113,21 +114,26 @@ def _stabilities(
 
 
 def _choose(fit: FitWithRows, frame: pd.DataFrame) -> int | None:
-    """The number that the fit learned; or else the natural one; or else by stability or BIC."""
+    """The number that the fit learned, or else the natural one, unless it does not reproduce.
+
+    Failing those, it goes by stability, or without that by BIC.
+    """
     settings, result = fit.settings, fit.result
     if frame.empty:
         return None
-    wanted = []
+    stability, wanted = frame["stability"].dropna(), []
     if isinstance(settings, MixtureSettings) and isinstance(result.details, MixtureDetails):
-        wanted += [] if settings.fixed else [result.n_clusters]
         n_natural = result.details.n_supported or 1
-        wanted += [n_natural] if n_natural > 1 else []
+        if not settings.fixed:
+            wanted.append(result.n_clusters)
+        if n_natural > 1:
+            wanted.append(n_natural)
+    least = min(REPRODUCES, stability.max() - 2 * _AS_GOOD) if len(stability) else 0.0
     for count in wanted:
-        if count in frame.index:
+        if count in frame.index and stability.get(count, 1.0) >= least:
             return count
-    stability = frame["stability"].dropna()
     if stability.empty:
         return int(frame["bic"].idxmin())
-    if stability.max() >= _REPRODUCES:
-        return int(stability.index[stability >= _REPRODUCES].max())
-    return int(stability.index[stability >= stability.max() - _CLEARLY_BETTER].min())
+    if stability.max() >= _REPRODUCES_WELL:
+        return int(stability.index[stability >= _REPRODUCES_WELL].max())
+    return int(stability.index[stability >= stability.max() - _AS_GOOD].min())

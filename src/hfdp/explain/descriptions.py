@@ -30,17 +30,18 @@ _NARROW = 0.7
 
 @dataclass(frozen=True)
 class _Trait:
-    """`signal` is high in those of some rows that have the trait."""
+    """`signal` is what it measures in a sample of the rows, standardised."""
 
     text: str
     strength: float
     feature: int
     signal: Floats
 
+    def likeness(self, other: "_Trait") -> float:
+        return float(abs(self.signal @ other.signal)) / len(self.signal)
+
     def repeats(self, other: "_Trait") -> bool:
-        if self.feature == other.feature:
-            return True
-        return bool(abs(np.mean(self.signal * other.signal)) > _SAME_FACT)
+        return self.feature == other.feature or self.likeness(other) > _SAME_FACT
 
 
 def describe(profile: Profile) -> list[str]:
@@ -61,11 +62,21 @@ def describe(profile: Profile) -> list[str]:
 
 
 def _strongest(ranked: list[_Trait]) -> list[_Trait]:
-    chosen: list[_Trait] = []
-    for trait in ranked:
-        is_strong = trait.strength >= _LEAST_SHARE_OF_BEST * ranked[0].strength
-        if is_strong and len(chosen) < _MOST_TRAITS and not any(map(trait.repeats, chosen)):
-            chosen.append(trait)
+    """The strongest, and then those that add most to it."""
+    chosen = ranked[:1]
+    strong = [own for own in ranked if own.strength >= _LEAST_SHARE_OF_BEST * ranked[0].strength]
+
+    def worth(trait: _Trait) -> float:
+        return round(trait.strength * (1 - max(map(trait.likeness, chosen)) ** 2 / 2), 2)
+
+    while len(chosen) < _MOST_TRAITS:
+        fresh = [own for own in strong if not any(map(own.repeats, chosen))]
+        # A lone trait is easier to understand when it is also told in another way.
+        if not fresh and len(chosen) == 1:
+            fresh = [own for own in strong if own.feature != chosen[0].feature]
+        if not fresh:
+            break
+        chosen.append(max(fresh, key=worth))
     return chosen
 
 

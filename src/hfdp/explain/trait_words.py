@@ -9,20 +9,26 @@ from hfdp.data.columns import Column
 from hfdp.explain.profile import FeatureProfile, Figure
 from hfdp.results.formatting import level_text, name_words, shorten
 
-_NEARLY_ALL, _MOST = 0.9, 0.55
+_NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
+_LARGEST_COUNT = 100
 _YES, _NO = {"yes", "y", "true", "1"}, {"no", "n", "false", "0"}
+_NONE = {"no", "none"}
 
 _AGE = re.compile(r"((customer|client|patient|respondent) )?age( (in )?(years|band|group))?")
 _BIRTH = re.compile(r"year (of )?birth|birth ?year|born")
-_COUNT = re.compile(r"^(n|num|number|count)\b|\bcount$|[^su]s( per \w+)?$|children$")
+_NUMBER_OF = re.compile(r"^(n|num|number)( of)? ")
+_PLURAL = re.compile(r"[^su]s( per \w+)?$|children$")
 _TIME = re.compile(r"(?<!per )\b(year|month|week|day|hour|minute|second)s\b")
-"""These four are tried on a name's words."""
+"""These five are tried on a name's words."""
 
 
 def column_name(column: Column) -> str:
-    """A column's name as part of a sentence."""
-    name = str(column.name).replace("_", " ").strip() if column.named else f"column {column.name}"
-    return shorten(name, 40)
+    """A column's name as part of a sentence: "MonthlyIncome" is "monthly income"."""
+    if not column.named:
+        return f"column {column.name}"
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(column.name)).split()
+    lowered = (own.lower() if own[1:].isalpha() and own.istitle() else own for own in words)
+    return shorten(" ".join(lowered) or repr(column.name), 40)
 
 
 def of_amount(feature: FeatureProfile, contrasts: Floats, k: int, own: Floats) -> str:
@@ -38,10 +44,16 @@ def of_amount(feature: FeatureProfile, contrasts: Floats, k: int, own: Floats) -
     is_amount = not feature.column.levels and known.min() >= 0
     if is_amount and not is_high and np.mean(own == 0) >= _NEARLY_ALL:
         return f"no {name}" if np.mean(own == 0) > 0.99 else f"mostly no {name}"
-    names_a_count = _COUNT.search(words) and not _TIME.search(words)
-    if is_amount and names_a_count and (known == known.round()).all():
-        return f"{(('many', 'most') if is_high else ('few', 'fewest'))[leads]} {name}"
+    if is_amount and _is_count(words, known):
+        things = _NUMBER_OF.sub("", name)
+        return f"{(('many', 'most') if is_high else ('few', 'fewest'))[leads]} {things}"
     return f"{(('high', 'highest') if is_high else ('low', 'lowest'))[leads]} {name}"
+
+
+def _is_count(words: str, known: Floats) -> bool:
+    """Plurals such as "visits" are counts if they are small. "Charges" and "months" are not."""
+    is_plural = _PLURAL.search(words) and known.max() <= _LARGEST_COUNT and not _TIME.search(words)
+    return bool((is_plural or _NUMBER_OF.match(words)) and (known == known.round()).all())
 
 
 def of_middle(feature: FeatureProfile) -> str:
@@ -58,15 +70,16 @@ def of_share(feature: FeatureProfile, figure: Figure, k: int) -> str:
         return f"{_how_often(share)}{name} missing" if figure.differences[k] > 0 else ""
     levels = [level_text(level) for level in feature.column.levels]
     level = shorten(levels[figure.level], 30)
+    means_none = level.casefold() in _NONE or (is_yes_or_no(feature.column) and figure.level == 0)
     if figure.differences[k] > 0:
-        if is_yes_or_no(feature.column):
-            return f"{_how_often(share)}{'no ' if level.casefold() in _NO else ''}{name}"
+        if means_none or is_yes_or_no(feature.column):
+            return f"{_how_often(share)}{'no ' if means_none else ''}{name}"
         return f"{name}: {_how_often(share)}{level}"
-    has_usual_level = any(
-        own.values[k] >= _MOST and own.differences[k] > 0 for own in feature.having("share")
-    )
-    if len(levels) <= 2 or has_usual_level or share > 1 - _MOST:
+    has_one_level = any(own.values[k] >= _NEARLY_ALL for own in feature.having("share"))
+    if len(levels) <= 2 or has_one_level or share > _SELDOM:
         return ""
+    if means_none:
+        return f"{_how_often(1 - share)}some {name}"
     return f"{name}: {'not' if share < 0.01 else 'seldom'} {level}"
 
 

@@ -67,15 +67,18 @@ def _statistic(feature: FeatureProfile, figure: Figure) -> str:
 
 def _cells(figure: Figure) -> list[Cell]:
     is_amount = figure.statistic in ("mean", "median")
-    cells = []
+    among, cells = figure.values, []
+    # Medians of 0 say nothing of the scale.
+    if figure.quartiles is not None and not np.nan_to_num(among).any():
+        among = figure.quartiles
     for k, difference in enumerate([*figure.differences, 0.0]):
         value, middle_half = figure.values[k], ""
         if np.isnan(value):
             cells.append(Cell("–", "", _colour(0.0)))
             continue
         if figure.quartiles is not None:
-            middle_half = " to ".join(map(rough_text, figure.quartiles[:, k]))
-        text = rough_text(value, figure.values) if is_amount else f"{value:.0%}"
+            middle_half = " to ".join(rough_text(own, among) for own in figure.quartiles[:, k])
+        text = rough_text(value, among) if is_amount else f"{value:.0%}"
         cells.append(Cell(text, middle_half, _colour(difference)))
     return cells
 

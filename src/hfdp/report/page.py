@@ -1,5 +1,6 @@
 """The HTML report: one page that needs no network and runs no script."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -65,7 +66,8 @@ class Findings:
 
     @property
     def verdict(self) -> Verdict:
-        return Verdict.of(self.result, self.stability, self.cost)
+        comparison = self.explanation.comparison if self.explanation else None
+        return Verdict.of(self.result, self.stability, self.cost, comparison)
 
 
 def render(findings: Findings, provenance: Provenance) -> str:
@@ -84,6 +86,7 @@ def render(findings: Findings, provenance: Provenance) -> str:
         "percent": "{:.1%}".format,
         "rough": rough_text,
         "group": group_text,
+        "breakable": _breakable,
         "colour": pictures.segment_colour,
     }
     result, summary, stability = findings.result, findings.summary, findings.stability
@@ -106,6 +109,13 @@ def render(findings: Findings, provenance: Provenance) -> str:
         judged_rows=JUDGED_ROWS,
         version=__version__,
     )
+
+
+def _breakable(name: Any) -> str:
+    """A column's name, which a narrow cell may break between its words."""
+    from markupsafe import Markup
+
+    return Markup("<wbr>").join(re.split(r"(?<=_)|(?<=[a-z])(?=[A-Z])", str(name)))
 
 
 def _of_segments(findings: Findings) -> dict[str, Any]:

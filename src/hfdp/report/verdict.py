@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
+import pandas as pd
+
 from hfdp._messages import Message, Note
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.fairness import measures
@@ -36,11 +38,18 @@ class Verdict:
     limits: Sequence[Note]
 
     @classmethod
-    def of(cls, result: Result, stability: Stability | None, cost: FairnessCost | None) -> Self:
+    def of(
+        cls,
+        result: Result,
+        stability: Stability | None,
+        cost: FairnessCost | None,
+        comparison: pd.DataFrame | None,
+    ) -> Self:
         limits = [own for own in result.warnings if isinstance(own, (*BOUND_LIMITS, EvenSizesUsed))]
         answers = [_one_cluster(result, bool(limits))]
         if result.n_clusters > 1:
-            answers = [_found(result), _fair(result, cost), _trusted(result, stability)]
+            trusted = _trusted(result, stability, _more_stable(result, comparison))
+            answers = [_found(result), _fair(result, cost), trusted]
         if result.lineage is not None:
             changes = SincePrevious(result.lineage.changes(result.sizes))
             answers.append(Answer("Changed?", "", str(changes)))
@@ -121,14 +130,24 @@ def _asked(result: Result) -> str:
     return f"{limit} was required"
 
 
-def _trusted(result: Result, stability: Stability | None) -> Answer:
+def _more_stable(result: Result, comparison: pd.DataFrame | None) -> int | None:
+    """The number of segments that we would take, if it is more stable than the result's."""
+    if comparison is None or not comparison["chosen"].any():
+        return None
+    chosen, stability = comparison["chosen"].idxmax(), comparison["stability"]
+    return int(chosen) if stability[chosen] > stability[result.n_clusters] else None
+
+
+def _trusted(result: Result, stability: Stability | None, better: int | None) -> Answer:
     question = "Trust it?"
     if stability is None:
         reason = "The segments were not graded by whether another sample would give them again."
         return Answer(question, "Not checked.", reason, "mixed")
     is_rough = any(isinstance(own, PoorMixing) for own in result.warnings)
     rough = " Single rows' probabilities are only rough." if is_rough else ""
-    reason = Message("{verdict}{rough}", verdict=stability.verdict, rough=rough)
+    reason = stability.grading + rough
+    if stability.grade == "constructed" and better is not None:
+        reason += f" With {better} segments, the result would reproduce better."
     are_stable = stability.are_stable
     if stability.grade != "constructed" and are_stable.all():
         return Answer(question, "Yes.", reason, "good")

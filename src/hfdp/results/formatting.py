@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hfdp._types import Floats
+
 
 def group_text(name: Any) -> str:
     """A group's name, with those of crossed columns joined."""
@@ -17,16 +19,16 @@ def number_text(value: float) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
-def rough_text(value: float, beside: Any = ()) -> str:
-    """About three digits of the largest of these values, and more if they are close together."""
-    values = np.append(beside, value)
-    values = values[np.isfinite(values)]
+def rough_text(value: float, among: Floats) -> str:
+    """With the digits that suit the values that it stands `among`: about three of the largest, and
+    more if they are close together."""
+    values = among[np.isfinite(among)]
     largest = abs(values).max(initial=0.0)
     if not 1e-3 <= largest < 1e12:
         return f"{value:.3g}"
     scale = min(largest, 10 * np.ptp(values)) if np.ptp(values) > 1e-9 * largest else largest
     decimals = 0 if (values == values.round()).all() else max(2 - int(np.floor(np.log10(scale))), 0)
-    is_year = values.min() > 1800 and largest < 2100
+    is_year = values.min() > 1900 and largest < 2040
     return f"{round(value, decimals) + 0.0:{'' if is_year else ','}.{decimals}f}"
 
 

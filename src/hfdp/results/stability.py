@@ -18,7 +18,7 @@ _SEGMENT_GRADES = ((0.85, "highly stable"), (_STABLE, "stable"), (0.6, "doubtful
 
 _UNSTABLE = "not to be trusted"
 
-_REPRODUCES = 0.7
+REPRODUCES = 0.7
 """A segmentation reproduces if the refits' mean adjusted Rand index with it is at least this."""
 
 _OFTEN = 0.25
@@ -66,7 +66,7 @@ class Stability:
         """One of "natural", "reproducible" and "constructed", or None for a single cluster."""
         if len(self.clusters) == 1:
             return None
-        if self.overall < _REPRODUCES:
+        if self.overall < REPRODUCES:
             return "constructed"
         return "natural" if self.natural else "reproducible"
 
@@ -86,6 +86,19 @@ class Stability:
     @property
     def verdict(self) -> str:
         """The grades in a few sentences."""
+        if self.n_fewer < _OFTEN * self.n_resamples or self.grade is None:
+            return self.grading
+        return Message(
+            "{grades} Of the refits, {n_fewer} chose fewer segments. To judge the borders alone, "
+            "set {arg:n_clusters={count}}.",
+            grades=self.grading,
+            n_fewer=self.n_fewer,
+            count=len(self.clusters),
+        )
+
+    @property
+    def grading(self) -> str:
+        """The verdict without any advice."""
         if self.grade is None:
             return "There is one cluster, so there is no segmentation to grade."
         meaning = _MEANINGS[self.grade]
@@ -93,13 +106,12 @@ class Stability:
             meaning = f"these look like natural clusters in this table, but {meaning}"
         return Message(
             "The segmentation is {grade}: {meaning} (agreement {overall:.2f} of 1, over {count} "
-            "refits). {segments}{fewer}",
+            "refits). {segments}",
             grade=self.grade,
             meaning=meaning,
             overall=np.floor(100 * self.overall + 1e-9) / 100,
             count=self.n_resamples,
             segments=self._about_segments(),
-            fewer=self._about_count(),
         )
 
     def _about_segments(self) -> str:
@@ -113,16 +125,6 @@ class Stability:
             subject = "segments {} are" if len(numbers) > 1 else "segment {} is"
             parts.append(f"{subject.format(in_a_sentence(numbers))} {grade}")
         return f"{'; '.join(parts).capitalize()}."
-
-    def _about_count(self) -> str:
-        if self.n_fewer < _OFTEN * self.n_resamples:
-            return ""
-        return Message(
-            " Of the refits, {n_fewer} chose fewer segments. To judge the borders alone, set "
-            "{arg:n_clusters={count}}.",
-            n_fewer=self.n_fewer,
-            count=len(self.clusters),
-        )
 
     def to_dict(self) -> dict[str, Any]:
         """Give all but the rows in plain lists, numbers and text, as JSON can hold them.

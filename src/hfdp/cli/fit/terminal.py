@@ -12,7 +12,7 @@ from hfdp.report.page import Findings
 from hfdp.results.formatting import in_a_sentence, shorten
 from hfdp.results.notes import MovedByBound
 
-_MOST_FEATURES = 6
+_MOST_FEATURES, _MOST_LINES = 6, 9
 
 
 def print_results(fit: FinishedFit, written: list[str]) -> None:
@@ -25,8 +25,8 @@ def print_results(fit: FinishedFit, written: list[str]) -> None:
     if result.n_clusters > 1:
         _print_segments(findings, explanation)
         _print_fairness(findings, explanation)
+        _print_details(findings)
     _print_count(fit, explanation)
-    _print_details(findings)
     printing.warn(result.warnings)
     if fit.added.renamed:
         ours = in_a_sentence(list(map(repr, fit.added.names.values())))
@@ -38,14 +38,15 @@ def _print_segments(findings: Findings, explanation: Explanation) -> None:
     result = findings.result
     table = findings.segments
     printing.show_frame(table, left=["who they are", "stability", "change"], wrap="who they are")
-    features = list(explanation.profile.features[:_MOST_FEATURES])
-    features += explanation.described.features if explanation.described else []
+    lines = list(heat_map.lines_of(explanation.profile.features[:_MOST_FEATURES]))[:_MOST_LINES]
+    if explanation.described is not None:
+        lines += heat_map.lines_of(explanation.described.features)
     rows = [
         [
             f"{shorten(line.feature, 28)}, {shorten(line.statistic, 24)}",
             *(c.text for c in line.cells),
         ]
-        for line in heat_map.lines_of(features)
+        for line in lines
     ]
     printing.show_frame(pd.DataFrame(rows, columns=["segment", *map(str, result.numbers), "all"]))
 
