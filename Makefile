@@ -7,8 +7,7 @@ PYTEST := pytest -n auto --dist loadgroup --no-loadscope-reorder $(TESTS)
 .PHONY: demo test test-floors lint bench validate reproduce clean
 
 demo: .venv/installed
-	$(BIN)/hfdp fit examples/customers.csv --group sex --features age,income,visits_per_month \
-		--out out/demo --force
+	$(BIN)/hfdp fit examples/subscribers.csv --group sex --describe churned --out out/demo --force
 
 test: .venv/with-test
 	$(BIN)/$(PYTEST)

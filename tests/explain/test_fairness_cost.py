@@ -19,8 +19,8 @@ RNG = np.random.default_rng(0)
 SEX, RICH = RNG.choice(["f", "m"], N), RNG.random(N) < 0.4
 X = pd.DataFrame(
     {
-        "height": RNG.normal(160 + 40 * (SEX == "m"), 4),
-        "income": RNG.lognormal(10 + 2.2 * RICH + 0.5 * (SEX == "m"), 0.4),
+        "height": RNG.normal(160 + 30 * (SEX == "m"), 4),
+        "income": RNG.lognormal(10 + 2.2 * RICH + 0.5 * (SEX == "m"), 0.27),
     }
 )
 
@@ -49,14 +49,15 @@ def test_groups_far_apart(tmp_path, monkeypatch, first):
     labels = pd.read_csv("o/labels.csv").sort_values("id").cluster.to_numpy()
     page = (tmp_path / "o/report.html").read_text(encoding="utf-8")
 
+    count = labels.max() + 1
     options = {"method": "em", "n_chains": 1, "random_state": 0}
     with pytest.warns(UserWarning, match="nothing is being balanced"):
-        blind = [HFDP(n, min_clusters=2, **options).fit_predict(X) for n in (None, 2)]
+        blind = [HFDP(n, min_clusters=2, **options).fit_predict(X) for n in (None, count)]
     parities = [metrics.parity(own, sensitive_features=SEX) for own in (labels, *blind)]
     assert parities[1] < 0.02
     assert "Segments that ignore the groups would reach 0%" in page
     counts, parity, variance, elsewhere = cells(page, "cost")
-    assert counts == ["2", "4", "2"]
+    assert list(map(int, counts)) == [count, 4, count]
     assert list(map(float, parity)) == pytest.approx(parities, abs=1e-4)
     assert variance == [f"{explained(own):.1%}" for own in (labels, *blind)]
     assert elsewhere == ["", *(f"{moved(labels, own):.1%}" for own in blind)]

@@ -62,7 +62,7 @@ def test_features_are_ranked_by_what_they_tell_of_the_segment():
 def test_descriptions_name_what_sets_each_segment_apart():
     young, old, rich, _ = (set(own.split(", ")) for own in profile(LABELS, TABLE)["description"])
     assert {"younger", "many visits"} <= young
-    assert {"older", "few visits"} <= old or {"oldest", "few visits"} <= old
+    assert old == {"older", "few visits"}
     assert {"high account balance", "mostly churned"} <= rich
 
 
@@ -74,9 +74,7 @@ def test_chance_differences_are_not_described():
 
 def test_one_fact_is_not_told_three_times():
     table = TABLE.assign(age_in_days=TABLE.age * 365, born=2026 - TABLE.age)
-    assert profile(LABELS, table)["description"][1].count(",") == 2
-    assert "visits" in profile(LABELS, table)["description"][1]
-    assert "days" not in profile(LABELS, table)["description"][1]
+    assert profile(LABELS, table)["description"][1] == "older, few visits"
 
 
 def test_scales_and_categories_are_described():

@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 from hfdp import HFDP, FairKMeans
 from hfdp.cli import app
-from hfdp.cli.fit import cluster, in_memory, on_dask
+from hfdp.cli.fit import cluster, file_input, in_memory, on_dask
 from hfdp.cli.fit.roles import assign_roles
 from hfdp.cli.requests import FitRequest
 from hfdp.cli.terms import flag, in_flags
@@ -177,6 +177,7 @@ def test_what_dask_cannot_do_is_refused_by_name(name):
 
 SAME = [
     "--method em",
+    "--method em --describe shop,b --exclude c --no-compare",
     "--method kmeans --clusters 2 --min-balance 0.5 --jobs 1 --seed 3 --force",
     "--method em --missing -99 --missing ? --exempt OTHER --group member --min-parity 0.8",
     "--method em --features doubtful,exact,c --decimal . --epsilon 0.1 --no-stability",
@@ -204,7 +205,7 @@ REFUSED = [
 
 
 def test_every_flag_has_a_case():
-    words = " ".join([*SAME, *REFUSED]).replace("--no-", "--").split()
+    words = " ".join([*SAME, *REFUSED, "--dry-run --previous"]).replace("--no-", "--").split()
     fields = {field.name for field in dataclasses.fields(FitRequest)}
     assert [name for name in fields - {"file", "out", "scheduler"} if flag(name) not in words] == []
 
@@ -241,11 +242,11 @@ def before_the_fit(monkeypatch):
     """Run the command on both paths, up to the fit. Each gives all that it has, or its error."""
     tables = []
 
-    def spy(parser, request):
+    def spy(parser, *more):
         tables.append(parser.table)
-        return assign_roles(parser, request)
+        return assign_roles(parser, *more)
 
-    def stop(settings, training, progress):
+    def stop(settings, training, progress, previous):
         parameters = repr(settings.parameters | {"checkpoint": None})
         raise Stop(parameters, sorted(map(in_flags, tables[-1].notes)), *encoded(training))
 
@@ -255,8 +256,9 @@ def before_the_fit(monkeypatch):
         except Stop as stopped:
             return stopped.args
 
-    for module in (in_memory, on_dask):
+    for module in (file_input, on_dask):
         monkeypatch.setattr(module, "assign_roles", spy)
+    for module in (in_memory, on_dask):
         monkeypatch.setattr(module, "fit_table", stop)
     return lambda line: [outcome(f"t --group sex {line} {own}") for own in ("", "--scheduler s")]
 
@@ -267,6 +269,20 @@ def test_a_flag_gives_the_fit_the_same_table_settings_and_notes(before_the_fit, 
     here, there = before_the_fit(flags)
     assert isinstance(here, tuple), here
     assert there == here
+
+
+@pytest.mark.usefixtures("few_refits")
+def test_a_dry_run_and_a_previous_fit_are_alike():
+    save(ROWS)
+    line = "t --group sex --method kmeans --clusters 2 --features a,b --describe shop --force"
+    assert run(f"{line} --dry-run").stdout == run(f"{line} --dry-run --scheduler s").stdout
+    run(line)
+    first = pd.read_csv("o/labels.csv")
+    described = json.loads(Path("o/summary.json").read_text())["described"]
+    assert "kept its number" in run(f"{line} --previous o/model.hfdp --scheduler s").stdout
+    assert (pd.read_parquet("o/labels.parquet").cluster == first.cluster).mean() > 0.95
+    (found,) = json.loads(Path("o/summary.json").read_text())["described"]
+    assert found["all"] == described[0]["all"]
 
 
 @pytest.mark.parametrize("flags", SAME_ERROR)

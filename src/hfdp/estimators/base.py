@@ -287,6 +287,11 @@ def result_of(model: FairClusterer) -> Result:
     return replace(model._result, rows=rows)
 
 
+def settings_of(model: FairClusterer) -> FitSettings:
+    """An estimator's arguments, checked."""
+    return model._settings()
+
+
 def require_ours(model: Any, argument: str) -> None:
     """Raise an error unless this argument is one of our estimators."""
     if not isinstance(model, FairClusterer):

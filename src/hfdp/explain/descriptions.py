@@ -107,7 +107,9 @@ def _traits(
                 text = trait_words.of_share(feature, figure, k)
             else:
                 own = feature.values[profile.labels == k]
-                text = trait_words.of_amount(feature, contrasts, k, own)
+                text = trait_words.of_amount(
+                    feature, np.where(contrasts != 0, figure.differences, 0), k, own
+                )
             if text:
                 yield k, _Trait(text, abs(contrasts[k]), j, signal)
         if figure.statistic in ("mean", "median"):

@@ -10,6 +10,7 @@ from hfdp.explain.profile import FeatureProfile, Figure
 from hfdp.results.formatting import level_text, name_words, shorten
 
 _NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
+_CLEAR_LEAD = 0.1
 _LARGEST_COUNT = 100
 _YES, _NO = {"yes", "y", "true", "1"}, {"no", "n", "false", "0"}
 _NONE = {"no", "none"}
@@ -31,12 +32,15 @@ def column_name(column: Column) -> str:
     return shorten(" ".join(lowered) or repr(column.name), 40)
 
 
-def of_amount(feature: FeatureProfile, contrasts: Floats, k: int, own: Floats) -> str:
-    """For a number or a scale on which segment k, with the values `own`, is high or low."""
+def of_amount(feature: FeatureProfile, differences: Floats, k: int, own: Floats) -> str:
+    """For a number or a scale on which segment k, with the values `own`, is high or low.
+
+    `differences` are the figure's, with 0 for the segments that do not stand out.
+    """
     name, words = column_name(feature.column), name_words(str(feature.column.name))
-    is_high = contrasts[k] > 0
-    alike = contrasts[contrasts * contrasts[k] > 0]
-    leads = int(len(alike) > 1 and abs(contrasts[k]) > np.sort(abs(alike))[-2] + 0.02)
+    is_high = differences[k] > 0
+    alike = differences[differences * differences[k] > 0]
+    leads = int(len(alike) > 1 and abs(differences[k]) > np.sort(abs(alike))[-2] + _CLEAR_LEAD)
     if _AGE.fullmatch(words) or _BIRTH.fullmatch(words):
         is_old = is_high == bool(_AGE.fullmatch(words))
         return (("older", "oldest") if is_old else ("younger", "youngest"))[leads]

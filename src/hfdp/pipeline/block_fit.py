@@ -9,7 +9,7 @@ import numpy as np
 
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
-from hfdp.assignment.quota import Quota
+from hfdp.assignment.quota import Quota, fill_table
 from hfdp.data.blocks import Blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
@@ -94,7 +94,14 @@ def label_blocks(
     ties = None
     if blocks.in_memory:
         ties = count_split_ties(np.concatenate(blocks.map(row_keys)), labels)
-    best = Solution(np.zeros(0, dtype=np.int64), moments, placement.prices, problem.merit(moments))
+    own = np.zeros(0, dtype=np.int64)
+    if sample.weight == 1:
+        # In a small table one row can change a cluster enough to outdate the prices. With labels,
+        # the rule for new rows gets prices of its own.
+        final = problem.renumbered(former)
+        scores = final.likelihood.scores(*final.parameters(moments))
+        own = fill_table(scores, final.quota.starts, tables.sum(axis=0), placement.prices)[0]
+    best = Solution(own, moments, placement.prices, problem.merit(moments))
     totals, seed = ClusterTotals(*sums), int(rng.integers(2**63))
     return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former)
 

@@ -10,7 +10,7 @@ from hfdp._warning import warn_of
 from hfdp.data.dataset import Dataset
 from hfdp.data.matching import misaligned
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import read_rows, result_of
+from hfdp.estimators.base import read_rows, result_of, settings_of
 from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
 from hfdp.estimators.profile import read_to_profile
@@ -89,7 +89,7 @@ def _with_rows(model: Any, findings: Findings, data: Dataset, describe: Any) -> 
         others = read_to_profile(describe, "describe")
         check_length("describe", len(others.values), len(labels))
         described = Profile.of(others.columns, others.values, labels, result.n_clusters)
-    fit = FitWithRows.of(model._settings(), result, data, labels)
+    fit = FitWithRows.of(settings_of(model), result, data, labels)
     is_ours = isinstance(model, HFDP | FairKMeans)
     with show_progress(getattr(model, "verbose", False)) as progress:
         if stability is None and is_ours:
