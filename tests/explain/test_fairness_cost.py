@@ -16,11 +16,12 @@ pytestmark = pytest.mark.usefixtures("few_refits")
 
 N = 600
 RNG = np.random.default_rng(0)
-SEX, RICH = RNG.choice(["f", "m"], N), RNG.random(N) < 0.4
+SEX, OLD = RNG.choice(["f", "m"], N), RNG.random(N) < 0.4
 X = pd.DataFrame(
     {
         "height": RNG.normal(160 + 30 * (SEX == "m"), 4),
-        "income": RNG.lognormal(10 + 2.2 * RICH + 0.5 * (SEX == "m"), 0.27),
+        "income": RNG.lognormal(10 + 0.5 * (SEX == "m"), 0.7),
+        "age": RNG.normal(30 + 30 * OLD, 4),
     }
 )
 

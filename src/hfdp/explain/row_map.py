@@ -66,7 +66,8 @@ def _standardised(feature: FeatureProfile, rows: Ints) -> Floats:
     else:
         values = (ranks_of(x) if feature.having("median") else x / abs(x[known]).max())[:, None]
     centred = np.where(known[:, None], values - values[known].mean(axis=0), 0.0)
-    return (centred / np.sqrt(centred[known].var(axis=0).sum())).clip(-_FURTHEST, _FURTHEST)
+    drawn_in = (centred / np.sqrt(centred[known].var(axis=0).sum())).clip(-_FURTHEST, _FURTHEST)
+    return drawn_in - drawn_in.mean(axis=0)
 
 
 def _leading(features: tuple[FeatureProfile, ...], weights: Floats) -> list[str]:

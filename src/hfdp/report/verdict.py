@@ -10,11 +10,13 @@ from hfdp._messages import Message, Note
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import RoundedParity
-from hfdp.results.formatting import in_a_sentence, percent_floor
+from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
 from hfdp.results.lineage import SincePrevious
 from hfdp.results.notes import BOUND_LIMITS, EvenSizesUsed, NoGroups, OneGroup, PoorMixing
 from hfdp.results.result import KMeansDetails, Result
 from hfdp.results.stability import Stability
+
+_MOST_NAMED = 4
 
 _FOUR_FIFTHS = 0.8
 """Below this parity we do not call segments fair, whatever bound they meet."""
@@ -111,10 +113,13 @@ def _fair(result: Result, cost: FairnessCost | None) -> Answer:
 
 
 def _groups(result: Result) -> str:
-    columns = result.schema.group_columns
-    if result.schema.uncertain or not all(isinstance(name, str) for name in columns):
-        return "protected group"
-    return f"{'combination' if len(columns) > 1 else 'group'} of {in_a_sentence(columns)}"
+    """The groups by name if they are few, and the protected columns if those have names."""
+    schema, said = result.schema, []
+    if not schema.uncertain and all(isinstance(name, str) for name in schema.group_columns):
+        said.append(in_a_sentence(schema.group_columns))
+    if len(schema.group_names) <= _MOST_NAMED:
+        said.append(", ".join(group_text(schema.group_names[a]) for a in schema.group_order))
+    return f"group ({': '.join(said)})" if said else "group"
 
 
 def _asked(result: Result) -> str:
