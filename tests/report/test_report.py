@@ -45,7 +45,7 @@ def test_the_report_grades_the_segments_if_it_is_given_their_stability(tmp_path,
     found = stability(model, FRAME, sensitive_features=GROUPS, n_resamples=3, random_state=0)
     report.write_report(model, tmp_path / "graded.html", stability=found)
     report.write_report(model, tmp_path / "plain.html")
-    assert found.grading in (tmp_path / "graded.html").read_text()
+    assert found.verdict in (tmp_path / "graded.html").read_text()
     assert "were not graded" in (tmp_path / "plain.html").read_text()
     with pytest.raises(ValueError, match="stability is of 1 clusters"):
         report.write_report(model, tmp_path / "x.html", stability=replace(found, clusters=[1.0]))

@@ -83,7 +83,7 @@ def of_share(feature: FeatureProfile, figure: Figure, k: int) -> str:
     if len(levels) <= 2 or has_one_level or share > _SELDOM:
         return ""
     if means_none:
-        return f"{_how_often(1 - share)}some {name}"
+        return f"{_how_often(1 - share)}with {name}"
     return f"{name}: {'not' if share < 0.01 else 'seldom'} {level}"
 
 

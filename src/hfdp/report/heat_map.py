@@ -14,7 +14,7 @@ _WORTH_A_LINE = 0.1
 """A further level, or a column's gaps, get a line if some segment differs by this much."""
 
 _FULL_COLOUR = 0.7
-_HIGH, _LOW = np.array([240, 145, 70]), np.array([95, 165, 220])
+_HIGH, _LOW = np.array([110, 190, 115]), np.array([180, 140, 205])
 
 
 class Cell(NamedTuple):
@@ -84,7 +84,7 @@ def _cells(figure: Figure) -> list[Cell]:
 
 
 def _colour(difference: float) -> str:
-    """From blue through white to orange, which stay apart under colour blindness."""
+    """From purple through white to green, which stay apart under colour blindness."""
     strength = min(abs(difference) / _FULL_COLOUR, 1.0)
     mixed = 255 + strength * ((_HIGH if difference > 0 else _LOW) - 255)
     return "#" + bytes(mixed.round().astype(np.uint8)).hex()

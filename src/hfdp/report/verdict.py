@@ -16,6 +16,8 @@ from hfdp.results.notes import BOUND_LIMITS, EvenSizesUsed, NoGroups, OneGroup, 
 from hfdp.results.result import KMeansDetails, Result
 from hfdp.results.stability import Stability
 
+Tone = Literal["good", "mixed", "bad", "plain"]
+
 _MOST_NAMED = 4
 
 _FOUR_FIFTHS = 0.8
@@ -29,7 +31,7 @@ class Answer:
     question: str
     short: str
     reason: str
-    tone: Literal["good", "mixed", "bad", "plain"] = "plain"
+    tone: Tone = "plain"
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Verdict:
         answers = [_one_cluster(result, bool(limits))]
         if result.n_clusters > 1:
             trusted = _trusted(result, stability, _more_stable(result, comparison))
-            answers = [_found(result), _fair(result, cost), trusted]
+            answers = [_found(result, stability), _fair(result, cost), trusted]
         if result.lineage is not None:
             changes = SincePrevious(result.lineage.changes(result.sizes))
             answers.append(Answer("Changed?", "", str(changes)))
@@ -77,49 +79,61 @@ def _one_cluster(result: Result, by_the_bound: bool) -> Answer:
     return Answer("Found?", "No segments.", reason, "bad")
 
 
-def _found(result: Result) -> Answer:
-    nature = result.nature or ""
-    if isinstance(result.details, KMeansDetails):
-        nature = "k-means makes the number that it is given, whether or not there are clusters."
+def _found(result: Result, stability: Stability | None) -> Answer:
     short = f"{result.n_clusters} segments in {result.n_rows:,} rows."
-    return Answer("Found?", short, Message("{nature}", nature=nature))
+    if isinstance(result.details, KMeansDetails):
+        reason = "That number was set, and not learned from the data."
+    elif not result.is_natural:
+        reason = "They are distinct types by this model."
+        if result.n_natural_clusters == 1:
+            reason = "The rows show no distinct types, so these are dividing lines of convenience."
+        elif result.n_natural_clusters != result.n_clusters:
+            reason = (
+                f"The rows show {result.n_natural_clusters} distinct types, which are divided "
+                "further for convenience."
+            )
+    elif stability is not None and stability.grade == "constructed":
+        reason = "They look like distinct types in this table, but see below."
+    else:
+        reason = "They are distinct types in the data."
+    return Answer("Found?", short, reason)
 
 
 def _fair(result: Result, cost: FairnessCost | None) -> Answer:
-    bound, table = result.bound, result.counted_table
+    bound, parity = result.bound, measures.parity(result.counted_table)
     for note in result.warnings:
         if isinstance(note, NoGroups | OneGroup):
             return Answer("Fair?", "Not checked.", Message("{note}", note=note), "bad")
-    parity = measures.parity(table)
     sentences = [
-        f"In every segment, each {_groups(result)} is represented at least "
-        f"{percent_floor(parity)} as well as any other (parity); {_asked(result)}."
+        f"This is for {_groups(result)} only. In every segment, each group is represented at least "
+        f"{percent_floor(parity)} as well as any other, and {_asked(result)}."
     ]
     if cost is not None:
-        blind = percent_floor(cost.blind[0].parity)
-        sentences.append(f"Segments that ignore the groups would reach {blind}.")
+        blind = cost.blind[0].parity
+        is_alike = abs(blind - parity) < 0.005
+        figure = "about the same" if is_alike else percent_floor(blind)
+        sentences.append(f"Segments that ignore the groups would reach {figure}.")
     if result.schema.uncertain:
         sentences.append("Groups are uncertain, so this is of expected counts.")
     if result.n_exempt:
         sentences.append(f"{result.n_exempt:,} rows are exempt, and do not count.")
     reason = " ".join(sentences)
     if bound.lifted:
-        return Answer(
-            "Fair?", "Not required.", reason, "mixed" if parity >= _FOUR_FIFTHS else "bad"
-        )
+        tone: Tone = "mixed" if parity >= _FOUR_FIFTHS else "bad"
+        return Answer("Fair?", "Not required.", reason, tone)
     if parity < _FOUR_FIFTHS and bound.compares == "rate":
         return Answer("Fair?", "Only by a loose bound.", reason, "mixed")
     return Answer("Fair?", "Yes.", reason, "good")
 
 
 def _groups(result: Result) -> str:
-    """The groups by name if they are few, and the protected columns if those have names."""
-    schema, said = result.schema, []
+    """The protected columns if they have names, and the groups if they are few."""
+    schema, columns = result.schema, "the protected groups"
     if not schema.uncertain and all(isinstance(name, str) for name in schema.group_columns):
-        said.append(in_a_sentence(schema.group_columns))
-    if len(schema.group_names) <= _MOST_NAMED:
-        said.append(", ".join(group_text(schema.group_names[a]) for a in schema.group_order))
-    return f"group ({': '.join(said)})" if said else "group"
+        columns = " crossed with ".join(f"“{name}”" for name in schema.group_columns)
+    if len(schema.group_names) > _MOST_NAMED:
+        return columns
+    return f"{columns} ({', '.join(group_text(schema.group_names[a]) for a in schema.group_order)})"
 
 
 def _asked(result: Result) -> str:
@@ -132,7 +146,7 @@ def _asked(result: Result) -> str:
         return f"the bound, a divergence of at most {bound.limit:.10g}, is met"
     if bound.compares == "rows":
         return f"the bound, that each has at least {limit} as many rows as any other, is met"
-    return f"{limit} was required"
+    return f"the target was {limit}"
 
 
 def _more_stable(result: Result, comparison: pd.DataFrame | None) -> int | None:
@@ -148,12 +162,19 @@ def _trusted(result: Result, stability: Stability | None, better: int | None) ->
     if stability is None:
         reason = "The segments were not graded by whether another sample would give them again."
         return Answer(question, "Not checked.", reason, "mixed")
-    is_rough = any(isinstance(own, PoorMixing) for own in result.warnings)
-    rough = " Single rows' probabilities are only rough." if is_rough else ""
-    reason = stability.grading + rough
-    if stability.grade == "constructed" and better is not None:
-        reason += f" With {better} segments, the result would reproduce better."
-    are_stable = stability.are_stable
+    are_stable, numbers = stability.are_stable, result.numbers
+    outcome = "every segment came back"
+    if not are_stable.any():
+        outcome = "no segment came back reliably"
+    elif not are_stable.all():
+        others = numbers[~are_stable].tolist()
+        outcome = f"all came back but segment{'s' * (len(others) > 1)} {in_a_sentence(others)}"
+    reason = f"We searched again in {stability.n_resamples} other samples, and {outcome}."
+    if stability.grade == "constructed":
+        reason += " Another sample could divide the rows quite differently."
+        reason += f" A division into {better} is more stable." if better else ""
+    if any(isinstance(own, PoorMixing) for own in result.warnings):
+        reason += " Single rows' probabilities are only rough."
     if stability.grade != "constructed" and are_stable.all():
         return Answer(question, "Yes.", reason, "good")
     if are_stable.any() or stability.grade != "constructed":

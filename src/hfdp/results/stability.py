@@ -87,18 +87,17 @@ class Stability:
     def verdict(self) -> str:
         """The grades in a few sentences."""
         if self.n_fewer < _OFTEN * self.n_resamples or self.grade is None:
-            return self.grading
+            return self._grades
         return Message(
             "{grades} Of the refits, {n_fewer} chose fewer segments. To judge the borders alone, "
             "set {arg:n_clusters={count}}.",
-            grades=self.grading,
+            grades=self._grades,
             n_fewer=self.n_fewer,
             count=len(self.clusters),
         )
 
     @property
-    def grading(self) -> str:
-        """The verdict without any advice."""
+    def _grades(self) -> str:
         if self.grade is None:
             return "There is one cluster, so there is no segmentation to grade."
         meaning = _MEANINGS[self.grade]

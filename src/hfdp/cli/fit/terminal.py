@@ -53,7 +53,9 @@ def _print_segments(findings: Findings, explanation: Explanation) -> None:
 
 def _print_fairness(findings: Findings, explanation: Explanation) -> None:
     summary, cost = findings.summary, explanation.cost
-    printing.say(summary.findings()[0])
+    printing.say(summary.findings()[0], *filter(None, [summary.nature]))
+    if findings.stability is not None:
+        printing.say(findings.stability.verdict)
     if summary.n_moved_by_bound:
         printing.say(MovedByBound(summary.n_moved_by_bound))
     if cost is not None:
