@@ -76,6 +76,27 @@ def is_fair(table, min_parity=None, min_balance=None, epsilon=None):
     return all(float(min(column) / max(column)) >= limit for column in shares)
 
 
+def meets(labels, columns, bound, sizes=(0, np.inf), weights=None):
+    """Whether each protected column meets its `bound`, and every cluster the `sizes` in rows.
+
+    A missing value is not counted in its own column, nor a row of weight 0 in anything.
+    """
+    weights = np.ones(len(labels), dtype=int) if weights is None else np.asarray(weights)
+    labels = np.asarray(labels)
+    n_rows = np.unique(labels[weights > 0], return_counts=True)[1]
+    for name, values in columns.items():
+        own = {
+            key: limit[name] if isinstance(limit, dict) else limit for key, limit in bound.items()
+        }
+        codes = pd.factorize(np.asarray(values))[0]
+        table = np.zeros((codes.max() + 2, labels.max() + 1), dtype=weights.dtype)
+        np.add.at(table, (codes, labels), weights)
+        table = table[:-1][table[:-1].any(axis=1)]
+        if len(table) and not is_fair(table, **own):
+            return False
+    return sizes[0] <= n_rows.min() and n_rows.max() <= sizes[1]
+
+
 def niw_log_marginal(X, mean, precision, freedom, scale):
     """The marginal density of the rows, as a chain of Student-t predictive densities."""
     total, d = 0.0, X.shape[1]

@@ -25,6 +25,10 @@ _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
 """Where each version of Linux's control groups keeps a group's limit on memory."""
 
 
+class TooManyGroupsError(ValueError):
+    """The protected columns have more values than can be meant as groups."""
+
+
 def check_groups(count: int, n_rows: int, columns: Iterable[object]) -> None:
     """Raise an error if there are no groups to balance, or more than can be meant."""
     if count == 0:
@@ -32,7 +36,7 @@ def check_groups(count: int, n_rows: int, columns: Iterable[object]) -> None:
     most = min(MAX_GROUPS, max(n_rows // 2, 20))
     if count > most:
         named = " and ".join(repr(name) for name in columns if isinstance(name, str))
-        raise ValueError(
+        raise TooManyGroupsError(
             Message(
                 "{source} makes {count:,} groups, and the limit is {most} here. Is it an "
                 "identifier, such as a customer number? Use a protected column with few values, "

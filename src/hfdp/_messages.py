@@ -25,6 +25,10 @@ class Terms:
         """An argument with a value, which is given as Python would write it."""
         return f"{name}={value}"
 
+    def setting_of_each(self, name: str, values: Mapping[Any, float]) -> str:
+        """An argument with a value for each column."""
+        return f"{name}={dict(values)}"
+
     def level_order(self, column: Any, levels: Sequence[Any]) -> str:
         """The way to declare the order of a column's levels."""
         return f"ordinal={{{column!r}: {list(levels)}}}"

@@ -6,16 +6,19 @@ of the group. Rows are matched by position, with a warning if pandas indexes dis
 """
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats
 from hfdp._validation import check_choice, check_features, check_number
 from hfdp._warning import warn_of
 from hfdp.data.containers import in_memory, unpack
 from hfdp.data.matching import misaligned
 from hfdp.data.protected import encode_groups
+from hfdp.data.weights import check_weights
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.information import project_in_kl
@@ -24,15 +27,17 @@ from hfdp.model.fair_score import COMPONENTS, FairScorer
 __all__ = ["balance", "divergence", "fair_score", "kl_projection", "mutual_information", "parity"]
 
 
-def _table(labels: ArrayLike, sensitive_features: ArrayLike) -> Ints:
-    labels, sensitive_features = in_memory(labels, sensitive_features)
+def _table(labels: ArrayLike, sensitive_features: ArrayLike, sample_weight: Any) -> Counts:
+    labels, sensitive_features, sample_weight = in_memory(labels, sensitive_features, sample_weight)
     clusters = encode_groups(labels, None, argument="labels").codes
     groups = encode_groups(sensitive_features, len(clusters), beside="labels")
-    warn_of(misaligned({"labels": labels, "sensitive_features": sensitive_features}))
-    return groups.table(clusters)
+    weights = check_weights(sample_weight, len(clusters), "labels")
+    beside = {"sensitive_features": sensitive_features, "sample_weight": sample_weight}
+    warn_of(misaligned({"labels": labels} | beside))
+    return replace(groups, weights=weights).table(clusters)
 
 
-def parity(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+def parity(labels: ArrayLike, *, sensitive_features: ArrayLike, sample_weight: Any = None) -> float:
     """The least, over clusters, of min_a (n_ak / N_a) / max_a (n_ak / N_a).
 
     This is the disparate-impact ratio of the worst cluster; 0.8 is the four-fifths rule.
@@ -43,6 +48,8 @@ def parity(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
         Each row's cluster, in any values.
     sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
         Each row's group. The combinations of several columns are the groups.
+    sample_weight : array of shape (n_rows,), optional
+        What each row counts for.
 
     Returns
     -------
@@ -54,10 +61,12 @@ def parity(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
     >>> parity([0, 0, 1, 0, 1, 1], sensitive_features=list("aaabbb"))
     0.5
     """
-    return measures.parity(_table(labels, sensitive_features))
+    return measures.parity(_table(labels, sensitive_features, sample_weight))
 
 
-def balance(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+def balance(
+    labels: ArrayLike, *, sensitive_features: ArrayLike, sample_weight: Any = None
+) -> float:
     """The least, over clusters, of min_a n_ak / max_a n_ak (Chierichetti et al., 2017).
 
     It cannot exceed the ratio of the smallest group to the largest.
@@ -68,6 +77,8 @@ def balance(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
         Each row's cluster, in any values.
     sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
         Each row's group. The combinations of several columns are the groups.
+    sample_weight : array of shape (n_rows,), optional
+        What each row counts for.
 
     Returns
     -------
@@ -79,10 +90,12 @@ def balance(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
     >>> balance([0, 1, 0, 0, 1, 1], sensitive_features=list("aabbbb"))
     0.5
     """
-    return measures.balance(_table(labels, sensitive_features))
+    return measures.balance(_table(labels, sensitive_features, sample_weight))
 
 
-def divergence(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+def divergence(
+    labels: ArrayLike, *, sensitive_features: ArrayLike, sample_weight: Any = None
+) -> float:
     """KL(P_A × P_Z ‖ P_AZ) in nats, which `epsilon` bounds.
 
     Parameters
@@ -91,16 +104,20 @@ def divergence(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
         Each row's cluster, in any values.
     sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
         Each row's group. The combinations of several columns are the groups.
+    sample_weight : array of shape (n_rows,), optional
+        What each row counts for.
 
     Returns
     -------
     float
         0 if groups and clusters are independent, and infinite if a cluster lacks a group.
     """
-    return measures.divergence(_table(labels, sensitive_features))
+    return measures.divergence(_table(labels, sensitive_features, sample_weight))
 
 
-def mutual_information(labels: ArrayLike, *, sensitive_features: ArrayLike) -> float:
+def mutual_information(
+    labels: ArrayLike, *, sensitive_features: ArrayLike, sample_weight: Any = None
+) -> float:
     """KL(P_AZ ‖ P_A × P_Z) in nats: how much a row's cluster tells about its group.
 
     Parameters
@@ -109,13 +126,15 @@ def mutual_information(labels: ArrayLike, *, sensitive_features: ArrayLike) -> f
         Each row's cluster, in any values.
     sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
         Each row's group. The combinations of several columns are the groups.
+    sample_weight : array of shape (n_rows,), optional
+        What each row counts for.
 
     Returns
     -------
     float
         0 if groups and clusters are independent.
     """
-    return measures.mutual_information(_table(labels, sensitive_features))
+    return measures.mutual_information(_table(labels, sensitive_features, sample_weight))
 
 
 def fair_score(
@@ -123,6 +142,7 @@ def fair_score(
     labels: ArrayLike,
     *,
     sensitive_features: ArrayLike,
+    sample_weight: Any = None,
     epsilon: float | None = None,
     components: str = "separate",
 ) -> float:
@@ -141,6 +161,8 @@ def fair_score(
         Each row's cluster, in any values.
     sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
         Each row's group. The combinations of several columns are the groups.
+    sample_weight : array of shape (n_rows,), optional
+        Relative weights, which are scaled to average 1.
     epsilon : float, optional
         If the `divergence` is above it, the score is -∞.
     components : {"separate", "shifted", "shared"}, default="separate"
@@ -157,17 +179,21 @@ def fair_score(
     Process", 2023, section 2.2.
     """
     check_choice("components", components, COMPONENTS)
-    X, labels, sensitive_features = in_memory(X, labels, sensitive_features)
+    X, labels, sensitive_features, weights = in_memory(X, labels, sensitive_features, sample_weight)
     values = check_features(unpack(X, "X"))
     clusters = encode_groups(labels, len(values), argument="labels").codes
     groups = encode_groups(sensitive_features, len(values))
     warn_of(misaligned({"X": X, "labels": labels, "sensitive_features": sensitive_features}))
-    if epsilon is not None and not make_bound(epsilon=epsilon).holds(groups.table(clusters)):
+    groups = groups.with_weights(check_weights(weights, len(values)))
+    table = groups.table(clusters)
+    if epsilon is not None and not make_bound(epsilon=epsilon).holds(table[table.any(axis=1)]):
         return -math.inf
     scorer = FairScorer.of(values)
     n_clusters = int(clusters.max()) + 1
-    moments = scorer.moments(values, groups.codes, groups.n_strata, clusters, n_clusters)
-    return scorer.score(moments, components)
+    moments = scorer.moments(
+        values, groups.codes, groups.n_strata, clusters, n_clusters, groups.weights
+    )
+    return scorer.score(moments[table.any(axis=1)], components)
 
 
 def kl_projection(table: ArrayLike, epsilon: float) -> Floats:

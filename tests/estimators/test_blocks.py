@@ -17,7 +17,7 @@ from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP, FairKMeans, metrics
-from hfdp.inference.optimise.block_em import share_out
+from hfdp.assignment.rounding import share_out
 
 from reference import counts, is_fair, short_chains, simulation
 

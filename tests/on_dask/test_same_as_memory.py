@@ -177,6 +177,7 @@ def test_what_dask_cannot_do_is_refused_by_name(name):
 
 SAME = [
     "--method em",
+    "--method em --group member --protect each --min-cluster-size 9 --max-cluster-size 0.9",
     "--method em --describe shop,b --exclude c --no-compare",
     "--method kmeans --clusters 2 --min-balance 0.5 --jobs 1 --seed 3 --force",
     "--method em --missing -99 --missing ? --exempt OTHER --group member --min-parity 0.8",
@@ -198,6 +199,9 @@ SAME_ERROR = {
 REFUSED = [
     "--group sex --covariates b",
     "--group sex --resume",
+    "--group sex --weight a",
+    "--group sex --bands a=1",
+    "--group sex --pool-under 5",
     "--group sex --method paper-em",
     "--group sex --estimate consensus",
     "--group-probabilities share,share",

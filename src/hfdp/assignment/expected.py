@@ -1,92 +1,175 @@
-"""Fair assignment when groups are uncertain, and the bound is on the expected counts.
+"""Fair assignment where no two rows need count alike: groups are uncertain, or rows have weights.
 
-Row i adds its vector of probabilities to its cluster's column, and pays the price Σ_a p_ia v_ak.
-No two rows need be alike, so there is no table to transport to: rows are rounded one by one.
+Row i adds a vector of its own to its cluster's column, so there is no table to transport to: rows
+are rounded one by one. The total score is weighted too, so a weight changes no row's price.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf
 from hfdp._messages import Message
 from hfdp._types import Counts, Floats, Ints
-from hfdp.assignment import reach
+from hfdp.assignment import conflicts, reach
 from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.program import Found
 from hfdp.assignment.quota import COOLING, Quota
+from hfdp.assignment.repair import repair
+from hfdp.assignment.row_program import place_rows
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import Groups
-from hfdp.fairness.rule import Rule, column_load, column_loads, within_budget
+from hfdp.fairness.rule import Rule
 from hfdp.fairness.strata import stratum_starts
 
 # Sums of probabilities depend on their order, so we keep a hair inside the bound.
 _MARGIN = 1e-9
 
+_LEAST_STAKE = 0.05
+"""Under limits on the size a row's score counts with at least this weight, as its price per unit
+of weight would otherwise have no limit."""
+
 
 def make_quota(groups: Groups, bound: Bound) -> Quota:
     """The quota for rows that are sorted by stratum, leaving out strata that have none."""
-    if groups.shares is None:
-        sizes = groups.sizes
-        return Quota.of(sizes[sizes > 0], replace(bound, exempt=bool(groups.exempt and sizes[-1])))
-    shares = np.ascontiguousarray(groups.shares.T[groups.shares.any(axis=0)])
-    rule = bound.rule(shares.sum(axis=1)).tightened(_MARGIN)
-    return ExpectedQuota(stratum_starts(groups.sizes), replace(bound, exempt=False), rule, shares)
+    sizes = groups.sizes
+    present = sizes > 0 if groups.shares is None else groups.shares.sum(axis=0) > 0
+    bound = bound.of_groups(tuple(compress(groups.names, present)))
+    bound = replace(bound, exempt=bool(groups.shares is None and groups.exempt and sizes[-1]))
+    if groups.whole_rows:
+        return Quota.of(sizes[present], bound)
+    shares = groups.contributions()[present]
+    starts, rule = stratum_starts(sizes[sizes > 0]), _rule_of(bound, shares)
+    return ExpectedQuota(starts, bound, rule, shares, groups.weights)
+
+
+def _rule_of(bound: Bound, shares: Floats) -> Rule:
+    return bound.rule(shares.sum(axis=1), shares.shape[1]).tightened(_MARGIN)
 
 
 @dataclass(frozen=True)
 class ExpectedQuota(Quota):
-    """`shares` (r, N) are the groups' probabilities, and all rows are one stratum."""
+    """`shares` (r, N) are the groups' probabilities, times any `row_weights`.
+
+    Under limits on the size, the rule's table and the prices have a last row that counts rows.
+    """
 
     shares: Floats
+    row_weights: Floats | None = None
+    _searched: dict[int, Found] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def weights(self) -> Floats | None:
+        return self.row_weights
 
     @property
     def totals(self) -> Counts:
         return self.shares.sum(axis=1)
 
+    def contributions(self) -> Floats:
+        return np.vstack([self.shares, np.ones(self.n_rows)]) if self.rule.is_sized else self.shares
+
+    def no_prices(self, n_clusters: int) -> Floats:
+        return np.zeros((len(self.shares) + self.rule.is_sized, n_clusters))
+
+    def stratum_prices(self, prices: Floats) -> Floats:
+        return prices[:-1] + prices[-1] if self.rule.is_sized else prices
+
+    def own_prices(self, stratum_prices: Floats) -> Floats:
+        return np.pad(stratum_prices[: len(self.shares)], ((0, int(self.rule.is_sized)), (0, 0)))
+
     def table(self, labels: Ints, width: int) -> Counts:
         return np.array([np.bincount(labels, share, width) for share in self.shares])
 
+    def holds(self, labels: Ints, width: int) -> bool:
+        return bool(np.bincount(labels, minlength=width).all()) and self.allows(labels, width)
+
+    def allows(self, labels: Ints, width: int) -> bool:
+        """Whether these labels meet the bound, though they may leave clusters empty."""
+        sizes = np.bincount(labels, minlength=width)
+        return self.rule.holds(np.vstack([self.table(labels, width), sizes]))
+
     def take(self, rows: Ints) -> Self:
         shares = np.ascontiguousarray(self.shares[:, rows])
-        kept = np.maximum(shares.sum(axis=1), 1e-9) / self.totals
-        rule = self.rule.on_sample(kept)
-        return replace(self, starts=np.array([0, len(rows)]), rule=rule, shares=shares)
+        kept = np.append(
+            np.maximum(shares.sum(axis=1), 1e-9) / self.totals, len(rows) / self.n_rows
+        )
+        return replace(
+            self,
+            starts=np.searchsorted(rows, self.starts),
+            rule=self.rule.on_sample(kept),
+            shares=shares,
+            row_weights=None if self.row_weights is None else self.row_weights[rows],
+        )
 
-    def _dealt(self, n_clusters: int) -> Ints | None:
+    def search(self, n_clusters: int, bound: Bound) -> Found:
+        if bound is not self.bound:
+            return replace(self, bound=bound, rule=_rule_of(bound, self.shares))._deal(n_clusters)
+        if n_clusters not in self._searched:
+            self._searched[n_clusters] = self._deal(n_clusters)
+        return self._searched[n_clusters]
+
+    def _deal(self, n_clusters: int) -> Found:
         """Fair labels that ignore the features: similar rows are dealt out in turn."""
-        n_rows = self.shares.shape[1]
-        turns = np.arange(n_rows) % (2 * n_clusters)
-        labels = np.empty(n_rows, dtype=np.int64)
+        limits = self.bound.size_limits
+        if n_clusters not in (limits.counts(self.n_rows) if limits else range(1, self.n_rows + 1)):
+            return Found(None, impossible=True)
+        turns = np.arange(self.n_rows) % (2 * n_clusters)
+        labels = np.empty(self.n_rows, dtype=np.int64)
         labels[np.lexsort(self.shares)] = np.minimum(turns, 2 * n_clusters - 1 - turns)
-        return self.repair(np.zeros((n_clusters, n_rows)), labels) if n_clusters <= n_rows else None
+        if n_clusters == 1:
+            return Found(labels) if self.holds(labels, 1) else Found(None, impossible=True)
+        scores, shares = np.zeros((n_clusters, self.n_rows)), self.contributions()
+        repaired = repair(self.rule, shares, scores, labels)
+        if repaired is not None or self.is_simple:
+            return Found(repaired)
+        return place_rows(self.rule, shares, scores, labels, fill_all=True)
 
-    def require(self, names: tuple[Any, ...], n_clusters: int) -> None:
-        reach.require_rows(self.shares.shape[1], n_clusters)
+    def _require_bound_alone(self, names: tuple[Any, ...], n_clusters: int) -> None:
         if not self.bound.is_ratio and self.bound.limit < 1e-12:
             raise UnreachableBoundError(
                 Message(
-                    "{bound} cannot be combined with {arg:group_probabilities}, because expected "
-                    "counts are never exactly in proportion. Try {arg:epsilon=1e-4}, or "
-                    "{arg:min_parity}.",
+                    "{bound} cannot be combined with {arg:{argument}}, because such counts are "
+                    "never exactly in proportion. Try {arg:epsilon=1e-4}, or {arg:min_parity}.",
                     bound=self.bound,
+                    argument="group_probabilities" if self.weights is None else "sample_weight",
                 )
             )
-        reach.require_balance(self.totals, names, self.bound)
-        if n_clusters > 1 and self._dealt(n_clusters) is None:
+        if self.bound.attributes is None:
+            reach.require_balance(self.totals, names, self.bound.without_sizes())
+        conflicts.require_each_alone(self.totals, n_clusters, self.bound, whole=False)
+        if self.is_simple and n_clusters > 1 and not self.reaches(n_clusters):
             raise UnreachableBoundError(
                 Message(
-                    "{bound} is out of reach on the expected counts with {n_clusters} clusters. "
-                    "Loosen it, or ask for {arg:n_clusters={most}}.",
+                    "{bound} is out of reach on the expected counts with {n_clusters} clusters."
+                    "{doubt} Loosen it, or ask for {arg:n_clusters={most}}.",
                     bound=self.bound,
                     n_clusters=n_clusters,
+                    doubt=reach.GAVE_UP,
                     most=self.most_clusters(n_clusters),
                 )
             )
 
     def most_clusters(self, limit: int) -> int:
-        return next((k for k in range(limit, 1, -1) if self._dealt(k) is not None), 1)
+        if self.is_simple:
+            return next((k for k in range(limit, 1, -1) if self.reaches(k)), 1)
+        # A failure takes an integer program, so we go up to the first one.
+        if self.reaches(limit):
+            return limit
+        return next(k - 1 for k in range(2, limit + 2) if k > limit or not self.reaches(k))
+
+    @property
+    def _stakes(self) -> Floats | None:
+        if self.weights is None:
+            return None
+        return np.maximum(self.weights, _LEAST_STAKE) if self.rule.is_sized else self.weights
+
+    def paid(self, prices: Floats) -> Floats:
+        """What the prices add to each row's scores (K, N)."""
+        paid, stakes = prices.T @ self.contributions(), self._stakes
+        return paid if stakes is None else paid / stakes
 
     def soften(
         self,
@@ -97,96 +180,44 @@ class ExpectedQuota(Quota):
         max_passes: int,
         probabilities: Floats,
     ) -> Soft:
-        free = np.zeros((1, len(scores)))
+        free, all_rows = np.zeros((1, len(scores))), np.array([0, self.n_rows])
+        shares, stakes = self.contributions(), self._stakes
+        per_stake = shares if stakes is None else shares / stakes
+        squares = shares if stakes is None else shares * per_stake
 
         def at(trial: Floats) -> Soft:
-            priced = scores + trial.T @ self.shares
-            value = soft_assign(priced, self.starts, free, temperature, probabilities)[2]
+            priced = scores + trial.T @ per_stake
+            value = soft_assign(priced, all_rows, free, temperature, probabilities)[2]
+            if stakes is not None:
+                value = stakes @ (
+                    priced.max(axis=0) - temperature * np.log(probabilities.max(axis=0))
+                )
             spread = probabilities * (1 - probabilities)
-            return self.shares @ probabilities.T, self.shares @ spread.T, value
+            return shares @ probabilities.T, squares @ spread.T, value
 
         # Vague probabilities tell rows apart only weakly, so prices have to take long steps.
         return solve_prices(at, self.rule, prices, temperature, tolerance / 4, 2 * max_passes, 0.05)
 
     def settle(self, scores: Floats, prices: Floats, target: Floats, *, must: bool) -> Ints | None:
-        priced = scores + prices.T @ self.shares
+        priced = scores + self.paid(prices)
         # This noise divides tied rows as the coldest prices assumed. The rows are in random order.
         noise = COOLING[-1] * np.random.default_rng(0).gumbel(size=priced.shape)
-        labels = self.repair(priced, (priced + noise).argmax(axis=0))
-        return self._dealt(len(scores)) if labels is None and must else labels
+        start, stakes, shares = (priced + noise).argmax(axis=0), self._stakes, self.contributions()
+        at_stake = priced if stakes is None else priced * stakes
+        labels = repair(self.rule, shares, at_stake, start)
+        if labels is not None or not must:
+            return labels
+        if not self.is_simple:
+            labels = place_rows(self.rule, shares, at_stake, start, fill_all=True).solution
+        if labels is None and (dealt := self.search(len(scores), self.bound).solution) is not None:
+            return dealt.copy()
+        return labels
 
     def use_room(self, scores: Floats, labels: Ints) -> Ints:
         """`repair` moves no more rows than it must, so it leaves none."""
         return labels
 
-    def repair(self, scores: Floats, labels: Ints) -> Ints | None:
-        """Move the rows that lose least until the bound holds and no cluster is empty, or fail."""
-        n_clusters, rows = len(scores), np.arange(len(labels))
-        for k in np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0):
-            spare = np.bincount(labels)[labels] > 1
-            labels[np.where(spare, scores[k] - scores[labels, rows], -np.inf).argmax()] = k
-        counts, width = np.bincount(labels), 50 * n_clusters
-        if len(counts) < n_clusters or not counts.all():
-            return None
-        while True:
-            losses = scores[labels, rows] - scores
-            losses[labels, rows] = np.inf
-            width = min(width, scores.size - 1)
-            moves = np.argpartition(losses, width, axis=None)[: width + 1]
-            table = self.table(labels, n_clusters)
-            if _repair(self.rule, table, counts, self.shares, scores, labels, moves):
-                return labels
-            if width == scores.size - 1 or width > 200_000:
-                return None
-            width *= 8
-
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
         prices = prices.copy()
         self.cool(scores, prices, COOLING)
         return prices
-
-
-@leaf
-def shift_row(table: Floats, shares: Floats, row: int, k: int, m: int) -> None:
-    """Count a row in cluster m instead of k."""
-    for a in range(len(shares)):
-        table[a, k] = max(table[a, k] - shares[a, row], 0.0)
-        table[a, m] += shares[a, row]
-
-
-@kernel
-def _repair(
-    rule: Rule,
-    table: Floats,
-    counts: Ints,
-    shares: Floats,
-    scores: Floats,
-    labels: Ints,
-    moves: Ints,
-) -> bool:
-    """Of `moves`, flat indices into `scores`, keep making the one that lowers the load most for
-    the score that it loses. Returns whether the bound then holds."""
-    for _ in range(min(moves.size, 100_000_000 // moves.size)):
-        loads = column_loads(rule, table)
-        if within_budget(rule, loads):
-            return True
-        best, chosen = 0.0, -1
-        for move in moves:
-            m, row = move // labels.size, move % labels.size
-            k = labels[row]
-            if k != m and counts[k] > 1 and loads[k] + loads[m] > 0.0:
-                shift_row(table, shares, row, k, m)
-                relief = min(loads[k], 1e9) - min(column_load(rule, table, k), 1e9)
-                relief += min(loads[m], 1e9) - min(column_load(rule, table, m), 1e9)
-                shift_row(table, shares, row, m, k)
-                worth = relief / (max(scores[k, row] - scores[m, row], 0.0) + 0.01)
-                if relief > 1e-12 and worth > best:
-                    best, chosen = worth, move
-        if chosen < 0:
-            break
-        m, row = chosen // labels.size, chosen % labels.size
-        shift_row(table, shares, row, labels[row], m)
-        counts[labels[row]] -= 1
-        counts[m] += 1
-        labels[row] = m
-    return False

@@ -15,6 +15,7 @@ import numpy as np
 from hfdp._compile import kernel, vector_kernel
 from hfdp._numerics import TILE, exp_in_place
 from hfdp._types import Floats, Ints
+from hfdp.fairness.joint import project_jointly
 from hfdp.fairness.rule import Rule, project
 
 _SHIFT_STEPS = 6
@@ -92,12 +93,12 @@ def solve_prices(
     still far from fair: EM would be thrown off by such a table.
     """
     soft = soften(prices)
-    trial, budget = np.empty_like(prices), rule.curved_budget
+    trial, kind = np.empty_like(prices), (rule.curved_budget, rule.sweeps)
     damping, stiffness = 0.02, 1.5
     current = True
     for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
         scales = (stiffness + damping) / temperature, damping / temperature
-        rise, far = _step(rule, budget, soft[0], soft[1], prices, *scales, tolerance, trial)
+        rise, far = _step(rule, *kind, soft[0], soft[1], prices, *scales, tolerance, trial)
         if math.isnan(rise) or (passes >= max_passes and not far):
             break
         attempt = soften(trial)
@@ -113,6 +114,7 @@ def solve_prices(
 def _step(
     rule: Rule,
     budget: float | None,
+    sweeps: int | None,
     table: Floats,
     variance: Floats,
     prices: Floats,
@@ -145,7 +147,10 @@ def _step(
         for a in range(n_groups):
             for k in range(width):
                 unpriced[a, k] = table[a, k] - softness[a, k] * (prices[a, k] + shifts[a])
-        fair = project(rule, budget, unpriced, softness)
+        if sweeps is None:
+            fair = project(rule, budget, unpriced, softness)
+        else:
+            fair = project_jointly(rule, budget, sweeps, unpriced, softness)
         model = rise = length = bend = worst = 0.0
         settled, far = True, False
         for a in range(n_groups):

@@ -1,43 +1,61 @@
 """The integer program for a fair table, for when rounding finds none."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hfdp._types import Floats, Ints
-from hfdp.fairness.rule import Rule
+from hfdp.fairness.rule import EACH, Rule
 
 # Limits on work, not on time, so that the result does not depend on the machine.
 _ROUNDS = 12
 _MOST_CONSTRAINTS = 20_000
 
 
-def solve_program(target: Floats, sizes: Ints, rule: Rule, nodes: int) -> Ints | None:
-    """A fair table with no empty cluster, near `target` in absolute difference, or None.
+INFEASIBLE = 2
+"""The status with which `milp` says that it has proved there to be no solution."""
+
+
+class Found(NamedTuple):
+    """What a program gave: a `solution`, or None and whether it is `impossible` that one exists."""
+
+    solution: Ints | None
+    impossible: bool = False
+
+
+def solve_program(target: Floats, sizes: Ints, rule: Rule, nodes: int) -> Found:
+    """A fair table with no empty cluster, near `target` in absolute difference.
 
     A curved bound is closed in on from outside, with new planes at each table that breaks it.
     """
-    if target.size * len(target) > _MOST_CONSTRAINTS:
-        return None
+    if rule.kind != EACH and target.size * len(target) > _MOST_CONSTRAINTS:
+        return Found(None)
     refused = np.empty((len(sizes), 0))
     for _ in range(_ROUNDS if rule.budget else 1):
-        table = _solve(target, sizes, rule, refused, nodes)
-        if table is None or rule.holds(table):
-            return table
-        refused = np.column_stack([refused, table])
-    return None
+        found = _solve(target, sizes, rule, refused, nodes)
+        if found.solution is None or rule.holds(found.solution):
+            return found
+        refused = np.column_stack([refused, found.solution])
+    return Found(None)
 
 
-def _solve(target: Floats, sizes: Ints, rule: Rule, near: Floats, nodes: int) -> Ints | None:
+def scaled_planes(rule: Rule, near: Floats) -> tuple[Floats, Floats, float]:
+    """The planes, their offsets and the budget. Counting loads in budgets keeps the solver's
+    tolerance small beside them."""
+    planes, offsets = rule.planes(near)
+    if rule.budget:
+        return planes / rule.budget, offsets / rule.budget, 1.0
+    return planes, offsets, 0.0
+
+
+def _solve(target: Floats, sizes: Ints, rule: Rule, near: Floats, nodes: int) -> Found:
     """The variables are the counts, their distances from the target and the clusters' loads."""
     n_groups, n_clusters = target.shape
-    planes, offsets = rule.planes(near)
-    budget = rule.budget
+    planes, offsets, budget = scaled_planes(rule, near)
     least = np.zeros(2 * target.size + n_clusters)
     least[: target.size] = rule.least_counts(n_groups).repeat(n_clusters)
-    if budget:
-        # Counting loads in budgets keeps the solver's tolerance small beside them.
-        planes, offsets, budget = planes / budget, offsets / budget, 1.0
     cells, clusters = sparse.eye(target.size), sparse.eye(n_clusters)
     blocks = [
         [sparse.kron(sparse.eye(n_groups), np.ones((1, n_clusters))), None, None],
@@ -47,11 +65,12 @@ def _solve(target: Floats, sizes: Ints, rule: Rule, near: Floats, nodes: int) ->
         [-sparse.kron(planes, clusters), None, sparse.kron(np.ones((len(planes), 1)), clusters)],
         [None, None, -np.ones((1, n_clusters))],
     ]
-    flat = target.ravel()
+    flat, smallest = target.ravel(), np.full(n_clusters, max(rule.least, 1.0))
     lower = np.concatenate(
-        [sizes, np.ones(n_clusters), flat, -flat, -np.repeat(offsets, n_clusters), [-budget]]
+        [sizes, smallest, flat, -flat, -np.repeat(offsets, n_clusters), [-budget]]
     )
     upper = np.concatenate([sizes, np.full(len(lower) - n_groups, np.inf)])
+    upper[n_groups : n_groups + n_clusters] = rule.most
     widths = [target.size, target.size, n_clusters]
     result = milp(
         np.repeat([0.0, 1.0, 0.0], widths),
@@ -61,5 +80,5 @@ def _solve(target: Floats, sizes: Ints, rule: Rule, near: Floats, nodes: int) ->
         options={"node_limit": nodes, "mip_rel_gap": 0.6},
     )
     if result.x is None:
-        return None
-    return np.rint(result.x[: target.size]).astype(np.int64).reshape(target.shape)
+        return Found(None, result.status == INFEASIBLE)
+    return Found(np.rint(result.x[: target.size]).astype(np.int64).reshape(target.shape))

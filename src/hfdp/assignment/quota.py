@@ -1,15 +1,18 @@
 """Give every row a cluster so that the bound holds and the total score is high."""
 
 from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 from typing import Any, Self
 
 import numpy as np
 
 from hfdp._compile import kernel
 from hfdp._types import Counts, Floats, Ints
-from hfdp.assignment import reach
+from hfdp.assignment import conflicts, reach
 from hfdp.assignment._transport import solve_transport
 from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.program import Found
+from hfdp.assignment.row_program import MOST_CHOICES, place_rows
 from hfdp.assignment.tables import fair_table
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import Rule, column_loads, try_transfer
@@ -39,6 +42,20 @@ class Quota:
         return np.diff(self.starts)
 
     @property
+    def n_rows(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def weights(self) -> Floats | None:
+        """The rows' weights, if they have any."""
+        return None
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether it is one bound on the groups, and nothing more."""
+        return self.rule.sweeps is None and self.weights is None
+
+    @property
     def totals(self) -> Counts:
         """The row sums of every table."""
         return self.sizes
@@ -59,12 +76,79 @@ class Quota:
         rule = self.rule.on_sample(sizes / self.sizes)
         return replace(self, starts=stratum_starts(sizes), rule=rule)
 
+    def without_sizes(self) -> Self:
+        rule = self.rule._replace(sizing=np.empty((0, 0)), least=0.0, most=np.inf)
+        return replace(self, rule=rule, bound=self.bound.without_sizes())
+
+    def holds(self, labels: Ints, width: int) -> bool:
+        """Whether these labels use every one of `width` clusters, and meet the bound."""
+        table = self.table(labels, width)
+        return bool(table.any(axis=0).all()) and self.rule.holds(table)
+
+    def contributions(self) -> Floats:
+        """What each row adds to its cluster's column of the table that the rule is on."""
+        return np.eye(len(self.sizes)).repeat(self.sizes, axis=1)
+
+    def search(self, n_clusters: int, bound: Bound) -> Found:
+        """Look for any way to meet this bound with so many clusters."""
+        return reach.search_even_table(self.sizes, n_clusters, bound)
+
     def require(self, names: tuple[Any, ...], n_clusters: int) -> None:
         """Raise an error that says what can be had, unless this many clusters can be fair."""
-        reach.require_reachable(self.sizes, names, n_clusters, self.bound)
+        bound = self.bound
+        reach.require_rows(self.n_rows, n_clusters)
+        if bound.size_limits is not None:
+            counts = range(n_clusters, n_clusters + 1)
+            conflicts.require_sizes(bound.size_limits, self.n_rows, counts, "n_clusters")
+        if self.is_simple:
+            self._require_bound_alone(names, n_clusters)
+        elif (found := self.search(n_clusters, bound)).solution is None:
+            self._require_bound_alone(names, n_clusters)
+            raise conflicts.conflict(self.search, n_clusters, bound, found)
+
+    def _require_bound_alone(self, names: tuple[Any, ...], n_clusters: int) -> None:
+        if self.bound.attributes is None:
+            reach.require_reachable(self.sizes, names, n_clusters, self.bound.without_sizes())
+        conflicts.require_each_alone(self.totals, n_clusters, self.bound, whole=True)
+
+    def counts_within(self, names: tuple[Any, ...], fewest: int, most: int) -> range:
+        """A run of the numbers of clusters in this range that can be fair, from the lowest.
+
+        Raises the error of the lowest that the sizes allow, if there is none.
+        """
+        limits = self.bound.size_limits
+        if limits is None or fewest == most:
+            self.require(names, fewest)
+            return range(fewest, 1 + (most if fewest == most else self.most_clusters(most)))
+        conflicts.require_sizes(limits, self.n_rows, range(fewest, most + 1), "max_clusters")
+        counts = [k for k in range(fewest, most + 1) if k in limits.counts(self.n_rows)]
+        run = list(takewhile(self.reaches, dropwhile(lambda k: not self.reaches(k), counts)))
+        if not run:
+            self.require(names, counts[0])
+        return range(run[0], run[-1] + 1)
+
+    def require_some(self, names: tuple[Any, ...], most: int) -> None:
+        """Raise an error unless a batch can be placed in at most this many clusters."""
+        limits = self.bound.size_limits
+        counts = [k for k in limits.counts(self.n_rows) if k <= most] if limits else [1]
+        if limits and not counts:
+            raise conflicts.batch_misfit(limits, self.n_rows, most)
+        if counts == [1] or not any(map(self.reaches, counts)):
+            self.require(names, counts[0])
+
+    def reaches(self, n_clusters: int) -> bool:
+        return self.search(n_clusters, self.bound).solution is not None
 
     def most_clusters(self, limit: int) -> int:
         return reach.most_clusters(self.sizes, limit, self.bound)
+
+    def stratum_prices(self, prices: Floats) -> Floats:
+        """What these prices add to the scores of a usual row of each group."""
+        return prices
+
+    def own_prices(self, stratum_prices: Floats) -> Floats:
+        """The reverse, as a guess."""
+        return stratum_prices[: len(self.totals)]
 
     def soften(
         self,
@@ -119,26 +203,53 @@ class Quota:
         _move_rows(self.rule, table, labels, rows, groups, best[rows])
         return labels
 
+    def total(self, scores: Floats, labels: Ints) -> float:
+        """The sum of the rows' scores, with any weights."""
+        own = scores[labels, np.arange(len(labels))]
+        return float(own.sum() if self.weights is None else own @ self.weights)
+
+    def polish(self, scores: Floats, labels: Ints, *, fill_all: bool = True) -> Ints:
+        """Fair labels, or for a small table the integer program's if those are better.
+
+        Rounding costs little under one bound. Under several it can cost much where rows are few.
+        """
+        if self.is_simple or scores.size > MOST_CHOICES:
+            return labels
+        weighted = scores if self.weights is None else scores * self.weights
+        found = place_rows(self.rule, self.contributions(), weighted, labels, fill_all=fill_all)
+        best = found.solution
+        if best is None or self.total(scores, best) <= self.total(scores, labels):
+            return labels
+        return best
+
     def assign(self, scores: Floats) -> Ints:
         """Fair labels with a high total score, leaving clusters empty where that is better.
 
-        The bound must allow all rows in one cluster, so that there is always an answer.
+        Some number of clusters must be within reach, so that there is always an answer.
         """
-        used, rows = np.arange(len(scores)), np.arange(scores.shape[1])
-        whole = scores.sum(axis=1)
-        best, best_total = np.full(len(rows), whole.argmax()), whole.max()
-        while len(used) > 1:
+        limits = self.bound.size_limits
+        counts = range(1, len(scores) + 1) if limits is None else limits.counts(self.n_rows)
+        used, found = np.arange(len(scores)), []
+        if 1 in counts:
+            whole = scores.sum(axis=1) if self.weights is None else scores @ self.weights
+            found.append(np.full(self.n_rows, whole.argmax()))
+        while len(used) >= max(counts.start, 2):
             own, prices = scores[used], self.no_prices(len(used))
-            target = self.cool(own, prices, COOLING_FROM_SCRATCH)
-            labels = self.settle(own, prices, target, must=False)
-            if labels is not None:
-                if (total := own[labels, rows].sum()) > best_total:
-                    best, best_total = used[labels], total
-                # Once rounding has not had to inflate a cluster, dropping one cannot help.
-                if (np.bincount(labels) < 1.2 * target.sum(axis=0)).all():
-                    break
-            used = np.delete(used, target.sum(axis=0).argmin())
-        return best
+            wishes = np.bincount(own.argmax(axis=0), minlength=len(own)) * 1.0
+            if len(used) in counts:
+                target = self.cool(own, prices, COOLING_FROM_SCRATCH)
+                labels = self.settle(own, prices, target, must=not found)
+                sizes = target[: len(self.totals)].sum(axis=0)
+                wishes = wishes if self.rule.least else sizes
+                if labels is not None:
+                    found.append(used[labels])
+                    # Only where rounding or a least size has inflated a cluster can dropping help.
+                    is_near = (self.table(labels, len(own)).sum(axis=0) < 1.2 * sizes).all()
+                    if is_near and wishes.min() >= self.rule.least:
+                        break
+            used = np.delete(used, wishes.argmin())
+        best = max(found, key=lambda labels: self.total(scores, labels))
+        return self.polish(scores, best, fill_all=False)
 
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
         """Prices near those given, at which choosing row by row gives the table of `labels`.

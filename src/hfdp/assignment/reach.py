@@ -7,10 +7,13 @@ import numpy as np
 
 from hfdp._messages import Message
 from hfdp._types import Counts, Ints
+from hfdp.assignment.program import Found
 from hfdp.assignment.rounding import apportion
-from hfdp.assignment.tables import fair_table
+from hfdp.assignment.tables import search_table
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
+
+GAVE_UP = " The search gave up at its limit of work, so that is not proved."
 
 
 class UnbalancedTableError(UnreachableBoundError):
@@ -19,18 +22,24 @@ class UnbalancedTableError(UnreachableBoundError):
     cause: Message
 
 
-def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, nodes: int = 2000) -> Ints | None:
-    """A fair table whose clusters are about equal in size, or None if none is found."""
+def search_even_table(sizes: Ints, n_clusters: int, bound: Bound, nodes: int = 2000) -> Found:
+    """A fair table whose clusters are about equal in size."""
     if (sizes < n_clusters * bound.rule(sizes).least_counts(len(sizes))).any():
-        return None
+        return Found(None, impossible=True)
     target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
-    return fair_table(target, sizes, bound, nodes=nodes)
+    return search_table(target, sizes, bound, nodes)
+
+
+def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, nodes: int = 2000) -> Ints | None:
+    """That table, or None if none is found."""
+    return search_even_table(sizes, n_clusters, bound, nodes).solution
 
 
 def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
     """The largest number of clusters, up to `limit`, for which a fair table is found.
 
-    Merging fair clusters keeps them fair, so every smaller number can be reached as well.
+    Merging fair clusters keeps them fair, so every smaller number can be reached as well, unless
+    there is a largest size.
     """
     quick = (k for k in range(limit, 1, -1) if even_table(sizes, k, bound, nodes=0) is not None)
     most = next(quick, 1)
@@ -93,12 +102,15 @@ def require_reachable(sizes: Ints, names: tuple[Any, ...], n_clusters: int, boun
                 **facts,
             )
         )
-    if even_table(sizes, n_clusters, bound) is None:
+    found = search_even_table(sizes, n_clusters, bound)
+    if found.solution is None:
         raise UnreachableBoundError(
             Message(
                 "{bound} is out of reach with {n_clusters} clusters, because rows cannot be "
                 "divided (the smallest group, {smallest!r}, has {fewest}). What can be reached is "
-                "{offer} with {n_clusters} clusters, or this bound with {arg:n_clusters={most}}.",
+                "{offer} with {n_clusters} clusters, or this bound with {arg:n_clusters={most}}."
+                "{doubt}",
+                doubt="" if found.impossible else GAVE_UP,
                 bound=bound,
                 offer=_best_bound(sizes, n_clusters, bound),
                 most=most_clusters(sizes, n_clusters - 1, bound),

@@ -7,10 +7,11 @@ import numpy as np
 
 from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints
-from hfdp.assignment.program import solve_program
-from hfdp.assignment.rounding import apportion
+from hfdp.assignment.program import Found, solve_program
+from hfdp.assignment.rounding import apportion, share_out
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import (
+    EACH,
     Rule,
     cluster_size,
     column_load,
@@ -25,18 +26,41 @@ def fair_table(target: Floats, sizes: Ints, bound: Bound, *, nodes: int = 30) ->
 
     Quick roundings come first. Where they all fail, an integer program of up to `nodes` follows.
     """
-    target = np.ascontiguousarray(np.maximum(target, 1e-9))
-    if target.shape[1] > sizes.sum():
-        return None
+    return search_table(target, sizes, bound, nodes).solution
+
+
+def search_table(target: Floats, sizes: Ints, bound: Bound, nodes: int) -> Found:
+    """The same, with whether it was proved that there is none."""
+    target, n_rows = np.ascontiguousarray(np.maximum(target, 1e-9)), int(sizes.sum())
+    counts = bound.size_limits.counts(n_rows) if bound.size_limits else range(1, n_rows + 1)
+    if target.shape[1] not in counts:
+        return Found(None, impossible=True)
     rule = bound.rule(sizes)
-    counted = bound.counted(sizes)
-    for table in _roundings(bound.counted(target), counted):
-        if bound.exempt:
-            table = np.vstack([table, apportion(target[-1], sizes[-1], 0)])
+    for table in _starts(target, sizes, bound, rule):
         if table.any(axis=0).all() and _repair(rule, table):
             _approach(rule, table, target)
-            return table
-    return solve_program(target, sizes, rule, nodes) if nodes else None
+            return Found(table)
+    return solve_program(target, sizes, rule, nodes) if nodes else Found(None)
+
+
+def _starts(target: Floats, sizes: Ints, bound: Bound, rule: Rule) -> Iterator[Ints]:
+    if rule.is_sized:
+        yield _round_within_sizes(target, sizes, rule)
+    for table in _roundings(bound.counted(target), bound.counted(sizes)):
+        yield np.vstack([table, apportion(target[-1], sizes[-1], 0)]) if bound.exempt else table
+        # The later ones give every crossing its share, which is far from what is wanted.
+        if rule.kind == EACH:
+            return
+
+
+def _round_within_sizes(target: Floats, sizes: Ints, rule: Rule) -> Ints:
+    """The clusters' sizes are rounded first, to within their limits, and then the counts."""
+    wishes = target.sum(axis=0)
+    totals = apportion(wishes, sizes.sum(), 0).clip(max(int(rule.least), 1), int(rule.most))
+    while step := int(np.sign(sizes.sum() - totals.sum())):
+        may_step = (max(rule.least, 1) <= totals + step) & (totals + step <= rule.most)
+        totals[np.where(may_step, step * (wishes - totals), -np.inf).argmax()] += step
+    return share_out(totals[None], target[:, None], sizes[:, None])[:, 0]
 
 
 def _roundings(target: Floats, sizes: Ints) -> Iterator[Ints]:
@@ -86,10 +110,37 @@ def _repair(rule: Rule, table: Ints) -> bool:
                         best, move = removed[k] + added[m], (a, k, m)
         a, k, m = move
         if a < 0:
+            if rule.sizing.size and _swap(rule, table, loads):
+                continue
             break
         table[a, k] -= 1
         table[a, m] += 1
     return False
+
+
+@leaf
+def _swap(rule: Rule, table: Ints, loads: Floats) -> bool:
+    """Trade two rows of different groups, which changes no size, if that lowers the load."""
+    n_groups, n_clusters = table.shape
+    for k in range(n_clusters):
+        for m in range(n_clusters if loads[k] > 0.0 else 0):
+            for pair in range(n_groups**2 if m != k else 0):
+                a, b = divmod(pair, n_groups)
+                if a != b and table[a, k] > 0 and table[b, m] > 0:
+                    _trade(table, a, b, k, m, 1)
+                    after = min(column_load(rule, table, k) + column_load(rule, table, m), 1e9)
+                    if after < min(loads[k] + loads[m], 1e9) * (1 - 1e-9):
+                        return True
+                    _trade(table, a, b, k, m, -1)
+    return False
+
+
+@leaf
+def _trade(table: Ints, a: int, b: int, k: int, m: int, rows: int) -> None:
+    table[a, k] -= rows
+    table[a, m] += rows
+    table[b, m] -= rows
+    table[b, k] += rows
 
 
 @leaf

@@ -12,6 +12,7 @@ from sklearn.cluster import KMeans
 from hfdp._types import Floats, Ints, Seed
 from hfdp._validation import check_count, check_number, make_generator
 from hfdp.assignment.expected import ExpectedQuota, make_quota
+from hfdp.assignment.repair import repair
 from hfdp.baselines import matching, relaxation
 from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
@@ -301,7 +302,12 @@ class ProbabilisticFair(_Baseline):
         rule = bound.rule(expected.totals)._replace(kind=RATIO)
         planes, _ = rule.planes(expected.totals[:, None])
         divided = relaxation.relax(cost, expected.shares, planes)
-        labels = expected.repair(-cost, relaxation.round_by_flow(cost, expected.shares, divided))
+        labels = repair(
+            expected.rule,
+            expected.shares,
+            -cost,
+            relaxation.round_by_flow(cost, expected.shares, divided),
+        )
         if labels is None:
             quota = make_quota(groups, bound)
             labels = quota.settle(

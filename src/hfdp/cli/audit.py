@@ -1,68 +1,102 @@
 """`hfdp audit`: measure how fair anyone's labels are."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import typer
 
 from hfdp import _limits
 from hfdp._messages import Note
+from hfdp._types import Counts
 from hfdp.cli import printing, table_input
+from hfdp.cli.grouping import bound_arguments, read_protected, read_weights
 from hfdp.cli.requests import AuditRequest
 from hfdp.cli.terms import in_flags
-from hfdp.data.protected import encode_groups
+from hfdp.data.side_inputs import SideInputs
+from hfdp.data.training import check_groups
 from hfdp.fairness import measures
-from hfdp.fairness.bounds import Bound, make_bound
+from hfdp.fairness.bounds import Bound, make_requirements
 from hfdp.fairness.groups import sorted_positions
 from hfdp.files.parsing import CellParser
 from hfdp.results.formatting import floor_text, group_text, json_ready
+from hfdp.results.shown_groups import about_attributes, each_attribute, worst_crossing
 
-_MEASURES = {
-    "parity": measures.parity,
-    "balance": measures.balance,
-    "divergence": measures.divergence,
-    "mutual_information": measures.mutual_information,
+_MEASURES: dict[str, tuple[Callable[[Counts], float], Callable[..., float]]] = {
+    "parity": (measures.parity, min),
+    "balance": (measures.balance, min),
+    "divergence": (measures.divergence, max),
+    "mutual_information": (measures.mutual_information, max),
 }
 
 
 @dataclass(frozen=True)
 class _Audit:
-    """`counts` has the counted groups down and the clusters across. `bound` is any asked for."""
+    """`counts` has the crossed groups down and the clusters across.
+
+    Where no bound was `asked` for, `bound` still says which groups are compared.
+    """
 
     n_rows: int
+    n_exempt: int
     counts: pd.DataFrame
-    bound: Bound | None
+    bound: Bound
+    asked: bool
     notes: list[Note]
 
     @property
+    def table(self) -> Counts:
+        return np.ascontiguousarray(self.counts.to_numpy(copy=True))
+
+    @property
     def figures(self) -> dict[str, float]:
-        return {name: measure(self.counts.to_numpy()) for name, measure in _MEASURES.items()}
+        """For columns that are protected each on its own, those of the worst."""
+        tables = self.bound.promised(self.table)
+        return {name: worst(map(measure, tables)) for name, (measure, worst) in _MEASURES.items()}
+
+    @property
+    def attributes(self) -> pd.DataFrame | None:
+        return each_attribute(self.bound, self.table)
+
+    @property
+    def worst_crossing(self) -> dict[str, Any] | None:
+        return worst_crossing(self.bound, self.table, list(self.counts.columns))
 
     @property
     def holds(self) -> bool | None:
-        return None if self.bound is None else self.bound.holds(self.counts.to_numpy(copy=True))
+        return self.bound.holds(self.table) if self.asked else None
 
 
 def run(request: AuditRequest) -> None:
-    limits = request.min_parity, request.min_balance, request.epsilon
-    bound = None if limits == (None, None, None) else make_bound(*limits)
-    protected = request.group or []
-    parser = table_input.open_table(request.file, [*protected, request.labels], request)
-    table = parser.table
-    frame, exempt = table_input.read_groups(parser, table.find_all(protected), request.exempt or [])
-    groups = encode_groups(frame, None, exempt=exempt)
-    _limits.check_groups(len(groups.names), len(frame), list(frame))
+    parser = table_input.open_table(request.file, [*(request.group or []), request.labels], request)
+    table, columns = parser.table, parser.table.find_all(request.group or [])
+    asked = (request.min_parity, request.min_balance, request.epsilon) != (None, None, None)
+    no_sizes = {"min_cluster_size": None, "max_cluster_size": None}
+    bound = make_requirements(bound_arguments(request, table) | no_sizes).of_columns(tuple(columns))
+    protected, each = read_protected(parser, columns, request), bound.attributes is not None
+    side = SideInputs(protected.frame, sample_weight=read_weights(parser, request.weight))
+    groups = side.groups(len(table.cells), protected.exempt, each=each)
+    check_groups(groups.names, tuple(columns), len(table.cells), each=each)
     labels, clusters = _read_labels(parser, table.find(request.labels))
     order = sorted_positions(groups.names)
     names = [group_text(groups.names[a]) for a in order]
-    if bound is not None and len(names) == 1:
+    if asked and len(names) == 1:
         raise ValueError(
             f"Only the group {names[0]!r} is counted, so there is nothing to hold to the bound. "
             "Check --group and --exempt; if a group is called NA, add --missing ''."
         )
     counts = groups.table(pd.Index(clusters).get_indexer(labels))[order]
-    audit = _Audit(len(frame), pd.DataFrame(counts, names, clusters), bound, table.notes)
+    audit = _Audit(
+        len(labels),
+        int(np.sum(groups.codes == len(names))),
+        pd.DataFrame(counts, names, clusters),
+        bound.of_groups(tuple(groups.names[a] for a in order)),
+        asked,
+        table.notes + [step.note for step in protected.regrouping],
+    )
     if request.as_json:
         _print_json(audit)
     else:
@@ -91,13 +125,18 @@ def _read_labels(parser: CellParser, name: str) -> tuple[pd.Series, list[str]]:
 
 
 def _print_json(audit: _Audit) -> None:
+    attributes = audit.attributes
+    if attributes is not None and not audit.asked:
+        attributes = attributes.assign(bound=None)
     record = {
         "n_rows": audit.n_rows,
-        "n_exempt": audit.n_rows - audit.counts.to_numpy().sum(),
+        "n_exempt": audit.n_exempt,
         "n_clusters": audit.counts.shape[1],
         **audit.figures,
-        "bound": None if audit.bound is None else str(audit.bound),
+        "bound": str(audit.bound) if audit.asked else None,
         "holds": audit.holds,
+        "attributes": None if attributes is None else attributes.to_dict("records"),
+        "worst_crossing": audit.worst_crossing,
         "counts": audit.counts.to_dict(),
         "notes": list(map(in_flags, audit.notes)),
     }
@@ -106,9 +145,13 @@ def _print_json(audit: _Audit) -> None:
 
 def _print_table(audit: _Audit) -> None:
     sizes, figures = audit.counts.sum(), audit.figures
-    rows = [["rows", *(f"{n:,}" for n in sizes)]]
-    for name, shares in (audit.counts / sizes.clip(1)).iterrows():
-        rows.append([name, *(f"{share:.1%}" for share in shares)])
+    rows = [["rows", *(f"{n:,.0f}" for n in sizes)]]
+    names, attributes = [list(audit.counts.index)], audit.bound.attributes
+    if attributes is not None:
+        names = [[f"{own.column}: {value}" for value in own.values] for own in attributes.each]
+    for own, counts in zip(names, audit.bound.promised(audit.table), strict=True):
+        for name, shares in zip(own, counts / np.maximum(counts.sum(axis=0), 1e-300), strict=True):
+            rows.append([name, *(f"{share:.1%}" for share in shares)])
     printing.say(*audit.notes)
     printing.show_frame(pd.DataFrame(rows, columns=["cluster ", *audit.counts.columns]))
     printing.say(
@@ -116,5 +159,6 @@ def _print_table(audit: _Audit) -> None:
         f"divergence {figures['divergence']:.4g}, "
         f"mutual information {figures['mutual_information']:.4g}."
     )
-    if audit.bound is not None:
+    printing.say(*about_attributes(audit.attributes, audit.worst_crossing))
+    if audit.asked:
         printing.say(f"The labels {'meet' if audit.holds else 'break'} {in_flags(audit.bound)}.")

@@ -25,9 +25,10 @@ def run(request: ExportRequest) -> None:
     form, out = check_choice("format", request.format, ("text", "sql", "both")), request.out
     if out is not None:
         writing.check_destination(out.parent, [out.name], force=request.force)
-    result = load_model(request.model).result
+    model = load_model(request.model)
+    result = model.result
     warnings: list[Note] = []
-    parser, data = model_input.read_rows(request, result.schema, warnings)
+    parser, data = model_input.read_rows(request, model, warnings)
     warnings += new_rows.about_units(result, data.X)
     labels = _own_labels(parser, result, data)
     if labels is None:

@@ -1,23 +1,29 @@
 """Read a file's rows as a saved model knows them."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from hfdp._messages import Note
-from hfdp.cli import table_input
+from hfdp.cli import remarks, table_input
 from hfdp.cli.requests import ExportRequest, PredictRequest
 from hfdp.data.dataset import Dataset
+from hfdp.data.regrouping import Bands
 from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 from hfdp.files.cells import cell_text
 from hfdp.files.parsing import CellParser
+from hfdp.results.storage import SavedModel
 
 
 def read_rows(
-    request: PredictRequest | ExportRequest, schema: TableSchema, unseen: list[Note]
+    request: PredictRequest | ExportRequest, model: SavedModel, unseen: list[Note]
 ) -> tuple[CellParser, Dataset]:
     """The file, and the columns that the model was fitted on, read as the kinds they were then."""
+    schema, inherits = model.result.schema, bool(model.missing) and not request.missing
+    if inherits:
+        request = replace(request, missing=list(model.missing))
     protected = request.group or (list(schema.group_columns) if schema.grouping else [])
     features = [column.name for column in schema.features]
     covariates = [column.name for column in schema.covariates]
@@ -28,7 +34,11 @@ def read_rows(
     if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
     parser = table_input.open_table(request.file, protected + features, request)
+    if inherits:
+        parser.table.note(remarks.MissingAsInFit(tuple(model.missing)))
     side: dict[str, Any] = {}
+    if request.weight is not None:
+        side["sample_weight"] = parser.numbers(parser.table.find(request.weight))
     if schema.grouping:
         side[schema.grouping] = _read_groups(
             parser, schema, list(map(parser.table.find, protected))
@@ -52,6 +62,10 @@ def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> p
         for values in zip(*crossed, strict=True)
     ]
     frame, _ = table_input.read_groups(parser, names, [], list(map(list, known)))
+    banded = [step.column for step in schema.regrouping if isinstance(step, Bands)]
+    for name, column in zip(names, schema.group_columns, strict=True):
+        if column in banded:
+            frame[name] = parser.numbers(name)
     for name, own in zip(names, known, strict=True):
         frame[name] = frame[name].map(lambda text, own=own: own.get(text, text))
     return frame.set_axis(schema.group_columns, axis=1)

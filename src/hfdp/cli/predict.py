@@ -1,6 +1,9 @@
 """`hfdp predict`: place new rows in a saved model's clusters."""
 
 from dataclasses import replace
+from itertools import compress
+
+import numpy as np
 
 from hfdp._messages import Message, Note
 from hfdp._types import Ints
@@ -9,7 +12,6 @@ from hfdp.cli import model_input, printing, remarks
 from hfdp.cli.requests import PredictRequest
 from hfdp.cli.terms import in_flags
 from hfdp.data.dataset import Dataset
-from hfdp.fairness import measures
 from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
 from hfdp.results import new_rows
@@ -21,9 +23,10 @@ from hfdp.results.storage import load_model
 def run(request: PredictRequest) -> None:
     out = request.out
     writing.check_destination(out.parent, [out.name], force=request.force)
-    result = load_model(request.model).result
+    model = load_model(request.model)
+    result = model.result
     warnings: list[Note] = []
-    parser, data = model_input.read_rows(request, result.schema, warnings)
+    parser, data = model_input.read_rows(request, model, warnings)
     table = parser.table
     warnings += new_rows.about_units(result, data.X) + new_rows.about_values(result, data.X)
     membership = result.predictor.probabilities(data)
@@ -51,13 +54,16 @@ def _assign(result: Result, data: Dataset) -> Ints:
 
 def _print_fairness(result: Result, data: Dataset, labels: Ints) -> None:
     """Among the groups that are present."""
-    counts = data.groups.table(labels)[: len(result.schema.group_names)]
-    counts = counts[counts.any(axis=1)]
-    if len(counts) == 0:
+    counted, data = data.counted()
+    groups = data.groups if data.as_counted is None else data.as_counted
+    table = groups.table(labels[counted])
+    present = table[: len(groups.names)].sum(axis=1) > 0
+    if not present.any():
         return
-    bound, reached = replace(result.bound, exempt=False), floor_text(measures.parity(counts))
-    if bound.holds(counts):
+    counts = table[: len(groups.names)][present]
+    bound = replace(result.bound, exempt=False).of_groups(tuple(compress(groups.names, present)))
+    if bound.holds(counts, np.bincount(labels[counted])):
         verdict = f"meet {in_flags(bound)}."
     else:
         verdict = f"do not meet {in_flags(bound)}; --fair guarantees it."
-    printing.say(f"They have parity {reached}, and {verdict}")
+    printing.say(f"They have parity {floor_text(bound.parity(counts))}, and {verdict}")

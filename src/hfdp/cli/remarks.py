@@ -38,6 +38,32 @@ class FeaturesOfPrevious(Note):
 
 
 @dataclass(frozen=True)
+class MissingAsInFit(Note):
+    texts: tuple[str, ...]
+    template = "As in the fit, the missing values are {names}. --missing changes that."
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.texts)}
+
+
+@dataclass(frozen=True)
+class NothingPooled(Note):
+    least: int
+    template = "No protected column has two values with under {least:,} rows, so none were pooled."
+
+
+@dataclass(frozen=True)
+class WeightsUsed(Note):
+    column: str
+    n_weightless: int
+    template = "Rows count by their weights in {column!r}.{zeros}"
+
+    def details(self) -> dict[str, Any]:
+        zeros = f" The {self.n_weightless:,} of weight 0 are placed, but not counted."
+        return {"zeros": zeros if self.n_weightless else ""}
+
+
+@dataclass(frozen=True)
 class MissingValues(Note):
     counts: dict[str, int]
     template = "Missing values: {where}. No row is dropped."

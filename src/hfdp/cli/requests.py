@@ -35,6 +35,35 @@ MinBalance = Annotated[
     float | None,
     Option(metavar="B", help="In each cluster, the smallest group over the largest is at least B."),
 ]
+ParityByColumn = Annotated[
+    str | None,
+    Option(
+        metavar="P",
+        help="In each cluster, the lowest group rate over the highest is at least P. A=P,B=Q gives "
+        "each protected column its own.",
+    ),
+]
+BalanceByColumn = Annotated[
+    str | None,
+    Option(
+        metavar="B",
+        help="In each cluster, the smallest group over the largest is at least B. It too can be "
+        "given for each column.",
+    ),
+]
+Protect = Annotated[
+    str,
+    Option(metavar="HOW", help="crossed: the bound is on combinations of columns; each: on each."),
+]
+Weight = Annotated[str | None, Option(metavar="COL", help="A column of relative weights.")]
+PoolUnder = Annotated[
+    int | None,
+    Option(metavar="N", min=2, help="Join the values with fewer than N rows into one group."),
+]
+Bands = Annotated[
+    list[str] | None,
+    Option(metavar="COL=A,B", help="Cut a protected number into bands that begin at A and B."),
+]
 Epsilon = Annotated[
     float | None, Option(metavar="E", help="The divergence from independence is at most E.")
 ]
@@ -83,10 +112,20 @@ class ModelFlags(ReadingFlags):
         Option(metavar="A,B,C", help="The columns to cluster on. Default: all that look suitable."),
     ] = None
     exclude: Annotated[Columns, Option(metavar="A,B", help="Columns to leave out.")] = None
-    min_parity: MinParity = None
-    min_balance: MinBalance = None
+    min_parity: ParityByColumn = None
+    min_balance: BalanceByColumn = None
     epsilon: Epsilon = None
     exempt: Exempt = None
+    protect: Protect = "crossed"
+    weight: Weight = None
+    pool_under: PoolUnder = None
+    bands: Bands = None
+    min_cluster_size: Annotated[
+        float | None, Option(metavar="N", help="The fewest rows in a cluster, or a fraction.")
+    ] = None
+    max_cluster_size: Annotated[
+        float | None, Option(metavar="N", help="The most rows in a cluster, or a fraction.")
+    ] = None
     group_probabilities: Annotated[
         Columns, Option(metavar="A,B", help="In place of --group: each group's probability.")
     ] = None
@@ -211,6 +250,7 @@ class PredictRequest(ReadingFlags):
     out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")]
     fair: Annotated[bool, Option("--fair", help="Guarantee the bound on these rows.")] = False
     group: RenamedGroup = None
+    weight: Weight = None
     force: Force = False
 
 
@@ -228,6 +268,7 @@ class ExportRequest(ReadingFlags):
         int | None, Option(metavar="N", min=1, help="The most rules. Default: 3 for each segment.")
     ] = None
     group: RenamedGroup = None
+    weight: Weight = None
     force: Force = False
 
 
@@ -238,10 +279,14 @@ class AuditRequest(ReadingFlags):
     file: File
     group: Group
     labels: Annotated[str, Option(metavar="COL", help="The column of cluster labels.")]
-    min_parity: MinParity = None
-    min_balance: MinBalance = None
+    min_parity: ParityByColumn = None
+    min_balance: BalanceByColumn = None
     epsilon: Epsilon = None
     exempt: Exempt = None
+    protect: Protect = "crossed"
+    weight: Weight = None
+    pool_under: PoolUnder = None
+    bands: Bands = None
     as_json: Json = False
 
 

@@ -1,6 +1,7 @@
 """The library's messages in the command's terms: flags for arguments, and rows from 1."""
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hfdp._messages import Terms, word
@@ -14,6 +15,7 @@ FLAG_OF_ARGUMENT = {
     "n_jobs": "jobs",
     "random_state": "seed",
     "sensitive_features": "group",
+    "sample_weight": "weight",
 }
 """The request's field for each of the library's arguments that has another name there."""
 
@@ -32,6 +34,10 @@ class CommandTerms(Terms):
             return self.argument(name)
         unquoted = value.strip("'")
         return f"{self.argument(name)} {unquoted}"
+
+    def setting_of_each(self, name: str, values: Mapping[Any, float]) -> str:
+        pairs = ",".join(f"{column}={value:.10g}" for column, value in values.items())
+        return f"{self.argument(name)} {shlex.quote(pairs)}"
 
     def level_order(self, column: Any, levels: Sequence[Any]) -> str:
         declaration = f"{column}={', '.join(map(str, levels))}"

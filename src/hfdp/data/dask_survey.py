@@ -112,7 +112,9 @@ class Survey:
         return replace(guarded, blocks=replace(guarded.blocks, as_series=as_series))
 
 
-def survey_partitions(X: Any, side: SideInputs, exempt: Any, declared: Mapping[str, Any]) -> Survey:
+def survey_partitions(
+    X: Any, side: SideInputs, exempt: Any, declared: Mapping[str, Any], *, each: bool = False
+) -> Survey:
     """Find the groups and the columns' levels."""
     _check_inputs(X, side)
     names, groups = column_names(X, X.shape[1]), side.sensitive_features
@@ -126,7 +128,7 @@ def survey_partitions(X: Any, side: SideInputs, exempt: Any, declared: Mapping[s
         from hfdp.data.dask_alignment import pin
 
         pairs = pin(X, pairs)
-    reads = [partial(_survey, exempt, names, levelled, at) for at in range(len(pairs))]
+    reads = [partial(_survey, exempt, each, names, levelled, at) for at in range(len(pairs))]
     findings = DaskBlocks(pairs, reads).compute()
     filled = [own for own in findings if own.n_rows]
     if not any(own.group_names for own in filled):
@@ -144,7 +146,7 @@ def survey_partitions(X: Any, side: SideInputs, exempt: Any, declared: Mapping[s
 
 
 def _check_inputs(X: Any, side: SideInputs) -> None:
-    for name in ("group_probabilities", "covariates"):
+    for name in ("group_probabilities", "covariates", "sample_weight"):
         if getattr(side, name) is not None:
             raise ValueError(f"{name} cannot be combined with a Dask collection. Fit in memory.")
     groups = side.sensitive_features
@@ -171,11 +173,11 @@ def _paired_partitions(X: Any, groups: Any) -> list[tuple[Any, Any]]:
 
 
 def _survey(
-    exempt: Any, names: list[Any], levelled: list[int], at: int, pair: tuple[Any, Any]
+    exempt: Any, each: bool, names: list[Any], levelled: list[int], at: int, pair: tuple[Any, Any]
 ) -> _Findings:
     X, values = pair
     try:
-        groups = _groups(len(X), values, exempt)
+        groups = _groups(len(X), values, exempt, each)
     except ValueError as error:
         template = "In partition {at}: {cause}"
         raise ValueError(Message(template, at=at, cause=error.args[0])) from None
@@ -203,10 +205,10 @@ def _joined(distinct: list[pd.Series]) -> pd.Series:
     return pd.concat([own for own in distinct if len(own)] or distinct[:1]).drop_duplicates()
 
 
-def _groups(n_rows: int, values: Any, exempt: Any) -> Groups:
+def _groups(n_rows: int, values: Any, exempt: Any, each: bool) -> Groups:
     if n_rows == 0 and (values is None or len(values) == 0):
         return Groups(np.zeros(0, np.int64), ())
-    return SideInputs(values).groups(n_rows, exempt)
+    return SideInputs(values).groups(n_rows, exempt, each=each)
 
 
 def _encode_features(schema: TableSchema, X: Any) -> Floats:
@@ -218,7 +220,7 @@ def _encode_features(schema: TableSchema, X: Any) -> Floats:
 def encode_partition(schema: TableSchema, any_exempt: bool, pair: tuple[Any, Any]) -> Dataset:
     """A partition of X with that of the groups, numbered as in the whole table."""
     X = _encode_features(schema, pair[0])
-    groups = _groups(len(X), pair[1], schema.exempt)
+    groups = _groups(len(X), pair[1], schema.exempt, schema.each)
     if groups.exempt and not any_exempt:
         raise not_repeatable()
     groups = replace(groups.among(schema.group_names), exempt=any_exempt)

@@ -14,18 +14,22 @@ from hfdp.fairness.strata import draw_sample, sample_sizes
 class Dataset:
     """`X` (N, d) has a level's position for a category, and NaN for a missing value.
 
-    `covariates` (N, c) are complete numbers, and there may be none.
+    `covariates` (N, c) are complete numbers, and there may be none. New rows may have a crossing
+    that the fit did not see. `groups` then has the nearest that it did, and
+    `as_counted` their own.
     """
 
     X: Floats
     groups: Groups
     covariates: Floats
+    as_counted: Groups | None = None
 
     def __len__(self) -> int:
         return len(self.X)
 
     def take(self, rows: Ints | slice) -> "Dataset":
-        return Dataset(self.X[rows], self.groups.take(rows), self.covariates[rows])
+        as_counted = self.as_counted and self.as_counted.take(rows)
+        return Dataset(self.X[rows], self.groups.take(rows), self.covariates[rows], as_counted)
 
     @classmethod
     def concatenate(cls, pieces: list["Dataset"]) -> "Dataset":
@@ -36,6 +40,17 @@ class Dataset:
             replace(pieces[0].groups, codes=codes),
             np.vstack([piece.covariates for piece in pieces]),
         )
+
+    def counted(self) -> tuple[Ints | slice, "Dataset"]:
+        """Where the rows with any weight are, and those rows."""
+        weights = self.groups.weights
+        if weights is None or weights.all():
+            return slice(None), self
+        rows = np.flatnonzero(weights)
+        data = self.take(rows)
+        groups = data.groups.with_weights(weights[rows]).without_empty_exempt()
+        as_counted = data.as_counted and replace(data.as_counted, weights=groups.weights)
+        return rows, replace(data, groups=groups, as_counted=as_counted)
 
     def all_in_group(self, a: int) -> "Dataset":
         """The same rows, as if every one were in this group."""

@@ -1,8 +1,9 @@
 """Turn users' protected columns into numbered groups."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from hfdp._messages import Message, Note, listing
 from hfdp._types import Ints
 from hfdp._validation import check_length, column_names
-from hfdp._values import first_alike, meaning
+from hfdp._values import find_among, first_alike, meaning
 from hfdp.data.containers import as_array, plain_cells, unpack
 from hfdp.fairness.groups import Groups
 
@@ -31,21 +32,25 @@ def encode_groups(
     n_rows: int | None,
     *,
     exempt: Any = None,
+    each: bool = False,
     argument: str = "sensitive_features",
     beside: str = "X",
 ) -> Groups:
     """Number the distinct values of one column, or the combinations that occur in several.
 
-    A row is exempt if `exempt` lists one of its values, or their combination.
+    A row is exempt if `exempt` lists one of its values, or their combination. With `each`, an
+    exempt value only becomes None in its combination, and the row is exempt if none is left.
     """
-    frame = _as_frame(values, argument)
+    frame = as_frame(values, argument)
     check_length(argument, len(frame), n_rows, beside)
     if frame.size == 0:
         raise ValueError(f"{argument} is empty. Give one value for each row.")
     excused = exempt_values(exempt)
-    gaps_allowed = any(map(_is_gap, excused))
-    senses = {meaning(value) for value in excused if not _is_gap(value)}
+    gaps_allowed = any(map(is_gap, excused))
+    senses = {meaning(value) for value in excused if not is_gap(value)}
     columns = [_encode_column(column, argument, gaps_allowed) for _, column in frame.items()]
+    if each and len(columns) > 1:
+        columns = [_with_exempt_as_none(*own, senses) for own in columns]
     codes, names = columns[0]
     if len(columns) > 1:
         for more, distinct in columns[1:]:
@@ -54,11 +59,45 @@ def encode_groups(
         names = [tuple(distinct[own[row]] for own, distinct in columns) for row in first]
     parts = [(name, *name) if len(columns) > 1 else (name,) for name in names]
     is_exempt = [any(p is None or (senses and meaning(p) in senses) for p in own) for own in parts]
+    if each and len(columns) > 1:
+        is_exempt = [set(name) == {None} or meaning(name) in senses for name in names]
     counted = ~np.array(is_exempt, dtype=bool)
     if counted.all():
         return Groups(codes, tuple(names))
     places = np.where(counted, counted.cumsum() - 1, counted.sum())
     return Groups(places[codes], tuple(compress(names, counted)), exempt=True)
+
+
+def _with_exempt_as_none(
+    codes: Ints, values: list[Any], senses: set[Any]
+) -> tuple[Ints, list[Any]]:
+    blanked = [None if value is None or meaning(value) in senses else value for value in values]
+    distinct = list(dict.fromkeys(blanked))
+    return np.array(list(map(distinct.index, blanked)))[codes], distinct
+
+
+def known_crossings(groups: Groups, known: tuple[Any, ...]) -> tuple[Groups, Groups | None]:
+    """New rows under the fit's own crossings, and under their own if the fit did not see some.
+
+    Such a crossing stands in with the known one that has most of its values. One with a value that
+    is itself new is left as it is, to be refused.
+    """
+    columns = [tuple(dict.fromkeys([*own, None])) for own in zip(*known, strict=True)]
+
+    def respelled(name: tuple[Any, ...]) -> tuple[Any, ...] | None:
+        places = [find_among([value], own)[0] for value, own in zip(name, columns, strict=False)]
+        spelled = [own[at] for own, at in zip(columns, places, strict=False) if at is not None]
+        return tuple(spelled) if len(spelled) == len(name) == len(columns) else None
+
+    names = [respelled(name) if isinstance(name, tuple) else None for name in groups.names]
+    if None in names:
+        # Only the name matters, as it goes into the error.
+        return replace(groups, names=(groups.names[names.index(None)],)), None
+    own = replace(groups, names=tuple(names))
+    if set(names) <= set(known):
+        return own, None
+    nearest = (max(known, key=lambda other: sum(map(eq, name, other))) for name in own.names)
+    return replace(groups, names=tuple(nearest)), own
 
 
 def exempt_values(exempt: Any) -> list[Any]:
@@ -73,21 +112,21 @@ def exempt_values(exempt: Any) -> list[Any]:
 def about_exempt(exempt: Any, combinations: Sequence[tuple[Any, ...]]) -> tuple[Note, ...]:
     """A warning if `exempt` lists what is none of these `combinations`, nor part of one."""
     values = list(
-        dict.fromkeys(value for own in combinations for value in own if not _is_gap(value))
+        dict.fromkeys(value for own in combinations for value in own if not is_gap(value))
     )
     present = set(map(meaning, [*values, *combinations]))
-    asked = [value for value in exempt_values(exempt) if not _is_gap(value)]
+    asked = [value for value in exempt_values(exempt) if not is_gap(value)]
     strays = tuple(value for value in asked if meaning(value) not in present)
     return (ExemptNotFound(strays, tuple(values[:12])),) if strays else ()
 
 
 def combinations_in(values: Any) -> list[tuple[Any, ...]]:
     """The different rows of the protected columns."""
-    frame = _as_frame(values, "sensitive_features").drop_duplicates()
+    frame = as_frame(values, "sensitive_features").drop_duplicates()
     return list(frame.itertuples(index=False, name=None))
 
 
-def _is_gap(value: Any) -> bool:
+def is_gap(value: Any) -> bool:
     return pd.isna(value) is True
 
 
@@ -121,7 +160,7 @@ def encode_probabilities(values: Any, n_rows: int | None) -> Groups:
     return Groups(np.zeros(len(shares), dtype=np.int64), names, shares=shares[:, used])
 
 
-def _as_frame(values: Any, argument: str) -> pd.DataFrame:
+def as_frame(values: Any, argument: str) -> pd.DataFrame:
     values = unpack(values, argument)
     if isinstance(values, pd.DataFrame):
         return values

@@ -55,6 +55,8 @@ def _all_places(schema: TableSchema, data: Dataset) -> Iterator[tuple[Floats, Fl
     yield _category_places(groups.codes * 1.0, [*map(repr, groups.names), ""])
     if groups.shares is not None:
         yield from map(_number_places, groups.shares.T)
+    if groups.weights is not None:
+        yield _number_places(groups.weights)
     for column in schema.covariates:
         # A category has an indicator for each level but the first.
         width = len(column.levels) - 1 if column.levels else 1

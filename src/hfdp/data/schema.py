@@ -13,8 +13,11 @@ from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
 from hfdp.data.encoding import encode, encode_covariates, raw_covariates
 from hfdp.data.matching import match_names
+from hfdp.data.protected import as_frame, is_gap, known_crossings
 from hfdp.data.raw import RawTable
+from hfdp.data.regrouping import Regrouping, regrouped
 from hfdp.data.side_inputs import SideInputs
+from hfdp.data.weights import check_weights
 from hfdp.fairness.groups import Groups, sorted_positions
 
 
@@ -32,11 +35,21 @@ class NoAnswersMissing(Note):
 
 
 @dataclass(frozen=True)
+class GroupsUnknown(Note):
+    n_rows: int
+    template = (
+        "The group is unknown in {n_rows:,} of the rows. They are placed, but not counted in the "
+        "bound."
+    )
+
+
+@dataclass(frozen=True)
 class TableSchema:
     """The typed columns and the groups.
 
     `grouping` is the argument that gave the groups, if any did, and `exempt` lists the values that
-    the bound does not count.
+    the bound does not count. With `each`, the protected columns are counted each on its own. They
+    go through the steps of `regrouping` first.
     """
 
     features: tuple[Column, ...]
@@ -45,6 +58,8 @@ class TableSchema:
     group_columns: tuple[Any, ...]
     group_names: tuple[Any, ...]
     exempt: tuple[Any, ...]
+    each: bool = False
+    regrouping: Regrouping = ()
 
     @property
     def uncertain(self) -> bool:
@@ -58,9 +73,9 @@ class TableSchema:
     @property
     def changes(self) -> list[Note]:
         """What the columns' types did to their values."""
-        return [
-            NoAnswersMissing(own.name, own.no_answers) for own in self.features if own.no_answers
-        ]
+        scales = [own for own in self.features if own.no_answers]
+        found: list[Note] = [NoAnswersMissing(own.name, own.no_answers) for own in scales]
+        return found + [step.note for step in self.regrouping]
 
     @property
     def group_order(self) -> list[int]:
@@ -74,9 +89,11 @@ class TableSchema:
     def read(self, table: RawTable, side: SideInputs, unseen: list[Note] | None = None) -> Dataset:
         """Encode new rows. Without groups, they are all taken to be in the first.
 
-        A level that the fit did not see is a missing value, with a warning added to `unseen`.
+        A level that the fit did not see is a missing value, and a row without a group is exempt.
+        Warnings of both are added to `unseen`.
         """
-        X = encode(table, self.features, [] if unseen is None else unseen)
+        unseen = [] if unseen is None else unseen
+        X, as_counted = encode(table, self.features, unseen), None
         covariates: Floats = np.empty((len(X), 0))
         if (side.covariates is None) == bool(self.covariates):
             was = "with" if self.covariates else "without"
@@ -86,14 +103,30 @@ class TableSchema:
             check_length("covariates", len(covariates), len(X))
         if side.grouping is None:
             groups = Groups(np.zeros(len(X), dtype=np.int64), self.group_names, exempt=True)
+            groups = groups.with_weights(check_weights(side.sample_weight, len(X)))
         elif self.uncertain or self.grouping == side.grouping:
-            groups = self._by_name(side).groups(len(X), self.exempt).among(self.group_names)
+            found = self._groups(self._by_name(side), len(X), unseen)
+            if self.each and len(self.group_columns) > 1:
+                found, as_counted = known_crossings(found, self.group_names)
+            groups = found.among(self.group_names)
         else:
             raise ValueError(
                 f"The model was fitted without {side.grouping}, so it cannot balance them. Fit it "
                 "again with them, or call this as you called fit."
             )
-        return Dataset(X, groups.as_shares() if self.uncertain else groups, covariates)
+        return Dataset(X, groups.as_shares() if self.uncertain else groups, covariates, as_counted)
+
+    def _groups(self, side: SideInputs, n_rows: int, unseen: list[Note]) -> Groups:
+        if side.sensitive_features is None or self.uncertain:
+            return side.groups(n_rows, self.exempt)
+        frame = as_frame(side.sensitive_features, "sensitive_features")
+        if self.regrouping and frame.shape[1] == len(self.group_columns):
+            frame = regrouped(frame.set_axis(self.group_columns, axis=1), self.regrouping)
+        n_unknown = int(frame.isna().any(axis=1).sum())
+        if n_unknown and not any(map(is_gap, self.exempt)):
+            unseen.append(GroupsUnknown(n_unknown))
+        side = replace(side, sensitive_features=frame)
+        return side.groups(n_rows, (*self.exempt, np.nan), each=self.each)
 
     def _by_name(self, side: SideInputs) -> SideInputs:
         """Match several protected columns by name, or probabilities without names by position."""

@@ -1,4 +1,4 @@
-"""The arguments that come beside X: the groups, and the covariates."""
+"""The arguments that come beside X: the groups, the covariates and the weights."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,7 @@ from hfdp._messages import Note
 from hfdp.data.containers import is_dask, unpack
 from hfdp.data.matching import misaligned
 from hfdp.data.protected import encode_groups, encode_probabilities
+from hfdp.data.weights import check_weights, weighted
 from hfdp.fairness.groups import Groups, one_group
 
 
@@ -17,6 +18,7 @@ class SideInputs:
     sensitive_features: Any = None
     group_probabilities: Any = None
     covariates: Any = None
+    sample_weight: Any = None
 
     @property
     def grouping(self) -> str | None:
@@ -46,9 +48,14 @@ class SideInputs:
         """A warning for each argument whose index disagrees with X's, or with another's."""
         return misaligned({"X": X} | vars(self))
 
-    def groups(self, n_rows: int, exempt: Any) -> Groups:
+    def groups(self, n_rows: int, exempt: Any, *, each: bool = False) -> Groups:
+        """With `each`, a row is exempt only for the columns in which it has an exempt value."""
+        weights = check_weights(self.sample_weight, n_rows)
+        return weighted(self._unweighted(n_rows, exempt, each), weights)
+
+    def _unweighted(self, n_rows: int, exempt: Any, each: bool) -> Groups:
         if self.grouping == "group_probabilities":
             return encode_probabilities(self.group_source, n_rows)
         if self.grouping is None:
             return one_group(n_rows)
-        return encode_groups(self.sensitive_features, n_rows, exempt=exempt)
+        return encode_groups(self.sensitive_features, n_rows, exempt=exempt, each=each)

@@ -20,6 +20,7 @@ from hfdp.data.matching import check_names
 from hfdp.data.missing_codes import about_codes
 from hfdp.data.protected import about_exempt, combinations_in, exempt_values
 from hfdp.data.raw import RawTable
+from hfdp.data.regrouping import Regrouping
 from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 
@@ -28,11 +29,14 @@ from hfdp.data.side_inputs import SideInputs
 class TableOptions:
     """An estimator's arguments that say how to read its table.
 
-    `declared` has, for each kind, the columns that the user gave it.
+    `declared` has, for each kind, the columns that the user gave it. `each` and `regrouping` are as
+    in a `TableSchema`, though the groups have been through the latter already.
     """
 
     exempt: Any = None
     declared: Mapping[str, Any] = field(default_factory=dict)
+    each: bool = False
+    regrouping: Regrouping = ()
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
         return _read_dask(X, side, options)
     table = RawTable.of(X)
     features = _type_features(table, options)
-    groups = side.groups(table.n_rows, options.exempt)
+    groups = side.groups(table.n_rows, options.exempt, each=options.each)
     covariates: Floats = np.empty((table.n_rows, 0))
     covariate_columns: tuple[Column, ...] = ()
     if side.covariates is not None:
@@ -59,7 +63,7 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
         covariates = encode_covariates(raw, covariate_columns)
         check_length("covariates", len(covariates), table.n_rows)
     schema = _schema(features, covariate_columns, side, groups.names, options)
-    _limits.check_groups(len(groups.names), table.n_rows, schema.group_columns)
+    check_groups(schema.group_names, schema.group_columns, table.n_rows, each=schema.each)
     rows = Dataset(schema.encode_features(table), groups, covariates)
     warnings = side.misaligned_with(X) + about_codes(features, rows.X.T)
     if schema.exempt and side.sensitive_features is not None:
@@ -70,7 +74,7 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
 def _read_dask(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable:
     from hfdp.data.dask_survey import survey_partitions
 
-    survey = survey_partitions(X, side, options.exempt, options.declared)
+    survey = survey_partitions(X, side, options.exempt, options.declared, each=options.each)
     schema = surveyed_schema(survey.table, side, survey.group_names, options)
     guarded = survey.encoded(schema)
     warnings = survey.warnings + about_codes(schema.features, guarded.glance.T)
@@ -84,8 +88,19 @@ def surveyed_schema(
 ) -> TableSchema:
     """For a table that is not in memory, from stand-ins that have its columns' different values."""
     schema = _schema(_type_features(table, options), (), side, group_names, options)
-    _limits.check_groups(len(group_names), table.n_rows, schema.group_columns)
+    check_groups(schema.group_names, schema.group_columns, table.n_rows, each=schema.each)
     return schema
+
+
+def check_groups(
+    names: tuple[Any, ...], columns: tuple[Any, ...], n_rows: int, *, each: bool
+) -> None:
+    """Columns that are counted on their own may have crossings of a single row."""
+    if each and len(columns) > 1 and 0 < len(names) <= _limits.MAX_GROUPS:
+        for column, values in zip(columns, zip(*names, strict=True), strict=True):
+            _limits.check_groups(len(set(values)), n_rows, [column])
+    else:
+        _limits.check_groups(len(names), n_rows, columns)
 
 
 def _type_features(table: RawTable, options: TableOptions) -> tuple[Column, ...]:
@@ -120,4 +135,6 @@ def _schema(
         side.group_columns,
         group_names,
         exempt,
+        options.each,
+        options.regrouping,
     )

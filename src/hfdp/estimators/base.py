@@ -14,15 +14,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hfdp._messages import Note
 from hfdp._types import Floats, Ints
-from hfdp._validation import check_flag, check_length
+from hfdp._validation import check_flag
 from hfdp._warning import warn_of
 from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
 from hfdp.data.matching import misaligned
 from hfdp.data.raw import RawTable
 from hfdp.data.side_inputs import SideInputs
+from hfdp.data.weights import check_weights
 from hfdp.exceptions import MixingWarning
-from hfdp.fairness import measures
 from hfdp.pipeline.describing import describes
 from hfdp.pipeline.resampling import Refit
 from hfdp.pipeline.settings import FitSettings
@@ -69,8 +69,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         self.n_clusters_ = result.n_clusters
         self.cluster_numbers_ = result.numbers
         self.cluster_centers_ = clusters.centres
-        self.parity_ = measures.parity(result.counted_table)
-        self.balance_ = measures.balance(result.counted_table)
+        self.parity_ = result.parity
+        self.balance_ = result.balance
         self.fair_score_ = clusters.fair_score
         self.n_split_ties_ = clusters.n_split_ties
         self.groups_ = [schema.group_names[a] for a in schema.group_order]
@@ -111,6 +111,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         group_probabilities: Any = None,
         covariates: Any = None,
         fair: bool = False,
+        sample_weight: ArrayLike | None = None,
     ) -> Ints:
         """Give each row its best cluster, whatever other rows come with it.
 
@@ -128,6 +129,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             Needed if the model was fitted with them.
         fair : bool, default=False
             Do what `assign` does. A `Pipeline` has no `assign`, but passes this on.
+        sample_weight : array of shape (n_rows,), optional
+            With `fair`, as for `assign`. It changes nothing otherwise.
 
         Returns
         -------
@@ -136,7 +139,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         """
         side = SideInputs(sensitive_features, group_probabilities, covariates)
         if check_flag("fair", fair):
-            return self.assign(X, **vars(side))
+            return self.assign(X, **vars(replace(side, sample_weight=sample_weight)))
         data = read_new_rows(self, X, side)
         return self._result.numbers[self._result.predictor.likeliest(data)]
 
@@ -147,10 +150,12 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         sensitive_features: Any = None,
         group_probabilities: Any = None,
         covariates: Any = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Ints:
         """Give a whole batch clusters that meet the bound among the groups that it holds.
 
-        A cluster is left empty where the batch is too small to fill it fairly, with a warning.
+        A cluster is left empty where the batch is too small to fill it fairly, with a warning. Any
+        limits on the size hold for the clusters that are not empty.
 
         Parameters
         ----------
@@ -162,6 +167,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             In place of that, if the model was fitted with probabilities.
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Needed if the model was fitted with them.
+        sample_weight : array of shape (n_rows,), optional
+            The bound then holds on the weighted shares. A row of weight 0 is not counted.
 
         Returns
         -------
@@ -171,9 +178,10 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         Raises
         ------
         UnreachableBoundError
-            If the batch breaks the bound even as one cluster, as it can under `min_balance`.
+            If the batch breaks the bound even as one cluster, as it can under `min_balance`, or
+            cannot meet the limits on the size.
         """
-        side = SideInputs(sensitive_features, group_probabilities, covariates)
+        side = SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
         data = read_new_rows(self, X, side)
         labels = self._result.predictor.assign(data)
         warn_of(new_rows.about_batch(self._result, data, labels))
@@ -217,8 +225,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         scores = self._result.score_rows(data, grouped=side.grouping is not None)
         if sample_weight is None:
             return float(np.mean(scores))
-        weights = np.asarray(sample_weight, dtype=np.float64)
-        check_length("sample_weight", len(weights), len(data))
+        weights = check_weights(sample_weight, len(data))
         warn_of(misaligned({"X": X, "sample_weight": sample_weight}))
         return float(np.average(scores, weights=weights))
 
@@ -319,7 +326,7 @@ def labels_of(result: Result, data: Dataset) -> Ints:
     if result.rows is not None and describes(result, data, result.rows.labels):
         labels: Ints = result.rows.labels
         return labels
-    return result.predictor.assign(data)
+    return result.predictor.assign_sample(data, result.n_counted)
 
 
 def read_rows(

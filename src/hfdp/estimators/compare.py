@@ -23,6 +23,7 @@ def compare(
     sensitive_features: Any = None,
     group_probabilities: Any = None,
     covariates: Any = None,
+    sample_weight: Any = None,
     n_clusters: Iterable[int] = range(1, 9),
     n_resamples: int = 10,
 ) -> pd.DataFrame:
@@ -44,6 +45,8 @@ def compare(
         In place of that, each row's probability of each group.
     covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
         For `HFDP`, as `fit` takes them.
+    sample_weight : array of shape (n_rows,), optional
+        Relative weights, as `fit` takes them.
     n_clusters : iterable of int, default=range(1, 9)
         The numbers to compare. One that the bound rules out has only NaN, with a warning.
     n_resamples : int, default=10
@@ -78,7 +81,7 @@ def compare(
     if covariates is not None and isinstance(estimator, FairKMeans):
         raise ValueError("FairKMeans takes no covariates. Use HFDP, or leave them out.")
     settings, counts = estimator._settings(), check_counts(n_clusters)
-    X, *beside = in_memory(X, sensitive_features, group_probabilities, covariates)
+    X, *beside = in_memory(X, sensitive_features, group_probabilities, covariates, sample_weight)
     table = read_training(X, SideInputs(*beside), settings.table)
     with show_progress(estimator.verbose) as progress:
         frame, notes = compare_table(settings, table, counts, n_resamples, progress)

@@ -1,6 +1,7 @@
 """The HFDP estimator."""
 
 import os
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
@@ -43,14 +44,20 @@ class HFDP(FairClusterer):
         the rows does not count towards it.
     max_clusters : int, default=10
         The most clusters there may be, when the number is learned.
-    min_parity : float, optional
+    min_parity : float or dict, optional
         In each cluster, the lowest share of a group that it holds is at least this fraction of
         the highest. 0.95 if no bound is given. 0 lifts the bound, and 1 means as close as whole
         rows allow.
-    min_balance : float, optional
+    min_balance : float or dict, optional
         In each cluster, the smallest group has at least this fraction of the largest one's rows.
     epsilon : float, optional
         The most that KL(P_A × P_Z ‖ P_AZ) may be. Give at most one of the three bounds.
+    protect : {"crossed", "each"}, default="crossed"
+        With several protected columns: whether the bound holds for their combinations, or for each
+        column on its own. A dictionary for `min_parity` or `min_balance` means "each", and gives
+        every column its own bound.
+    min_cluster_size, max_cluster_size : int or float, optional
+        The fewest and the most rows that a cluster may have, or a fraction under 1 of all rows.
     method : {"gibbs", "em", "paper-gibbs", "paper-em"}, default="gibbs"
         "em" finds the best clustering. "gibbs" goes on to sample the posterior around it. The
         other two are the paper's algorithms; they report their best draw that meets the bound.
@@ -135,7 +142,8 @@ class HFDP(FairClusterer):
         The mean of each cluster's rows, without any wild values that were warned of; for a nominal
         column, its commonest level's position.
     parity_, balance_, fair_score_ : float
-        What the functions of `hfdp.metrics` give for `labels_`, with their defaults.
+        What the functions of `hfdp.metrics` give for `labels_`, with their defaults. Protected each
+        on its own, the first two are those of the worst column.
     groups_ : list
         The groups' names, which are tuples where columns are crossed.
     feature_types_, categories_ : dict
@@ -175,9 +183,12 @@ class HFDP(FairClusterer):
         *,
         min_clusters: int = 1,
         max_clusters: int = 10,
-        min_parity: float | None = None,
-        min_balance: float | None = None,
+        min_parity: float | Mapping[Any, float] | None = None,
+        min_balance: float | Mapping[Any, float] | None = None,
         epsilon: float | None = None,
+        protect: str = "crossed",
+        min_cluster_size: float | None = None,
+        max_cluster_size: float | None = None,
         method: str = "gibbs",
         adaptive: bool | None = None,
         as_is: Any = None,
@@ -211,6 +222,9 @@ class HFDP(FairClusterer):
         self.min_parity = min_parity
         self.min_balance = min_balance
         self.epsilon = epsilon
+        self.protect = protect
+        self.min_cluster_size = min_cluster_size
+        self.max_cluster_size = max_cluster_size
         self.method = method
         self.adaptive = adaptive
         self.as_is = as_is
@@ -246,6 +260,7 @@ class HFDP(FairClusterer):
         sensitive_features: Any = None,
         group_probabilities: Any = None,
         covariates: Any = None,
+        sample_weight: ArrayLike | None = None,
         previous: FairClusterer | None = None,
     ) -> Self:
         """Find fair clusters.
@@ -263,6 +278,9 @@ class HFDP(FairClusterer):
             expected counts.
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Columns whose linear effect is taken out of the features before clustering.
+        sample_weight : array of shape (n_rows,), optional
+            Relative weights, such as a survey's. The bound holds on the weighted shares, and the
+            fit is weighted. A row of weight 0 is placed but not counted.
         previous : estimator, optional
             A fitted estimator of ours, such as last month's. The search starts from its segments,
             and those that are still there keep their numbers. ``summary().since_previous`` says
@@ -281,7 +299,7 @@ class HFDP(FairClusterer):
         settings, earlier = self._settings(), previous_result(previous)
         if is_dask(X) and settings.method != "em":
             raise ValueError(f"Dask collections need method='em', not {settings.method!r}.")
-        side = SideInputs(sensitive_features, group_probabilities, covariates)
+        side = SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
         with show_progress(self.verbose) as progress:
             result = fit_table(settings, read_training(X, side, settings.table), progress, earlier)
         return self._finish(result)
@@ -353,5 +371,5 @@ class HFDP(FairClusterer):
                 "include_rows=True to keep them."
             )
         return to_arviz(
-            result.schema, result.numbers, result.uncertainty.draws, result.rows.posterior
+            result.shown_groups, result.numbers, result.uncertainty.draws, result.rows.posterior
         )

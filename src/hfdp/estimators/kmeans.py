@@ -1,5 +1,6 @@
 """The FairKMeans estimator."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
@@ -34,6 +35,12 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         The number of clusters.
     min_parity, min_balance, epsilon : float, optional
         At most one; see `HFDP`. With none, `min_parity` is 0.95.
+    protect : {"crossed", "each"}, default="crossed"
+        With several protected columns: whether the bound holds for their combinations, or for each
+        column on its own. A dictionary for `min_parity` or `min_balance` means "each", and gives
+        every column its own bound.
+    min_cluster_size, max_cluster_size : int or float, optional
+        The fewest and the most rows that a cluster may have, or a fraction under 1 of all rows.
     n_init : int, default=7
         The number of k-means++ starts, each tried on a sample of the rows.
     standardize : bool, default=False
@@ -56,7 +63,8 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
     parity_, balance_, fair_score_, n_split_ties_
         As in `HFDP`.
     inertia_ : float
-        The sum of squared distances from the rows to their clusters' means.
+        The sum of squared distances from the rows to their clusters' means, with any weights
+        scaled to average 1.
     scale_ : array of shape (n_features,)
         What each column was divided by.
 
@@ -73,9 +81,12 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         self,
         n_clusters: int = 8,
         *,
-        min_parity: float | None = None,
-        min_balance: float | None = None,
+        min_parity: float | Mapping[Any, float] | None = None,
+        min_balance: float | Mapping[Any, float] | None = None,
         epsilon: float | None = None,
+        protect: str = "crossed",
+        min_cluster_size: float | None = None,
+        max_cluster_size: float | None = None,
         n_init: int = 7,
         standardize: bool = False,
         exempt: Any = None,
@@ -87,6 +98,9 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         self.min_parity = min_parity
         self.min_balance = min_balance
         self.epsilon = epsilon
+        self.protect = protect
+        self.min_cluster_size = min_cluster_size
+        self.max_cluster_size = max_cluster_size
         self.n_init = n_init
         self.standardize = standardize
         self.exempt = exempt
@@ -101,6 +115,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         *,
         sensitive_features: Any = None,
         group_probabilities: Any = None,
+        sample_weight: ArrayLike | None = None,
         previous: FairClusterer | None = None,
     ) -> Self:
         """Find fair clusters.
@@ -116,6 +131,9 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         group_probabilities : array or data frame of shape (n_rows, n_groups), optional
             In place of that, each row's probability of each group. The bound then holds on the
             expected counts.
+        sample_weight : array of shape (n_rows,), optional
+            Relative weights, such as a survey's. The bound holds on the weighted shares, and the
+            fit is weighted. A row of weight 0 is placed but not counted.
         previous : estimator, optional
             A fitted estimator of ours, such as last month's. The search starts from its segments,
             and those that are still there keep their numbers. ``summary().since_previous`` says
@@ -132,7 +150,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
             If no clustering is found that meets the bound. The message says what can be met.
         """
         settings, earlier = self._settings(), previous_result(previous)
-        side = SideInputs(sensitive_features, group_probabilities)
+        side = SideInputs(sensitive_features, group_probabilities, None, sample_weight)
         with show_progress(self.verbose) as progress:
             result = fit_table(settings, read_training(X, side, settings.table), progress, earlier)
         return self._finish(result)

@@ -11,6 +11,7 @@ from hfdp._warning import warn_of
 from hfdp.data.containers import as_array, in_memory, unpack
 from hfdp.data.matching import misaligned
 from hfdp.data.raw import RawTable
+from hfdp.data.weights import check_weights
 from hfdp.explain.any_columns import Described, read_described
 from hfdp.explain.descriptions import describe
 from hfdp.explain.profile import Profile
@@ -18,7 +19,7 @@ from hfdp.explain.profile_frame import profile_frame
 from hfdp.fairness.groups import sorted_positions
 
 
-def profile(labels: Any, table: Any) -> pd.DataFrame:
+def profile(labels: Any, table: Any, *, sample_weight: Any = None) -> pd.DataFrame:
     """Show each segment against the whole table, with the features that set them apart first.
 
     Parameters
@@ -28,6 +29,9 @@ def profile(labels: Any, table: Any) -> pd.DataFrame:
     table : array or data frame of shape (n_rows, n_columns)
         Any columns, whether or not they were clustered on. Dates and free text are left out, with
         a warning.
+    sample_weight : array of shape (n_rows,), optional
+        Relative weights. All is then weighted but ``"rows"``, and ``"weight"`` has each segment's
+        share of them.
 
     Returns
     -------
@@ -45,12 +49,13 @@ def profile(labels: Any, table: Any) -> pd.DataFrame:
     >>> profile([0, 0, 0, 1, 1, 1], table)["description"].tolist()
     ['younger', 'older', 'the whole table']
     """
-    labels, table = in_memory(labels, table)
-    warn_of(misaligned({"table": table, "labels": labels}))
+    labels, table, sample_weight = in_memory(labels, table, sample_weight)
+    warn_of(misaligned({"table": table, "labels": labels, "sample_weight": sample_weight}))
     codes, names = _numbered(labels)
     described = read_to_profile(table, "table")
     check_length("labels", len(codes), len(described.values), "table")
-    found = Profile.of(described.columns, described.values, codes, len(names))
+    weights = check_weights(sample_weight, len(codes), "labels")
+    found = Profile.of(described.columns, described.values, codes, len(names), weights)
     return profile_frame(found, describe(found), names)
 
 

@@ -23,6 +23,7 @@ def rules(
     sensitive_features: Any = None,
     group_probabilities: Any = None,
     covariates: Any = None,
+    sample_weight: Any = None,
     max_rules: int | None = None,
 ) -> Rules:
     """Come close to a model's segments with a short decision tree, as text and as SQL.
@@ -42,6 +43,8 @@ def rules(
         In place of that, each row's probability of each group.
     covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
         Needed if the model was fitted with them.
+    sample_weight : array of shape (n_rows,), optional
+        Relative weights, as `fit` takes them.
     max_rules : int, optional
         The most leaves that the tree may have. By default 3 for each segment, or 8 if that is
         more. A leaf that puts hardly any rows right is left out.
@@ -65,7 +68,7 @@ def rules(
     """
     require_ours(model, "model")
     most = None if max_rules is None else check_count("max_rules", max_rules, 1)
-    X, *beside = in_memory(X, sensitive_features, group_probabilities, covariates)
+    X, *beside = in_memory(X, sensitive_features, group_probabilities, covariates, sample_weight)
     data, result = read_rows(model, X, SideInputs(*beside)), result_of(model)
     sources = _sources(RawTable.of(X), result.schema.features, data)
     return find_rules(result, data, labels_of(result, data), sources, most)

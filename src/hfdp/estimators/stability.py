@@ -26,6 +26,7 @@ def stability(
     sensitive_features: Any = None,
     group_probabilities: Any = None,
     covariates: Any = None,
+    sample_weight: Any = None,
     n_resamples: int = N_REFITS,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -49,6 +50,8 @@ def stability(
         In place of that, if the model was fitted with probabilities.
     covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
         Needed if the model was fitted with them.
+    sample_weight : array of shape (n_rows,), optional
+        Relative weights, as `fit` takes them.
     n_resamples : int, default=20
         The number of refits.
     n_jobs : int, optional
@@ -76,7 +79,9 @@ def stability(
     require_ours(model, "model")
     count, rng = check_count("n_resamples", n_resamples, 1), make_generator(random_state)
     threads = check_jobs(getattr(model, "n_jobs", None) if n_jobs is None else n_jobs)
-    data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
+    data = read_rows(
+        model, X, SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
+    )
     result = result_of(model)
     require_rows(len(data), result.n_clusters)
     _require_every_group(data)

@@ -23,7 +23,7 @@ from hfdp.pipeline.settings import (
     mixture_settings,
 )
 from hfdp.results.formatting import in_a_sentence
-from hfdp.results.notes import MostClustersReached
+from hfdp.results.notes import BOUND_LIMITS, MostClustersReached
 
 
 @dataclass(frozen=True)
@@ -60,14 +60,18 @@ def compare_table(
     seed = settings.random_state
     if not isinstance(seed, int | np.integer):
         seed = int(make_generator(seed).integers(2**63))
-    settings = replace(_for_any_count(settings, counts), random_state=seed)
+    limits = settings.bound.size_limits
+    possible = limits.counts(len(table.rows.counted()[1])) if limits else range(1, counts[-1] + 1)
+    within = [count for count in counts if count in possible] or list(counts)
+    settings = replace(_for_any_count(settings, within), random_state=seed)
     result = fit_table(settings, table, progress)
     assert result.rows is not None
     data = replace(table.rows, groups=table.rows.groups.among(result.schema.group_names))
     fit = FitWithRows.of(settings, result, data, result.rows.labels)
-    frame = compare_counts(fit.sample(len(data)), counts, n_resamples, progress)
+    frame = compare_counts(fit.sample(len(fit.data)), counts, n_resamples, progress)
     notes = [own for own in result.warnings if not isinstance(own, MostClustersReached)]
     if unmet := frame.index[frame["parity"].isna()].tolist():
+        notes = [own for own in notes if not isinstance(own, BOUND_LIMITS)]
         notes.append(CountsOutOfReach(unmet, result.bound))
     return frame, notes
 
@@ -75,7 +79,7 @@ def compare_table(
 def _for_any_count(settings: FitSettings, counts: Sequence[int]) -> FitSettings:
     """Settings that learn the number within these `counts`, and make no draws."""
     if isinstance(settings, KMeansSettings):
-        return replace(settings, n_clusters=1)
+        return replace(settings, n_clusters=counts[0] if settings.bound.size_limits else 1)
     changes = {
         "n_clusters": None,
         "min_clusters": min(max(settings.min_clusters, counts[0]), counts[-1]),

@@ -13,8 +13,7 @@ from hfdp._validation import make_generator
 from hfdp.assignment.expected import make_quota
 from hfdp.explain.criteria import judge
 from hfdp.explain.fit_with_rows import FitWithRows
-from hfdp.explain.separation import variance_explained
-from hfdp.fairness import measures
+from hfdp.fairness.bounds import Bound
 from hfdp.pipeline.other_counts import refit_counts
 from hfdp.pipeline.resampling import Resample, refit_resamples
 from hfdp.pipeline.settings import MixtureSettings
@@ -45,9 +44,11 @@ def compare_counts(
     result, n_jobs = fit.result, fit.settings.n_jobs
     rng = make_generator(fit.settings.random_state)
     fit = fit.take(fit.data.sorted_by_stratum())
-    quota = make_quota(fit.data.groups, result.bound)
-    most = max(quota.most_clusters(max(counts)), result.n_clusters)
-    reachable = [k for k in counts if k <= most]
+    is_whole = len(fit.data) == result.n_counted
+    bound = result.bound if is_whole else result.bound.for_sample_of(result.n_counted)
+    quota = make_quota(fit.data.groups, bound)
+    most = quota.without_sizes().most_clusters(max(counts))
+    reachable = [k for k in counts if k == result.n_clusters or (k <= most and quota.reaches(k))]
     rows = np.sort(fit.data.sample_rows(rng, JUDGED_ROWS))
     judged = fit.take(rows)
 
@@ -56,27 +57,32 @@ def compare_counts(
         progress.stage("Trying other numbers of segments")
         sample = Resample(judged.data, judged.labels, quota.take(rows), len(fit.data) / len(rows))
         rules = refit_counts(fit.settings, result, others, rng, sample)
-        placed = map_tasks(lambda rule: rule.assign(fit.data), rules.values(), n_jobs=n_jobs)
+        placed = map_tasks(
+            lambda rule: rule.assign_sample(fit.data, result.n_counted),
+            rules.values(),
+            n_jobs=n_jobs,
+        )
         labelings |= zip(rules, placed, strict=True)
 
     stabilities = {} if own_stability is None else {result.n_clusters: own_stability}
     ungraded = {k: labelings[k][rows] for k in reachable if k > 1 and k not in stabilities}
     if ungraded and n_resamples:
-        stabilities |= _stabilities(rng, fit, judged, ungraded, n_resamples, progress)
+        stabilities |= _stabilities(rng, fit, judged, ungraded, bound, n_resamples, progress)
 
     criteria = judge(fit.settings, result, judged.data, max(counts))
+    weights = np.ones(len(fit.data)) if fit.data.groups.weights is None else fit.data.groups.weights
     of_one, table = criteria(labelings[1][rows]).evidence, {}
     for k in reachable:
-        labels, counted = labelings[k], len(result.schema.group_names)
+        labels = labelings[k]
         evidence, bic, entropy = criteria(np.unique(labels[rows], return_inverse=True)[1])
         table[k] = [
             evidence - of_one,
             bic,
             entropy,
-            variance_explained(result.schema.features, fit.data.X, labels),
-            np.bincount(labels, minlength=k).min() / len(labels),
+            fit.variance_explained(labels),
+            np.bincount(labels, weights, k).min() / weights.sum(),
             stabilities.get(k, np.nan) if k > 1 else np.nan,
-            measures.parity(fit.data.groups.table(labels)[:counted]),
+            result.bound.parity(fit.counts(labels)),
         ]
     frame = pd.DataFrame.from_dict(table, "index", np.float64, COLUMNS)
     frame = frame.reindex(pd.Index(counts, name="n_clusters"))
@@ -88,6 +94,7 @@ def _stabilities(
     fit: FitWithRows,
     judged: FitWithRows,
     labelings: dict[int, Ints],
+    bound: Bound,
     n_resamples: int,
     progress: Progress,
 ) -> dict[int, float]:
@@ -95,7 +102,7 @@ def _stabilities(
 
     def agreements(own: np.random.Generator, sample: Resample) -> list[float]:
         rules = refit_counts(fit.settings, fit.result, list(labelings), own, sample)
-        placed = (rules[k].assign(judged.data) for k in labelings)
+        placed = (rules[k].assign_sample(judged.data, fit.result.n_counted) for k in labelings)
         return list(map(adjusted_rand_score, labelings.values(), placed))
 
     found = refit_resamples(
@@ -104,7 +111,7 @@ def _stabilities(
         fit.data,
         fit.labels,
         max(labelings),
-        fit.result.bound,
+        bound,
         n_resamples,
         fit.settings.n_jobs,
         progress,

@@ -39,11 +39,12 @@ def judge(
 ) -> Callable[[Ints], Criteria]:
     """A function of labels from 0 without gaps, for these rows, which are sorted by stratum."""
     preprocessor = result.predictor.preprocessor
+    weights = np.ones(len(data)) if data.groups.weights is None else data.groups.weights
     if isinstance(settings, KMeansSettings):
         assert preprocessor.points is not None
         assert isinstance(result.details, KMeansDetails)
         scales = result.details.scales[preprocessor.points.columns]
-        return partial(_of_round_gaussians, preprocessor.points.place(data.X) / scales)
+        return partial(_of_round_gaussians, preprocessor.points.place(data.X) / scales, weights)
     refit = MixtureRefit.of(settings, result)
     model = likelihood_of(refit.settings, preprocessor, data, refit.diagonal)
     g, b = settings.g or DEFAULT_G, settings.b or DEFAULT_B
@@ -51,16 +52,16 @@ def judge(
     quota = Quota.of(data.groups.sizes, make_bound(0))
     kind = AdaptiveProblem if refit.settings.adaptive else Problem
     problem = kind(model, quota, WeightPrior(g / slots, b, slots), slots, False)
-    jacobian = np.broadcast_to(preprocessor.log_jacobian(data.X), len(data)).sum()
-    return partial(_of_mixture, problem, float(jacobian))
+    jacobian = np.sum(weights * preprocessor.log_jacobian(data.X))
+    return partial(_of_mixture, problem, weights, float(jacobian))
 
 
-def _of_mixture(problem: Problem, jacobian: float, labels: Ints) -> Criteria:
+def _of_mixture(problem: Problem, weights: Floats, jacobian: float, labels: Ints) -> Criteria:
     solution = evaluate(problem, labels)
     scores = problem.likelihood.scores(*problem.parameters(solution.moments))
     count = solution.n_clusters
     n_parameters = count * _n_parameters(problem.likelihood.prior) + count - 1
-    return _criteria(solution.merit, scores, jacobian, n_parameters)
+    return _criteria(solution.merit, scores, weights, jacobian, n_parameters)
 
 
 def _n_parameters(prior: ComponentPrior) -> int:
@@ -72,29 +73,33 @@ def _n_parameters(prior: ComponentPrior) -> int:
     return int(prior.n_cells * (of_numbers + of_categories + sum(f.n_features for f in others)))
 
 
-def _of_round_gaussians(points: Floats, labels: Ints) -> Criteria:
+def _of_round_gaussians(points: Floats, weights: Floats, labels: Ints) -> Criteria:
     """k-means as a mixture with one variance. The centres and it are integrated out of the
     evidence, under a conjugate prior, and so are the weights."""
     unit = abs(points).max() or 1.0
-    points, sizes = (points - points.mean(axis=0)) / unit, np.bincount(labels)
-    (n_rows, d), count = points.shape, len(sizes)
-    centres = np.array([np.bincount(labels, x) / sizes for x in points.T]).T
-    squares = max(((points - centres[labels]) ** 2).sum(), 1e-12 * points.size)
+    points, sizes = (points - np.average(points, 0, weights)) / unit, np.bincount(labels, weights)
+    n_rows, d, count = sizes.sum(), points.shape[1], len(sizes)
+    centres = np.array([np.bincount(labels, weights * x) / sizes for x in points.T]).T
+    squares = max((weights @ (points - centres[labels]) ** 2).sum(), 1e-12 * n_rows * d)
     shrinkage = _MEAN_PRECISION / (_MEAN_PRECISION + sizes)
     scatter = squares + (sizes * shrinkage) @ (centres**2).sum(axis=1)
-    of_rows = d / 2 * np.log(shrinkage).sum() - points.size / 2 * np.log(scatter)
+    of_rows = d / 2 * np.log(shrinkage).sum() - n_rows * d / 2 * np.log(scatter)
     of_labels = gammaln(count) + gammaln(count + 1) + gammaln(sizes + 1).sum()
     of_labels -= gammaln(n_rows + count)
-    variance = squares / points.size
+    variance = squares / (n_rows * d)
     scores = -cdist(centres, points, "sqeuclidean") / (2 * variance)
     scores += np.log(sizes / n_rows)[:, None] - d / 2 * np.log(2 * np.pi * variance)
-    return _criteria(of_rows + of_labels, scores, -points.size * np.log(unit), count * (d + 1))
+    return _criteria(
+        of_rows + of_labels, scores, weights, -n_rows * d * np.log(unit), count * (d + 1)
+    )
 
 
-def _criteria(evidence: float, scores: Floats, jacobian: float, n_parameters: int) -> Criteria:
-    count, n_rows = scores.shape
-    log_likelihood = logsumexp(scores, axis=0).sum() + jacobian
-    doubt = entr(softmax(scores, axis=0)).sum() / n_rows
+def _criteria(
+    evidence: float, scores: Floats, weights: Floats, jacobian: float, n_parameters: int
+) -> Criteria:
+    count, n_rows = len(scores), weights.sum()
+    log_likelihood = logsumexp(scores, axis=0) @ weights + jacobian
+    doubt = entr(softmax(scores, axis=0)).sum(axis=0) @ weights / n_rows
     return Criteria(
         float(evidence),
         float(n_parameters * np.log(n_rows) - 2 * log_likelihood),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hfdp._limits import ENOUGH_ROWS
 from hfdp._types import Floats, Ints
 from hfdp.explain import trait_words
 from hfdp.explain.profile import FeatureProfile, Figure, Profile
@@ -110,6 +111,9 @@ def _traits(
                 text = trait_words.of_amount(
                     feature, np.where(contrasts != 0, figure.differences, 0), k, own
                 )
+            if text and figure.statistic != "missing":
+                is_sparse = any(own.values[k] > 0.5 for own in feature.having("missing"))
+                text += " where known" if is_sparse else ""
             if text:
                 yield k, _Trait(text, abs(contrasts[k]), j, signal)
         if figure.statistic in ("mean", "median"):
@@ -129,16 +133,17 @@ def _signal(figure: Figure, x: Floats) -> Floats:
 
 def _contrasts(profile: Profile, feature: FeatureProfile, figure: Figure, spread: float) -> Floats:
     """Each segment's difference from the others, or 0 where that is small or may be chance."""
-    sizes = profile.sizes * 1.0
+    sizes = profile.effective_sizes
     if figure.statistic != "missing":
         for gaps in feature.having("missing"):
             sizes = np.nan_to_num(sizes * (1 - gaps.values[:-1]))
-    others = 1 - sizes / sizes.sum()
+    others = 1 - sizes / (sizes.sum() or 1.0)
     contrasts = np.nan_to_num(figure.differences) / np.where(others > 0, others, np.inf)
     beyond_chance = abs(contrasts) * np.sqrt(sizes * others) > _LEAST_ERRORS * spread
     # In a very small table, a complete division is all the proof that there can be.
-    is_clear = (beyond_chance & (abs(contrasts) >= _LEAST_CONTRAST)) | (abs(contrasts) > 0.99)
-    return np.where(is_clear & (2 * sizes > profile.sizes), contrasts, 0.0)
+    is_complete = (abs(contrasts) > 0.99) & (len(profile.labels) < ENOUGH_ROWS)
+    is_clear = beyond_chance & (abs(contrasts) >= _LEAST_CONTRAST)
+    return np.where(is_clear | is_complete, contrasts, 0.0)
 
 
 def _middling(contrasts: Floats, signal: Floats, labels: Ints) -> Iterator[tuple[int, float]]:

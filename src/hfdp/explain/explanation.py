@@ -45,7 +45,8 @@ class Explanation:
     ) -> Self:
         """`other_counts` and `blind` ask for the comparisons that take further fits."""
         result, cost, comparison = fit.result, None, None
-        profile = Profile.of(result.schema.features, fit.data.X, fit.labels, result.n_clusters)
+        columns, data = result.schema.features, fit.data
+        profile = Profile.of(columns, data.X, fit.labels, result.n_clusters, data.groups.weights)
         sample = fit.sample(_MOST_ROWS)
         if blind and len(result.schema.group_names) > 1:
             progress.stage("Fitting without the groups")

@@ -9,8 +9,6 @@ from scipy.special import ndtr
 
 from hfdp._types import Counts, Floats, Ints
 from hfdp.explain.fit_with_rows import FitWithRows
-from hfdp.explain.separation import variance_explained
-from hfdp.fairness import measures
 from hfdp.inference.matching import overlap
 from hfdp.pipeline.blind_fit import label_blindly
 from hfdp.preprocessing.recoding import Amounts
@@ -85,21 +83,21 @@ def cost_of_fairness(fit: FitWithRows) -> FairnessCost:
     blind = [_judge(fit, label_blindly(fit.settings, result, fit.data))]
     if blind[0].n_clusters != result.n_clusters > 1:
         blind.append(_judge(fit, label_blindly(fit.settings, result, fit.data, result.n_clusters)))
-    explained = variance_explained(result.schema.features, fit.data.X, fit.labels)
+    explained = fit.variance_explained(fit.labels)
     return FairnessCost(len(fit.data), explained, tuple(blind), shifts_of(result), *_switching(fit))
 
 
 def _judge(fit: FitWithRows, labels: Ints) -> Blind:
     """Its segments are put in the order of their fair partners."""
-    schema, labels = fit.result.schema, np.unique(labels, return_inverse=True)[1]
+    labels = np.unique(labels, return_inverse=True)[1]
     shared = overlap(labels, fit.labels, int(labels.max()) + 1, fit.result.n_clusters)
     own, partners = linear_sum_assignment(shared, maximize=True)
     order = [*own[partners.argsort()], *np.setdiff1d(np.arange(len(shared)), own)]
-    table = fit.data.groups.table(labels)[: len(schema.group_names), order]
+    table = fit.counts(labels)[:, order]
     return Blind(
         table,
-        measures.parity(table),
-        variance_explained(schema.features, fit.data.X, labels),
+        fit.result.bound.parity(table),
+        fit.variance_explained(labels),
         float(1 - shared[own, partners].sum() / len(labels)),
     )
 

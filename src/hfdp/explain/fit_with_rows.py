@@ -6,16 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from hfdp._types import Ints
+from hfdp._types import Counts, Ints
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import own_order
+from hfdp.explain.separation import variance_explained
 from hfdp.pipeline.settings import FitSettings
 from hfdp.results.result import Result
 
 
 @dataclass(frozen=True)
 class FitWithRows:
-    """`data` has its groups numbered as the result does. It may be a sample of the fitted rows."""
+    """`data` has its groups numbered as the result does. It may be a sample of the fitted rows,
+    and has none of weight 0."""
 
     settings: FitSettings
     result: Result
@@ -27,8 +29,16 @@ class FitWithRows:
         """A fit that had no seed is explained with 0, so that one model has one explanation."""
         if not isinstance(settings.random_state, Integral):
             settings = replace(settings, random_state=0)
-        data = replace(data, groups=data.groups.without_empty_exempt())
-        return cls(settings, result, data, labels)
+        counted, data = replace(data, groups=data.groups.without_empty_exempt()).counted()
+        return cls(settings, result, data, labels[counted])
+
+    def variance_explained(self, labels: Ints) -> float:
+        data = self.data
+        return variance_explained(self.result.schema.features, data.X, labels, data.groups.weights)
+
+    def counts(self, labels: Ints) -> Counts:
+        """The counted groups' table under any labels."""
+        return self.data.groups.table(labels)[: len(self.result.schema.group_names)]
 
     def take(self, rows: Ints) -> Self:
         return replace(self, data=self.data.take(rows), labels=self.labels[rows])

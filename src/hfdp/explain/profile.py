@@ -1,11 +1,13 @@
 """Each segment against the whole table, feature by feature."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints
 from hfdp.data.columns import Column
 from hfdp.explain.separation import bands_of, cross_counts, ranks_of, separation
 
@@ -49,20 +51,66 @@ class FeatureProfile:
 
 @dataclass(frozen=True)
 class Profile:
-    """The `features`, of which the first sets the segments furthest apart."""
+    """The `features`, of which the first sets the segments furthest apart.
+
+    `labels` and `weights` are those of the rows that count. `sizes` count all rows.
+    """
 
     labels: Ints
+    weights: Floats | None
     sizes: Ints
     features: tuple[FeatureProfile, ...]
 
     @classmethod
-    def of(cls, columns: tuple[Column, ...], X: Floats, labels: Ints, n_segments: int) -> Self:
+    def of(
+        cls,
+        columns: tuple[Column, ...],
+        X: Floats,
+        labels: Ints,
+        n_segments: int,
+        weights: Floats | None = None,
+    ) -> Self:
         """From encoded rows, and their `labels` from 0."""
         sizes = np.bincount(labels, minlength=n_segments)
-        members = np.split(np.argsort(labels, kind="stable"), sizes.cumsum()[:-1])
-        pairs = map(_with_two_levels, columns, X.T)
-        features = [_profile_feature(column, x, labels, members) for column, x in pairs]
-        return cls(labels, sizes, tuple(sorted(features, key=lambda own: -own.separation)))
+        if weights is not None:
+            X, labels, weights = X[weights > 0], labels[weights > 0], weights[weights > 0]
+            weights = None if weights.min() == weights.max() else weights / weights.max()
+        rows = _Rows(labels, weights, n_segments)
+        features = [_profile_feature(*own, rows) for own in map(_with_two_levels, columns, X.T)]
+        return cls(labels, weights, sizes, tuple(sorted(features, key=lambda own: -own.separation)))
+
+    @property
+    def shares(self) -> Floats:
+        totals = np.bincount(self.labels, self.weights, len(self.sizes))
+        return totals / totals.sum()
+
+    @property
+    def effective_sizes(self) -> Floats:
+        """The segments' shares of as many unweighted rows as would tell as much."""
+        own = self.weights
+        return self.shares * (len(self.labels) if own is None else own.sum() ** 2 / (own @ own))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    labels: Ints
+    weights: Floats | None
+    n_segments: int
+
+    @cached_property
+    def _members(self) -> list[Ints]:
+        ends = np.bincount(self.labels, minlength=self.n_segments).cumsum()
+        order = np.argsort(self.labels, kind="stable")
+        return [*np.split(order, ends[:-1]), order]
+
+    def by_segment(self, statistic: Callable[..., Any], x: Floats) -> Floats:
+        """Of each segment's known values, and last of all. It is NaN where there are none."""
+        found = np.full(self.n_segments + 1, np.nan)
+        for k, members in enumerate(self._members):
+            if len(rows := members[~np.isnan(x[members])]):
+                weights = None if self.weights is None else self.weights[rows]
+                found[k] = statistic(x[rows], weights=weights)
+        return found
 
 
 def _with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
@@ -73,22 +121,21 @@ def _with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
     return Column(column.name, "binary", (0.0, 1.0), named=column.named), x
 
 
-def _profile_feature(
-    column: Column, x: Floats, labels: Ints, members: list[Ints]
-) -> FeatureProfile:
+def _profile_feature(column: Column, x: Floats, rows: _Rows) -> FeatureProfile:
+    labels, weights, count = rows.labels, rows.weights, rows.n_segments
     if column.levels:
-        counts = cross_counts(x, labels, len(column.levels), len(members))[:, :-1]
+        counts = cross_counts(x, labels, len(column.levels), count, weights)[:, :-1]
         codes, figures = x, _level_figures(counts, ordered=column.kind == "ordinal")
     else:
-        ranks = ranks_of(x)
-        codes, figures = bands_of(ranks), [_number_figure(x, ranks, members)]
+        ranks = ranks_of(x, weights)
+        codes, figures = bands_of(ranks), [_number_figure(x, ranks, rows)]
     if (gaps := np.isnan(x)).any():
-        shares = _by_segment(np.mean, 1.0 * gaps, members)
+        shares = rows.by_segment(np.average, 1.0 * gaps)
         figures.append(Figure("missing", shares, shares[:-1] - shares[-1]))
-    return FeatureProfile(column, x, separation(codes, labels, len(members)), tuple(figures))
+    return FeatureProfile(column, x, separation(codes, labels, count, weights), tuple(figures))
 
 
-def _level_figures(counts: Ints, *, ordered: bool) -> list[Figure]:
+def _level_figures(counts: Counts, *, ordered: bool) -> list[Figure]:
     """Every level's share. An ordered column first has the division where segments differ most."""
     counts = np.vstack([counts, counts.sum(axis=0)])
     totals = counts.sum(axis=1, keepdims=True)
@@ -102,16 +149,16 @@ def _level_figures(counts: Ints, *, ordered: bool) -> list[Figure]:
     return [Figure("share from", from_level[:, best], differences[:, best], best), *figures]
 
 
-def _number_figure(x: Floats, ranks: Floats, members: list[Ints]) -> Figure:
+def _number_figure(x: Floats, ranks: Floats, rows: _Rows) -> Figure:
     """The median of a skewed column, unless most of it is one value, and otherwise the mean."""
-    differences = 2 * _by_segment(np.mean, ranks, members)[:-1] - 1
+    differences = 2 * rows.by_segment(np.average, ranks)[:-1] - 1
     if _is_skewed(x[~np.isnan(x)]):
-        low, middle, high = (
-            _by_segment(lambda own, p=p: np.quantile(own, p), x, members) for p in (0.25, 0.5, 0.75)
-        )
+        method = "linear" if rows.weights is None else "inverted_cdf"
+        quantiles = (partial(np.quantile, q=q, method=method) for q in (0.25, 0.5, 0.75))
+        low, middle, high = (rows.by_segment(own, x) for own in quantiles)
         if low[-1] < high[-1]:
             return Figure("median", middle, differences, quartiles=np.array([low, high]))
-    return Figure("mean", _by_segment(np.mean, x, members), differences)
+    return Figure("mean", rows.by_segment(np.average, x), differences)
 
 
 def _is_skewed(known: Floats) -> bool:
@@ -119,9 +166,3 @@ def _is_skewed(known: Floats) -> bool:
         return False
     scaled = known / abs(known).max()
     return bool(abs(np.mean(((scaled - scaled.mean()) / scaled.std()) ** 3)) > _SKEWED)
-
-
-def _by_segment(statistic: Any, x: Floats, members: list[Ints]) -> Floats:
-    """Of each segment's known values, and last of all. It is NaN where there are none."""
-    known = (own[~np.isnan(own)] for own in (*(x[rows] for rows in members), x))
-    return np.array([statistic(own) if len(own) else np.nan for own in known])

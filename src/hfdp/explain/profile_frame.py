@@ -18,6 +18,8 @@ def profile_frame(profile: Profile, descriptions: list[str], names: Sequence[Any
         ("description", ""): [*descriptions, "the whole table"],
         ("rows", ""): sizes,
     }
+    if profile.weights is not None:
+        columns["weight", ""] = np.append(profile.shares, 1.0)
     for feature in profile.features:
         columns |= {(feature.column.name, name): own for name, own in statistics_of(feature)}
     whole = "(all)" if "all" in names else "all"

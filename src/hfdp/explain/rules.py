@@ -12,7 +12,6 @@ from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
 from hfdp.explain.tree import grow_tree
 from hfdp.explain.tree_text import SourceColumn, tree_as_sql, tree_as_text
-from hfdp.fairness import measures
 from hfdp.results.formatting import floor_text, in_a_sentence, percent_floor
 from hfdp.results.notebook import as_preformatted
 from hfdp.results.result import Result
@@ -77,15 +76,15 @@ def find_rules(
     """For rows with these `labels`, whose features the user's table has as the `sources`."""
     columns, numbers = result.schema.features, result.numbers
     most_rules = most_rules or max(_FEWEST_RULES, _RULES_A_SEGMENT * result.n_clusters)
-    tree = grow_tree(columns, data.X, labels, most_rules)
+    tree = grow_tree(columns, data.X, labels, most_rules, data.groups.weights)
     placed = tree.place(data.X)
     counted = data.groups.table(placed)[: len(result.schema.group_names)]
     return Rules(
         tree_as_text(tree, columns, data.X, labels, numbers),
         tree_as_sql(tree, sources, numbers),
         numbers[placed],
-        float(np.mean(placed == labels)),
-        measures.parity(counted) if counted.any() else np.nan,
+        float(np.average(placed == labels, weights=data.groups.weights)),
+        result.bound.parity(counted) if counted.any() else np.nan,
         sum(1 for _ in tree.leaves()),
         tuple(np.setdiff1d(numbers, numbers[placed]).tolist()),
     )

@@ -38,7 +38,9 @@ def of_amount(feature: FeatureProfile, differences: Floats, k: int, own: Floats)
     `differences` are the figure's, with 0 for the segments that do not stand out.
     """
     name, words = column_name(feature.column), name_words(str(feature.column.name))
-    is_high = differences[k] > 0
+    # Brackets may have been listed from the highest down.
+    middles = feature.column.values
+    is_high = (differences[k] > 0) != (len(middles) > 1 and middles[-1] < middles[0])
     alike = differences[differences * differences[k] > 0]
     leads = int(len(alike) > 1 and abs(differences[k]) > np.sort(abs(alike))[-2] + _CLEAR_LEAD)
     if _AGE.fullmatch(words) or _BIRTH.fullmatch(words):

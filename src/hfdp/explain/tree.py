@@ -89,9 +89,18 @@ class _Axis:
         return np.where(np.isnan(x), np.nan, places)
 
 
-def grow_tree(columns: tuple[Column, ...], X: Floats, labels: Ints, most_leaves: int) -> Branch:
+def grow_tree(
+    columns: tuple[Column, ...],
+    X: Floats,
+    labels: Ints,
+    most_leaves: int,
+    weights: Floats | None = None,
+) -> Branch:
     """scikit-learn chooses the divisions. It sees only positions, which survive its 32 bits."""
-    rows = np.sort(np.random.default_rng(0).permutation(len(X))[:_MOST_ROWS])
+    rng = np.random.default_rng(0)
+    rows = np.sort(rng.permutation(len(X))[:_MOST_ROWS])
+    if weights is not None:
+        rows = np.sort(rng.choice(len(X), _MOST_ROWS, p=weights / weights.sum()))
     X, labels = X[rows], labels[rows]
     axes = [axis for j, own in enumerate(columns) for axis in _axes_of(j, own, X[:, j], labels)]
     sizes = np.bincount(labels)

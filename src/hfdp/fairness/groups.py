@@ -8,6 +8,8 @@ import numpy as np
 from hfdp._types import Counts, Floats, Ints
 from hfdp._values import find_among
 
+_DIGITS = 2.0**38
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -15,13 +17,14 @@ class Groups:
 
     Groups are numbered as they first appear, so renaming them changes no result. Crossed columns
     have tuples for `names`. Where groups are uncertain, `shares` (N, r) are their probabilities
-    and all rows are one stratum.
+    and all rows are one stratum. Any `weights` average 1 over the rows that have any.
     """
 
     codes: Ints
     names: tuple[Any, ...]
     exempt: bool = False
     shares: Floats | None = None
+    weights: Floats | None = None
 
     @property
     def sizes(self) -> Ints:
@@ -33,21 +36,45 @@ class Groups:
         return self.shares is not None
 
     @property
+    def whole_rows(self) -> bool:
+        """Whether every row counts 1 in one stratum, so that rows of a stratum are alike."""
+        return self.shares is None and self.weights is None
+
+    @property
     def n_strata(self) -> int:
         return 1 if self.uncertain else len(self.names) + self.exempt
 
     def table(self, labels: Ints, n_clusters: int | None = None) -> Counts:
-        """The table of counts n_ak, or of expected counts: groups down, clusters across."""
+        """The table of counts n_ak, or of expected or weighted ones: groups down."""
         width = int(labels.max()) + 1 if n_clusters is None else n_clusters
         if self.shares is not None:
-            return np.array([np.bincount(labels, share, width) for share in self.shares.T])
-        cells = np.bincount(self.codes * width + labels, minlength=self.n_strata * width)
+            return np.array([np.bincount(labels, own, width) for own in self.contributions()])
+        cells = np.bincount(self.codes * width + labels, self.weights, self.n_strata * width)
         return cells.reshape(-1, width)
+
+    def contributions(self) -> Floats:
+        """What each row adds to its cluster's column of the table, with shape (table rows, N)."""
+        own = (
+            np.arange(self.n_strata)[:, None] == self.codes
+            if self.shares is None
+            else self.shares.T
+        )
+        return np.ascontiguousarray(own * (1.0 if self.weights is None else self.weights))
+
+    def with_weights(self, weights: Floats | None) -> "Groups":
+        """The same rows with these relative weights, of which only the ratios matter."""
+        if weights is None or weights.min() == weights.max():
+            return replace(self, weights=None)
+        # Rounding the last digits away keeps a change of scale from changing any result.
+        digits, exponents = np.frexp(weights / weights.max())
+        ratios = np.ldexp(np.round(digits * _DIGITS) / _DIGITS, exponents)
+        return replace(self, weights=ratios / ratios[ratios > 0].mean())
 
     def take(self, rows: Ints | slice) -> "Groups":
         """The groups of some of the rows."""
         shares = None if self.shares is None else self.shares[rows]
-        return Groups(self.codes[rows], self.names, self.exempt, shares)
+        weights = None if self.weights is None else self.weights[rows]
+        return Groups(self.codes[rows], self.names, self.exempt, shares, weights)
 
     def among(self, known: tuple[Any, ...]) -> "Groups":
         """The same rows, numbered by the groups that a model was fitted on, and then the exempt."""
@@ -55,15 +82,15 @@ class Groups:
         if None in found:
             raise ValueError(
                 f"The rows have the group {self.names[found.index(None)]!r}, which the model did "
-                f"not see. It knows {', '.join(map(repr, known[:12]))}. Use those, or fit again "
-                "with the new group."
+                f"not see. It knows {', '.join(map(repr, known[:12]))}. Use those, fit again "
+                "with the new group, or make it a missing value, which is placed but not counted."
             )
         places = np.array([*found, len(known)])
         if self.shares is None:
-            return Groups(places[self.codes], known, exempt=True)
+            return Groups(places[self.codes], known, exempt=True, weights=self.weights)
         shares = np.zeros((len(self.codes), len(known)))
         shares[:, places[:-1]] = self.shares
-        return Groups(self.codes, known, shares=shares)
+        return Groups(self.codes, known, shares=shares, weights=self.weights)
 
     def without_empty_exempt(self) -> "Groups":
         """As a fit has them: with a stratum for exempt rows only if there are any."""
@@ -74,7 +101,7 @@ class Groups:
         if self.uncertain:
             return self
         shares = np.eye(len(self.names))[self.codes]
-        return Groups(np.zeros_like(self.codes), self.names, shares=shares)
+        return Groups(np.zeros_like(self.codes), self.names, shares=shares, weights=self.weights)
 
 
 def sorted_positions(names: tuple[Any, ...]) -> list[int]:

@@ -6,7 +6,7 @@ cluster fails. A table may have a last row of exempt people, beyond the groups t
 scale for.
 
 The conditions themselves are stated in `hfdp.fairness.conditions`. `column_load`, `project` and
-`Rule.planes` choose among them, and no other code does.
+`Rule.planes` choose among them, and `hfdp.fairness.joint` projects on several at once.
 """
 
 from typing import NamedTuple, Self
@@ -15,19 +15,42 @@ import numpy as np
 
 from hfdp._compile import kernel, leaf
 from hfdp._types import Counts, Floats, Ints
-from hfdp.fairness.conditions import divergence, ratio, rounded
+from hfdp.fairness.conditions import divergence, ratio, rounded, sums
 from hfdp.fairness.measures import ordered_sum
 
-RATIO, ROUNDED, DIVERGENCE = 0, 1, 2
+RATIO, ROUNDED, DIVERGENCE, EACH = range(4)
+
+_MOST_SWEEPS = 30
 
 
 class Rule(NamedTuple):
-    """A `kind` of condition and its figures. `scale` has one for each counted group."""
+    """A `kind` of condition and its figures. `scale` has one for each counted group.
+
+    The kind `EACH` is on sums of counts, and has the next four fields; see `conditions.sums`. With
+    any kind, a row of `sizing` makes a cluster's size of its counts, which must then be 0 or lie
+    from `least` to `most`.
+    """
 
     kind: int
     ratio: float
     budget: float
     scale: Floats
+    sums: Floats = np.empty((0, 0))
+    attribute_starts: Ints = np.zeros(1, dtype=np.int64)
+    group_scale: Floats = np.empty(0)
+    ratios: Floats = np.empty(0)
+    sizing: Floats = np.empty((0, 0))
+    least: float = 0.0
+    most: float = np.inf
+
+    @property
+    def is_sized(self) -> bool:
+        return self.sizing.size > 0
+
+    @property
+    def sweeps(self) -> int | None:
+        """How many `project_jointly` may make, or None if `project` will do."""
+        return _MOST_SWEEPS if self.kind == EACH or self.is_sized else None
 
     @property
     def curved_budget(self) -> float | None:
@@ -37,17 +60,17 @@ class Rule(NamedTuple):
     def least_counts(self, n_strata: int) -> Ints:
         """The fewest rows of each stratum that a cluster with any counted row can have."""
         least = np.zeros(n_strata, dtype=np.int64)
-        least[: len(self.scale)] = self.kind != ROUNDED and self.ratio > 0
+        least[: len(self.scale)] = self.kind in (RATIO, DIVERGENCE) and self.ratio > 0
         return least
 
     def planes(self, near: Floats) -> tuple[Floats, Floats]:
         """(A, c) such that no column p has a load below A p - c, to scale.
 
-        p has a count for every stratum, so a plane can be a condition on any sum of cells, or on
-        the cluster's size. The planes are exact if the budget is zero. Otherwise they touch the
+        p has a count for every stratum. Limits on the size are not among them.
+        The planes are exact if the budget is zero. Otherwise they touch the
         condition at the columns of `near` (strata, any number), among others.
         """
-        condition = {RATIO: ratio, ROUNDED: rounded, DIVERGENCE: divergence}[self.kind]
+        condition = {RATIO: ratio, ROUNDED: rounded, DIVERGENCE: divergence, EACH: sums}[self.kind]
         if self.kind == DIVERGENCE and self.budget == 0:
             condition = ratio
         slopes, offsets = condition.planes(self, near[: len(self.scale)])
@@ -55,12 +78,17 @@ class Rule(NamedTuple):
 
     def on_sample(self, kept: Floats) -> Self:
         """The rule for a sample that has these fractions of each stratum's rows."""
-        return self._replace(scale=self.scale * kept[: len(self.scale)])
+        return self._replace(
+            scale=self.scale * kept[: len(self.scale)],
+            sums=self.sums / kept[: self.sums.shape[1]],
+            sizing=self.sizing / kept[: self.sizing.shape[1]],
+        )
 
     def tightened(self, margin: float) -> Self:
         """The rule, stricter by this small fraction wherever it has room for that."""
         stricter = self.ratio * (1 + margin) if self.ratio < 1 else self.ratio
-        return self._replace(ratio=stricter, budget=self.budget * (1 - margin))
+        ratios = np.where(abs(self.ratios) < 1, self.ratios * (1 + margin), self.ratios)
+        return self._replace(ratio=stricter, ratios=ratios, budget=self.budget * (1 - margin))
 
     def holds(self, table: Counts) -> bool:
         return within_budget(self, column_loads(self, np.ascontiguousarray(table)))
@@ -68,12 +96,15 @@ class Rule(NamedTuple):
 
 @leaf
 def column_load(rule: Rule, table: Counts, k: int) -> float:
-    """The load of cluster k."""
+    """The load of cluster k. A wrong size alone is more than any budget allows."""
+    excess = sums.size_load(rule, table, k) * (1.0 + rule.budget) if rule.sizing.size else 0.0
     if rule.kind == DIVERGENCE:
-        return divergence.load(rule, table, k)
+        return excess + divergence.load(rule, table, k)
     if rule.kind == ROUNDED:
-        return rounded.load(rule, table, k)
-    return ratio.load(rule, table, k)
+        return excess + rounded.load(rule, table, k)
+    if rule.kind == EACH:
+        return excess + sums.load(rule, table, k)
+    return excess + ratio.load(rule, table, k)
 
 
 @kernel
@@ -85,7 +116,7 @@ def project(rule: Rule, budget: float | None, table: Floats, softness: Floats) -
     """
     if budget is not None:
         return divergence.project(rule, table, softness)
-    return ratio.project(rule, table, softness)
+    return ratio.clip_to_boxes(rule.ratio, rule.scale, table, softness)
 
 
 @kernel

@@ -41,8 +41,7 @@ def find_consensus(
         used = _clusters_to_keep(membership, fewest)
         chances = membership.T + nudges
         found = fewest_errors(quota, chances[used])
-        rows = np.arange(len(labels))
-        if found is None or chances[used[found], rows].sum() < chances[labels, rows].sum():
+        if found is None or quota.total(chances, used[found]) < quota.total(chances, labels):
             labels = quota.use_room(chances, labels.copy())
             break
         labels = found
@@ -63,9 +62,11 @@ def fewest_errors(quota: Quota, chances: Floats) -> Ints | None:
     None if no fair table is found.
     """
     likeliest = chances.argmax(axis=0)
-    table = quota.table(likeliest, len(chances))
-    if table.any(axis=0).all() and quota.rule.holds(table):
+    if quota.holds(likeliest, len(chances)):
         return likeliest
+    limits = quota.bound.size_limits
+    if limits is not None and len(chances) not in limits.counts(quota.n_rows):
+        return None
     scores = np.ascontiguousarray(_SCORE_OF_CERTAINTY * chances)
     prices = quota.no_prices(len(scores))
     target = quota.cool(scores, prices, COOLING_FROM_SCRATCH)

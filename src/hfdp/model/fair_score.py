@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from hfdp._types import Floats, Ints, Mask
-from hfdp.model.components import label_moments, log_marginal
+from hfdp.model.components import label_moments, log_marginal, weighted_moments
 from hfdp.model.families.gaussian.family import Gaussian, pack
 from hfdp.model.moments import ComponentPrior, counts
 from hfdp.model.prior_choices import MEAN_PRECISION, SCALE
@@ -31,12 +31,26 @@ class FairScorer:
         ranges = np.ptp(X, axis=0)
         return cls(ranges > 0, X.mean(axis=0)[ranges > 0], ranges[ranges > 0])
 
-    def moments(self, X: Floats, codes: Ints, n_groups: int, labels: Ints, width: int) -> Floats:
+    def moments(
+        self,
+        X: Floats,
+        codes: Ints,
+        n_groups: int,
+        labels: Ints,
+        width: int,
+        weights: Floats | None = None,
+    ) -> Floats:
         """The moments of each group in each cluster."""
         values = np.ascontiguousarray(((X[:, self.kept] - self.centre) / self.units).T)
         prior, one_stratum = _prior(self.centre, self.units, 1), np.array([0, len(X)])
         cells = codes * width + labels
-        moments = label_moments(prior, values, one_stratum, cells, n_groups * width)
+        if weights is None:
+            moments = label_moments(prior, values, one_stratum, cells, n_groups * width)
+            return moments.reshape(n_groups, width, -1)
+        order = np.argsort(cells, kind="stable")
+        starts = np.searchsorted(cells[order], np.arange(n_groups * width + 1))
+        in_order = np.ascontiguousarray(values[:, order])
+        moments = weighted_moments(prior, in_order, starts, weights[None, order].copy())
         return moments.reshape(n_groups, width, -1)
 
     def score(self, moments: Floats, components: str = "separate") -> float:

@@ -32,6 +32,8 @@ class Likelihood:
 
     With `by_pattern`, rows that have the same features hidden are worked on together. That is
     faster, but changes the order of sums and draws, which the plain model keeps as it was released.
+
+    A row with `weights` counts that many times in the moments. Its scores are the same.
     """
 
     prior: ComponentPrior
@@ -42,6 +44,7 @@ class Likelihood:
     selecting: bool = False
     pinned: bool = False
     by_pattern: bool = False
+    weights: Floats | None = None
 
     @classmethod
     def of(
@@ -52,7 +55,8 @@ class Likelihood:
         ends = np.cumsum([family.n_features for family in prior.families])
         pairs = zip(prior.families, np.split(columns, ends[:-1]), strict=True)
         values = np.ascontiguousarray(np.vstack([family.encode(own) for family, own in pairs]))
-        return cls(prior, values, stratum_starts(rows.sizes), rows.limits, tails, selecting)
+        starts = stratum_starts(rows.sizes)
+        return cls(prior, values, starts, rows.limits, tails, selecting, weights=rows.weights)
 
     @property
     def n_rows(self) -> int:
@@ -129,6 +133,7 @@ class Likelihood:
             values=np.ascontiguousarray(self.values[:, rows]),
             starts=np.searchsorted(rows, self.starts),
             limits=None if self.limits is None else self.limits[rows],
+            weights=None if self.weights is None else self.weights[rows],
         )
 
     def pin(self) -> "Likelihood":
@@ -154,10 +159,14 @@ class Likelihood:
 
     def moments(self, labels: Ints, width: int) -> Floats:
         """The moments of the rows as they stand."""
-        return kernels.label_moments(self.prior, self.values, self.starts, labels, width)
+        if self.weights is None:
+            return kernels.label_moments(self.prior, self.values, self.starts, labels, width)
+        shares = (labels == np.arange(width)[:, None]) * self.weights
+        return kernels.weighted_moments(self.prior, self.values, self.starts, shares)
 
     def expected_moments(self, shares: Floats, components: Floats) -> Floats:
         """The moments of rows divided by `shares` (K, N), with latent parts integrated out."""
+        shares = shares if self.weights is None else shares * self.weights
         moments = kernels.weighted_moments(self.prior, self.values, self.starts, shares)
         if (rows := self._incomplete) is not None:
             own, corrected = self._gaussian(components), self._gaussian(moments)

@@ -71,5 +71,9 @@ class NaturalRule:
         values = np.vstack([numbers, model.prior.split_values(model.values)[1]])
         layout = distance_layout(model.prior)
         return SegmentLikelihood(
-            layout, np.ascontiguousarray(values), model.starts, natural=natural
+            layout,
+            np.ascontiguousarray(values),
+            model.starts,
+            weights=model.weights,
+            natural=natural,
         )

@@ -75,19 +75,21 @@ def search_adaptively(
     earlier = None if settings.previous is None else settings.previous.place(data)
     n_carried = earlier.pieces_within(clusters.labels).max() + 1 if earlier else 0
     keeps_cuts = n_carried > clusters.n_clusters and n_carried in wanted
-    if clusters.n_clusters >= wanted.start and not (natural.found.by_valleys or keeps_cuts):
+    # No sampler of the clusters themselves takes weights, so with those they are a fixed rule.
+    by_rule = natural.found.by_valleys or keeps_cuts or given.quota.weights is not None
+    if clusters.n_clusters >= wanted.start and not by_rule:
         modes = _fair_modes(rng, settings, problem, clusters, progress)
         if modes:
             settled = problem.settled_at(best_of(modes).moments)
             # In blocks, nothing goes on to choose the number of clusters again.
-            if settings.fixed or given.weight > 1:
+            if settings.fixed or given.weight > 1 or given.quota.rule.is_sized:
                 settled = replace(settled, fixed=True, most_clusters=clusters.n_clusters)
             modes = [replace(mode, merit=settled.merit(mode.moments)) for mode in modes]
             return replace(setup, problem=settled), modes, notes
 
     clusters, segments, solution = _by_rule(rng, settings, setup, free, clusters, earlier)
     many_moved = np.mean(segments.parents[solution.labels] != clusters.labels) > _FEW_MOVED
-    if many_moved and not notes:
+    if many_moved and not notes and not given.quota.bound.lifted:
         notes = advice.about_moved_rows(given, clusters.sizes, setup.schema.group_names)
     overruled = bool(many_moved) and solution.n_clusters == clusters.n_clusters
     setup = replace(setup, problem=segments, overruled=overruled)
@@ -100,7 +102,7 @@ def without_bound(problem: AdaptiveProblem) -> AdaptiveProblem:
 
 def _counts_wanted(settings: MixtureSettings, problem: Problem, clusters: Solution) -> range:
     fewest, most = settings.wanted_clusters, problem.most_clusters
-    return counts_wanted(fewest, most, clusters, fixed=settings.fixed)
+    return counts_wanted(fewest, most, clusters, problem.quota, fixed=settings.fixed)
 
 
 def _by_rule(
@@ -117,7 +119,7 @@ def _by_rule(
     """
     while True:
         settled = free.settled_at(clusters.moments)
-        counts = _counts_wanted(settings, free, clusters)
+        counts = _counts_wanted(settings, setup.problem, clusters)
         pieces = None if earlier is None else earlier.pieces_within(clusters.labels)
         segments, solution = segment(
             rng, setup.preprocessor, settled, clusters, setup.problem.quota, counts, pieces=pieces
@@ -142,7 +144,7 @@ def _fair_modes(
 ) -> list[Solution]:
     """The natural `clusters` under the bound, from each chain's search; none if it undoes them."""
     start = replace(clusters, prices=problem.quota.no_prices(clusters.n_clusters))
-    problem = replace(problem, most_clusters=clusters.n_clusters)
+    problem = replace(problem, most_clusters=clusters.n_clusters, fixed=problem.quota.rule.is_sized)
     generators = rng.spawn(settings.sampling.n_chains)
     modes = map_tasks(
         lambda own: search_near(own, problem, start),

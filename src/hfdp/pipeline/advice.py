@@ -77,6 +77,9 @@ def about_count(
         return many
     sizes = bound.counted(problem.quota.sizes)
     tiny = _tiny_strata(problem)
+    if not problem.quota.is_simple:
+        is_held = n_clusters == problem.most_clusters
+        return [notes.TightBoundLimitsClusters(bound, n_clusters)] if is_held else []
     if len(tiny) and not bound.lifted:
         free = search(rng, _without(problem, tiny)).sizes
         if len(free) > n_clusters and sizes.min() * free.min() < 10 * free.sum():
@@ -101,7 +104,7 @@ def about_natural_count(
     if most == problem.weight_prior.slots:
         return [notes.MostClustersReached(most)] if most > 1 else []
     groups = _tiny_groups(problem, names)
-    if not groups:
+    if not groups or problem.quota.without_sizes().most_clusters(most + 1) > most:
         return [notes.TightBoundLimitsClusters(bound, most)]
     if found.n_supported > most:
         return [notes.TinyGroupLimitsClusters(groups, most, found.n_supported)]
@@ -111,30 +114,36 @@ def about_natural_count(
 def about_moved_rows(problem: Problem, sizes: Floats, names: tuple[Any, ...]) -> list[Note]:
     """Where a group is too small to be shared among natural clusters of these sizes."""
     groups = _tiny_groups(problem, names)
-    fewest = problem.quota.bound.counted(problem.quota.sizes).min()
-    if groups and problem.weight * fewest * sizes.min() < 10 * sizes.sum():
+    if groups and problem.weight * _group_sizes(problem).min() * sizes.min() < 10 * sizes.sum():
         return [notes.TinyGroupSetsSizes(groups)]
     return []
 
 
+def _group_sizes(problem: Problem) -> Counts:
+    """The problem's rows in each group that every cluster needs its share of."""
+    bound = problem.quota.bound
+    return np.concatenate(bound.promised(bound.counted(problem.quota.sizes)))
+
+
 def _many_small_groups(problem: Problem) -> list[Note]:
     """Where the groups that limit the clusters are too many to name."""
-    sizes = problem.weight * problem.quota.bound.counted(problem.quota.sizes)
-    slots = problem.weight_prior.slots
+    sizes, slots = problem.weight * _group_sizes(problem), problem.weight_prior.slots
     if problem.most_clusters == slots or (sizes < 10 * slots).sum() <= _MOST_NAMED:
         return []
     return [notes.SmallGroupsLimitClusters(len(sizes), round(sizes.min()), problem.most_clusters)]
 
 
 def _tiny_strata(problem: Problem) -> Ints:
-    sizes = problem.quota.bound.counted(problem.quota.sizes)
+    sizes = _group_sizes(problem)
     few = problem.weight * sizes < 10 * problem.weight_prior.slots
     return np.flatnonzero(few & (4 * sizes <= sizes.max()))
 
 
 def _tiny_groups(problem: Problem, names: tuple[Any, ...]) -> dict[Any, int | None]:
     """Each tiny group's size, or None where only a sample's is at hand."""
-    sizes = problem.quota.sizes
+    sizes, attributes = _group_sizes(problem), problem.quota.bound.attributes
+    if attributes is not None:
+        names = tuple(value for own in attributes.each for value in own.values)
     return {names[a]: int(sizes[a]) if problem.weight == 1 else None for a in _tiny_strata(problem)}
 
 

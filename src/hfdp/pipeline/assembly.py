@@ -27,7 +27,7 @@ def assemble(
     setup = replace(setup, problem=setup.problem.renumbered(labelled.former))
     problem, solution, totals = setup.problem, labelled.solution, labelled.totals
     bound = problem.quota.bound
-    if not bound.holds(totals.table):
+    if not bound.holds(totals.table, totals.n_rows):
         raise RuntimeError(f"The result breaks {bound}. This is a bug in hfdp.")
     far_values = replace(setup.preprocessor.far_values, counts=totals.far)
     preprocessor = replace(setup.preprocessor, far_values=far_values)
@@ -38,6 +38,8 @@ def assemble(
     by_rule = isinstance(problem, SegmentProblem) or setup.scales is not None
     modelled = labelled.describer.modelled(totals, by_rule=by_rule)
     clusters = labelled.describer.describe(totals, means, modelled, labelled.n_split_ties)
+    if problem.quota.weights is not None:
+        clusters = replace(clusters, n_rows=totals.n_rows)
     sampled = sampled and sampled.renumbered(labelled.former)
     # Clusters that overlap have other means and spreads than the rows that are labelled with them.
     soft = solution.moments if sampled is None or sampled.moments is None else sampled.moments

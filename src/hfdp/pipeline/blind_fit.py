@@ -8,7 +8,6 @@ from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
-from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.groups import one_group
 from hfdp.pipeline.run import fit_table
 from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings, mixture_settings
@@ -21,22 +20,29 @@ MOST_ROWS = 10_000
 def label_blindly(
     settings: FitSettings, result: Result, data: Dataset, n_clusters: int | None = None
 ) -> Ints:
-    """The rows' labels by one search. It chooses its own number of segments if the fit did."""
-    data = replace(data, groups=one_group(len(data)))
+    """The rows' labels by one search. It keeps any limits on the size, and chooses its own number
+    of segments if the fit did."""
+    data = replace(data, groups=one_group(len(data)).with_weights(data.groups.weights))
     schema = replace(
         result.schema,
         grouping=None,
         group_columns=(None,),
         group_names=data.groups.names,
         exempt=(),
+        each=False,
+        regrouping=(),
     )
+    rows, bound = data.sample_rows(np.random.default_rng(0), MOST_ROWS), result.bound.only_sizes()
+    if len(rows) < result.n_counted:
+        bound = bound.for_sample_of(result.n_counted)
     blind: FitSettings
     if isinstance(settings, KMeansSettings):
-        blind = replace(settings, bound=make_bound(0), n_clusters=result.n_clusters)
+        blind = replace(settings, n_clusters=result.n_clusters)
     else:
         blind = _one_search(settings, result, n_clusters)
-    rows = data.sample_rows(np.random.default_rng(0), MOST_ROWS)
-    found = fit_table(blind, TrainingTable(schema, data.take(rows)), Progress())
+    sample = data.take(rows)
+    sample = replace(sample, groups=sample.groups.with_weights(sample.groups.weights))
+    found = fit_table(replace(blind, bound=bound), TrainingTable(schema, sample), Progress())
     assert found.rows is not None
     labels: Ints = found.rows.labels
     return labels if len(rows) == len(data) else found.predictor.likeliest(data)
@@ -57,4 +63,4 @@ def _one_search(
     if n_clusters is not None:
         changes |= {"n_clusters": n_clusters, "min_clusters": 1}
     blind = mixture_settings(settings.parameters | changes)
-    return replace(blind, bound=make_bound(0), where_possible=settings.where_possible)
+    return replace(blind, where_possible=settings.where_possible)

@@ -46,14 +46,12 @@ def take_sample(
     schema: TableSchema,
     blocks: Blocks,
     bound: Bound,
-    n_clusters: int,
     n_rows: int,
 ) -> Sample:
-    """Check that `n_clusters` can be fair, and draw each stratum's share of about `n_rows` rows."""
+    """Draw each stratum's share of about `n_rows` rows."""
     counts = blocks.counts
     sizes = counts.sum(axis=0)
     quota = Quota.of(sizes, replace(bound, exempt=len(sizes) > len(schema.group_names)))
-    quota.require(schema.group_names, n_clusters)
     wanted = sample_sizes(sizes, n_rows)
     # A draw over the whole table decides only how many rows each block gives, which is little to
     # send. The block then draws them itself.

@@ -98,13 +98,14 @@ def _moved_by_bound(predictor: Predictor, data: Dataset, labels: Ints, membershi
     Others are moved when one clustering is made of the memberships.
     """
     bound, n_clusters = predictor.bound, membership.shape[1]
-    if bound.lifted or len(data.groups.names) == 1:
+    if not bound.moves_rows(len(data.groups.names)):
         return np.zeros(len(data), dtype=bool)
     moved = membership[np.arange(len(data)), labels] < membership.max(axis=1)
     # A cluster that no row prefers is filled because its number was asked for.
     moved &= np.isin(labels, labels[~moved])
     free = predictor.without_prices().likeliest(data)
     table = data.groups.table(free, n_clusters)
-    if not bound.holds(table.compress(table.any(axis=0), axis=1)):
+    sizes = np.bincount(free, minlength=n_clusters)
+    if not bound.holds(table.compress(sizes > 0, axis=1), sizes[sizes > 0]):
         moved |= free != labels
     return moved

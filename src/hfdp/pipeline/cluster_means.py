@@ -23,7 +23,13 @@ class ClusterMeans:
 
     @classmethod
     def of(
-        cls, values: Floats, starts: Ints, labelings: Ints, matches: Ints, n_clusters: int
+        cls,
+        values: Floats,
+        starts: Ints,
+        labelings: Ints,
+        matches: Ints,
+        n_clusters: int,
+        weights: Floats | None = None,
     ) -> Self:
         """Of `values` (N, m), which may be missing, in the clusters `matches[t, labelings[t]]`.
 
@@ -35,8 +41,9 @@ class ClusterMeans:
         places = np.where(known, (values - lows) / spans, 0.0)
         within = _less_stratum_means(places, known, starts)
         terms = np.ascontiguousarray(np.hstack([known, places, places**2, within, within**2]))
+        terms = terms if weights is None else terms * weights[:, None]
         counts, *sums = np.split(_sums(terms, labelings, matches, n_clusters), 5, axis=2)
-        counts = np.where(counts > 0.5, counts, np.nan)
+        counts = np.where(counts > 1e-6, counts, np.nan)
         means, squares, offsets, squared_offsets = (own / counts for own in sums)
         # The bound fixes each cluster's mix of groups, so their differences add no error.
         spreads = np.minimum(squares - means**2, squared_offsets - offsets**2).clip(0)

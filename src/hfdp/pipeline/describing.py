@@ -31,6 +31,8 @@ class ClusterTotals(NamedTuple):
         What the fair-score is worked out from.
     far : array of shape (d,)
         The number of far values in each column.
+    n_rows : array of shape (K,)
+        The one sum that takes no account of weights.
     """
 
     table: Counts
@@ -40,6 +42,7 @@ class ClusterTotals(NamedTuple):
     covariates: Floats
     score_moments: Floats
     far: Ints
+    n_rows: Ints
 
     @property
     def covariate_means(self) -> Floats:
@@ -77,8 +80,10 @@ class Describer:
 
     def totals(self, data: Dataset, labels: Ints, width: int) -> ClusterTotals:
         """The sums of some rows."""
+        weights = data.groups.weights
 
         def by_cluster(matrix: Counts) -> Counts:
+            matrix = matrix if weights is None else matrix * weights[:, None]
             return np.array([np.bincount(labels, x, width) for x in matrix.T]).reshape(-1, width).T
 
         numbers, groups = self.ordinary_values(data.X), data.groups
@@ -90,7 +95,8 @@ class Describer:
         n_levels = self.preprocessor.kinds.levels
         for j in np.flatnonzero(n_levels):
             cells = (labels * n_levels[j] + data.X[:, j])[~gaps[:, j]].astype(np.int64)
-            found = np.bincount(cells, minlength=width * n_levels[j])
+            own = None if weights is None else weights[~gaps[:, j]]
+            found = np.bincount(cells, own, width * n_levels[j])
             levels.append(found.reshape(width, -1) * 1.0)
         table, scored = groups.table(labels, width), filled
         if self.preprocessor.recoding and gaps.any():
@@ -99,12 +105,13 @@ class Describer:
         codes = groups.codes if groups.shares is None else groups.shares.argmax(axis=1)
         return ClusterTotals(
             table,
-            np.bincount(labels, minlength=width)[:, None] - lacking,
+            np.bincount(labels, weights, width)[:, None] - lacking,
             by_cluster(filled) - lacking * self.means,
             np.hstack(levels),
             by_cluster(data.covariates),
-            self.scorer.moments(scored, codes, len(table), labels, width),
+            self.scorer.moments(scored, codes, len(table), labels, width, weights),
             self.preprocessor.count_far(data.X),
+            np.bincount(labels, minlength=width),
         )
 
     def modelled(self, totals: ClusterTotals, *, by_rule: bool) -> Mask:
@@ -113,13 +120,15 @@ class Describer:
         Those are censored or have gaps. Segments made `by_rule` know nothing of what is in a gap.
         """
         kinds = self.preprocessor.kinds
-        has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum())
+        has_gaps = totals.known.sum(axis=0) < np.round(totals.table.sum()) - 1e-6
         latent = kinds.censored if by_rule else has_gaps | kinds.censored
         return latent & kinds.named("numeric", "censored") & ~self.preprocessor.recoded
 
     def recorded_means(self, totals: ClusterTotals) -> Floats:
         """Each cluster's mean (K, d) of the values that it has, or else the table's."""
-        return np.where(totals.known, totals.sums / np.maximum(totals.known, 1), self.means)
+        return np.where(
+            totals.known > 1e-9, totals.sums / np.maximum(totals.known, 1e-9), self.means
+        )
 
     def restore(self, means: Floats, tables: Counts, totals: ClusterTotals) -> Floats:
         """The model's `means` (..., K, any) in the user's units, and within what is possible."""
@@ -158,11 +167,15 @@ def describes(result: Result, data: Dataset, labels: Ints) -> bool:
     """Whether these rows with these labels have the result's counts and means."""
     if len(labels) != len(data):
         return False
+    counted, data = data.counted()
+    labels = labels[counted]
     clusters, preprocessor = result.clusters, result.predictor.preprocessor
     describer = Describer.of(result.schema.features, preprocessor, data)
     data = replace(data, groups=data.groups.without_empty_exempt())
     totals = describer.totals(data, labels, result.n_clusters)
-    complete = (totals.known.sum(axis=0) == len(data)) & preprocessor.kinds.named("numeric")
+    complete = np.isclose(totals.known.sum(axis=0), len(data), 0, 1e-6) & preprocessor.kinds.named(
+        "numeric"
+    )
     pairs = [
         (totals.table, clusters.table),
         (totals.levels, np.hstack(clusters.level_counts)),

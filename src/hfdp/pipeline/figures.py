@@ -1,13 +1,14 @@
 """The clusters' tables and centres in each draw, and under each rule for labelling the rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.dataset import Dataset
-from hfdp.fairness.rule import Rule, project
+from hfdp.fairness.joint import nearest_table
+from hfdp.fairness.rule import Rule
 from hfdp.inference.mcmc.alignment import Aligned
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.pipeline.cluster_means import ClusterMeans
@@ -44,8 +45,12 @@ class Figures:
 
     def _row_means(self, columns: Mask, labelings: Ints, matches: Ints, repeats: int) -> Floats:
         """Draws (repeats · labeling, K, columns) of the means of each cluster's rows."""
-        starts, estimates = self.setup.problem.quota.starts, self.estimates[:, columns]
-        means = ClusterMeans.of(self.values[:, columns], starts, labelings, matches, len(estimates))
+        quota, estimates = self.setup.problem.quota, self.estimates[:, columns]
+        values = self.values[:, columns]
+        means = ClusterMeans.of(
+            values, quota.starts, labelings, matches, len(estimates), quota.weights
+        )
+        means = replace(means, variances=_design_effect(quota.weights) * means.variances)
         # A censored column's estimate allows for the values that were cut off, and these must too.
         recorded = self.labelled.describer.recorded_means(self.labelled.totals)[:, columns]
         found = means.draw(self.rng, repeats) + (estimates - recorded)
@@ -70,7 +75,8 @@ class Figures:
         quota, repeats = self.setup.problem.quota, -(-_RESAMPLED // len(labelings))
         n_clusters, numeric = len(self.estimates), self._numeric
         tables = [quota.table(own, n_clusters) for own in labelings]
-        resampled = [_with_sampling_error(self.rng, quota.rule, own) for own in tables * repeats]
+        rule, effect = quota.without_sizes().rule, _design_effect(quota.weights)
+        resampled = [_with_sampling_error(self.rng, rule, own, effect) for own in tables * repeats]
         centres = np.full((len(resampled), *self.estimates.shape), np.nan)
         unchanged = np.tile(np.arange(n_clusters), (len(labelings), 1))
         centres[:, :, numeric] = self._row_means(numeric, labelings, unchanged, repeats)
@@ -85,11 +91,18 @@ class Figures:
         return (self.estimates + drawn - middles).clip(*self.labelled.describer.ranges)
 
 
-def _with_sampling_error(rng: np.random.Generator, rule: Rule, table: Counts) -> Floats:
+def _design_effect(weights: Floats | None) -> float:
+    """Kish's factor, by which unequal weights add to a variance."""
+    return 1.0 if weights is None else float(np.mean(weights**2) / weights.mean() ** 2)
+
+
+def _with_sampling_error(
+    rng: np.random.Generator, rule: Rule, table: Counts, effect: float
+) -> Floats:
     """A table that another sample might have had in the same segments, under the same bound."""
     counts = np.ascontiguousarray(table, dtype=np.float64)
-    variances = counts * (1 - counts / counts.sum(axis=1, keepdims=True))
+    variances = effect * counts * (1 - counts / counts.sum(axis=1, keepdims=True))
     noisy = (counts + np.sqrt(variances.clip(0)) * rng.normal(size=counts.shape)).clip(0)
     # A table that is fair only by rounding is not its own projection, so it is moved by the change.
-    before, after = (project(rule, rule.curved_budget, own, counts + 1) for own in (counts, noisy))
+    before, after = (nearest_table(rule, own, counts + 1) for own in (counts, noisy))
     return (counts + after - before).clip(0)

@@ -16,7 +16,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
 from hfdp.fairness.bounds import Bound
-from hfdp.inference.optimise.em import REFINE, Solution, climb
+from hfdp.inference.optimise.em import REFINE, Solution, climb, polish
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
 from hfdp.inference.optimise.modes import best_of_starts, climb_from_labels
 from hfdp.inference.optimise.starts import scatter
@@ -45,16 +45,17 @@ def fit_kmeans(
     kinds, n_rows = Kinds.of(schema.features), max(_SAMPLE_ROWS, 200 * n_clusters)
     if isinstance(rows, Dataset) and kinds.nominal.any():
         _limits.check_memory(3 * 8.0 * len(rows) * Points.widths(kinds).sum())
-    if isinstance(rows, Dataset) and (len(rows) <= n_rows or rows.groups.uncertain):
-        scales = column_scales(rows.X, kinds, settings.standardize)
+    if isinstance(rows, Dataset) and (len(rows) <= n_rows or not rows.groups.whole_rows):
+        scales = column_scales(rows, kinds, settings.standardize)
         setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
-        best = _search(rng, settings, setup, rows, progress)
+        best = polish(setup.problem, _search(rng, settings, setup, rows, progress))
         notes = advice.about_dominant_rows(schema, rows.X, rows.X)
         return assemble(setup, label_rows(rng, setup, rows, best), notes)
     with in_blocks(rows, settings.n_jobs) as blocks:
-        sample = take_sample(rng, schema, blocks, settings.bound, n_clusters, n_rows)
+        sample = take_sample(rng, schema, blocks, settings.bound, n_rows)
+        sample.whole_quota.require(schema.group_names, n_clusters)
         at_hand = rows if isinstance(rows, Dataset) else sample.data
-        scales = column_scales(at_hand.X, kinds, settings.standardize)
+        scales = column_scales(at_hand, kinds, settings.standardize)
         setup = _set_up_sorted(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
@@ -86,7 +87,7 @@ def refit_kmeans(
     settings: KMeansSettings, schema: TableSchema, rng: np.random.Generator, sample: Resample
 ) -> Predictor:
     """The rule that the same search finds on a resample."""
-    scales = column_scales(sample.data.X, Kinds.of(schema.features), settings.standardize)
+    scales = column_scales(sample.data, Kinds.of(schema.features), settings.standardize)
     setup = _set_up_sorted(
         rng, schema, sample.data, scales, sample.quota, settings.n_clusters, sample.weight
     )

@@ -22,7 +22,8 @@ class Setup:
 
     The problem's row i is the user's row `order[i]`, unless it is of a sample. For k-means,
     `scales` are what the columns were divided by. `n_surveyed` rows showed the natural clusters, if
-    not all of the problem's did. The last two are as in `MixtureDetails`.
+    not all of the problem's did. The next two are as in `MixtureDetails`. The bound needs at least
+    `fewest` clusters.
     """
 
     schema: TableSchema
@@ -33,6 +34,7 @@ class Setup:
     n_surveyed: int | None = None
     n_supported: int | None = None
     overruled: bool = False
+    fewest: int = 1
 
 
 @dataclass(frozen=True)

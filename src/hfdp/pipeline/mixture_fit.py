@@ -15,7 +15,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
 from hfdp.inference.mcmc.checkpoint import Checkpoint
-from hfdp.inference.optimise.em import Solution, best_of
+from hfdp.inference.optimise.em import Solution, best_of, polish
 from hfdp.pipeline import advice
 from hfdp.pipeline.adaptive_fit import search_adaptively
 from hfdp.pipeline.assembly import assemble
@@ -40,15 +40,14 @@ def fit_mixture(
     """A table on Dask needs `method="em"`."""
     rows = table.rows
     if isinstance(rows, Dataset) and (
-        settings.method != "em" or len(rows) <= _MOST_ROWS_AT_ONCE or rows.groups.uncertain
+        settings.method != "em" or len(rows) <= _MOST_ROWS_AT_ONCE or not rows.groups.whole_rows
     ):
         return _fit_at_once(rng, _with_checkpoint(settings, rows), table.schema, rows, progress)
     with in_blocks(rows, settings.n_jobs) as blocks:
         n_rows = max(_SAMPLE_ROWS, 200 * settings.weight_prior.slots)
-        sample = take_sample(
-            rng, table.schema, blocks, settings.bound, settings.fewest_clusters, n_rows
-        )
+        sample = take_sample(rng, table.schema, blocks, settings.bound, n_rows)
         setup = set_up_sample(settings, table.schema, sample)
+        settings = _with_fewest(settings, setup)
         setup, modes, notes = _search(rng, settings, setup, sample.data, progress)
         labelled = label_blocks(rng, setup, sample, best_of(modes), progress)
         notes += _about_count(rng, settings, setup, labelled.solution)
@@ -63,6 +62,7 @@ def _fit_at_once(
     progress: Progress,
 ) -> Result:
     setup = set_up_table(rng, settings, schema, data)
+    settings = _with_fewest(settings, setup)
     if settings.published:
         return fit_as_published(rng, settings, setup, data, progress)
     setup, modes, notes = _search(rng, settings, setup, data, progress)
@@ -72,8 +72,17 @@ def _fit_at_once(
         rows = data.take(setup.order)
         sampling = Sampling(rng, settings, setup.preprocessor, setup.problem, rows, progress)
         best, sampled = sampling.estimate(modes)
+    else:
+        best = polish(setup.problem, best)
     notes += _about_count(rng, settings, setup, best)
     return assemble(setup, label_rows(rng, setup, data, best), notes, sampled)
+
+
+def _with_fewest(settings: MixtureSettings, setup: Setup) -> MixtureSettings:
+    """A largest size asks for a number of clusters too."""
+    if setup.fewest <= settings.min_clusters or settings.fixed:
+        return settings
+    return replace(settings, min_clusters=setup.fewest, where_possible=False)
 
 
 def _search(
@@ -111,8 +120,8 @@ def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSetting
     ignored = ("checkpoint", "n_jobs", "verbose")
     described = [__version__, [item for item in given.items() if item[0] not in ignored]]
     digest = hashlib.sha256(repr((described, data.groups.names)).encode())
-    earlier = settings.previous and settings.previous.result.clusters.centres
-    for array in (data.X, data.groups.codes, data.groups.shares, data.covariates, earlier):
+    more = data.groups.weights, settings.previous and settings.previous.result.clusters.centres
+    for array in (data.X, data.groups.codes, data.groups.shares, data.covariates, *more):
         digest.update(b"" if array is None else np.ascontiguousarray(array).ravel().data)
     checkpoint = Checkpoint(Path(given["checkpoint"]), digest.hexdigest())
     checkpoint.verify()

@@ -52,6 +52,7 @@ class MixtureRefit:
         details, predictor, count = result.details, result.predictor, result.n_clusters
         assert isinstance(details, MixtureDetails)
         adaptive = predictor.preprocessor.recoding is not None
+        learns = adaptive and result.bound.size_limits is None
         return cls(
             replace(settings, adaptive=adaptive),
             predictor.preprocessor,
@@ -59,7 +60,7 @@ class MixtureRefit:
             details.g,
             details.b,
             result.parents,
-            fewest=min(max(settings.wanted_clusters, 2), count) if adaptive else count,
+            fewest=min(max(settings.wanted_clusters, 2), count) if learns else count,
             most=count,
         )
 
@@ -109,11 +110,13 @@ class MixtureRefit:
         pieces: Ints | None = None,
     ) -> Predictor:
         """From natural `clusters`, as in the fit. Any cuts start from the rows' `pieces`."""
-        if self.parents is None:
+        if self.parents is None and clusters.n_clusters >= self.fewest:
             fair = settle(problem, clusters.moments)
             if survive(clusters, fair):
                 return self._rule(rng, problem.settled_at(fair.moments), fair)
-        wanted = counts_wanted(self.fewest, self.most, clusters, fixed=self.fewest == self.most)
+        wanted = counts_wanted(
+            self.fewest, self.most, clusters, problem.quota, fixed=self.fewest == self.most
+        )
         natural = without_bound(problem).settled_at(clusters.moments)
         found = segment(
             rng, self.preprocessor, natural, clusters, problem.quota, wanted, _HALVINGS, pieces

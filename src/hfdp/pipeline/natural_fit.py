@@ -17,7 +17,7 @@ from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import evaluate
 from hfdp.inference.optimise.survey import Survey, settle, survey
 from hfdp.model.weights import WeightPrior
-from hfdp.pipeline.preparation import MOST_FULL_COLUMNS, likelihood_of
+from hfdp.pipeline.preparation import MOST_FULL_COLUMNS, group_design, likelihood_of
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.effects import EffectFitter
 from hfdp.preprocessing.preprocessor import Preprocessor
@@ -65,13 +65,14 @@ def find_natural(
     if len(data) > _SURVEY_ROWS:
         sizes = data.groups.sizes
         data = data.take(np.sort(draw_sample(rng, sizes, sample_sizes(sizes, _SURVEY_ROWS))))
+        data = replace(data, groups=data.groups.with_weights(data.groups.weights))
     previous = settings.previous
     earlier = None if previous is None else previous.place(data).start(previous.result.parents)
     surveyor = _Surveyor(rng, settings, data, most, earlier)
     first = surveyor.survey(preprocessor)
     if not (data.covariates.size or (settings.shift and len(data.groups.names) > 1)):
         return first
-    fitter = EffectFitter.of(data, shift=settings.shift)
+    fitter = EffectFitter.of(data, group_design(settings, data))
     starts, without = [first], preprocessor.without_effects()
     if _differ(first, without, data):
         starts.append(surveyor.survey(without))

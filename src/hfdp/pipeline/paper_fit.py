@@ -53,7 +53,14 @@ def fit_as_published(
 
 def _refuse_extensions(settings: MixtureSettings, problem: Problem) -> None:
     model = problem.likelihood
-    if model.limits is not None:
+    quota = problem.quota
+    if quota.weights is not None:
+        extension: str = Message("{arg:sample_weight}")
+    elif quota.bound.attributes is not None:
+        extension = Message("{arg:protect='each'}")
+    elif quota.bound.size_limits is not None:
+        extension = Message("{limits}", limits=quota.bound.size_limits)
+    elif model.limits is not None:
         extension = "missing, ordinal, binary or censored values"
     elif model.tails < np.inf:
         extension = Message("{arg:family='t'}")

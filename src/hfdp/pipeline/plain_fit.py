@@ -15,6 +15,7 @@ from hfdp.inference.optimise.modes import (
     has_token_cluster,
     with_even_sizes,
 )
+from hfdp.inference.optimise.search import search
 from hfdp.model.weights import WeightPrior
 from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.settings import MixtureSettings
@@ -35,7 +36,8 @@ def search_plainly(
 
     `data` are the rows of the setup's problem, in its order.
     """
-    setup, modes, notes = _search_afresh(rng, settings, setup, progress)
+    afresh = _search_within_sizes if setup.problem.quota.rule.is_sized else _search_afresh
+    setup, modes, notes = afresh(rng, settings, setup, progress)
     if settings.previous is not None:
         problem = setup.problem
         near = climb_from_labels(rng, problem, settings.previous.place(data).start())
@@ -43,6 +45,22 @@ def search_plainly(
         if near is not None and near.merit >= least and near.n_clusters >= settings.min_clusters:
             modes = [near] * len(modes)
     return setup, modes, notes
+
+
+def _search_within_sizes(
+    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """The number of clusters is found without the sizes, and brought within what they allow.
+
+    A sampler may go on to change it.
+    """
+    problem, count = setup.problem, setup.problem.most_clusters
+    if not problem.fixed:
+        found = search(rng, replace(problem, quota=problem.quota.without_sizes())).n_clusters
+        count = min(max(found, settings.min_clusters), count)
+    held = replace(problem, most_clusters=count, fixed=True)
+    modes = find_modes(rng, held, settings.sampling.n_chains, settings.n_jobs, progress)
+    return replace(setup, problem=problem if problem.weight == 1 else held), modes, []
 
 
 def _search_afresh(

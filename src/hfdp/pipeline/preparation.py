@@ -1,11 +1,13 @@
 """Turn a mixture's settings and rows into the problem that inference solves."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hfdp import _limits
 from hfdp._messages import Message
+from hfdp._types import Floats
 from hfdp.assignment.expected import make_quota
 from hfdp.assignment.quota import Quota
 from hfdp.data.column_types import resolve_declarations
@@ -41,31 +43,43 @@ def set_up_table(
     _check_memory(settings, data)
     order = data.shuffled_by_stratum(rng)
     quota = make_quota(data.groups.take(order), settings.bound)
-    quota.require(data.groups.names, settings.fewest_clusters)
+    counts = _counts(settings, quota, data.groups.names)
     preprocessor = _learn(settings, schema, data)
     likelihood = likelihood_of(settings, preprocessor, data.take(order), _starts_diagonal(settings))
-    most = _most_clusters(settings, quota)
-    problem = Problem(likelihood, quota, settings.weight_prior, most, settings.fixed)
-    return Setup(schema, preprocessor, problem, order)
+    problem = Problem(likelihood, quota, settings.weight_prior, counts[-1], settings.fixed)
+    return Setup(schema, preprocessor, problem, order, fewest=counts[0])
 
 
 def set_up_sample(settings: MixtureSettings, schema: TableSchema, sample: Sample) -> Setup:
     """The problem of a sample, each of whose rows stands for many."""
+    counts = _counts(settings, sample.whole_quota, schema.group_names)
     preprocessor = _learn(settings, schema, sample.data)
     problem = Problem(
         likelihood_of(settings, preprocessor, sample.data, _starts_diagonal(settings)),
         sample.quota,
         settings.weight_prior,
-        _most_clusters(settings, sample.whole_quota),
+        counts[-1],
         settings.fixed,
         sample.weight,
     )
-    return Setup(schema, preprocessor, problem)
+    return Setup(schema, preprocessor, problem, fewest=counts[0])
 
 
-def _most_clusters(settings: MixtureSettings, quota: Quota) -> int:
-    slots = settings.weight_prior.slots
-    return slots if settings.fixed else quota.most_clusters(slots)
+def _counts(settings: MixtureSettings, quota: Quota, names: tuple[Any, ...]) -> range:
+    """The numbers of clusters that the fit may have. Raises ValueError if there is none."""
+    return quota.counts_within(names, settings.fewest_clusters, settings.weight_prior.slots)
+
+
+def group_design(settings: MixtureSettings, data: Dataset) -> Floats | None:
+    """The `terms` of the groups' shifts. Protected on their own, columns' effects add up, so that a
+    crossing of a few rows does not get one of its own."""
+    attributes, n_groups = (
+        settings.bound.of_groups(data.groups.names).attributes,
+        len(data.groups.names),
+    )
+    if not settings.shift:
+        return np.zeros((n_groups, n_groups))
+    return None if attributes is None else np.vstack([own.members for own in attributes.each]).T
 
 
 def _chooses_covariance(settings: MixtureSettings) -> bool:
@@ -88,7 +102,7 @@ def _learn(settings: MixtureSettings, schema: TableSchema, data: Dataset) -> Pre
     return learn_preprocessor(
         data,
         kinds,
-        shift=settings.shift,
+        terms=group_design(settings, data),
         diagonal=_only_diagonal(settings, len(names)),
         keep_axes=settings.selecting or _chooses_covariance(settings),
         recoding=Recoding.learn(data.X, kinds, as_is) if settings.adaptive else None,

@@ -11,6 +11,7 @@ from hfdp._values import find_among
 from hfdp.data.columns import Column, as_numbers
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
+from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.groups import Groups
 from hfdp.results.result import Result
 
@@ -85,7 +86,11 @@ class Previous:
 
     def place(self, data: Dataset) -> Earlier:
         """Where the earlier fit would put today's rows."""
-        labels = self.result.predictor.likeliest(self._as_it_was(data))
+        rows, predictor = self._as_it_was(data), self.result.predictor
+        try:
+            labels = predictor.assign_sample(rows, self.result.n_counted)
+        except UnreachableBoundError:
+            labels = predictor.likeliest(rows)
         points, centres = self.points(data)
         spreads = np.sqrt(mean_of_known((points - mean_of_known(points)) ** 2))
         offsets = (points - centres[labels]) / np.where(spreads > 0, spreads, np.inf)

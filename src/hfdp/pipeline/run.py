@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hfdp._messages import Message
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp._validation import make_generator
@@ -11,12 +12,14 @@ from hfdp.data.blocks import Blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import in_own_order
 from hfdp.data.training import TrainingTable
+from hfdp.fairness.bounds import Bound
 from hfdp.pipeline.block_fit import take_sample
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
 from hfdp.pipeline.numbering import keep_numbers
 from hfdp.pipeline.previous import Previous
 from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
+from hfdp.pipeline.weightless import with_weightless_rows
 from hfdp.results.result import Result
 
 _SAMPLE_ROWS = 20_000
@@ -29,6 +32,11 @@ def fit_table(
 
     The result's rows are in the table's order, but its schema may number the groups differently.
     """
+    if isinstance(table.rows, Dataset):
+        counted, rows = table.rows.counted()
+        if not isinstance(counted, slice):
+            result = fit_table(settings, replace(table, rows=rows), progress, previous)
+            return with_weightless_rows(result, table.rows, counted)
     rng, order = make_generator(settings.random_state), None
     if previous is not None:
         settings = replace(settings, previous=Previous.of(previous, table.schema))
@@ -39,6 +47,7 @@ def fit_table(
     ):
         schema, rows, order = in_own_order(table.schema, table.rows)
         table = replace(table, schema=schema, rows=rows)
+    settings = replace(settings, bound=bound_on(settings.bound, table))
     if isinstance(settings, KMeansSettings):
         result = fit_kmeans(rng, settings, table, progress)
     else:
@@ -50,6 +59,26 @@ def fit_table(
     return replace(result, notes=table.warnings + result.notes)
 
 
+def bound_on(bound: Bound, table: TrainingTable) -> Bound:
+    """The bound on this table's columns and groups. Raises ValueError if it does not suit them."""
+    schema, rows = table.schema, table.rows
+    if bound.attributes is not None and schema.uncertain:
+        template = (
+            "{arg:protect='each'} needs protected columns, so it cannot be combined with "
+            "{arg:group_probabilities}."
+        )
+        raise ValueError(Message(template))
+    bound = bound.of_columns(schema.group_columns).of_groups(schema.group_names)
+    is_weighted = isinstance(rows, Dataset) and rows.groups.weights is not None
+    if is_weighted and bound.name == "min_parity" and 1 in bound.limits:
+        template = (
+            "{arg:min_parity=1} rounds counts to whole rows, so it cannot be combined with "
+            "{arg:sample_weight}. Ask for {arg:min_parity=0.99}."
+        )
+        raise ValueError(Message(template))
+    return bound
+
+
 def labelled_sample(
     rng: np.random.Generator, result: Result, rows: Dataset | Blocks
 ) -> tuple[Dataset, Ints]:
@@ -58,5 +87,5 @@ def labelled_sample(
         assert result.rows is not None
         drawn = rows.sample_rows(rng, _SAMPLE_ROWS)
         return rows.take(drawn), result.rows.labels[drawn]
-    data = take_sample(rng, result.schema, rows, result.bound, 1, _SAMPLE_ROWS).data
-    return data, result.predictor.assign(data)
+    data = take_sample(rng, result.schema, rows, result.bound, _SAMPLE_ROWS).data
+    return data, result.predictor.assign_sample(data, result.n_counted)

@@ -25,6 +25,10 @@ from hfdp.preprocessing.preprocessor import Preprocessor
 _SAMPLE_ROWS = 8000
 _STARTS = 12
 _HALVINGS = 6
+_COPIES = 3
+
+_SPILL = 0.1
+"""A cluster that is over the largest size by this share of it sheds those rows uncut."""
 _SCHEDULE: Schedule = ((1.0, 30), (0.3, 10))
 
 _MOST_SHRINKAGE = 0.7
@@ -60,13 +64,19 @@ def segment(
     rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * wanted[0]))
     sample, parents = model.take(rows), clusters.labels[rows]
     points = _points(sample)
+    drawn = _by_weight(rng, sample.weights)
 
-    cutting = None if pieces is None else cut_as_before(points, parents, pieces[rows])
+    cutting = (
+        None
+        if pieces is None
+        else cut_as_before(points[drawn], parents[drawn], pieces[rows][drawn])
+    )
     if cutting is None or len(cutting.parents) not in wanted:
         count = clusters.n_clusters
         if count < wanted[0]:
-            count = reproducible_count(rng, points, parents, wanted, n_halvings)
-        cutting = cut(rng, points, parents, range(count, count + 1), _STARTS)[count]
+            count = reproducible_count(rng, points[drawn], parents[drawn], wanted, n_halvings)
+        counts, largest = range(count, count + 1), largest_share(quota)
+        cutting = cut(rng, points[drawn], parents[drawn], counts, _STARTS, largest)[count]
     count, labels = len(cutting.parents), cutting.labels(points, parents)
     problem = SegmentProblem(
         model,
@@ -84,11 +94,17 @@ def segment(
     return problem, _climb(problem, moments)
 
 
-def counts_wanted(fewest: int, most: int, clusters: Solution, *, fixed: bool) -> range:
+def counts_wanted(
+    fewest: int, most: int, clusters: Solution, quota: Quota, *, fixed: bool
+) -> range:
     """The numbers of segments that would do, given these natural clusters."""
     if not fixed and fewest > 1:
         # A tiny cluster beside one crowd is not the division that a minimum asks for.
         fewest += int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
+    if not fixed and (largest := largest_share(quota)) < 1:
+        # A cluster that is too large is better cut than emptied into the others.
+        pieces = np.ceil(clusters.sizes / clusters.sizes.sum() / largest - _SPILL).clip(1)
+        fewest = max(fewest, int(pieces.sum()))
     return range(min(fewest, most), most + 1)
 
 
@@ -108,6 +124,24 @@ def _sample(rng: np.random.Generator, labels: Ints, n_rows: int) -> Ints:
     """About this many rows, sorted, with at least one of each cluster."""
     drawn = rng.permutation(len(labels))[:n_rows]
     return np.union1d(drawn, np.unique(labels, return_index=True)[1])
+
+
+def _by_weight(rng: np.random.Generator, weights: Floats | None) -> Ints | slice:
+    """Every row in proportion to its weight, and at least once, for k-means without weights."""
+    if weights is None:
+        return slice(None)
+    copies = np.floor(_COPIES * weights / weights.mean() + rng.random(len(weights)))
+    rows = np.arange(len(weights))
+    return rows.repeat(np.maximum(copies, 1).astype(np.int64))
+
+
+def largest_share(quota: Quota) -> float:
+    """The greatest share of the rows that a cluster may have."""
+    rule = quota.rule
+    if not rule.is_sized:
+        return 1.0
+    totals = np.append(quota.totals, quota.n_rows)[: rule.sizing.shape[1]]
+    return float(rule.most / (rule.sizing[0] @ totals))
 
 
 def _points(model: SegmentLikelihood) -> Floats:

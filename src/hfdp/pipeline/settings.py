@@ -10,7 +10,7 @@ from hfdp._messages import Message
 from hfdp._types import Seed
 from hfdp._validation import check_choice, check_count, check_flag, check_number, must_be
 from hfdp.data.training import TableOptions
-from hfdp.fairness.bounds import Bound, make_bound
+from hfdp.fairness.bounds import Bound, make_requirements
 from hfdp.inference.mcmc.sampling import (
     FIRST_DRAWS,
     FIRST_WARMUP,
@@ -121,11 +121,12 @@ def check_clusters(name: str, value: Any) -> int:
 
 def kmeans_settings(given: dict[str, Any]) -> KMeansSettings:
     """From `FairKMeans`' arguments. Raises ValueError at the first one that is wrong."""
+    bound = make_requirements(given)
     return KMeansSettings(
         parameters=given,
-        table=TableOptions(given["exempt"]),
+        table=TableOptions(given["exempt"], each=bound.attributes is not None),
         n_clusters=check_clusters("n_clusters", given["n_clusters"]),
-        bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
+        bound=bound,
         n_init=check_count("n_init", given["n_init"], 1),
         standardize=check_flag("standardize", given["standardize"]),
         n_jobs=check_jobs(given["n_jobs"]),
@@ -147,11 +148,15 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
     estimate = _check_estimate(given["estimate"], method, adaptive)
     components = check_choice("components", given["components"], COMPONENTS)
     covariance = check_choice("covariance_type", given["covariance_type"], ("auto", "full", "diag"))
-    n_jobs = check_jobs(given["n_jobs"])
+    n_jobs, bound = check_jobs(given["n_jobs"]), make_requirements(given)
     return MixtureSettings(
         parameters=given,
-        table=TableOptions(given["exempt"], {kind: given[kind] for kind in DECLARED_KINDS}),
-        bound=make_bound(given["min_parity"], given["min_balance"], given["epsilon"]),
+        table=TableOptions(
+            given["exempt"],
+            {kind: given[kind] for kind in DECLARED_KINDS},
+            each=bound.attributes is not None,
+        ),
+        bound=bound,
         n_jobs=n_jobs,
         random_state=given["random_state"],
         adaptive=adaptive,

@@ -76,7 +76,8 @@ def measure_stability(
     # The adaptive model does not depend on the order of the rows, so neither may its grades.
     adaptive = result.predictor.preprocessor.recoding is not None
     order = own_order(result.schema, data) if adaptive else slice(None)
-    ordered, ordered_labels = data.take(order), labels[order]
+    counted, ordered = data.take(order).counted()
+    ordered_labels = labels[order][counted]
     n_clusters, rules = result.n_clusters, []
     if n_clusters > 1:
         rules = refit_resamples(
@@ -84,7 +85,9 @@ def measure_stability(
         )
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]
-    placed = map_tasks(lambda rule: rule.assign(compared), rules, n_jobs=n_jobs)
+    placed = map_tasks(
+        lambda rule: rule.assign_sample(compared, result.n_counted), rules, n_jobs=n_jobs
+    )
     overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
     refits = Refits(rules, list(map(match, overlaps)))
     jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]
@@ -94,7 +97,7 @@ def measure_stability(
         rows=refits.chances(data, labels, n_jobs),
         overall=float(np.mean(indices)),
         n_resamples=len(rules),
-        resample_size=resample_size(data, n_clusters),
+        resample_size=resample_size(ordered, n_clusters),
         n_fewer=sum(rule.prices.shape[1] < n_clusters for rule in rules),
         natural=result.is_natural,
         numbers=result.numbers,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints, Mask
@@ -60,20 +61,22 @@ class CovariateEffects:
 
 @dataclass(frozen=True)
 class EffectFitter:
-    """Measures effects inside clusters. The `design` has the groups, and then the covariates.
+    """Measures effects inside clusters. The `design` has the groups' terms, then the covariates.
 
-    Those are divided by their `spreads`.
+    Those are divided by their `spreads`. `terms` are as for `group_terms`.
     """
 
     design: Floats
     spreads: Floats
+    terms: Floats | None
+    weights: Floats | None
 
     @classmethod
-    def of(cls, data: Dataset, *, shift: bool) -> Self:
-        """For these rows. Without `shift`, the groups have no effect."""
+    def of(cls, data: Dataset, terms: Floats | None) -> Self:
         means, spreads = covariate_scales(data.covariates)
-        groups = data.group_shares().toarray() * float(shift)
-        return cls(np.hstack([groups, (data.covariates - means) / spreads]), spreads)
+        groups = group_terms(data, terms).toarray()
+        design = np.hstack([groups, (data.covariates - means) / spreads])
+        return cls(design, spreads, terms, data.groups.weights)
 
     def fit(self, values: Floats, known: Mask | None, labels: Ints) -> tuple[Floats, Floats]:
         """The shifts (r, d) and slopes (c, d) of `values` (N, d), where those are `known`."""
@@ -82,14 +85,22 @@ class EffectFitter:
             for j in np.flatnonzero(~known.all(axis=0)):
                 effects[:, j] = self._regress(known[:, j], values[:, j], labels)
         shifts, slopes = np.split(effects, [len(effects) - len(self.spreads)])
-        return shifts, slopes / self.spreads[:, None]
+        return shifts if self.terms is None else self.terms @ shifts, slopes / self.spreads[:, None]
 
     def _regress(self, rows: Mask, values: Floats, labels: Ints) -> Floats:
         design, members = self.design[rows], np.eye(labels.max() + 1)[labels[rows]]
-        means = members.T @ design / np.maximum(members.sum(axis=0), 1)[:, None]
+        counted = members if self.weights is None else members * self.weights[rows, None]
+        means = counted.T @ design / np.maximum(counted.sum(axis=0), 1e-12)[:, None]
         design = design - members @ means
+        weighted = design if self.weights is None else design * self.weights[rows, None]
         ridge = _RIDGE * np.eye(design.shape[1])
-        return np.linalg.solve(design.T @ design + ridge, design.T @ values[rows])
+        return np.linalg.solve(weighted.T @ design + ridge, weighted.T @ values[rows])
+
+
+def group_terms(data: Dataset, terms: Floats | None) -> sparse.csr_array:
+    """The rows' part of a design. Each group's shift is the sum of the effects that it has `terms`
+    (r, any) for, or by default an effect of its own."""
+    return data.group_shares() if terms is None else data.group_shares() @ sparse.csr_array(terms)
 
 
 def covariate_scales(covariates: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from hfdp.preprocessing.basis import (
     learn_basis,
     probe,
 )
-from hfdp.preprocessing.effects import CovariateEffects, GroupShift, covariate_scales
+from hfdp.preprocessing.effects import CovariateEffects, GroupShift, covariate_scales, group_terms
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.intervals import Intervals
 from hfdp.preprocessing.preprocessor import Preprocessor, interval_ends, passed_codes, recode
@@ -23,12 +23,12 @@ def learn_preprocessor(
     data: Dataset,
     kinds: Kinds,
     *,
-    shift: bool,
+    terms: Floats | None,
     diagonal: bool,
     keep_axes: bool,
     recoding: Recoding | None = None,
 ) -> Preprocessor:
-    """Learn the map. With `shift`, each group is centred on its own mean."""
+    """Learn the map. `terms` make up the groups' shifts, as in `group_terms`."""
     X, own_kinds = recode(data.X, kinds, recoding)
     exact = [_exact_values(X, own_kinds, j) for j in range(X.shape[1])]
     far_values = FarValues.learn([np.zeros(0)] * len(exact) if recoding else exact)
@@ -41,19 +41,21 @@ def learn_preprocessor(
     low, high = interval_ends(X, own_kinds, far_values, intervals)
 
     covariate_means, spreads = covariate_scales(data.covariates)
-    groups = data.group_shares() * float(shift)
+    groups = group_terms(data, terms)
     design = sparse.hstack([groups, (data.covariates - covariate_means) / spreads], format="csr")
-    fits = [regress(design, low[:, j], high[:, j]) for j in range(X.shape[1])]
+    weights = data.groups.weights
+    fits = [regress(design, low[:, j], high[:, j], weights) for j in range(X.shape[1])]
     shifts, slopes = np.split(np.array([fit.effects for fit in fits]).T, [groups.shape[1]])
 
     scales = np.array([fit.spread for fit in fits])
+    shifts = _without_lone_rows(shifts, groups, np.isnan(X), scales)
     standard = np.array([fit.residuals for fit in fits if fit.spread]).reshape(-1, len(X)).T
     return Preprocessor(
         kinds,
         far_values,
         intervals,
         np.array([fit.centre for fit in fits]),
-        GroupShift(_without_lone_rows(shifts, groups, np.isnan(X), scales)),
+        GroupShift(shifts if terms is None else terms @ shifts),
         CovariateEffects(covariate_means, slopes / spreads[:, None]),
         learn_basis(standard, scales, diagonal, keep_axes or low is not high),
         RoundingUnits(np.array(units)),

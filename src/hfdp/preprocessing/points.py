@@ -9,6 +9,7 @@ import numpy as np
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints
 from hfdp.data.columns import Kinds
+from hfdp.data.dataset import Dataset
 
 _WHOLE_COLUMN = -1
 
@@ -96,23 +97,28 @@ def _axes(X: Floats, columns: Ints, levels: Ints) -> Floats:
     return axes
 
 
-def column_scales(X: Floats, kinds: Kinds, standardize: bool) -> Floats:
+def column_scales(data: Dataset, kinds: Kinds, standardize: bool) -> Floats:
     """What each column is divided by before distances are measured.
 
     Standardised, each has a variance of 1: a nominal column over all of its indicators.
     """
     if not standardize:
-        return np.ones(X.shape[1])
-    return np.array(list(map(_spread, X.T, kinds.nominal)))
+        return np.ones(data.X.shape[1])
+    pairs = zip(data.X.T, kinds.nominal, strict=True)
+    return np.array([_spread(x, nominal, data.groups.weights) for x, nominal in pairs])
 
 
-def _spread(x: Floats, nominal: bool) -> float:
-    known = x[~np.isnan(x)] if np.isnan(x.sum()) else x
+def _spread(x: Floats, nominal: bool, weights: Floats | None) -> float:
+    rows = ~np.isnan(x) if np.isnan(x.sum()) else slice(None)
+    known, weights = x[rows], None if weights is None else weights[rows]
     if len(known) == 0 or np.ptp(known) == 0:
         return 1.0
-    if not nominal:
-        # A power of two changes no digit, and keeps the squares of extreme values within range.
-        unit = np.ldexp(1.0, np.frexp(abs(known).max())[1] - 1)
+    if nominal:
+        counts = np.bincount(known.astype(np.int64), weights)
+        shares = counts / counts.sum()
+        return float(np.sqrt(1 - shares @ shares))
+    # A power of two changes no digit, and keeps the squares of extreme values within range.
+    unit = np.ldexp(1.0, np.frexp(abs(known).max())[1] - 1)
+    if weights is None:
         return float((known / unit).std() * unit)
-    shares = np.bincount(known.astype(np.int64)) / len(known)
-    return float(np.sqrt(1 - shares @ shares))
+    return float(np.sqrt(np.cov(known / unit, aweights=weights, bias=True)) * unit)

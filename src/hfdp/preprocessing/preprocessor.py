@@ -44,12 +44,14 @@ class Prepared:
     passed : array of shape (any, N)
         The columns of the other families.
     sizes : array of shape (strata,)
+    weights : array of shape (N,), or None
     """
 
     gaussian: Floats
     limits: Floats | None
     passed: Floats
     sizes: Ints
+    weights: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -179,6 +181,9 @@ class Preprocessor:
 
     def transform(self, data: Dataset) -> Prepared:
         """The rows in the model's space, in the same order."""
+        return replace(self._transform(data), weights=data.groups.weights)
+
+    def _transform(self, data: Dataset) -> Prepared:
         if self.points is not None:
             placed = self.points.place(data.X) * self.basis.projection.sum(axis=0)
             others = np.empty((0, len(data)))

@@ -19,12 +19,15 @@ class Regression(NamedTuple):
     residuals: Floats
 
 
-def regress(design: sparse.csr_array, low: Floats, high: Floats) -> Regression:
+def regress(
+    design: sparse.csr_array, low: Floats, high: Floats, weights: Floats | None = None
+) -> Regression:
     """Least squares for a column of intervals, by EM if any is neither a point nor missing."""
     known = (low > -math.inf) | (high < math.inf)
     residuals, effects = np.zeros(len(low)), np.zeros(design.shape[1])
     if not known.all():
         design, low, high = design[known], low[known], high[known]
+        weights = None if weights is None else weights[known]
     column = np.where(low > -math.inf, low, high)
     if len(column) == 0:
         return Regression(0.0, effects, 0.0, residuals)
@@ -35,14 +38,15 @@ def regress(design: sparse.csr_array, low: Floats, high: Floats) -> Regression:
         unit = 1.0
     # Scaling first keeps squares of very large or very small numbers in range.
     column, ends = (column - base) / unit, (np.array([low[hidden], high[hidden]]) - base) / unit
-    inverse = np.linalg.pinv((design.T @ design).toarray(), rtol=1e-10, hermitian=True)
+    weighted = design if weights is None else sparse.diags_array(weights) @ design
+    inverse = np.linalg.pinv((weighted.T @ design).toarray(), rtol=1e-10, hermitian=True)
     fitted, spread, unseen = np.full(len(column), column.mean()), column.std() or 1.0, 0.0
     for _ in range(30 if len(hidden) else 1):
         if len(hidden):
             means, variances = truncated_means(*(ends - fitted[hidden]) / spread)
             column[hidden], unseen = fitted[hidden] + spread * means, spread**2 * variances.sum()
-        centre = column.mean()
-        effects = inverse @ (design.T @ (column - centre))
+        centre = np.average(column, weights=weights)
+        effects = inverse @ (weighted.T @ (column - centre))
         fitted = centre + design @ effects
         spread = math.sqrt((((column - fitted) ** 2).sum() + unseen) / len(column))
         if spread < 1e-9:

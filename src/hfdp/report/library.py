@@ -17,6 +17,7 @@ from hfdp.estimators.profile import read_to_profile
 from hfdp.explain.explanation import Explanation
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.explain.profile import Profile
+from hfdp.pipeline.describing import describes
 from hfdp.pipeline.stability import grade_fit
 from hfdp.report.page import Findings, Provenance, render
 from hfdp.report.tables import LeastCertain
@@ -31,6 +32,7 @@ def write_report(
     sensitive_features: Any = None,
     group_probabilities: Any = None,
     covariates: Any = None,
+    sample_weight: Any = None,
     stability: Stability | None = None,
     title: str = "",
     describe: Any = None,
@@ -53,6 +55,8 @@ def write_report(
         With X, as it was passed to `fit`.
     covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
         With X, as it was passed to `fit`.
+    sample_weight : array of shape (n_rows,), optional
+        With X, as it was passed to `fit`.
     stability : Stability, optional
         What `hfdp.stability` gave for this model. With X, it is measured if it is not given.
     title : str, default=""
@@ -72,7 +76,9 @@ def write_report(
         raise FileNotFoundError(f"The folder of {path} does not exist. Make it first.")
     findings = Findings(result, result.summary(), stability, None, None)
     if X is not None:
-        data = read_rows(model, X, SideInputs(sensitive_features, group_probabilities, covariates))
+        data = read_rows(
+            model, X, SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
+        )
         warn_of(misaligned({"X": X, "describe": describe}))
         findings = _with_rows(model, findings, data, describe)
     Path(path).write_text(render(findings, Provenance(title, repr(model))), encoding="utf-8")
@@ -85,15 +91,22 @@ def _with_rows(model: Any, findings: Findings, data: Dataset, describe: Any) -> 
         raise ValueError("The model has no labels_ in memory to go with X. Leave X out.")
     labels = result.rows.labels
     check_length("X", len(data), len(labels), "labels_")
+    if not describes(result, data, labels):
+        raise ValueError(
+            "These are not the rows that the model was fitted on, in their order and with their "
+            "groups and weights, so labels_ does not go with them. Pass them as you did to fit."
+        )
     if describe is not None:
         others = read_to_profile(describe, "describe")
         check_length("describe", len(others.values), len(labels))
-        described = Profile.of(others.columns, others.values, labels, result.n_clusters)
+        described = Profile.of(
+            others.columns, others.values, labels, result.n_clusters, data.groups.weights
+        )
     fit = FitWithRows.of(settings_of(model), result, data, labels)
     is_ours = isinstance(model, HFDP | FairKMeans)
     with show_progress(getattr(model, "verbose", False)) as progress:
         if stability is None and is_ours:
-            stability, _ = grade_fit(fit.settings, result, fit.data, labels, progress)
+            stability, _ = grade_fit(fit.settings, result, data, labels, progress)
         explanation = Explanation.of(fit, stability, progress, described, other_counts=is_ours)
     membership, moved = result.membership(data), result.rows.moved_by_bound
     doubtful = LeastCertain.of(result.numbers, labels, membership, moved, "row {}".format)

@@ -20,6 +20,7 @@ from hfdp.report.verdict import Verdict
 from hfdp.results.formatting import floor_text, group_text, rough_text
 from hfdp.results.notes import MovedByBound
 from hfdp.results.result import Result
+from hfdp.results.shown_groups import about_attributes
 from hfdp.results.side_by_side import side_by_side
 from hfdp.results.stability import Stability
 from hfdp.results.summary import Summary
@@ -28,6 +29,7 @@ _LEADING_FEATURES = 12
 """The heat map has this many. The others follow at the end of the page."""
 
 _WITH_INTERVALS = 4
+_MOST_GROUPS = 12
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ def render(findings: Findings, provenance: Provenance) -> str:
         stability=stability if stability and stability.grade else None,
         shares=pictures.share_pictures(result, findings.cost),
         cost=findings.cost,
+        about_attributes=about_attributes(summary.attributes, summary.worst_crossing),
+        shifted_groups=_largest_groups(result),
         of_k=pictures.count_picture(summary) if has_draws_of_k else None,
         doubtful=findings.least_certain,
         moved=summary.n_moved_by_bound and MovedByBound(summary.n_moved_by_bound),
@@ -109,6 +113,12 @@ def render(findings: Findings, provenance: Provenance) -> str:
         judged_rows=JUDGED_ROWS,
         version=__version__,
     )
+
+
+def _largest_groups(result: Result) -> list[int]:
+    """Their positions, in the order in which groups are shown."""
+    largest = (-result.counted_table.sum(axis=1)).argsort(kind="stable")[:_MOST_GROUPS]
+    return [a for a in result.schema.group_order if a in largest]
 
 
 def _breakable(name: Any) -> str:

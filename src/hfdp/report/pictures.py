@@ -56,9 +56,9 @@ def share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
         blind = cost.blind[0]
         tables.append((blind.table, [_letter(k) for k in range(blind.n_clusters)]))
     lowest = min(np.nanmin(plots.relative_levels(result, table)) for table, _ in tables)
-    lowest = min(lowest, result.bound.limit if result.bound.is_ratio else 1)
+    lowest = min(lowest, *(result.bound.limits if result.bound.is_ratio else [1]))
     margin = 0.06 * (1 - lowest) + 0.002
-    n_groups, count = len(result.schema.group_names), max(len(names) for _, names in tables)
+    n_groups, count = len(result.shown_groups.names), max(len(names) for _, names in tables)
     height = min(1.1 + 0.1 * min(n_groups, 20) + count * (0.22 + 0.025 * n_groups), 8)
 
     def draw(table: Counts, names: list[Any], ax: Any) -> None:

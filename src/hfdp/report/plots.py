@@ -1,6 +1,7 @@
 """Plots that draw on Matplotlib axes. Groups differ in shape as well as in colour."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def _clusters_down(ax: "Axes", names: Sequence[Any]) -> None:
 
 def relative_levels(result: Result, table: Counts) -> Counts:
     """Each group's rate in each cluster over the highest there; under `min_balance`, its count."""
-    return result.bound.relative_levels(table[: len(result.schema.group_names)])
+    return result.shown_groups.relative_levels(table)
 
 
 def draw_shares(
@@ -60,27 +61,28 @@ def draw_shares(
 ) -> "Axes":
     """`plot_shares` for any table of the model's groups, whose `segments` have these names."""
     ax = prepare_axes(ax)
-    bound, names, order = result.bound, result.schema.group_names, result.schema.group_order
+    bound, names = result.bound, result.shown_groups.names
     rates = relative_levels(result, table)
-    offsets = np.linspace(-0.3, 0.3, len(order) + 2)[1:-1]
+    offsets = np.linspace(-0.3, 0.3, len(names) + 2)[1:-1]
     for k in range(1, rates.shape[1], 2):
         ax.axhspan(k - 0.5, k + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     handles = [
         ax.plot(
-            rates[a],
+            rates[at],
             np.arange(rates.shape[1]) + offsets[at],
             _MARKERS[at % 5],
             ms=5,
             color=COLOURS[at % 7],
         )[0]
-        for at, a in enumerate(order)
+        for at in range(len(names))
     ]
-    labels = [literal(names[a]) for a in order]
-    if len(order) > _MOST_NAMED:
+    labels = list(map(literal, names))
+    if len(names) > _MOST_NAMED:
         handles, labels = [], []
-    if bound.is_ratio and not bound.lifted:
-        handles.append(ax.axvline(bound.limit, color="#333333", linestyle="--", linewidth=1))
-        labels.append(f"bound, {bound.limit:g}")
+    limits = sorted(set(bound.limits) - {0}) if bound.is_ratio else []
+    for limit, dashes in zip(limits, cycle(["--", ":", "-."])):
+        handles.append(ax.axvline(limit, color="#333333", linestyle=dashes, linewidth=1))
+        labels.append(f"bound, {limit:g}")
     ax.set_xlabel(f"group's {bound.compares} relative to the highest in the segment")
     _clusters_down(ax, segments)
     columns = 3 if max(map(len, labels), default=0) <= 12 else 2

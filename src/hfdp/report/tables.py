@@ -32,8 +32,9 @@ def segment_table(
     columns = {"segment": list(map(str, result.numbers))}
     if descriptions is not None:
         columns["who they are"] = descriptions
-    columns["rows"] = [f"{size:,.0f}" for size in result.sizes]
-    columns["share"] = [_share_text(size / result.n_rows) for size in result.sizes]
+    columns["rows"] = [f"{size:,.0f}" for size in result.row_counts]
+    shares = result.sizes / result.sizes.sum()
+    columns["weighted share" if result.is_weighted else "share"] = list(map(_share_text, shares))
     if stability is not None and stability.grade:
         pairs = zip(stability.clusters, stability.cluster_grades, strict=True)
         columns["stability"] = [f"{index:.2f} {grade}" for index, grade in pairs]

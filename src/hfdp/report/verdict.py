@@ -8,16 +8,23 @@ import pandas as pd
 
 from hfdp._messages import Message, Note
 from hfdp.explain.fairness_cost import FairnessCost
-from hfdp.fairness import measures
 from hfdp.fairness.bounds import RoundedParity
 from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
 from hfdp.results.lineage import SincePrevious
-from hfdp.results.notes import BOUND_LIMITS, EvenSizesUsed, NoGroups, OneGroup, PoorMixing
+from hfdp.results.notes import (
+    BOUND_LIMITS,
+    EvenSizesUsed,
+    FlagsWouldHelp,
+    NoGroups,
+    OneGroup,
+    PoorMixing,
+)
 from hfdp.results.result import KMeansDetails, Result
 from hfdp.results.stability import Stability
 
 Tone = Literal["good", "mixed", "bad", "plain"]
 
+_SHOWN_FIRST = (*BOUND_LIMITS, EvenSizesUsed, FlagsWouldHelp)
 _MOST_NAMED = 4
 
 _FOUR_FIFTHS = 0.8
@@ -49,7 +56,7 @@ class Verdict:
         cost: FairnessCost | None,
         comparison: pd.DataFrame | None,
     ) -> Self:
-        limits = [own for own in result.warnings if isinstance(own, (*BOUND_LIMITS, EvenSizesUsed))]
+        limits = [own for own in result.warnings if isinstance(own, _SHOWN_FIRST)]
         answers = [_one_cluster(result, bool(limits))]
         if result.n_clusters > 1:
             trusted = _trusted(result, stability, _more_stable(result, comparison))
@@ -100,7 +107,7 @@ def _found(result: Result, stability: Stability | None) -> Answer:
 
 
 def _fair(result: Result, cost: FairnessCost | None) -> Answer:
-    bound, parity = result.bound, measures.parity(result.counted_table)
+    bound, parity = result.bound, result.parity
     for note in result.warnings:
         if isinstance(note, NoGroups | OneGroup):
             return Answer("Fair?", "Not checked.", Message("{note}", note=note), "bad")
@@ -108,6 +115,8 @@ def _fair(result: Result, cost: FairnessCost | None) -> Answer:
         f"This is for {_groups(result)} only. In every segment, each group is represented at least "
         f"{percent_floor(parity)} as well as any other, and {_asked(result)}."
     ]
+    if result.is_weighted:
+        sentences.append("Rows count by their weights.")
     if cost is not None:
         blind = cost.blind[0].parity
         is_alike = abs(blind - parity) < 0.005
@@ -130,7 +139,10 @@ def _groups(result: Result) -> str:
     """The protected columns if they have names, and the groups if they are few."""
     schema, columns = result.schema, "the protected groups"
     if not schema.uncertain and all(isinstance(name, str) for name in schema.group_columns):
-        columns = " crossed with ".join(f"“{name}”" for name in schema.group_columns)
+        quoted = [f"“{name}”" for name in schema.group_columns]
+        columns = in_a_sentence(quoted) if schema.each else " crossed with ".join(quoted)
+    if schema.each and len(schema.group_columns) > 1:
+        return f"{columns}, each on its own,"
     if len(schema.group_names) > _MOST_NAMED:
         return columns
     return f"{columns} ({', '.join(group_text(schema.group_names[a]) for a in schema.group_order)})"
@@ -140,6 +152,9 @@ def _asked(result: Result) -> str:
     bound, limit = result.bound, f"{100 * result.bound.limit:.10g}%"
     if bound.lifted:
         return "no bound was set"
+    if len(set(bound.limits)) > 1:
+        targets = in_a_sentence([f"{100 * own:.10g}%" for own in bound.limits])
+        return f"their own targets of {targets} are met"
     if isinstance(bound, RoundedParity):
         return "it was to be as close to 100% as whole rows allow"
     if not bound.is_ratio:

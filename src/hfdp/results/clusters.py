@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from hfdp._types import Counts, Floats, Ints
-from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
+from hfdp.results.shown_groups import ShownGroups
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,8 @@ class Clusters:
         For each column, how many of each cluster's rows have each level.
     fair_score : float
     n_split_ties : int or None
+    n_rows : array of shape (K,), or None
+        With weights, the clusters' numbers of rows. Those of weight 0 are among them.
     """
 
     table: Counts
@@ -29,6 +29,7 @@ class Clusters:
     level_counts: tuple[Floats, ...]
     fair_score: float
     n_split_ties: int | None
+    n_rows: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,10 @@ class ClusterDraws:
     tables: Counts
     centres: Floats
 
-    def quantities(self, schema: TableSchema) -> tuple[Floats, Floats, Floats]:
-        """Sizes (draw, K), shares (draw, K, r) of the counted rows by sorted group, and centres."""
-        counts = self.tables.transpose(0, 2, 1)
-        counted = counts[:, :, schema.group_order]
-        totals = counted.sum(axis=2, keepdims=True)
-        shares = counted / np.where(totals > 0, totals, np.nan)
-        return counts.sum(axis=2).round(), shares, self.centres
+    def quantities(self, groups: ShownGroups) -> tuple[Floats, Floats, Floats]:
+        """Sizes (draw, K), shares (draw, K, groups) of the counted rows, and centres."""
+        shares = groups.shares(self.tables.transpose(1, 0, 2)).transpose(1, 2, 0)
+        return self.tables.sum(axis=1).round(), shares, self.centres
 
 
 @dataclass(frozen=True)
@@ -58,9 +56,9 @@ class LabelledFigures:
     tables: Counts
     resampled: ClusterDraws
 
-    def quantities(self, schema: TableSchema) -> tuple[Floats, Floats, Floats]:
+    def quantities(self, groups: ShownGroups) -> tuple[Floats, Floats, Floats]:
         """As for `ClusterDraws`. A size is of these very rows, so it has no sampling error."""
-        _, shares, centres = self.resampled.quantities(schema)
+        _, shares, centres = self.resampled.quantities(groups)
         return self.tables.sum(axis=1).round(), shares, centres
 
 

@@ -11,7 +11,9 @@ from hfdp._types import Floats
 
 def group_text(name: Any) -> str:
     """A group's name, with those of crossed columns joined."""
-    return " & ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    if not isinstance(name, tuple):
+        return str(name)
+    return " & ".join("not counted" if own is None else str(own) for own in name)
 
 
 def number_text(value: float) -> str:

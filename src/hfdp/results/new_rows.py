@@ -140,6 +140,8 @@ def about_batch(result: Result, data: Dataset, labels: Ints) -> list[Note]:
     present = np.flatnonzero(sizes)
     if result.bound.lifted or len(sizes) == 1 or len(present) == 0:
         return []
+    if result.bound.size_limits is not None:
+        return []
     if len(present) == 1:
         return [BatchHasOneGroup(data.groups.names[present[0]])]
     n_used = len(np.unique(labels))

@@ -216,6 +216,15 @@ class FoundOnSample(Note):
 
 
 @dataclass(frozen=True)
+class FlagsWouldHelp(Note):
+    """From the command, which knows the protected columns as they were in the file."""
+
+    flags: str
+    effect: str
+    template = "To make the groups large enough, add {flags}. That {effect}."
+
+
+@dataclass(frozen=True)
 class SavedText(Note):
     """A warning from a file of format 1, which kept only the words."""
 
@@ -238,6 +247,7 @@ SAVED_NOTES: tuple[type[Note], ...] = (
     ExemptNotFound,
     FarValuesMoved,
     FewRowsDominate,
+    FlagsWouldHelp,
     IndexDiffers,
     IndexInOtherOrder,
     LikelyMissingCodes,

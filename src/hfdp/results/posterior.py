@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hfdp._types import Counts, Floats, Ints
-from hfdp.data.schema import TableSchema
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.mcmc.alignment import ranks_by_size
 from hfdp.inference.mcmc.sampling import Run
 from hfdp.results.clusters import ClusterDraws
 from hfdp.results.formatting import group_text
+from hfdp.results.shown_groups import ShownGroups
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,9 @@ def frequencies(counts: Ints) -> dict[int, float]:
 
 def parities(tables: Counts, bound: Bound) -> Floats:
     """The parity of each of these tables (..., strata, K)."""
-    counted = np.moveaxis(bound.counted(np.moveaxis(tables, -2, 0)), 0, -2)
-    return measures.worst_ratios(counted, counted.sum(axis=-1, keepdims=True))
+    promised = bound.promised(bound.counted(np.moveaxis(tables, -2, 0)))
+    each = (np.moveaxis(own, 0, -2) for own in promised)
+    return np.min([measures.worst_ratios(own, own.sum(-1, keepdims=True)) for own in each], axis=0)
 
 
 def posterior_of(run: Run, order: Ints, bound: Bound) -> Posterior:
@@ -104,7 +105,7 @@ def posterior_of(run: Run, order: Ints, bound: Bound) -> Posterior:
 
 
 def to_arviz(
-    schema: TableSchema, numbers: Ints, aligned: ClusterDraws, posterior: Posterior
+    groups: ShownGroups, numbers: Ints, aligned: ClusterDraws, posterior: Posterior
 ) -> Any:
     """The draws as the installed ArviZ holds them."""
     try:
@@ -112,7 +113,7 @@ def to_arviz(
     except ImportError:
         raise ImportError("to_arviz needs ArviZ. Install it: pip install arviz") from None
     shape = posterior.parity.shape
-    sizes, shares, centres = (x.reshape(*shape, *x.shape[1:]) for x in aligned.quantities(schema))
+    sizes, shares, centres = (x.reshape(*shape, *x.shape[1:]) for x in aligned.quantities(groups))
     draws = {
         "n_clusters": posterior.n_clusters,
         "log_posterior": posterior.log_posterior,
@@ -123,8 +124,8 @@ def to_arviz(
     }
     coords = {
         "cluster": numbers.tolist(),
-        "group": [group_text(schema.group_names[a]) for a in schema.group_order],
-        "feature": [str(column.name) for column in schema.features],
+        "group": list(map(group_text, groups.names)),
+        "feature": [str(column.name) for column in groups.schema.features],
     }
     dims = {"size": ["cluster"], "share": ["cluster", "group"], "centre": ["cluster", "feature"]}
     if arviz.__version__.startswith("0."):

@@ -10,7 +10,9 @@ from hfdp._types import Floats, Ints
 from hfdp.assignment.expected import make_quota
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
+from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
+from hfdp.fairness.groups import one_group
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
@@ -38,11 +40,18 @@ def row_prices(quota: Quota, scores: Floats | None, labels: Ints, guess: Floats)
     They have a last row for exempt rows. Without `scores`, the `guess` is taken as it is.
     """
     prices = guess
-    if quota.bound.lifted or len(quota.rule.scale) == 1:
+    if not quota.bound.moves_rows(len(quota.rule.scale)):
         prices = 0 * guess
     elif scores is not None:
         prices = quota.separating_prices(scores, labels, guess)
-    return prices if quota.bound.exempt else np.vstack([prices, 0 * prices[0]])
+    prices = quota.stratum_prices(prices)
+    if quota.bound.exempt:
+        return prices
+    # Limits on the size have a price for every row, which is the groups' average.
+    for_exempt = (
+        quota.totals @ prices / quota.totals.sum() if quota.rule.is_sized else 0 * prices[0]
+    )
+    return np.vstack([prices, for_exempt])
 
 
 @dataclass(frozen=True)
@@ -154,12 +163,30 @@ class Predictor:
 
     def assign(self, data: Dataset) -> Ints:
         """Labels that meet the bound among the groups that are present."""
-        order = data.shuffled_by_stratum(np.random.default_rng(self.seed))
-        present = data.group_shares().sum(axis=0) > 0
+        counted, rows = data.counted()
+        if not isinstance(counted, slice):
+            labels = self.likeliest(data)
+            labels[counted] = self.assign(rows)
+            return labels
+        groups, bound = data.groups if data.as_counted is None else data.as_counted, self.bound
+        present = replace(data, groups=groups).group_shares().sum(axis=0) > 0
         if not present.any():
-            return self.likeliest(data)
-        quota = make_quota(data.groups.take(order), self.bound)
-        quota.require(tuple(compress(data.groups.names, present)), 1)
+            if bound.size_limits is None:
+                return self.likeliest(data)
+            groups, bound, present = one_group(len(data)), bound.only_sizes(), [True]
+        order = replace(data, groups=groups).shuffled_by_stratum(np.random.default_rng(self.seed))
+        quota, most = make_quota(groups.take(order), bound), self.prices.shape[1]
+        quota.require_some(tuple(compress(groups.names, present)), most)
         labels = np.empty(len(data), dtype=np.int64)
-        labels[order] = quota.assign(self._scores(data, order))
+        labels[order] = quota.assign(np.ascontiguousarray(self._row_scores(data.take(order)).T))
         return labels
+
+    def assign_sample(self, data: Dataset, n_fitted: int) -> Ints:
+        """The same for a sample of the fitted rows. If it is too small for the limits on the size
+        to hold in proportion, each row is placed on its own."""
+        try:
+            return replace(self, bound=self.bound.for_sample_of(n_fitted)).assign(data)
+        except UnreachableBoundError:
+            if self.bound.size_limits is None:
+                raise
+            return self.likeliest(data)

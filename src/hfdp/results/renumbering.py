@@ -52,6 +52,7 @@ def _clusters(clusters: Clusters, former: Ints) -> Clusters:
         clusters,
         table=clusters.table.take(former, axis=1),
         centres=clusters.centres[former],
+        n_rows=None if clusters.n_rows is None else clusters.n_rows[former],
         level_counts=tuple(own[former] for own in clusters.level_counts),
     )
 

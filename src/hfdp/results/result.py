@@ -33,6 +33,7 @@ from hfdp.results.notes import (
 )
 from hfdp.results.posterior import Posterior, frequencies, parities
 from hfdp.results.predictor import Predictor
+from hfdp.results.shown_groups import ShownGroups, each_attribute, worst_crossing
 from hfdp.results.summary import Summary, interval_ends, tabulate
 
 
@@ -152,12 +153,43 @@ class Result:
         return describe_nature(self.numbers, self.details.n_supported, self.parents)
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether the table's counts are other than the clusters' numbers of rows."""
+        return self.clusters.n_rows is not None
+
+    @property
+    def row_counts(self) -> Floats:
+        return self.sizes if self.clusters.n_rows is None else self.clusters.n_rows * 1.0
+
+    @property
     def n_rows(self) -> int:
+        return round(self.row_counts.sum()) if self.is_weighted else self.n_counted
+
+    @property
+    def n_counted(self) -> int:
+        """The rows that have any weight."""
         return round(self.clusters.table.sum())
 
     @property
+    def parity(self) -> float:
+        """Of the groups that the bound is on. So are the next two."""
+        return self.bound.parity(self.counted_table)
+
+    @property
+    def balance(self) -> float:
+        return min(map(measures.balance, self.bound.promised(self.counted_table)))
+
+    @property
+    def divergence(self) -> float:
+        return max(map(measures.divergence, self.bound.promised(self.counted_table)))
+
+    @property
+    def shown_groups(self) -> ShownGroups:
+        return ShownGroups(self.schema, self.bound)
+
+    @property
     def n_exempt(self) -> int:
-        return int(self.clusters.table[-1].sum()) if self.bound.exempt else 0
+        return round(self.clusters.table[-1].sum()) if self.bound.exempt else 0
 
     @property
     def counted_table(self) -> Counts:
@@ -245,19 +277,21 @@ class Result:
     def summary(self, level: float = 0.9) -> Summary:
         """The clusters, with intervals of this probability if there are draws."""
         level = check_number("level", level, 0, 1)
-        table, uncertainty = self.counted_table, self.uncertainty
+        uncertainty = self.uncertainty
         summary = Summary(
-            tabulate(self.schema, self.clusters, self.numbers, uncertainty, level),
+            tabulate(self.shown_groups, self.clusters, self.numbers, uncertainty, level),
             level,
             Message("{bound}", bound=self.bound),
-            measures.parity(table),
-            measures.balance(table),
-            measures.divergence(table),
+            self.parity,
+            self.balance,
+            self.divergence,
             changes=tuple(Message("{change}", change=change) for change in self.changes),
             bounds_divergence=not self.bound.is_ratio,
             n_natural_clusters=self.n_natural_clusters,
             nature=Message("{nature}", nature=self.nature) if self.nature else None,
             since_previous=self.lineage and self.lineage.changes(self.sizes),
+            attributes=each_attribute(self.bound, self.counted_table),
+            worst_crossing=worst_crossing(self.bound, self.counted_table, self.numbers.tolist()),
         )
         if uncertainty is None:
             return summary

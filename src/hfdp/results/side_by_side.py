@@ -26,8 +26,8 @@ def side_by_side(clusters: pd.DataFrame, features: Sequence[Any] | None = None) 
     values = clusters[["estimate", "lower", "upper"]].to_numpy().reshape(-1, width, 3)
     rows, means, levels = [], {}, dict[Any, dict[int, Any]]()
     for j, (quantity, name) in enumerate(clusters[["quantity", "name"]][:width].to_numpy()):
-        if quantity == "size":
-            rows.append(_with_intervals("rows", "{:,.0f}".format, values[:, j]))
+        if quantity in ("size", "weight"):
+            rows.append(_with_intervals(name, "{:,.0f}".format, values[:, j]))
         elif quantity == "share":
             rows.append(_with_intervals(group_text(name), "{:.1%}".format, values[:, j]))
         elif quantity == "centre":

@@ -4,6 +4,7 @@ The records' names and field names are part of the format. To change one, raise 
 and convert older files as they are read, as `format_1` does.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,11 @@ from hfdp._archive import damage_reported, read_archive, write_archive
 from hfdp._types import Floats
 from hfdp._version import __version__
 from hfdp.data.columns import Column, Kinds
+from hfdp.data.regrouping import Bands, Pool
 from hfdp.data.schema import TableSchema
+from hfdp.fairness.attributes import Attributes
 from hfdp.fairness.bounds import BOUNDS
+from hfdp.fairness.size_limits import SizeLimits
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.model.families import FAMILY_OF_KIND
 from hfdp.model.families.gaussian.family import Gaussian
@@ -42,6 +46,8 @@ from hfdp.results.voters import Voter
 
 _RECORDS: dict[str, type] = {
     "amounts": Amounts,
+    "attributes": Attributes,
+    "bands": Bands,
     "cluster_draws": ClusterDraws,
     "clusters": Clusters,
     "column": Column,
@@ -60,6 +66,7 @@ _RECORDS: dict[str, type] = {
     "lineage": Lineage,
     "mixture_details": MixtureDetails,
     "points": Points,
+    "pool": Pool,
     "posterior": Posterior,
     "predictor": Predictor,
     "preprocessor": Preprocessor,
@@ -70,6 +77,7 @@ _RECORDS: dict[str, type] = {
     "rounding_units": RoundingUnits,
     "rows": RowResults,
     "schema": TableSchema,
+    "size_limits": SizeLimits,
     "spacing": Spacing,
     "two_values": TwoValues,
     "uncertainty": Uncertainty,
@@ -86,13 +94,15 @@ def _records() -> dict[str, type]:
 class SavedModel:
     """A result, and the class name and arguments of the estimator that it belongs to.
 
-    `feature_names` are empty unless the table's columns all had names in text.
+    `feature_names` are empty unless the table's columns all had names in text. `missing` has the
+    texts that the command was told to read as missing values.
     """
 
     estimator: str
     parameters: dict[str, Any]
     feature_names: list[str]
     result: Result
+    missing: Sequence[str] = ()
 
 
 def save_model(path: Path, model: SavedModel) -> None:
@@ -114,7 +124,11 @@ def load_model(path: Path) -> SavedModel:
         _check_voters(result)
         _check_numbers(result)
         return SavedModel(
-            content["estimator"], content["parameters"], content["feature_names"], result
+            content["estimator"],
+            content["parameters"],
+            content["feature_names"],
+            result,
+            content.get("missing", ()),
         )
 
 

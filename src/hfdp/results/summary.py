@@ -11,13 +11,13 @@ import pandas as pd
 
 from hfdp._messages import Message
 from hfdp._types import Floats, Ints
-from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
 from hfdp.results.formatting import floor_text, group_text, json_ready, number_text
 from hfdp.results.lineage import SincePrevious
 from hfdp.results.notebook import as_html
 from hfdp.results.notes import MovedByBound
+from hfdp.results.shown_groups import ShownGroups, about_attributes
 from hfdp.results.side_by_side import side_by_side
 
 
@@ -31,13 +31,14 @@ class Summary:
         One row for each cluster and quantity, with the columns ``cluster``, ``quantity``
         (``"size"``, ``"share"``, ``"centre"`` or ``"level"``), ``name`` (the group, the feature,
         or the feature and the level whose share it is), ``estimate`` (from ``labels_``),
-        and the ends ``lower`` and ``upper`` of its interval.
+        and the ends ``lower`` and ``upper`` of its interval. With weights there is also
+        ``"weight"``, the size with weights that average 1, and all but ``"size"`` are weighted.
     level : float
         The probability of each interval. Without draws, the ends are NaN.
     bound : str
         The bound that was asked for, such as ``"min_parity=0.95"``.
     parity, balance, divergence : float
-        What ``labels_`` reaches.
+        What ``labels_`` reaches; with ``protect="each"``, in the worst protected column.
     parity_interval : (float, float) or None
         The interval of that parity.
     n_clusters_probabilities : dict or None
@@ -62,6 +63,11 @@ class Summary:
         After a fit with ``previous=``, a row for each segment of either fit: ``rows_before``,
         ``rows``, ``share_before``, ``share``, and a ``change`` of "appeared", "went", "grew",
         "shrank" or "steady".
+    attributes : pandas.DataFrame or None
+        With ``protect="each"``, every protected ``column``'s ``bound``, ``parity`` and ``balance``.
+    worst_crossing : dict or None
+        With that too, the ``group`` of crossed values that is least represented in a ``cluster``,
+        its ``n_rows`` and its ``parity`` there. That is not promised.
     """
 
     clusters: pd.DataFrame
@@ -81,6 +87,8 @@ class Summary:
     n_moved_by_bound: int | None = None
     by_fixed_rule: bool = False
     since_previous: pd.DataFrame | None = None
+    attributes: pd.DataFrame | None = None
+    worst_crossing: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -94,6 +102,8 @@ class Summary:
         fields = asdict(self) | {"clusters": self.clusters.to_dict("records")}
         if self.since_previous is not None:
             fields["since_previous"] = self.since_previous.reset_index().to_dict("records")
+        if self.attributes is not None:
+            fields["attributes"] = self.attributes.to_dict("records")
         del fields["bounds_divergence"], fields["by_fixed_rule"]
         return json_ready(fields)
 
@@ -137,6 +147,7 @@ class Summary:
         lines: list[str] = [
             Message("Asked for {bound}. Reached {reached}.", bound=self.bound, reached=reached)
         ]
+        lines += about_attributes(self.attributes, self.worst_crossing)
         if self.n_moved_by_bound:
             lines.append(str(MovedByBound(self.n_moved_by_bound)))
         if self.nature:
@@ -167,20 +178,21 @@ def interval_ends(draws: Floats, level: float, *, few: bool) -> Floats:
 
 
 def tabulate(
-    schema: TableSchema,
+    groups: ShownGroups,
     clusters: Clusters,
     numbers: Ints,
     uncertainty: Uncertainty | None,
     level: float,
 ) -> pd.DataFrame:
     """The `clusters` table of a summary."""
+    schema = groups.schema
     centred = [j for j, column in enumerate(schema.features) if column.kind != "nominal"]
 
     def figures(own: ClusterDraws | LabelledFigures) -> list[Floats]:
-        sizes, shares, centres = own.quantities(schema)
+        sizes, shares, centres = own.quantities(groups)
         return [sizes[:, :, None], shares, centres[:, :, centred]]
 
-    levels = [n / np.maximum(n.sum(axis=1, keepdims=True), 1) for n in clusters.level_counts]
+    levels = [n / np.maximum(n.sum(axis=1, keepdims=True), 1e-300) for n in clusters.level_counts]
     estimate = ClusterDraws(clusters.table[None], clusters.centres[None])
     values = np.hstack([*(own[0] for own in figures(estimate)), *levels])
     ends = np.full((2, *values.shape), np.nan)
@@ -190,7 +202,11 @@ def tabulate(
         found = np.concatenate([interval_ends(own, level, few=few) for own in drawn], axis=2)
         ends[:, :, : found.shape[2]] = found
     rows: list[tuple[str, Any]] = [("size", "rows")]
-    rows += [("share", schema.group_names[a]) for a in schema.group_order]
+    if clusters.n_rows is not None:
+        rows.append(("weight", "weighted rows"))
+        values = np.insert(values, 0, clusters.n_rows, axis=1)
+        ends = np.insert(ends, 0, np.nan, axis=2)
+    rows += [("share", name) for name in groups.names]
     rows += [("centre", schema.features[j].name) for j in centred]
     rows += [("level", (column.name, own)) for column in schema.features for own in column.levels]
     return pd.DataFrame(

@@ -21,7 +21,7 @@ from hfdp.results.result import Result
 DEFAULT_KMEANS_CLUSTERS = 8
 DEFAULT_MIN_CLUSTERS = 2
 
-_SHARED = ("n_clusters", "min_parity", "min_balance", "epsilon", "n_jobs", "random_state")
+_SHARED = ("n_clusters", "min_cluster_size", "max_cluster_size", "n_jobs", "random_state")
 _MIXTURE_ONLY = (
     "min_clusters",
     "max_clusters",
@@ -69,7 +69,7 @@ def settings_of(
     """What the flags ask for. `more` are arguments that only `HFDP` takes."""
     check_choice("method", request.method, ("gibbs", "em", "kmeans", "paper-gibbs", "paper-em"))
     arguments = {name: getattr(request, _field(name)) for name in _SHARED}
-    arguments |= {"exempt": exempt, "verbose": True}
+    arguments |= roles.bound | {"exempt": exempt, "verbose": True}
     if request.method == "kmeans":
         changed = changed_flags(request)
         for field in (*map(_field, _MIXTURE_ONLY), *DECLARED_KINDS, "as_is", "covariates"):

@@ -1,13 +1,15 @@
 """Read one file for a fit, and find all that is wrong with it before any work is done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from hfdp._limits import TooManyGroupsError
 from hfdp.cli import table_input
 from hfdp.cli.fit.arguments import check_groups_named, settings_of
 from hfdp.cli.fit.plan import Plan
 from hfdp.cli.fit.roles import Roles, assign_roles, read_to_describe
+from hfdp.cli.fit.small_groups import advising, helpful_flags
+from hfdp.cli.grouping import ProtectedColumns, read_protected, read_weights
 from hfdp.cli.requests import FitRequest
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
@@ -37,27 +39,35 @@ def read_for_fit(
     ]
     parser = table_input.open_table(request.file, wanted, request)
     table, roles = parser.table, assign_roles(parser, request, previous)
-    side, exempt = _side_inputs(parser, request, roles)
+    side, protected = _side_inputs(parser, request, roles)
+    exempt = protected.exempt if protected else request.exempt or None
     settings = settings_of(request, roles, exempt, previous, checkpoint=checkpoint)
+    options, advice = settings.table, None
+    if protected is not None:
+        options = replace(options, regrouping=protected.regrouping)
+        advice = helpful_flags(protected, each=options.each)
     features = table_input.raw_table(parser, roles.features, roles.declared_columns)
-    training = read_training(features, side, settings.table)
+    with advising(advice, TooManyGroupsError):
+        training = read_training(features, side, options)
     data = training.rows
     assert isinstance(data, Dataset)
     table_input.note_gaps(table, roles.features, data.X)
     described = read_to_describe(parser, roles)
-    plan = Plan(request, roles, settings, training, described, previous, table.notes)
+    plan = Plan(request, roles, settings, training, described, previous, table.notes, advice)
     return FileInput(table, data, plan)
 
 
 def _side_inputs(
     parser: CellParser, request: FitRequest, roles: Roles
-) -> tuple[SideInputs, list[Any] | None]:
-    """The groups and covariates, and the exempt values."""
-    covariates = None
+) -> tuple[SideInputs, ProtectedColumns | None]:
+    side = SideInputs(sample_weight=read_weights(parser, request.weight))
     if roles.covariates:
         covariates = table_input.raw_table(parser, roles.covariates, argument="covariates")
+        side = replace(side, covariates=covariates)
     if roles.groups:
-        groups, exempt = table_input.read_groups(parser, roles.groups, request.exempt or [])
-        return SideInputs(sensitive_features=groups, covariates=covariates), exempt
+        protected = read_protected(parser, roles.groups, request)
+        return replace(side, sensitive_features=protected.frame), protected
+    if request.bands or request.pool_under:
+        raise ValueError("--bands and --pool-under need --group, and not --group-probabilities.")
     chances = table_input.read_probabilities(parser, roles.probabilities)
-    return SideInputs(group_probabilities=chances, covariates=covariates), request.exempt or None
+    return replace(side, group_probabilities=chances), None

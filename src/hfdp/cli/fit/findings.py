@@ -26,7 +26,9 @@ def find_out(
         stability, refits = grade_fit(plan.settings, result, data, labels, progress)
     if plan.described is not None and described_labels is not None:
         columns, values = plan.described.columns, plan.described.values
-        described = Profile.of(columns, values, described_labels, result.n_clusters)
+        described = Profile.of(
+            columns, values, described_labels, result.n_clusters, data.groups.weights
+        )
     fit, compare = FitWithRows.of(plan.settings, result, data, labels), plan.request.compare
     explanation = Explanation.of(
         fit, stability, progress, described, other_counts=compare, blind=compare

@@ -90,7 +90,7 @@ class FolderSurvey:
     def training_table(self, options: TableOptions) -> TrainingTable:
         """Type the columns, and encode every piece once."""
         folder, side = self.sample.folder, SideInputs(self.groups)
-        groups = side.groups(len(self.groups), options.exempt)
+        groups = side.groups(len(self.groups), options.exempt, each=options.each)
         names = [column.name for column in self.features]
         table = RawTable(names, folder.n_rows, self.features)
         schema = surveyed_schema(table, side, groups.names, options)

@@ -11,8 +11,10 @@ from hfdp.cli.fit.file_input import read_for_fit
 from hfdp.cli.fit.findings import find_out
 from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, write_results
 from hfdp.cli.fit.plan import print_plan
+from hfdp.cli.fit.small_groups import advising, is_held_back
 from hfdp.cli.fit.terminal import print_results
 from hfdp.cli.requests import FitRequest
+from hfdp.exceptions import UnreachableBoundError
 from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
 from hfdp.pipeline.run import fit_table
@@ -37,7 +39,10 @@ def fit_file(request: FitRequest, previous: Result | None) -> None:
         checkpoint.unlink(missing_ok=True)
     try:
         with show_progress(verbose=True) as progress:
-            result = fit_table(plan.settings, plan.training, progress, previous)
+            with advising(plan.advice, UnreachableBoundError):
+                result = fit_table(plan.settings, plan.training, progress, previous)
+            if plan.advice is not None and is_held_back(result):
+                result = replace(result, notes=(*result.notes, plan.advice))
             assert result.rows is not None
             data = replace(read.data, groups=read.data.groups.among(result.schema.group_names))
             labels = result.rows.labels

@@ -38,7 +38,7 @@ from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
 
 _WRITTEN = ["labels.parquet", *RESULT_FILES]
-_ONLY_IN_MEMORY = ("group_probabilities", "covariates", "resume")
+_ONLY_IN_MEMORY = ("group_probabilities", "covariates", "resume", "weight", "bands", "pool_under")
 
 
 def fit_folder(request: FitRequest, scheduler: str, previous: Result | None) -> None:

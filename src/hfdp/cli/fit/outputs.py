@@ -44,7 +44,9 @@ def write_results(folder: Path, fit: FinishedFit) -> None:
     """Write the model, the report and the summary."""
     plan, result = fit.plan, fit.findings.result.without_rows()
     estimator = "FairKMeans" if isinstance(plan.settings, KMeansSettings) else "HFDP"
-    saved = SavedModel(estimator, fit.parameters, plan.roles.features, result)
+    saved = SavedModel(
+        estimator, fit.parameters, plan.roles.features, result, plan.request.missing or ()
+    )
     save_model(folder / "model.hfdp", saved)
     command = repeat_command(plan.request, plan.roles)
     provenance = Provenance(plan.request.file.name, command, plan.notes, COMMAND, fit.labels)

@@ -17,16 +17,22 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
 from hfdp.explain.any_columns import Described
 from hfdp.pipeline.previous import Previous
+from hfdp.pipeline.run import bound_on
 from hfdp.pipeline.settings import FitSettings, MixtureSettings
 from hfdp.results.formatting import group_text, level_text
+from hfdp.results.notes import FlagsWouldHelp
 from hfdp.results.result import Result
+from hfdp.results.shown_groups import ShownGroups
 
 _MOST_GROUPS = 20
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A request, with its table read and checked. `notes` are about the file."""
+    """A request, with its table read and checked. `notes` are about the file.
+
+    `advice` is for the case that small groups hold the fit back.
+    """
 
     request: FitRequest
     roles: Roles
@@ -35,8 +41,10 @@ class Plan:
     described: Described | None
     previous: Result | None
     notes: list[Note]
+    advice: FlagsWouldHelp | None = None
 
     def __post_init__(self) -> None:
+        bound_on(self.settings.bound, self.training)
         if self.previous is not None:
             Previous.of(self.previous, self.training.schema)
 
@@ -57,6 +65,8 @@ def print_plan(plan: Plan) -> None:
     if plan.request.dry_run:
         printing.say(*plan.training.schema.changes)
         printing.warn(plan.training.warnings)
+        if plan.advice is not None:
+            printing.say("Small groups may hold the fit back.", plan.advice)
         printing.say("This was a dry run, so nothing was fitted or written.")
 
 
@@ -79,14 +89,12 @@ def _has_two_values(x: Floats) -> bool:
 
 
 def _about_groups(plan: Plan) -> str:
-    rows, schema = plan.training.rows, plan.training.schema
-    sizes = (
-        rows.group_shares().sum(axis=0) if isinstance(rows, Dataset) else rows.counts.sum(axis=0)
-    )
-    order = schema.group_order
-    if len(order) > _MOST_GROUPS:
-        order = sorted(order, key=sizes.__getitem__)[:_MOST_GROUPS]
-    named = ", ".join(f"{group_text(schema.group_names[a])} ({sizes[a]:,.0f})" for a in order)
-    if len(order) < len(schema.group_names):
-        named = f"{len(schema.group_names)}, of which the smallest are {named}"
-    return f"Groups: {named}. The bound is {in_flags(plan.settings.bound)}."
+    rows, bound = plan.training.rows, bound_on(plan.settings.bound, plan.training)
+    counts = rows.group_shares() if isinstance(rows, Dataset) else rows.counts
+    groups = ShownGroups(plan.training.schema, bound)
+    names, sizes = groups.names, np.concatenate(groups.tables(counts.sum(axis=0)))
+    shown = np.arange(len(names)) if len(names) <= _MOST_GROUPS else sizes.argsort(kind="stable")
+    named = ", ".join(f"{group_text(names[a])} ({sizes[a]:,.0f})" for a in shown[:_MOST_GROUPS])
+    if len(names) > _MOST_GROUPS:
+        named = f"{len(names)}, of which the smallest are {named}"
+    return f"Groups: {named}. The bound is {in_flags(bound)}."

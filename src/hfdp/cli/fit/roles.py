@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hfdp.cli import table_input
+from hfdp.cli.grouping import bound_arguments
 from hfdp.cli.remarks import ColumnsExcluded, ColumnsLeftOut, FeaturesOfPrevious
 from hfdp.cli.requests import FitRequest
 from hfdp.explain.any_columns import Described, read_described
@@ -19,7 +20,8 @@ from hfdp.results.result import Result
 class Roles:
     """The table's own names for the columns in each role.
 
-    `declared` has the columns that flags give each kind, as the library's arguments take them.
+    `declared` has the columns that flags give each kind, and `bound` the bound, as the library's
+    arguments take them.
     """
 
     groups: list[str]
@@ -29,6 +31,7 @@ class Roles:
     declared: dict[str, Any]
     as_is: list[str]
     described: list[str]
+    bound: dict[str, Any]
 
     @property
     def declared_columns(self) -> list[str]:
@@ -51,6 +54,7 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         "censored": dict(_limits(table, item) for item in request.censored or []),
     }
     described = table.find_all(request.describe or [])
+    weights = [] if request.weight is None else [table.find(request.weight)]
     excluded = table.find_all(request.exclude or [])
     asked = table.find_all(request.features or [])
     if previous is not None and not asked:
@@ -62,7 +66,7 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
     features = choose_features(
         parser,
         asked,
-        groups + probabilities + covariates + described + excluded,
+        groups + probabilities + covariates + described + excluded + weights,
         _all_columns(declared),
         numeric_only=request.method == "kmeans",
         groups=groups,
@@ -73,7 +77,16 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         raise ValueError(
             f"Column {strays[0]!r} is given a type, but is not a feature. Add it to --features."
         )
-    return Roles(groups, probabilities, covariates, features, declared, as_is, described)
+    return Roles(
+        groups,
+        probabilities,
+        covariates,
+        features,
+        declared,
+        as_is,
+        described,
+        bound_arguments(request, table),
+    )
 
 
 def _features_of(previous: Result, table: Table) -> list[str]:

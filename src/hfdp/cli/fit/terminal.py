@@ -11,6 +11,7 @@ from hfdp.report import heat_map
 from hfdp.report.page import Findings
 from hfdp.results.formatting import in_a_sentence, shorten
 from hfdp.results.notes import MovedByBound
+from hfdp.results.shown_groups import about_attributes
 
 _MOST_FEATURES, _MOST_LINES = 6, 9
 
@@ -53,7 +54,10 @@ def _print_segments(findings: Findings, explanation: Explanation) -> None:
 
 def _print_fairness(findings: Findings, explanation: Explanation) -> None:
     summary, cost = findings.summary, explanation.cost
-    printing.say(summary.findings()[0], *filter(None, [summary.nature]))
+    printing.say(
+        summary.findings()[0], *about_attributes(summary.attributes, summary.worst_crossing)
+    )
+    printing.say(*filter(None, [summary.nature]))
     if findings.stability is not None:
         printing.say(findings.stability.verdict)
     if summary.n_moved_by_bound:

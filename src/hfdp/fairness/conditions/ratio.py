@@ -36,39 +36,41 @@ def planes(rule: "Rule", near: Floats) -> tuple[Floats, Floats]:
 
 
 @helper
-def project(rule: "Rule", table: Floats, softness: Floats) -> Floats:
+def clip_to_boxes(ratio: float, scale: Floats, table: Floats, softness: Floats) -> Floats:
     """Clip each column to the nearest box ratio · top ≤ p_a / scale_a ≤ top."""
     nearest = table.copy()
-    if rule.ratio > 0.0:
+    if ratio > 0.0:
         for k in range(table.shape[1]):
-            top = _best_top(rule, table, softness, k)
-            for a in range(rule.scale.size):
-                most = top * rule.scale[a]
-                nearest[a, k] = min(max(table[a, k], rule.ratio * most), most)
+            top = _best_top(ratio, scale, table, softness, k)
+            for a in range(scale.size):
+                most = top * scale[a]
+                nearest[a, k] = min(max(table[a, k], ratio * most), most)
     return nearest
 
 
 @leaf
-def _slope(rule: "Rule", table: Floats, softness: Floats, k: int, top: float) -> float:
+def _slope(
+    ratio: float, scale: Floats, table: Floats, softness: Floats, k: int, top: float
+) -> float:
     """The derivative in `top` of the distance to the box ratio · top ≤ p_a / scale_a ≤ top."""
     slope = 0.0
-    for a in range(rule.scale.size):
-        high, low = rule.scale[a], rule.ratio * rule.scale[a]
+    for a in range(scale.size):
+        high, low = scale[a], ratio * scale[a]
         pull = low * max(low * top - table[a, k], 0.0) - high * max(table[a, k] - high * top, 0.0)
         slope += pull / softness[a, k]
     return slope
 
 
 @leaf
-def _best_top(rule: "Rule", table: Floats, softness: Floats, k: int) -> float:
+def _best_top(ratio: float, scale: Floats, table: Floats, softness: Floats, k: int) -> float:
     """The root of `_slope`, which rises and is linear between the box's corners."""
-    low, low_slope = 0.0, _slope(rule, table, softness, k, 0.0)
+    low, low_slope = 0.0, _slope(ratio, scale, table, softness, k, 0.0)
     high, high_slope = math.inf, 0.0
-    for corner in range(2 * rule.scale.size):
+    for corner in range(2 * scale.size):
         a = corner // 2
-        top = table[a, k] / rule.scale[a] / (rule.ratio if corner % 2 else 1.0)
+        top = table[a, k] / scale[a] / (ratio if corner % 2 else 1.0)
         if low < top < high:
-            slope = _slope(rule, table, softness, k, top)
+            slope = _slope(ratio, scale, table, softness, k, top)
             if slope < 0.0:
                 low, low_slope = top, slope
             else:

@@ -9,6 +9,7 @@ from scipy.special import gammaln
 
 from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.assignment.expected import ExpectedQuota
+from hfdp.assignment.quota import Quota
 from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.rule import Rule
 from hfdp.inference.mcmc.draws import Draws
@@ -26,6 +27,8 @@ from hfdp.model.weights import log_labels_given_concentration
 
 def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> "Chain":
     """A chain on the fair clusterings of `problem`, from a fair solution."""
+    if problem.quota.weights is not None:
+        return WeightedChain(rng, problem, start)
     expected = isinstance(problem.quota, ExpectedQuota)
     if isinstance(problem, SegmentProblem):
         return (ExpectedSegmentChain if expected else SegmentChain)(rng, problem, start)
@@ -188,26 +191,27 @@ class ExpectedChain(Chain):
 
     def reshape(self, kinds: Ints) -> None:
         """Each move is made without the bound, and taken back if it breaks it."""
-        free, rule = make_bound(0).rule(self.quota.sizes), self.quota.rule
+        free = make_bound(0).rule(self.quota.sizes)
         for at, kind in enumerate(kinds):
             before = self.labels.copy(), self.log_t.copy(), self.table.copy(), self.moments.copy()
             accepted = self.tally[kind, 1]
             self._split_merge(free, kinds[at : at + 1])
             moved = self.tally[kind, 1] > accepted
-            if moved and not rule.holds(self._counts()):
+            if moved and not self.quota.allows(self.labels, len(self.log_t)):
                 self.labels, self.log_t, self.table, self.moments = before
                 self.tally[kind, 1] = accepted
 
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
-        pairs = np.column_stack(np.divmod(cells, len(slots)))
+        pairs = np.column_stack(np.divmod(cells % len(slots) ** 2, len(slots)))
         rows = self.rng.permutation(np.flatnonzero(pairs[:, 0] != pairs[:, 1]))
         pairs = pairs[rows]
         order = np.argsort(np.maximum(*pairs.T) * len(slots) + np.minimum(*pairs.T), kind="stable")
         pairs, rows, quota = pairs[order], rows[order], self.quota
-        expected, sizes = self._counts().take(slots, axis=1), table[0]
-        trade_rows(
-            self.rng, quota.rule, quota.shares, prices, expected, sizes, pairs, rows, self.tally
+        shares, sizes = quota.contributions(), table.sum(axis=0)
+        expected = np.array(
+            [np.bincount(self.labels, own)[slots] for own in shares], dtype=np.float64
         )
+        trade_rows(self.rng, quota.rule, shares, prices, expected, sizes, pairs, rows, self.tally)
         self.labels[rows] = slots[pairs[:, 0]]
 
 
@@ -230,3 +234,35 @@ class SegmentChain(Chain):
 
 class ExpectedSegmentChain(SegmentChain, ExpectedChain):
     """The same, where the bound is on expected counts."""
+
+
+class WeightedChain(ExpectedChain):
+    """A chain on the ways to place weighted rows in clusters that are taken as given.
+
+    Each row has its own probabilities, at the prices that make the weighted shares fair on average.
+    The target is their product, restricted to the labels that meet the bound.
+    """
+
+    def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
+        super().__init__(rng, problem, start)
+        self.components, log_weights = problem.parameters(start.moments)
+        scores = problem.likelihood.scores(self.components, log_weights)
+        self._probabilities = np.empty_like(scores)
+        self.quota.soften(scores, start.prices.copy(), 1.0, 0.05, 30, self._probabilities)
+
+    def sweep(self, *, adapt: bool = False) -> None:
+        slots = np.arange(len(self._probabilities))
+        if len(slots) > 1:
+            uniforms, starts = self.rng.random(self.model.n_rows), self.model.starts
+            wishes = exchange.draw_wishes(uniforms, self._probabilities, starts, self.labels, slots)
+            self._trade(*wishes, self.quota.no_prices(len(slots)), self.table[:, slots], slots)
+        self._count()
+        self.components = self.model.draw(self.rng, self.moments.take(slots, axis=1), self.chosen)
+
+    def _count(self) -> None:
+        self.moments = self.model.moments(self.labels, len(self.log_t))
+        self.table = Quota.table(self.quota, self.labels, len(self.log_t))
+
+    def log_density(self) -> float:
+        own = np.take_along_axis(self._probabilities, self.labels[None], axis=0)
+        return float(np.log(own + 1e-300).sum())

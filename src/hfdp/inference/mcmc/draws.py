@@ -40,8 +40,9 @@ class Draws(NamedTuple):
 
     @property
     def sizes(self) -> Ints:
-        """The number of rows in each slot."""
-        return self.tables.sum(axis=-2).round().astype(np.int64)
+        """The number of rows in each slot, or their weight. It is at least 1 if there is any."""
+        sizes = self.tables.sum(axis=-2)
+        return np.maximum(sizes.round(), sizes > 0).astype(np.int64)
 
     def many(self, *shape: int) -> "Draws":
         """Room for many draws like this one."""

@@ -17,7 +17,7 @@ from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.assignment.prices import Soft, objective, soft_assign, solve_prices
 from hfdp.assignment.quota import COOLING, Quota, fill_table
-from hfdp.assignment.rounding import apportion
+from hfdp.assignment.rounding import share_out
 from hfdp.data.blocks import Blocks
 from hfdp.data.dataset import Dataset
 from hfdp.inference.optimise.em import Solution, climb
@@ -120,22 +120,3 @@ def refine(
     order = np.argsort(-table.sum(axis=0), kind="stable")
     placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
     return placement, tables.take(order, axis=2), order
-
-
-def share_out(table: Ints, wishes: Floats, counts: Ints) -> Ints:
-    """Tables (blocks, strata, K) near `wishes`, which add up to `table` and have `counts` rows."""
-    wishes, tables = wishes + 1e-6, np.zeros(wishes.shape, dtype=np.int64)
-    for _ in range(50):
-        wishes *= table / np.maximum(wishes.sum(axis=0), 1e-300)
-        wishes *= (counts / np.maximum(wishes.sum(axis=2), 1e-300))[:, :, None]
-    for a, wanted in enumerate(table):
-        left, owed = wanted.copy(), np.zeros(len(wanted))
-        for block in np.flatnonzero(counts[:, a]):
-            # What rounding has denied a cluster so far, it is first in line for now.
-            owed += wishes[block, a]
-            given = np.minimum(apportion(np.maximum(owed, 1e-9), counts[block, a], 0), left)
-            if short := counts[block, a] - given.sum():
-                given += apportion((left - given) * 1.0, short, 0)
-            tables[block, a] = given
-            left, owed = left - given, owed - given
-    return tables

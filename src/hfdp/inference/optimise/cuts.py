@@ -48,11 +48,17 @@ class _Pieces(NamedTuple):
 
 
 def cut(
-    rng: np.random.Generator, points: Floats, natural: Ints, counts: range, n_starts: int
+    rng: np.random.Generator,
+    points: Floats,
+    natural: Ints,
+    counts: range,
+    n_starts: int,
+    largest: float = 1.0,
 ) -> dict[int, Cutting]:
     """A cutting into each of these numbers of segments, as far as there are points for them.
 
-    Each further segment goes to the natural cluster where it does most good.
+    Each further segment goes to the natural cluster where it does most good. First come those
+    whose pieces have more than the `largest` share of the points.
     """
     clusters = np.unique(natural)
     members = [points[natural == k] for k in clusters]
@@ -63,10 +69,11 @@ def cut(
             known[k, count] = _divide(rng, members[k], count, n_starts)
         return known[k, count]
 
-    def worth(k: int, total: int) -> tuple[float, float, float]:
+    def worth(k: int, total: int) -> tuple[float, ...]:
         now, then = pieces(k, shares[k]), pieces(k, shares[k] + 1)
         small = len(members[k]) / (shares[k] + 1) < USEFUL_SHARE * len(points) / total
-        return -(then.shortfall + small), now.squares - then.squares, len(members[k]) / shares[k]
+        size, gain = len(members[k]) / shares[k], now.squares - then.squares
+        return max(size - largest * len(points), 0.0), -(then.shortfall + small), gain, size
 
     shares, found = np.ones(len(clusters), dtype=np.int64), {}
     if len(clusters) == 1:
@@ -83,22 +90,17 @@ def cut(
 
 
 def cut_as_before(points: Floats, natural: Ints, pieces: Ints) -> Cutting:
-    """The cutting that k-means reaches from `pieces`, each of which is in one natural cluster.
+    """The cutting whose centres are those of `pieces`, each of which is in one natural cluster.
 
-    A point with the piece -1 has no say in the start.
+    A point with the piece -1 has no say.
     """
     centres, parents = [], []
     for parent in np.unique(natural):
         own = natural == parent
-        kept = np.unique(pieces[own & (pieces >= 0)])
-        start = [points[own & (pieces == k)].mean(axis=0) for k in kept]
-        centres.append(np.array(start or [points[own].mean(axis=0)]))
-        moved = centres[-1].copy()
-        _lloyd(np.ascontiguousarray(points[own].T), moved)
-        if _judge(points[own], moved).shortfall <= _judge(points[own], centres[-1]).shortfall:
-            centres[-1] = moved
-        parents += [parent] * len(moved)
-    return Cutting(np.vstack(centres), np.array(parents))
+        members = [own & (pieces == k) for k in np.unique(pieces[own & (pieces >= 0)])] or [own]
+        centres += [points[rows].mean(axis=0) for rows in members]
+        parents += [parent] * len(members)
+    return Cutting(np.array(centres), np.array(parents))
 
 
 def reproducible_count(

@@ -20,6 +20,7 @@ REFINE: Schedule = ((0.5, 10), (0.2, 15), (0.1, 15))
 CHECK: Schedule = ((0.2, 3),)
 
 _PASSES = 3
+_POLISHES = 4
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,18 @@ def climb(
             break
         best, moments, prices = solution, solution.moments, solution.prices
     return best
+
+
+def polish(problem: Problem, solution: Solution) -> Solution:
+    """A solution of a small table, with its rows placed as well as the bound allows."""
+    for _ in range(0 if problem.quota.is_simple or problem.weight > 1 else _POLISHES):
+        components, log_weights = problem.parameters(solution.moments)
+        scores = problem.likelihood.scores(components, log_weights)
+        labels = problem.quota.polish(scores, solution.labels)
+        if labels is solution.labels:
+            break
+        solution = evaluate(problem, labels, solution.prices, components)
+    return solution
 
 
 def em_step(

@@ -24,7 +24,9 @@ class KMeansProblem(Problem):
         cls, values: Floats, quota: Quota, n_clusters: int, weight: float = 1.0
     ) -> "KMeansProblem":
         gaussian = Gaussian.for_distances(len(values))
-        likelihood = Likelihood(ComponentPrior.of(gaussian), values, quota.starts)
+        likelihood = Likelihood(
+            ComponentPrior.of(gaussian), values, quota.starts, weights=quota.weights
+        )
         return cls(likelihood, quota, WeightPrior(1.0, 1.0, n_clusters), n_clusters, True, weight)
 
     def centres(self, moments: Floats) -> Floats:

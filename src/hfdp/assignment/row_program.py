@@ -1,0 +1,99 @@
+"""The integer program on single rows: exact for a small table, a last resort for a large one."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from hfdp._types import Floats, Ints
+from hfdp.assignment.program import INFEASIBLE, Found, scaled_planes
+from hfdp.fairness.rule import Rule
+
+MOST_CHOICES = 900
+"""Rows times clusters that the program may decide. The other rows keep their labels."""
+
+_NODES, _ROUNDS, _GAP = 300, 12, 0.004
+
+_SLACK = 1e-5
+"""Counts that are not whole are kept this far inside a plane, beyond the solver's tolerance."""
+
+
+def place_rows(
+    rule: Rule, contributions: Floats, scores: Floats, labels: Ints, *, fill_all: bool
+) -> Found:
+    """The fair labels with the highest total of `scores` (K, N).
+
+    `contributions` (table rows, N) are what each row adds to its cluster's column. If there are too
+    many rows, only those that would lose least by leaving their `labels` may do so.
+    """
+    n_clusters, n_rows = scores.shape
+    free = _nearest_borders(scores, labels, max(MOST_CHOICES // n_clusters, 20))
+    is_held = np.ones(n_rows, dtype=bool)
+    is_held[free] = False
+    held = _table(
+        np.vstack([contributions, np.ones(n_rows)])[:, is_held], labels[is_held], n_clusters
+    )
+    losses = scores[:, free].max(axis=0) - scores[:, free]
+    refused = np.empty((len(contributions), 0))
+    for _ in range(_ROUNDS if rule.budget else 1):
+        found = _solve(rule, contributions[:, free], losses, held, refused, fill_all)
+        if found.solution is None:
+            return Found(None, found.impossible and len(free) == n_rows)
+        placed = labels.copy()
+        placed[free] = found.solution
+        table = _table(contributions, placed, n_clusters)
+        if rule.holds(table):
+            return Found(placed)
+        refused = np.column_stack([refused, table])
+    return Found(None)
+
+
+def _table(contributions: Floats, labels: Ints, width: int) -> Floats:
+    return np.array([np.bincount(labels, own, width) for own in contributions], dtype=np.float64)
+
+
+def _nearest_borders(scores: Floats, labels: Ints, count: int) -> Ints:
+    """So many rows, and as many from each cluster as can be."""
+    rows = np.arange(len(labels))
+    if len(rows) <= count:
+        return rows
+    others = np.where(np.arange(len(scores))[:, None] == labels, -np.inf, scores).max(axis=0)
+    order = np.lexsort((scores[labels, rows] - others, labels))
+    ranks = rows - np.searchsorted(labels[order], labels[order])
+    return order[np.argsort(ranks, kind="stable")[:count]]
+
+
+def _solve(
+    rule: Rule, contributions: Floats, losses: Floats, held: Floats, near: Floats, fill_all: bool
+) -> Found:
+    """The variables are each row's choice, whether each cluster is used, and the clusters' loads.
+
+    `held` is the table of the rows that stay, with their number in a last row.
+    """
+    n_clusters, n_rows = losses.shape
+    planes, offsets, budget = scaled_planes(rule, near)
+    is_whole = (contributions == contributions.round()).all()
+    slack = 0.0 if is_whole or budget else _SLACK
+    clusters, most = sparse.eye(n_clusters), min(rule.most, n_rows + held[-1].sum())
+    sizes, each_plane = sparse.kron(clusters, np.ones((1, n_rows))), np.ones((len(planes), 1))
+    of_planes = sparse.kron(clusters, each_plane)
+    blocks = [
+        [sparse.kron(np.ones((1, n_clusters)), sparse.eye(n_rows)), None, None],
+        [-sizes, max(rule.least, 1.0) * clusters, None],
+        [sizes, -most * clusters, None],
+        [sparse.kron(clusters, planes @ contributions), slack * of_planes, -of_planes],
+        [None, None, np.ones((1, n_clusters))],
+    ]
+    room = (offsets[:, None] - planes @ held[:-1]).T.ravel()
+    upper = np.concatenate([np.ones(n_rows), held[-1], -held[-1], room, [budget]])
+    lower = np.concatenate([np.ones(n_rows), np.full(len(upper) - n_rows, -np.inf)])
+    widths = [losses.size, n_clusters, n_clusters]
+    result = milp(
+        np.concatenate([(losses / (losses.mean() or 1.0)).ravel(), np.zeros(2 * n_clusters)]),
+        constraints=LinearConstraint(sparse.bmat(blocks), lower, upper),
+        integrality=np.repeat([1, 1, 0], widths),
+        bounds=Bounds(np.repeat([0, fill_all, 0], widths), np.repeat([1, 1, np.inf], widths)),
+        options={"node_limit": _NODES, "mip_rel_gap": _GAP},
+    )
+    if result.x is None:
+        return Found(None, result.status == INFEASIBLE)
+    return Found(result.x[: losses.size].reshape(losses.shape).argmax(axis=0))

@@ -1,0 +1,83 @@
+"""On small cases, the assignment against an integer program that is stated from the definitions."""
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize
+
+from hfdp.assignment.expected import make_quota
+from hfdp.data.side_inputs import SideInputs
+from hfdp.exceptions import UnreachableBoundError
+from hfdp.fairness.bounds import make_requirements
+from hfdp.fairness.joint import nearest_table
+
+from reference import meets
+
+
+def least_cost(cost, groups, parity, sizes, weights):
+    """With every cluster in use. None if there is no such assignment."""
+    n_rows, count = cost.shape
+    rows, lower, upper = [np.kron(np.eye(n_rows), np.ones(count))], [1] * n_rows, [1] * n_rows
+    for k in np.eye(count):
+        rows.append(np.kron(np.ones(n_rows), k))
+        lower.append(max(sizes[0], 1))
+        upper.append(sizes[1])
+        for _, values in groups.items():
+            rates = [weights * (values == v) / weights[values == v].sum() for v in set(values)]
+            for one, other in permutations(rates, 2):
+                rows.append(np.kron(1e3 * (one - parity * other), k))
+                lower.append(0)
+                upper.append(np.inf)
+    constraints = LinearConstraint(np.vstack(rows), lower, upper)
+    costs = (cost * weights[:, None]).ravel()
+    return milp(costs, constraints=constraints, integrality=1, bounds=Bounds(0, 1)).fun
+
+
+def posed(groups, parity, sizes, weights=None):
+    """The quota, and the order in which it has the rows."""
+    given = {"min_parity": parity, "min_balance": None, "epsilon": None, "protect": "each"}
+    bound = make_requirements(given | {"min_cluster_size": sizes[0], "max_cluster_size": sizes[1]})
+    found = SideInputs(groups, sample_weight=weights).groups(len(groups), None, each=True)
+    order = np.argsort(found.codes, kind="stable")
+    return make_quota(found.take(order), bound.of_columns(tuple(groups))), order, found.names
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
+    rng = np.random.default_rng(seed)
+    n_rows, count = int(rng.choice([12, 20, 40])), int(rng.integers(2, 4))
+    groups = pd.DataFrame({"a": rng.integers(2, size=n_rows), "b": rng.integers(3, size=n_rows)})
+    points = rng.normal(size=(n_rows, 2)) + groups.to_numpy()
+    cost = ((points[:, None] - rng.normal(1, 1, size=(count, 2))) ** 2).sum(axis=2)
+    weights = rng.uniform(0.5, 2, n_rows) if seed % 3 == 0 else np.ones(n_rows)
+    parity = rng.choice([0.6, 0.8, 0.9])
+    # The largest size leaves no cluster empty, as the program does not.
+    sizes = (int(rng.integers(1, n_rows // count + 1)), -(-n_rows // (count - 1)) - 1)
+    best = least_cost(cost, groups, parity, sizes, weights)
+    quota, order, names = posed(groups, parity, sizes, weights)
+    if not quota.reaches(count):
+        with pytest.raises(UnreachableBoundError) as refusal:
+            quota.require(names, count)
+        assert best is None or "gave up" in str(refusal.value)
+        return
+    labels = quota.assign(np.ascontiguousarray(-cost[order].T))[np.argsort(order)]
+    assert meets(labels, groups, {"min_parity": parity}, sizes, weights)
+    assert weights @ cost[np.arange(n_rows), labels] <= 1.01 * best
+
+
+def test_the_joint_projection_is_the_nearest_table_within_the_planes():
+    rng = np.random.default_rng(0)
+    groups = pd.DataFrame({"a": rng.integers(2, size=300), "b": rng.integers(3, size=300)})
+    rule = posed(groups, 0.9, (80, 110))[0].rule
+    table, softness = rng.uniform(5, 40, size=(6, 3)), rng.uniform(0.5, 2, size=(6, 3))
+    planes, _ = rule.planes(table)
+    limits = [LinearConstraint(planes, ub=0), LinearConstraint(np.ones(6), 80, 110)]
+    for ours, column, soft in zip(
+        nearest_table(rule, table, softness).T, table.T, softness.T, strict=True
+    ):
+        distance = minimize(
+            lambda p, t, s: ((p - t) ** 2 / s).sum(), column, (column, soft), constraints=limits
+        )
+        np.testing.assert_allclose(ours, distance.x, atol=0.02)
