@@ -5,18 +5,17 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp, minimize
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hfdp.assignment.expected import make_quota
 from hfdp.data.side_inputs import SideInputs
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import make_requirements
-from hfdp.fairness.joint import nearest_table
 
 from reference import meets
 
 
-def least_cost(cost, groups, parity, sizes, weights):
+def least_cost(cost, groups, parity, sizes, weights, whole=True):
     """With every cluster in use. None if there is no such assignment."""
     n_rows, count = cost.shape
     rows, lower, upper = [np.kron(np.eye(n_rows), np.ones(count))], [1] * n_rows, [1] * n_rows
@@ -32,7 +31,7 @@ def least_cost(cost, groups, parity, sizes, weights):
                 upper.append(np.inf)
     constraints = LinearConstraint(np.vstack(rows), lower, upper)
     costs = (cost * weights[:, None]).ravel()
-    return milp(costs, constraints=constraints, integrality=1, bounds=Bounds(0, 1)).fun
+    return milp(costs, constraints=constraints, integrality=whole, bounds=Bounds(0, 1)).fun
 
 
 def posed(groups, parity, sizes, weights=None):
@@ -67,17 +66,16 @@ def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
     assert weights @ cost[np.arange(n_rows), labels] <= 1.01 * best
 
 
-def test_the_joint_projection_is_the_nearest_table_within_the_planes():
+def test_the_prices_give_the_best_fractional_table():
+    """Cooled prices, against the linear program in which rows may be divided."""
     rng = np.random.default_rng(0)
     groups = pd.DataFrame({"a": rng.integers(2, size=300), "b": rng.integers(3, size=300)})
-    rule = posed(groups, 0.9, (80, 110))[0].rule
-    table, softness = rng.uniform(5, 40, size=(6, 3)), rng.uniform(0.5, 2, size=(6, 3))
-    planes, _ = rule.planes(table)
-    limits = [LinearConstraint(planes, ub=0), LinearConstraint(np.ones(6), 80, 110)]
-    for ours, column, soft in zip(
-        nearest_table(rule, table, softness).T, table.T, softness.T, strict=True
-    ):
-        distance = minimize(
-            lambda p, t, s: ((p - t) ** 2 / s).sum(), column, (column, soft), constraints=limits
-        )
-        np.testing.assert_allclose(ours, distance.x, atol=0.02)
+    points = rng.normal(size=(300, 2)) + groups.to_numpy()
+    cost = ((points[:, None] - rng.normal(1, 1, size=(3, 2))) ** 2).sum(axis=2)
+    quota, order, _ = posed(groups, 0.9, (80, 110))
+    scores, shares = np.ascontiguousarray(-cost[order].T), np.empty((3, 300))
+    prices = quota.no_prices(3)
+    for temperature in (3, 1, 0.3, 0.1, 0.02):
+        quota.soften(scores, prices, temperature, 0.01, 60, shares)
+    best = least_cost(cost, groups, 0.9, (80, 110), np.ones(300), whole=False)
+    assert -(scores * shares).sum() == pytest.approx(best, rel=0.005)

@@ -15,7 +15,7 @@ from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment import conflicts, reach
 from hfdp.assignment.prices import Soft, soft_assign, solve_prices
 from hfdp.assignment.program import Found
-from hfdp.assignment.quota import COOLING, Quota
+from hfdp.assignment.quota import COOLING, COOLING_FROM_SCRATCH, Quota
 from hfdp.assignment.repair import repair
 from hfdp.assignment.row_program import place_rows
 from hfdp.exceptions import UnreachableBoundError
@@ -53,7 +53,7 @@ def _rule_of(bound: Bound, shares: Floats) -> Rule:
 class ExpectedQuota(Quota):
     """`shares` (r, N) are the groups' probabilities, times any `row_weights`.
 
-    Under limits on the size, the rule's table and the prices have a last row that counts rows.
+    Under limits on the size, the rule's table has a last row that counts rows.
     """
 
     shares: Floats
@@ -71,14 +71,12 @@ class ExpectedQuota(Quota):
     def contributions(self) -> Floats:
         return np.vstack([self.shares, np.ones(self.n_rows)]) if self.rule.is_sized else self.shares
 
-    def no_prices(self, n_clusters: int) -> Floats:
-        return np.zeros((len(self.shares) + self.rule.is_sized, n_clusters))
-
     def stratum_prices(self, prices: Floats) -> Floats:
-        return prices[:-1] + prices[-1] if self.rule.is_sized else prices
+        cells = self._cell_prices(prices)
+        return cells[:-1] + cells[-1] if self.rule.is_sized else cells
 
-    def own_prices(self, stratum_prices: Floats) -> Floats:
-        return np.pad(stratum_prices[: len(self.shares)], ((0, int(self.rule.is_sized)), (0, 0)))
+    def _cell_prices(self, prices: Floats) -> Floats:
+        return self.rule.cell_prices(prices, len(self.shares) + self.rule.is_sized)
 
     def table(self, labels: Ints, width: int) -> Counts:
         return np.array([np.bincount(labels, share, width) for share in self.shares])
@@ -168,7 +166,7 @@ class ExpectedQuota(Quota):
 
     def paid(self, prices: Floats) -> Floats:
         """What the prices add to each row's scores (K, N)."""
-        paid, stakes = prices.T @ self.contributions(), self._stakes
+        paid, stakes = self._cell_prices(prices).T @ self.contributions(), self._stakes
         return paid if stakes is None else paid / stakes
 
     def soften(
@@ -186,7 +184,7 @@ class ExpectedQuota(Quota):
         squares = shares if stakes is None else shares * per_stake
 
         def at(trial: Floats) -> Soft:
-            priced = scores + trial.T @ per_stake
+            priced = scores + self._cell_prices(trial).T @ per_stake
             value = soft_assign(priced, all_rows, free, temperature, probabilities)[2]
             if stakes is not None:
                 value = stakes @ (
@@ -218,6 +216,10 @@ class ExpectedQuota(Quota):
         return labels
 
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
-        prices = prices.copy()
-        self.cool(scores, prices, COOLING)
-        return prices
+        if self.is_simple:
+            prices = prices.copy()
+            self.cool(scores, prices, COOLING)
+            return prices
+        own = self.no_prices(len(scores))
+        self.cool(scores, own, COOLING_FROM_SCRATCH)
+        return self.stratum_prices(own)

@@ -15,7 +15,7 @@ import numpy as np
 from hfdp._compile import kernel, vector_kernel
 from hfdp._numerics import TILE, exp_in_place
 from hfdp._types import Floats, Ints
-from hfdp.fairness.joint import project_jointly
+from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
 
 _SHIFT_STEPS = 6
@@ -92,8 +92,32 @@ def solve_prices(
     of a row plus `tolerance` times its variance, or after `max_passes` passes unless the table is
     still far from fair: EM would be thrown off by such a table.
     """
+    terms = rule.priced_sums
+    if terms is None:
+        return _descend(soften, rule, prices, temperature, tolerance, max_passes, least_stiffness)
+    width = terms.shape[1]
+    last: list[Soft] = []
+
+    def of_sums(trial: Floats) -> Soft:
+        last[:] = [soften(trial)]
+        table, variance, value = last[0]
+        return terms @ table[:width], terms**2 @ variance[:width], value
+
+    _descend(of_sums, rule, prices, temperature, tolerance, max_passes, least_stiffness)
+    return last[0]
+
+
+def _descend(
+    soften: Callable[[Floats], Soft],
+    rule: Rule,
+    prices: Floats,
+    temperature: float,
+    tolerance: float,
+    max_passes: int,
+    least_stiffness: float,
+) -> Soft:
     soft = soften(prices)
-    trial, kind = np.empty_like(prices), (rule.curved_budget, rule.sweeps)
+    trial, kind = np.empty_like(prices), (rule.curved_budget, rule.is_joint or None)
     damping, stiffness = 0.02, 1.5
     current = True
     for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
@@ -114,7 +138,7 @@ def solve_prices(
 def _step(
     rule: Rule,
     budget: float | None,
-    sweeps: int | None,
+    joint: bool | None,
     table: Floats,
     variance: Floats,
     prices: Floats,
@@ -126,6 +150,7 @@ def _step(
     """Fill `trial` with the next prices.
 
     Returns how far the value may rise, or NaN if settled, and whether the table is far from fair.
+    Like `budget`, `joint` is None where it does not apply, so that its case is not compiled.
 
     Shifting all of a group's prices moves no row, so it is free, though the diagonal scaling would
     charge for it. The best shifts are those at which the projected table keeps the groups' sizes,
@@ -147,10 +172,10 @@ def _step(
         for a in range(n_groups):
             for k in range(width):
                 unpriced[a, k] = table[a, k] - softness[a, k] * (prices[a, k] + shifts[a])
-        if sweeps is None:
+        if joint is None:
             fair = project(rule, budget, unpriced, softness)
         else:
-            fair = project_jointly(rule, budget, sweeps, unpriced, softness)
+            fair = project_sums(rule, budget, unpriced, softness)
         model = rise = length = bend = worst = 0.0
         settled, far = True, False
         for a in range(n_groups):

@@ -53,7 +53,7 @@ class Quota:
     @property
     def is_simple(self) -> bool:
         """Whether it is one bound on the groups, and nothing more."""
-        return self.rule.sweeps is None and self.weights is None
+        return not self.rule.is_joint and self.weights is None
 
     @property
     def totals(self) -> Counts:
@@ -61,7 +61,8 @@ class Quota:
         return self.sizes
 
     def no_prices(self, n_clusters: int) -> Floats:
-        return np.zeros((len(self.totals), n_clusters))
+        terms = self.rule.priced_sums
+        return np.zeros((len(self.totals if terms is None else terms), n_clusters))
 
     def table(self, labels: Ints, width: int) -> Counts:
         strata = np.split(labels, self.starts[1:-1])
@@ -144,11 +145,7 @@ class Quota:
 
     def stratum_prices(self, prices: Floats) -> Floats:
         """What these prices add to the scores of a usual row of each group."""
-        return prices
-
-    def own_prices(self, stratum_prices: Floats) -> Floats:
-        """The reverse, as a guess."""
-        return stratum_prices[: len(self.totals)]
+        return self.rule.cell_prices(prices, len(self.totals)) if self.rule.is_joint else prices
 
     def soften(
         self,
@@ -162,7 +159,9 @@ class Quota:
         """Improve `prices` in place, and fill `probabilities` at the result."""
 
         def at(trial: Floats) -> Soft:
-            return soft_assign(scores, self.starts, trial, temperature, probabilities)
+            return soft_assign(
+                scores, self.starts, self.stratum_prices(trial), temperature, probabilities
+            )
 
         return solve_prices(at, self.rule, prices, temperature, tolerance, max_passes)
 
@@ -190,7 +189,9 @@ class Quota:
         table = self.whole_table(target, must=must)
         if table is None:
             return None
-        return self.use_room(scores, fill_table(scores, self.starts, table, prices)[0])
+        return self.use_room(
+            scores, fill_table(scores, self.starts, table, self.stratum_prices(prices))[0]
+        )
 
     def use_room(self, scores: Floats, labels: Ints) -> Ints:
         """Give what room fair labels leave under the bound to the rows that gain most, in place."""
@@ -252,7 +253,8 @@ class Quota:
         return self.polish(scores, best, fill_all=False)
 
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
-        """Prices near those given, at which choosing row by row gives the table of `labels`.
+        """Prices for each stratum, near those given, at which choosing row by row gives the
+        table of `labels`.
 
         Transport's prices leave a row on each boundary. They are nudged towards the middle of all
         optimal prices, so that rounding error does not decide such a row.

@@ -20,6 +20,8 @@ from hfdp.fairness.rule import (
     within_budget,
 )
 
+_EVENNESS = (0.0, 0.03, 0.1, 0.3, 1.0)
+
 
 def fair_table(target: Floats, sizes: Ints, bound: Bound, *, nodes: int = 30) -> Ints | None:
     """A fair table near `target` with these group sizes and no empty cluster, or None.
@@ -50,7 +52,31 @@ def _starts(target: Floats, sizes: Ints, bound: Bound, rule: Rule) -> Iterator[I
         yield np.vstack([table, apportion(target[-1], sizes[-1], 0)]) if bound.exempt else table
         # The later ones give every crossing its share, which is far from what is wanted.
         if rule.kind == EACH:
+            yield from _led_by_one_attribute(target, sizes, rule)
             return
+
+
+def _led_by_one_attribute(target: Floats, sizes: Ints, rule: Rule) -> Iterator[Ints]:
+    """Round the attribute that has the smallest group first, since it moves in the coarsest steps.
+
+    Each of its groups then shares its places among its crossings: first as the target would, and
+    then ever more evenly, which brings the other attributes towards parity.
+    """
+    alone, members = rule.of_coarsest_attribute()
+    members = np.pad(members, ((0, 0), (0, len(sizes) - members.shape[1])))
+    margin = members @ target
+    for lead in _roundings(margin, members @ sizes):
+        if lead.any(axis=0).all() and _repair(alone, lead):
+            break
+    else:
+        return
+    _approach(alone, lead, margin)
+    for evenness in _EVENNESS:
+        wishes = (1 - evenness) * target + evenness * np.outer(sizes, lead.sum(axis=0) / lead.sum())
+        table = next(_roundings(wishes, sizes))
+        for cells, places in zip(members, lead, strict=True):
+            table[cells] = share_out(places[None], wishes[cells, None], sizes[cells, None])[:, 0]
+        yield table
 
 
 def _round_within_sizes(target: Floats, sizes: Ints, rule: Rule) -> Ints:
@@ -110,7 +136,7 @@ def _repair(rule: Rule, table: Ints) -> bool:
                         best, move = removed[k] + added[m], (a, k, m)
         a, k, m = move
         if a < 0:
-            if rule.sizing.size and _swap(rule, table, loads):
+            if (rule.kind == EACH or rule.sizing.size > 0) and _swap(rule, table, loads):
                 continue
             break
         table[a, k] -= 1

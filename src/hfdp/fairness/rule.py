@@ -14,13 +14,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hfdp._compile import kernel, leaf
-from hfdp._types import Counts, Floats, Ints
+from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.fairness.conditions import divergence, ratio, rounded, sums
 from hfdp.fairness.measures import ordered_sum
 
 RATIO, ROUNDED, DIVERGENCE, EACH = range(4)
-
-_MOST_SWEEPS = 30
 
 
 class Rule(NamedTuple):
@@ -48,9 +46,30 @@ class Rule(NamedTuple):
         return self.sizing.size > 0
 
     @property
-    def sweeps(self) -> int | None:
-        """How many `project_jointly` may make, or None if `project` will do."""
-        return _MOST_SWEEPS if self.kind == EACH or self.is_sized else None
+    def is_joint(self) -> bool:
+        """Whether it has several conditions on the same counts; see `hfdp.fairness.joint`."""
+        return self.kind == EACH or self.is_sized
+
+    @property
+    def priced_sums(self) -> Floats | None:
+        """For a joint rule, what makes (prices, table rows) the sums that each have a price."""
+        if not self.is_joint:
+            return None
+        groups = self.sums if self.kind == EACH else np.eye(len(self.scale))
+        width = self.sizing.shape[1] if self.is_sized else groups.shape[1]
+        terms = np.zeros((len(groups) + self.is_sized, width))
+        terms[: len(groups), : groups.shape[1]] = groups
+        terms[len(groups) :] = self.sizing if self.is_sized else 0.0
+        return terms
+
+    def cell_prices(self, prices: Floats, n_rows: int) -> Floats:
+        """What these prices add to each of the `n_rows` rows of the table."""
+        terms = self.priced_sums
+        if terms is None:
+            return prices
+        cells = np.zeros((n_rows, prices.shape[1]))
+        cells[: terms.shape[1]] = terms.T @ prices
+        return cells
 
     @property
     def curved_budget(self) -> float | None:
@@ -78,11 +97,25 @@ class Rule(NamedTuple):
 
     def on_sample(self, kept: Floats) -> Self:
         """The rule for a sample that has these fractions of each stratum's rows."""
+        # Sums are kept in the sample's own rows, so that a price means the same on any sample.
+        usual = float(np.quantile(kept, 0.25))
         return self._replace(
             scale=self.scale * kept[: len(self.scale)],
-            sums=self.sums / kept[: self.sums.shape[1]],
-            sizing=self.sizing / kept[: self.sizing.shape[1]],
+            sums=self.sums * (usual / kept[: self.sums.shape[1]]),
+            sizing=self.sizing * (usual / kept[: self.sizing.shape[1]]),
+            least=self.least * usual,
+            most=self.most * usual,
         )
+
+    def of_coarsest_attribute(self) -> tuple["Rule", Mask]:
+        """For the kind `EACH`: the rule on the groups of the attribute that has the smallest
+        group, and which strata (groups, strata) make up those groups."""
+        j = int(np.searchsorted(self.attribute_starts, self.group_scale.argmin(), "right")) - 1
+        own = slice(*self.attribute_starts[j : j + 2])
+        scale = self.group_scale[own]
+        starts = np.array([0, len(scale)])
+        alone = Rule(EACH, 0.0, 0.0, scale, np.eye(len(scale)), starts, scale, self.ratios[[j]])
+        return alone, self.sums[own] > 0
 
     def tightened(self, margin: float) -> Self:
         """The rule, stricter by this small fraction wherever it has room for that."""

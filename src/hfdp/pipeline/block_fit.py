@@ -81,7 +81,9 @@ def label_blocks(
     seeds = rng.integers(2**63, size=len(blocks.counts))
     prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting, rule)
     modelled = blocks.derive(prepare, seeds, blocks.rooms(len(problem.likelihood.values)))
-    placement, tables, former = refine(problem, start, sample.whole_quota, modelled, progress)
+    placement, tables, former, prices = refine(
+        problem, start, sample.whole_quota, modelled, progress
+    )
     labelled = modelled.derive(partial(_label, placement), tables)
     del modelled
 
@@ -99,7 +101,7 @@ def label_blocks(
         final = problem.renumbered(former)
         scores = final.likelihood.scores(*final.parameters(moments))
         own = fill_table(scores, final.quota.starts, tables.sum(axis=0), placement.prices)[0]
-    best = Solution(own, moments, placement.prices, problem.merit(moments))
+    best = Solution(own, moments, prices, problem.merit(moments))
     totals, seed = ClusterTotals(*sums), int(rng.integers(2**63))
     return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former)
 

@@ -158,5 +158,5 @@ def _place_fairly(problem: SegmentProblem, rule: Predictor) -> tuple[Voter, Ints
     )
     scores = voter.scores(problem.natural)
     labels = quota.assign(scores)
-    prices = row_prices(quota, scores, labels, quota.own_prices(rule.prices))
+    prices = row_prices(quota, scores, labels, rule.prices[: len(quota.totals)])
     return replace(voter, prices=prices), labels

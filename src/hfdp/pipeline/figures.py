@@ -7,7 +7,7 @@ import numpy as np
 
 from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.data.dataset import Dataset
-from hfdp.fairness.joint import nearest_table
+from hfdp.fairness.joint import near_fair_table
 from hfdp.fairness.rule import Rule
 from hfdp.inference.mcmc.alignment import Aligned
 from hfdp.inference.optimise.segment_problem import SegmentProblem
@@ -104,5 +104,5 @@ def _with_sampling_error(
     variances = effect * counts * (1 - counts / counts.sum(axis=1, keepdims=True))
     noisy = (counts + np.sqrt(variances.clip(0)) * rng.normal(size=counts.shape)).clip(0)
     # A table that is fair only by rounding is not its own projection, so it is moved by the change.
-    before, after = (nearest_table(rule, own, counts + 1) for own in (counts, noisy))
+    before, after = (near_fair_table(rule, own, counts + 1) for own in (counts, noisy))
     return (counts + after - before).clip(0)

@@ -61,7 +61,7 @@ def _refit_adaptively(
         return own.natural_clusters(rng, without_bound(problem), start.moments)
 
     moments = sample.weight * model.moments(parents[sample.labels], n_found)
-    natural = {n_found: clusters_from(starts.Start(moments, sample.quota.no_prices(n_found)))}
+    natural = {n_found: clusters_from(starts.Start(moments, np.zeros((len(moments), n_found))))}
     free = without_bound(at(n_natural)[1])
     for count in range(n_found - 1, min(counts) - 1, -1):
         natural[count] = clusters_from(starts.merge(free, natural[count + 1]))

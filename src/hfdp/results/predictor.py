@@ -37,14 +37,14 @@ def kmeans_temperature(squares: float, n_values: float) -> float:
 def row_prices(quota: Quota, scores: Floats | None, labels: Ints, guess: Floats) -> Floats:
     """Prices at which rows that choose one by one have the table of these labels.
 
-    They have a last row for exempt rows. Without `scores`, the `guess` is taken as it is.
+    They have a last row for exempt rows. The `guess` has a price for each stratum. Without `scores`
+    it is taken as it is.
     """
     prices = guess
     if not quota.bound.moves_rows(len(quota.rule.scale)):
         prices = 0 * guess
     elif scores is not None:
         prices = quota.separating_prices(scores, labels, guess)
-    prices = quota.stratum_prices(prices)
     if quota.bound.exempt:
         return prices
     # Limits on the size have a price for every row, which is the groups' average.
@@ -89,7 +89,7 @@ class Predictor:
         model, quota = problem.likelihood, problem.quota
         components, log_weights = problem.parameters(solution.moments)
         scores = model.scores(components, log_weights) if len(solution.labels) else None
-        prices = row_prices(quota, scores, solution.labels, solution.prices)
+        prices = row_prices(quota, scores, solution.labels, quota.stratum_prices(solution.prices))
         exempt, segments, spacing = quota.bound.exempt, None, None
         if isinstance(problem, SegmentProblem):
             segments, spacing, model = components, problem.rule.spacing, problem.natural
@@ -115,7 +115,7 @@ class Predictor:
         """The rule that goes by these votes, at prices that give the rows their labels' table."""
         voting, order = replace(self, voters=voters), data.sorted_by_stratum()
         quota = make_quota(data.groups.take(order), self.bound)
-        scores, guess = voting._scores(data, order), quota.no_prices(self.prices.shape[1])
+        scores, guess = voting._scores(data, order), 0 * self.prices[: len(quota.totals)]
         return replace(voting, prices=row_prices(quota, scores, labels[order], guess))
 
     def without_prices(self) -> "Predictor":

@@ -136,6 +136,7 @@ class Chain:
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
         after, rng, rule = before.copy(), self.rng, self.quota.rule
         held = after.reshape(-1, len(slots), len(slots))
+        prices = self.quota.stratum_prices(prices)
         exchange.move_counts(
             rng, rule, prices, self._log_factorials, held, table, self.rounds, self.tally
         )
@@ -211,6 +212,7 @@ class ExpectedChain(Chain):
         expected = np.array(
             [np.bincount(self.labels, own)[slots] for own in shares], dtype=np.float64
         )
+        prices = quota.rule.cell_prices(prices, len(shares))
         trade_rows(self.rng, quota.rule, shares, prices, expected, sizes, pairs, rows, self.tally)
         self.labels[rows] = slots[pairs[:, 0]]
 

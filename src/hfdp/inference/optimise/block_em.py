@@ -76,10 +76,10 @@ def refine(
     quota: Quota,
     blocks: Blocks,
     progress: Progress,
-) -> tuple[Placement, Ints, Ints]:
+) -> tuple[Placement, Ints, Ints, Floats]:
     """From a solution of the sample `problem` to each block's table, largest cluster first.
 
-    The last result has the clusters' numbers before they were sorted.
+    The last two results are the clusters' numbers before they were sorted, and the quota's prices.
 
     `quota` is that of the whole table, and each of `blocks` is a `ModelledBlock`.
     """
@@ -90,7 +90,9 @@ def refine(
     found: list[Any] = []
 
     def soften(measure: bool, trial: Floats) -> Soft:
-        found[:] = blocks.map(partial(Placement(*parameters, trial).expect, COOLING[0], measure))
+        components, log_weights = parameters
+        placement = Placement(components, log_weights, quota.stratum_prices(trial))
+        found[:] = blocks.map(partial(placement.expect, COOLING[0], measure))
         progress.advance()
         table, variance, value, _ = add_up(found)
         return table, variance, value
@@ -99,7 +101,7 @@ def refine(
     for _ in range(int(np.clip(_ROW_ITERATIONS / counts.sum(), 3, 6))):
         parameters = problem.parameters(moments)
         soft = solve_prices(partial(soften, True), quota.rule, prices, COOLING[0], 0.5, 3)
-        moments, value = add_up(found)[3], objective(soft, prices)
+        moments, value = add_up(found)[3], objective(soft, quota.stratum_prices(prices))
         if abs(value - last) < _TOLERANCE * counts.sum():
             break
         last = value
@@ -112,11 +114,12 @@ def refine(
         if table is not None:
             break
         moments, prices = (np.delete(x, sizes.argmin(), axis=1) for x in (moments, prices))
+    order = np.argsort(-table.sum(axis=0), kind="stable")
+    own_prices, prices = prices.take(order, axis=1), quota.stratum_prices(prices)
     tables = share_out(table, np.array([own[0] for own in found]), counts)
     for _ in range(min(_ROW_ITERATIONS // (8 * counts.sum()), 4)):
         # Whole rows of a small group can shift the clusters' sizes, and the centres should follow.
         moments = np.sum(blocks.map(Placement(*parameters, prices).moments, list(tables)), axis=0)
         parameters = problem.parameters(moments)
-    order = np.argsort(-table.sum(axis=0), kind="stable")
     placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
-    return placement, tables.take(order, axis=2), order
+    return placement, tables.take(order, axis=2), order, own_prices

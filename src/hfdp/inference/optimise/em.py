@@ -98,9 +98,8 @@ def em_step(
     components, log_weights = problem.parameters(moments)
     scores = problem.likelihood.scores(components, log_weights)
     shares = np.empty_like(scores)
-    value = objective(
-        problem.quota.soften(scores, prices, temperature, 0.05, passes, shares), prices
-    )
+    soft = problem.quota.soften(scores, prices, temperature, 0.05, passes, shares)
+    value = objective(soft, problem.quota.rule.cell_prices(prices, len(soft[0])))
     return problem.weight * problem.likelihood.expected_moments(shares, components), shares, value
 
 
