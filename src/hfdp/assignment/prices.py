@@ -18,7 +18,7 @@ from hfdp._types import Floats, Ints
 from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
 
-_SHIFT_STEPS = 6
+_SHIFT_STEPS, _JOINT_SHIFT_STEPS = 6, 30
 _PASSES_IF_FAR = 20
 
 Soft = tuple[Floats, Floats, float]
@@ -168,7 +168,7 @@ def _step(
             softness[a, k] = stiffness * variance[a, k] + damping * rows
             masses[a] += softness[a, k]
     best, result = math.inf, (math.nan, False)
-    for attempt in range(_SHIFT_STEPS):
+    for attempt in range(_SHIFT_STEPS if joint is None else _JOINT_SHIFT_STEPS):
         for a in range(n_groups):
             for k in range(width):
                 unpriced[a, k] = table[a, k] - softness[a, k] * (prices[a, k] + shifts[a])
