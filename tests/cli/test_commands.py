@@ -233,3 +233,18 @@ def test_predict_warns_of_other_units_and_only_then():
     assert "Warning" not in run("predict fit/model.hfdp t.csv --out p.csv")
     TABLE.assign(income=TABLE.income / 1000).to_csv("new.csv", index=False)
     assert "'income' is typically" in run("predict fit/model.hfdp new.csv --out q.csv")
+
+
+@pytest.mark.usefixtures("few_refits")
+def test_a_model_remembers_the_missing_codes_of_its_fit():
+    table = pd.read_csv("t.csv")
+    gaps = table.assign(income=table.income.mask(table.index % 5 == 0))
+    gaps.to_csv("gaps.csv", index=False)
+    gaps.to_csv("coded.csv", index=False, na_rep="-999")
+    flags = "--group sex --features age,income --method em --chains 1 --no-compare --no-stability"
+    run(f"fit coded.csv {flags} --missing -999 --out coded")
+    said = run("predict coded/model.hfdp coded.csv --out by_code.csv")
+    run("predict coded/model.hfdp gaps.csv --out by_gap.csv")
+    added = ["cluster", "probability"]
+    assert pd.read_csv("by_code.csv")[added].equals(pd.read_csv("by_gap.csv")[added])
+    assert "very far" not in said

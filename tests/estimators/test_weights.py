@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from hfdp import HFDP, FairKMeans, compare, load, metrics, profile, report, rules, stability
 
@@ -104,6 +107,16 @@ def test_rows_of_weight_0_are_placed_and_change_nothing(tmp_path, kind, weights)
     given = {"sensitive_features": SEX, "sample_weight": weights}
     report.write_report(model, tmp_path / "r.html", rows, **given)
     assert "3 segments in 600 rows" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_weights_are_routed_through_a_pipeline_when_requested():
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = MODELS["k-means"]().set_fit_request(sample_weight=True)
+        make_pipeline(FunctionTransformer(), model).fit(
+            X, sensitive_features=SEX, sample_weight=WHOLE
+        )
+    assert (model.labels_ == fitted("k-means", WHOLE).labels_).all()
+    assert (model.labels_ != fitted("k-means", None).labels_).any()
 
 
 def test_stability_rules_and_the_comparison_take_weights():

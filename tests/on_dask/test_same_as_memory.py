@@ -103,6 +103,10 @@ FITTING = {
         {"n_clusters": 2, "n_init": 2, "standardize": True, "min_balance": 0.5}
         | {"n_jobs": 2, "verbose": False, "random_state": 1},
     ),
+    "sizes": (
+        FairKMeans,
+        {"n_clusters": 2, "protect": "each", "min_cluster_size": 0.45, "max_cluster_size": 0.6},
+    ),
 }
 """The others, each set in a fit on both paths."""
 
@@ -165,7 +169,7 @@ def test_the_other_arguments_give_the_same_clusters(name):
     assert there.warnings_ == here.warnings_
 
 
-@pytest.mark.parametrize("name", ["group_probabilities", "covariates", "method"])
+@pytest.mark.parametrize("name", ["group_probabilities", "covariates", "sample_weight", "method"])
 def test_what_dask_cannot_do_is_refused_by_name(name):
     lazy = dd.from_pandas(ROWS, npartitions=2)
     model, beside = (HFDP(), {}) if name == "method" else (HFDP(method="em"), {name: lazy[["b"]]})

@@ -110,6 +110,16 @@ def test_the_page_shows_no_single_persons_values(tmp_path):
     assert not any(f"{income:,.0f}" in page for income in table.income)
 
 
+@pytest.mark.parametrize("wrong", ["order", "groups"])
+def test_other_rows_than_the_fits_are_refused(tmp_path, model, wrong):
+    rows = (
+        FRAME.sample(frac=1, random_state=0).reset_index(drop=True) if wrong == "order" else FRAME
+    )
+    groups = np.sort(GROUPS) if wrong == "groups" else GROUPS
+    with pytest.raises(ValueError, match="not the rows that the model was fitted on"):
+        report.write_report(model, tmp_path / "r.html", rows, sensitive_features=groups)
+
+
 def test_a_notebook_gets_tables_in_which_the_users_names_are_only_text(model):
     graded = stability(model, FRAME, sensitive_features=GROUPS, n_resamples=1, random_state=0)
     shown = model.summary()._repr_html_()

@@ -142,7 +142,7 @@ def _groups(result: Result) -> str:
         quoted = [f"“{name}”" for name in schema.group_columns]
         columns = in_a_sentence(quoted) if schema.each else " crossed with ".join(quoted)
     if schema.each and len(schema.group_columns) > 1:
-        return f"{columns}, each on its own,"
+        return f"{columns} (each on its own)"
     if len(schema.group_names) > _MOST_NAMED:
         return columns
     return f"{columns} ({', '.join(group_text(schema.group_names[a]) for a in schema.group_order)})"
