@@ -22,8 +22,19 @@ X, GROUPS, _ = simulation(0, rows=100)
 FRAME = pd.DataFrame(X, columns=["age", "income"])
 
 
+def checks_that_take_weights_for_repeats(_estimator):
+    reason = (
+        "Weights are relative, and the search is random, as in scikit-learn's KMeans. "
+        "test_weights.py compares them with repeated rows where the clusters are clear."
+    )
+    return {f"check_sample_weight_equivalence_on_{own}_data": reason for own in ("dense", "sparse")}
+
+
 @pytest.mark.usefixtures("few_refits")
-@parametrize_with_checks([HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)])
+@parametrize_with_checks(
+    [HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)],
+    expected_failed_checks=checks_that_take_weights_for_repeats,
+)
 @may_warn("No sensitive_features", "The data do not support")
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -12,14 +12,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hfdp._compile import kernel, vector_kernel
+from hfdp._compile import helper, kernel, vector_kernel
 from hfdp._numerics import TILE, exp_in_place
 from hfdp._types import Floats, Ints
 from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
 
 _SHIFT_STEPS, _JOINT_SHIFT_STEPS = 6, 30
-_PASSES_IF_FAR = 20
+_PASSES_IF_FAR, _JOINT_PASSES_IF_FAR = 20, 10
+_STIFFEST, _FIRST_DAMPING = 1.5, 0.02
 
 Soft = tuple[Floats, Floats, float]
 """The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
@@ -103,7 +104,7 @@ def solve_prices(
         table, variance, value = last[0]
         return terms @ table[:width], terms**2 @ variance[:width], value
 
-    _descend(of_sums, rule, prices, temperature, tolerance, max_passes, least_stiffness)
+    _descend_jointly(of_sums, rule, prices, temperature, tolerance, max_passes)
     return last[0]
 
 
@@ -117,21 +118,92 @@ def _descend(
     least_stiffness: float,
 ) -> Soft:
     soft = soften(prices)
-    trial, kind = np.empty_like(prices), (rule.curved_budget, rule.is_joint or None)
-    damping, stiffness = 0.02, 1.5
+    trial, kind = np.empty_like(prices), (rule.curved_budget, None)
+    damping, stiffness = _FIRST_DAMPING, _STIFFEST
     current = True
     for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
-        scales = (stiffness + damping) / temperature, damping / temperature
+        scales = (stiffness + damping) / temperature, np.full(len(prices), damping / temperature)
         rise, far = _step(rule, *kind, soft[0], soft[1], prices, *scales, tolerance, trial)
         if math.isnan(rise) or (passes >= max_passes and not far):
             break
         attempt = soften(trial)
-        current = attempt[2] <= soft[2] + rise + 1e-13 * abs(soft[2])
+        current = _is_accepted(soft, attempt, rise)
         damping = max(damping / 3, 1e-9) if current else max(damping * 8, 1e-4)
-        stiffness = max(stiffness / 2, least_stiffness) if current else min(stiffness * 4, 1.5)
+        stiffness = (
+            max(stiffness / 2, least_stiffness) if current else min(stiffness * 4, _STIFFEST)
+        )
         if current:
             soft, prices[:] = attempt, trial
     return soft if current else soften(prices)
+
+
+def _descend_jointly(
+    soften: Callable[[Floats], Soft],
+    rule: Rule,
+    prices: Floats,
+    temperature: float,
+    tolerance: float,
+    max_passes: int,
+) -> None:
+    """The same with a damping for each sum, so that one small group does not slow the others."""
+    soft, trial = soften(prices), np.empty_like(prices)
+    dampings, current = np.full(len(prices), _FIRST_DAMPING), True
+    for passes in range(1, max(max_passes, _JOINT_PASSES_IF_FAR)):
+        scales = _STIFFEST / temperature, dampings / temperature
+        rise, far = _step(
+            rule, rule.curved_budget, True, *soft[:2], prices, *scales, tolerance, trial
+        )
+        if math.isnan(rise) or (passes >= max_passes and not far):
+            break
+        attempt = soften(trial)
+        current = _is_accepted(soft, attempt, rise)
+        responses = _responses(soft[0], soft[1], attempt[0], trial - prices, *scales)
+        if current:
+            factors = np.where(responses > 1, 2.0, np.where(responses < 0.5, 1 / 3, 1.0))
+            dampings = np.maximum(dampings * factors, 1e-7)
+            soft, prices[:] = attempt, trial
+        else:
+            dampings = np.maximum(dampings * np.where(responses > 1, 8.0, 1.5), 1e-4)
+    if not current:
+        soften(prices)
+
+
+def _is_accepted(before: Soft, after: Soft, rise: float) -> bool:
+    return after[2] <= before[2] + rise + 1e-13 * abs(before[2])
+
+
+@helper
+def _softness(table: Floats, variance: Floats, stiffness: float, dampings: Floats) -> Floats:
+    """By how many rows each count is taken to answer a unit of its price."""
+    n_groups, width = table.shape
+    softness = np.empty(table.shape)
+    for a in range(n_groups):
+        size = 0.0
+        for k in range(width):
+            size += table[a, k]
+        for k in range(width):
+            rows = table[a, k] + 0.05 * size / width + 1e-9
+            softness[a, k] = stiffness * variance[a, k] + dampings[a] * rows
+    return softness
+
+
+@kernel
+def _responses(
+    table: Floats, variance: Floats, after: Floats, step: Floats, stiffness: float, dampings: Floats
+) -> Floats:
+    """For each sum, how far its counts answered a `step` of the prices, over what was expected."""
+    softness, responses = _softness(table, variance, stiffness, dampings), np.empty(len(table))
+    for a in range(len(table)):
+        mass = shift = answer = expected = 0.0
+        for k in range(table.shape[1]):
+            mass += softness[a, k]
+            shift += softness[a, k] * step[a, k]
+        for k in range(table.shape[1]):
+            own = step[a, k] - shift / mass
+            answer += own * (after[a, k] - table[a, k])
+            expected += own * own * softness[a, k]
+        responses[a] = answer / max(expected, 1e-300)
+    return responses
 
 
 @kernel
@@ -143,7 +215,7 @@ def _step(
     variance: Floats,
     prices: Floats,
     stiffness: float,
-    damping: float,
+    dampings: Floats,
     tolerance: float,
     trial: Floats,
 ) -> tuple[float, bool]:
@@ -157,15 +229,12 @@ def _step(
     and a few Barzilai–Borwein steps look for them.
     """
     n_groups, width = prices.shape
-    softness, unpriced = np.empty(prices.shape), np.empty(prices.shape)
+    softness, unpriced = _softness(table, variance, stiffness, dampings), np.empty(prices.shape)
     sizes, masses = np.zeros(n_groups), np.zeros(n_groups)
     shifts, lacks, moves = np.zeros(n_groups), np.zeros(n_groups), np.zeros(n_groups)
     for a in range(n_groups):
         for k in range(width):
             sizes[a] += table[a, k]
-        for k in range(width):
-            rows = table[a, k] + 0.05 * sizes[a] / width + 1e-9
-            softness[a, k] = stiffness * variance[a, k] + damping * rows
             masses[a] += softness[a, k]
     best, result = math.inf, (math.nan, False)
     for attempt in range(_SHIFT_STEPS if joint is None else _JOINT_SHIFT_STEPS):
