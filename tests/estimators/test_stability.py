@@ -191,7 +191,8 @@ def test_one_cluster_gets_no_grade():
 
 
 def test_the_grades_in_words():
-    found = Stability(np.array([0.85, 0.9, 0.75, 0.6, 0.59]), np.ones(9), 0.69, 20, 5, 0, True)
+    jaccard = np.array([0.85, 0.9, 0.75, 0.6, 0.59])
+    found = Stability(jaccard, np.ones(9), 0.69, 20, 5, 0, True, numbers=np.arange(5))
     assert "constructed: these look like natural clusters in this table, but" in found.verdict
     assert found.verdict.endswith(
         "Segments 0 and 1 are highly stable; segment 2 is stable; segment 3 is doubtful; "

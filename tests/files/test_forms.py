@@ -114,7 +114,7 @@ def test_each_form_reads_like_the_clean_file(tmp_path, form):
 
 
 def test_a_file_without_a_header_loses_no_row(tmp_path):
-    X, _, table = read(tmp_path, BODY, "column_2", ["column_4,column_5"])
+    X, _, table = read(tmp_path, BODY, "column_2", ["column_4", "column_5"])
     np.testing.assert_array_equal(X, TYPED[FEATURES[:2]])
     assert "no header row" in str(table.notes[0])
 

@@ -14,21 +14,20 @@ from enumeration import PRIOR, describe, exact_posterior, tiny_table
 from reference import may_warn, meets, pose_problem
 
 X, CELLS = tiny_table((2, 2, 2, 2))
-X = X / 2
 TWO = pd.DataFrame({"sex": CELLS // 2, "old": CELLS % 2})
 
 
 @pytest.mark.parametrize(
-    ("columns", "parity", "sizes", "count"),
+    ("columns", "parity", "sizes", "count", "X"),
     [
-        (TWO, 0.5, (None, None), {"max_clusters": 3}),
-        (TWO[["sex"]], 0.5, (2, 4), {"max_clusters": 4}),
-        (TWO, 0.9, (4, 4), {"n_clusters": 2}),
+        (TWO, 0.5, (None, None), {"max_clusters": 3}, X / 2),
+        (TWO[["sex"]], 0.5, (2, 4), {"max_clusters": 4}, X / 2),
+        (TWO, 0.9, (4, 4), {"n_clusters": 2}, X / 5),
     ],
     ids=["two attributes", "sizes", "both"],
 )
 @may_warn("The number of clusters reached", ".* is so tight that")
-def test_draws_match_the_enumerated_posterior(columns, parity, sizes, count):
+def test_draws_match_the_enumerated_posterior(columns, parity, sizes, count, X):
     strata = CELLS if columns.shape[1] == 2 else CELLS // 2
     slots, fixed = *count.values(), "n_clusters" in count
     every, weights = exact_posterior(X, strata, slots, fixed, "shared", min_parity=0)
@@ -48,7 +47,7 @@ def test_weighted_draws_are_the_rows_probabilities_restricted_to_the_bound():
     rng = np.random.default_rng(0)
     sex, weights = CELLS // 2, rng.uniform(0.5, 2, 8)
     model = HFDP(2, components="shared", min_parity=0.5, min_cluster_size=3, **PRIOR)
-    setup = pose_problem(model, X, sensitive_features=sex, sample_weight=weights)
+    setup = pose_problem(model, X / 5, sensitive_features=sex, sample_weight=weights)
     chain = start_chain(rng, setup.problem, search(rng, setup.problem))
     every = np.array(list(product(range(2), repeat=8)))
     columns, weights = {"sex": sex[setup.order]}, weights[setup.order]

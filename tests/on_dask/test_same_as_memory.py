@@ -3,6 +3,7 @@
 import dataclasses
 import decimal
 import json
+import re
 import shlex
 from contextlib import nullcontext
 from pathlib import Path
@@ -283,6 +284,7 @@ def test_a_flag_gives_the_fit_the_same_table_settings_and_notes(before_the_fit, 
 def test_a_dry_run_and_a_previous_fit_are_alike():
     save(ROWS)
     line = "t --group sex --method kmeans --clusters 2 --features a,b --describe shop --force"
+    line += " --exempt Other"
     assert run(f"{line} --dry-run").stdout == run(f"{line} --dry-run --scheduler s").stdout
     run(line)
     first = pd.read_csv("o/labels.csv")
@@ -298,7 +300,8 @@ def test_a_mistake_gets_the_same_error(before_the_fit, flags):
     save(MESSY.drop(columns="doubtful"))
     here, there = before_the_fit(f"--method em {flags}")
     assert SAME_ERROR[flags] in here
-    assert there == here
+    # Pools and bands are advised only in memory, since a cluster would refuse them.
+    assert there == re.sub(" To make the groups large enough, add --bands.*", "", here)
 
 
 @pytest.mark.parametrize("flags", REFUSED)

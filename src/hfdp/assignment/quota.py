@@ -1,6 +1,7 @@
 """Give every row a cluster so that the bound holds and the total score is high."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import dropwhile, takewhile
 from typing import Any, Self
 
@@ -145,7 +146,12 @@ class Quota:
 
     def stratum_prices(self, prices: Floats) -> Floats:
         """What these prices add to the scores of a usual row of each group."""
-        return self.rule.cell_prices(prices, len(self.totals)) if self.rule.is_joint else prices
+        return self._sums_of_strata @ prices if self.rule.is_joint else prices
+
+    @cached_property
+    def _sums_of_strata(self) -> Floats:
+        """For a joint rule, what a row of each stratum adds to each priced sum."""
+        return self.rule.cell_prices(np.eye(len(self.no_prices(1))), len(self.totals))
 
     def soften(
         self,
