@@ -46,6 +46,7 @@ def _in_a_folder_with_the_example(tmp_path, monkeypatch):
         f"{QUICK} --method paper-gibbs --clusters 2",
     ],
 )
+@pytest.mark.usefixtures("few_refits")
 def test_predict_matches_columns_by_name_and_is_fair_on_request(flags):
     assert "Features: " in run(f"fit t.csv --group sex --out fit {flags}")
     new = TABLE.iloc[:150, ::-1].rename(columns=str.upper).replace({"SEX": {"male": " Male"}})
@@ -82,6 +83,7 @@ def test_uncertain_groups_from_the_command_line():
         assert is_fair(rows.groupby("cluster")[["pf", "pm"]].sum().T)
 
 
+@pytest.mark.usefixtures("few_refits")
 def test_the_recorded_command_repeats_the_run():
     columns = "--features AGE --features income"
     run(f"fit t.csv --group sex --group region --exempt WEST --seed 3 --out a {QUICK} {columns}")
@@ -124,7 +126,8 @@ def test_calibrate():
 )
 @pytest.mark.usefixtures("few_refits")
 def test_the_public_files_run_as_they_are(name, flags, n_rows):
-    run(f"fit {public_file(name)} {flags} --method em --chains 1 --max-clusters 3 --out o")
+    quick = "--method em --chains 1 --max-clusters 3 --no-compare"
+    run(f"fit {public_file(name)} {flags} {quick} --out o")
     summary = json.loads(Path("o/summary.json").read_text())
     assert len(pd.read_csv("o/labels.csv", dtype=str)) == summary["n_rows"] == n_rows
     assert summary["parity"] >= 0.95
@@ -160,7 +163,8 @@ def test_an_early_end_of_file_is_not_taken_for_ctrl_c(monkeypatch):
 
 
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
-    line = "fit t.csv --group sex --features age,income --draws 2500 --chains 2 --resume --out"
+    line = "fit t.csv --group sex --features age,income --draws 2500 --chains 2"
+    line += " --no-compare --resume --out"
     run(f"{line} whole")
     checkpoint, sweeps = Path("broken/checkpoint.hfdp"), [0]
     for how, delay in ((signal.SIGKILL, 0), (signal.SIGINT, 0.1), (signal.SIGKILL, 0.03)):
