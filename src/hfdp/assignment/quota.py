@@ -51,10 +51,15 @@ class Quota:
         """The rows' weights, if they have any."""
         return None
 
-    @property
+    @cached_property
     def is_simple(self) -> bool:
         """Whether it is one bound on the groups, and nothing more."""
         return not self.rule.is_joint and self.weights is None
+
+    @cached_property
+    def asks_nothing(self) -> bool:
+        """Whether every table meets it, because the bound is lifted."""
+        return self.is_simple and self.bound.lifted
 
     @property
     def totals(self) -> Counts:
@@ -146,11 +151,13 @@ class Quota:
 
     def stratum_prices(self, prices: Floats) -> Floats:
         """What these prices add to the scores of a usual row of each group."""
-        return self._sums_of_strata @ prices if self.rule.is_joint else prices
+        return prices if self._sums_of_strata is None else self._sums_of_strata @ prices
 
     @cached_property
-    def _sums_of_strata(self) -> Floats:
+    def _sums_of_strata(self) -> Floats | None:
         """For a joint rule, what a row of each stratum adds to each priced sum."""
+        if not self.rule.is_joint:
+            return None
         return self.rule.cell_prices(np.eye(len(self.no_prices(1))), len(self.totals))
 
     def soften(
@@ -169,6 +176,8 @@ class Quota:
                 scores, self.starts, self.stratum_prices(trial), temperature, probabilities
             )
 
+        if self.asks_nothing and not prices.any():
+            return at(prices)
         return solve_prices(at, self.rule, prices, temperature, tolerance, max_passes)
 
     def cool(self, scores: Floats, prices: Floats, temperatures: tuple[float, ...]) -> Floats:

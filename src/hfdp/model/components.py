@@ -44,7 +44,7 @@ def weighted_moments(
     moments = np.zeros((len(starts) - 1, len(weights), prior.length))
     each = zip(prior.families, prior.split_values(values), prior.sections(moments), strict=True)
     for family, own, sections in each:
-        if family.section_length:
+        if len(own) or family is prior.gaussian:
             family.kernels().add_weighted(family, own, sections, starts, weights)
     counts(moments)[:] = prior.gaussian_parts(moments).weight
     return moments

@@ -8,19 +8,25 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from hfdp._types import Floats, Ints, Mask
 from hfdp.fairness.strata import stratum_starts
 from hfdp.model import components as kernels
-from hfdp.model.families.gaussian import latent
+from hfdp.model.families import bundles
+from hfdp.model.latent_parts import LatentPart, any_latent, is_missing, only_gaps
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.selection import Selector
 from hfdp.preprocessing.preprocessor import Prepared
 
 STUDENT_TAILS = 4.0
+
+_FEWEST_ROWS_TO_BUNDLE = 200
+
+_LAYOUT = ("latent_rows", "_incomplete", "_integrated", "_bundles", "_unbundled")
+"""The cached properties that no latent value changes."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,8 @@ class Likelihood:
     Where a value is latent, `values` has a stand-in. In a `pinned` likelihood, which belongs to
     one chain, that is the chain's present draw.
 
-    With `by_pattern`, rows that have the same features hidden are worked on together. That is
-    faster, but changes the order of sums and draws, which the plain model keeps as it was released.
+    If it is `rearranged`, gaps and categories are laid out for speed: see `latent_parts` and
+    `bundles`. That changes the order of sums and draws, which the plain model keeps as released.
 
     A row with `weights` counts that many times in the moments. Its scores are the same.
     """
@@ -43,7 +49,7 @@ class Likelihood:
     tails: float = math.inf
     selecting: bool = False
     pinned: bool = False
-    by_pattern: bool = False
+    rearranged: bool = False
     weights: Floats | None = None
 
     @classmethod
@@ -98,33 +104,64 @@ class Likelihood:
         whitening = (axes / np.sqrt(variances.clip(1e-6))) @ axes.T
         return np.vstack([whitening @ own, self.points[self.d :]])
 
-    def _latent_where(self, flagged: Callable[[Floats], Any]) -> latent.Latent | None:
-        if self.tails < math.inf:
-            rows = np.arange(self.n_rows)
-        elif self.limits is None or not len(rows := np.flatnonzero(flagged(self.limits))):
-            return None
-        limits = np.zeros((1, self.d, 2)) if self.limits is None else self.limits
-        strata = np.searchsorted(self.starts, rows, "right") - 1
-        if self.by_pattern and self.limits is not None:
-            hidden = np.packbits(limits[rows, :, 0] < limits[rows, :, 1], axis=1)
-            rows = rows[np.lexsort((*hidden.T, strata))]
-        return latent.Latent(limits, rows, strata, self.tails, self.pinned)
-
     @cached_property
-    def _incomplete(self) -> latent.Latent | None:
+    def latent_rows(self) -> Ints:
         """The rows that have a latent part."""
-        return self._latent_where(lambda limits: (limits[..., 0] < limits[..., 1]).any(axis=1))
-
-    @cached_property
-    def _integrated(self) -> latent.Latent | None:
-        """The rows whose scores have something to integrate out."""
-        if not self.pinned:
-            return self._incomplete
-        return self._latent_where(lambda limits: np.any(np.isinf(limits).all(axis=2), axis=1))
+        if self.tails < math.inf:
+            return np.arange(self.n_rows)
+        if self.limits is None:
+            return np.arange(0)
+        return np.flatnonzero((self.limits[..., 0] < self.limits[..., 1]).any(axis=1))
 
     @property
     def has_latent(self) -> bool:
-        return self._incomplete is not None
+        return len(self.latent_rows) > 0
+
+    @cached_property
+    def _incomplete(self) -> list[LatentPart]:
+        """All that is latent."""
+        rows = self.latent_rows
+        if self.limits is None or self.tails < math.inf:
+            return self._parts(rows, rows[:0])
+        limits = self.limits[rows]
+        has_interval = ((limits[..., 0] < limits[..., 1]) & ~is_missing(limits)).any(axis=1)
+        return self._parts(rows[has_interval], rows[~has_interval])
+
+    @cached_property
+    def _integrated(self) -> list[LatentPart]:
+        """What scores have to integrate out. Values that are pinned in an interval are observed."""
+        if not self.pinned or self.limits is None or self.tails < math.inf:
+            return self._incomplete
+        return self._parts(np.arange(0), np.flatnonzero(is_missing(self.limits).any(axis=1)))
+
+    def _parts(self, general: Ints, gapped: Ints) -> list[LatentPart]:
+        """The parts for rows of which only the `gapped` ones have nothing latent but gaps."""
+        family, limits, parts = self.prior.gaussian, self.limits, []
+        if not self.rearranged:
+            general = np.union1d(general, gapped)
+        elif len(gapped) and limits is not None:
+            parts.append(only_gaps(family, limits, gapped, self.starts))
+        if len(general):
+            options = {"pinned": self.pinned, "rearranged": self.rearranged}
+            parts.append(any_latent(family, limits, general, self.starts, self.tails, **options))
+        return parts
+
+    @cached_property
+    def _bundles(self) -> bundles.Bundles | None:
+        """The nominal columns in bundles, if they are the last family and it pays."""
+        _, nominal, *others = self.prior.families
+        suits = nominal.n_features and not others and self.n_rows >= _FEWEST_ROWS_TO_BUNDLE
+        if not (self.rearranged and suits):
+            return None
+        return bundles.Bundles.of(nominal, self.prior.split_values(self.values)[1])
+
+    @cached_property
+    def _unbundled(self) -> ComponentPrior:
+        """The prior by which the families' own kernels skip the columns that are in bundles."""
+        if self._bundles is None:
+            return self.prior
+        first, stop, _ = self.prior.value_starts
+        return self.prior._replace(value_starts=(first, stop, stop))
 
     def take(self, rows: Ints) -> Self:
         """The same model on some of the rows, which are sorted. Strata may end up empty."""
@@ -138,12 +175,18 @@ class Likelihood:
 
     def pin(self) -> "Likelihood":
         """A copy for one chain, whose latent parts `redraw` changes."""
-        values = self.values if self._incomplete is None else self.values.copy()
+        values = self.values.copy() if self.has_latent else self.values
         prior = self.prior
         if self.tails < math.inf:
             values = np.insert(values, self.d, 1.0, axis=0)
             prior = prior.with_gaussian(weighted=True)
         return replace(self, prior=prior, values=values, pinned=True)
+
+    def with_values(self, values: Floats) -> Self:
+        """The same model with other draws of its latent parts. It keeps the layout of its rows."""
+        other = replace(self, values=values)
+        vars(other).update({name: vars(self)[name] for name in _LAYOUT if name in vars(self)})
+        return other
 
     def _gaussian(self, packed: Floats) -> Floats:
         return np.ascontiguousarray(self.prior.gaussian_section(packed))
@@ -151,10 +194,12 @@ class Likelihood:
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
         """Each row's log density in each cluster plus `offsets[stratum, k]`, as (K, N)."""
         out = np.empty((components.shape[1], self.n_rows)) if out is None else out
-        kernels.score_rows(self.prior, components, offsets, self.values, self.starts, out)
-        if self._integrated is not None:
-            own = self._gaussian(components)
-            latent.correct_scores(self.prior.gaussian, own, self.values, self._integrated, out)
+        kernels.score_rows(self._unbundled, components, offsets, self.values, self.starts, out)
+        if self._bundles is not None:
+            sections = self.prior.sections(components)[1].copy()
+            bundles.add_scores(self._bundles, sections, self.starts, out)
+        for part in self._integrated:
+            part.correct_scores(self._gaussian(components), self.values, out)
         return out
 
     def moments(self, labels: Ints, width: int) -> Floats:
@@ -164,20 +209,29 @@ class Likelihood:
         shares = (labels == np.arange(width)[:, None]) * self.weights
         return kernels.weighted_moments(self.prior, self.values, self.starts, shares)
 
+    def moments_of(self, rows: Ints, labels: Ints, width: int) -> Floats:
+        """The same, without weights, for some sorted rows. `labels` are those of all rows."""
+        values, starts = self.values.take(rows, axis=1), rows.searchsorted(self.starts)
+        return kernels.label_moments(self.prior, values, starts, labels[rows], width)
+
     def expected_moments(self, shares: Floats, components: Floats) -> Floats:
         """The moments of rows divided by `shares` (K, N), with latent parts integrated out."""
         shares = shares if self.weights is None else shares * self.weights
-        moments = kernels.weighted_moments(self.prior, self.values, self.starts, shares)
-        if (rows := self._incomplete) is not None:
-            own, corrected = self._gaussian(components), self._gaussian(moments)
-            latent.correct_moments(self.prior.gaussian, own, self.values, rows, shares, corrected)
+        moments = kernels.weighted_moments(self._unbundled, self.values, self.starts, shares)
+        if self._bundles is not None:
+            sections = self.prior.sections(moments)[1]
+            length = sections.shape[2]
+            sections[:] = bundles.weighted_counts(self._bundles, length, self.starts, shares)
+        for part in self._incomplete:
+            corrected = self._gaussian(moments)
+            part.correct_moments(self._gaussian(components), self.values, shares, corrected)
             self.prior.gaussian_section(moments)[:] = corrected
         return moments
 
     def fitted_moments(self, labels: Ints, width: int, components: Floats | None) -> Floats:
         """The expected moments of whole rows, under `components` or else ones fitted to them."""
         moments = self.moments(labels, width)
-        if self._incomplete is not None:
+        if self.has_latent:
             shares = (labels == np.arange(width)[:, None]) * 1.0
             for _ in range(6 if components is None else 1):
                 given = self.typical(moments) if components is None else components
@@ -188,9 +242,8 @@ class Likelihood:
         self, rng: np.random.Generator, components: Floats, place: Ints, labels: Ints
     ) -> None:
         """Draw the latent parts anew. Row i has the component `place[labels[i]]`."""
-        if (rows := self._incomplete) is not None:
-            own = self._gaussian(components)
-            latent.redraw(rng, self.prior.gaussian, own, self.values, rows, place[labels])
+        for part in self._incomplete:
+            part.redraw(rng, self._gaussian(components), self.values, place[labels])
 
     def log_marginal(self, moments: Floats, chosen: Mask | None = None) -> float:
         """log p(X | clusters) with the components integrated out, or a bound if rows are latent.

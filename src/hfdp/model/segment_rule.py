@@ -74,6 +74,7 @@ class NaturalRule:
             layout,
             np.ascontiguousarray(values),
             model.starts,
+            rearranged=True,
             weights=model.weights,
             natural=natural,
         )

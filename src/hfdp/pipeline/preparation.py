@@ -118,7 +118,7 @@ def likelihood_of(
     choices = replace(settings.prior, separate=separate, diagonal=diagonal)
     prior = build_prior(choices, preprocessor, rows)
     model = Likelihood.of(prior, rows, settings.tails, settings.selecting)
-    return replace(model, by_pattern=settings.adaptive)
+    return replace(model, rearranged=settings.adaptive)
 
 
 def _check_memory(settings: MixtureSettings, data: Dataset) -> None:

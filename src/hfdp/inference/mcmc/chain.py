@@ -1,7 +1,6 @@
 """One chain of the sampler: its state and its sweep."""
 
 from copy import deepcopy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from hfdp.inference.mcmc.moves import state as moves
 from hfdp.inference.mcmc.moves.concentration import update_concentration
 from hfdp.inference.mcmc.moves.split_merge import split_merge
 from hfdp.inference.mcmc.moves.trade import trade_rows
+from hfdp.inference.mcmc.running_moments import RunningMoments
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
@@ -59,6 +59,8 @@ class Chain:
         self.chosen: Mask | None = model.selector.best(start.moments) if model.selecting else None
         self.components = problem.likelihood.typical(start.moments)
         model.redraw(rng, self.components, np.arange(slots), self.labels)
+        runs = model.rearranged and model.weights is None
+        self._running = RunningMoments(model, self.labels, slots) if runs else None
         self._count()
         self.prices = problem.quota.no_prices(slots)
         self.prices[:, :opened] = start.prices
@@ -152,6 +154,8 @@ class Chain:
             name: getattr(self, name) for name in ("labels", "log_t", "prices", "tally", "chosen")
         }
         own["values"] = self.model.values if self.model.has_latent else None
+        if self._running is not None:
+            own["firm"] = self._running.firm
         return deepcopy(own) | {"rng": self.rng.bit_generator.state, "effort": self.effort}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -159,12 +163,17 @@ class Chain:
         self.labels, self.log_t, self.prices = state["labels"], state["log_t"], state["prices"]
         self.tally, self.chosen, self.effort = state["tally"], state["chosen"], state["effort"]
         if state["values"] is not None:
-            self.model = replace(self.model, values=state["values"])
+            self.model = self.model.with_values(state["values"])
+        if self._running is not None:
+            self._running = RunningMoments(self.model, self.labels, len(self.log_t), state["firm"])
         self._count()
         self.components = self.model.typical(self.moments.compress(self.table.any(axis=0), axis=1))
 
     def _count(self) -> None:
-        self.moments = self.model.moments(self.labels, len(self.log_t))
+        if self._running is None:
+            self.moments = self.model.moments(self.labels, len(self.log_t))
+        else:
+            self.moments = self._running.update(self.labels)
         self.table = counts(self.moments).astype(np.int64)
 
     def log_density(self) -> float:

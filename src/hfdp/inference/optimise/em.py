@@ -128,6 +128,10 @@ def _harden(problem: Problem, moments: Floats, prices: Floats) -> Solution | Non
         return Solution(shares.argmax(axis=0), moments, prices, problem.merit(moments))
     components, log_weights = problem.parameters(moments)
     scores = problem.likelihood.scores(components, log_weights)
+    if problem.quota.asks_nothing:
+        labels = scores.argmax(axis=0)
+        if np.bincount(labels, minlength=len(scores)).all():
+            return evaluate(problem, labels, prices, components)
     target = problem.quota.cool(scores, prices, COOLING)
     must = problem.fixed and len(scores) == problem.most_clusters
     labels = problem.quota.settle(scores, prices, target, must=must)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf
+from hfdp._compile import inlined_leaf, kernel, leaf
 from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.interface import Kernels
 
@@ -88,14 +88,21 @@ class Nominal(NamedTuple):
         return joined, 0.0
 
 
+@inlined_leaf
+def _index(code: float) -> np.uint32:
+    """A category's number. Unsigned, it is not checked for counting from the end."""
+    return np.uint32(np.int32(code))
+
+
 @leaf
 def _add_labelled(
     family: Nominal, values: Floats, sections: Floats, first: int, stop: int, labels: Ints
 ) -> None:
     for j in range(len(values)):
-        for i in range(first, stop):
-            if values[j, i] >= 0.0:
-                sections[labels[i], int(values[j, i])] += 1.0
+        codes, own = values[j, first:stop], labels[first:stop]
+        for i in range(codes.size):
+            if codes[i] >= 0.0:
+                sections[np.uint64(own[i]), _index(codes[i])] += 1.0
 
 
 @kernel
@@ -105,9 +112,11 @@ def _add_weighted(
     for a in range(starts.size - 1):
         for k in range(len(weights)):
             for j in range(len(values)):
-                for i in range(starts[a], starts[a + 1]):
-                    if values[j, i] >= 0.0:
-                        sections[a, k, int(values[j, i])] += weights[k, i]
+                rows = slice(starts[a], starts[a + 1])
+                codes, own = values[j, rows], weights[k, rows]
+                for i in range(codes.size):
+                    if codes[i] >= 0.0:
+                        sections[a, k, _index(codes[i])] += own[i]
 
 
 @leaf
@@ -115,9 +124,10 @@ def _add_scores(
     family: Nominal, values: Floats, section: Floats, first: int, scores: Floats, scratch: Floats
 ) -> None:
     for j in range(len(values)):
+        codes = values[j, first:]
         for i in range(scores.size):
-            if values[j, first + i] >= 0.0:
-                scores[i] += section[int(values[j, first + i])]
+            if codes[i] >= 0.0:
+                scores[i] += section[_index(codes[i])]
 
 
 @leaf
