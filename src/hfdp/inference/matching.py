@@ -6,13 +6,16 @@ from scipy.optimize import linear_sum_assignment
 from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
 
+_MOST_COUNTS = 1_000_000
+"""Overlaps are held for so many labelings at a time as have this many counts."""
+
 
 @kernel
 def overlap(labels: Ints, reference: Ints, width: int, n_clusters: int) -> Ints:
     """The rows that each of `width` clusters shares with each of the reference's `n_clusters`."""
     shared = np.zeros((width, n_clusters), np.int64)
     for i in range(labels.size):
-        shared[labels[i], reference[i]] += 1
+        shared[np.uint64(labels[i]), np.uint64(reference[i])] += 1
     return shared
 
 
@@ -31,7 +34,20 @@ def match(shared: Ints) -> Ints:
 def match_all(labelings: Ints, reference: Ints, n_clusters: int) -> Ints:
     """The `match` (T, width) of each of these labelings (T, N)."""
     width = int(labelings.max()) + 1
-    return np.array([match(overlap(own, reference, width, n_clusters)) for own in labelings])
+    step = max(_MOST_COUNTS // (width * n_clusters), 1)
+    batches = (labelings[first : first + step] for first in range(0, len(labelings), step))
+    overlaps = ([overlap(own, reference, width, n_clusters) for own in batch] for batch in batches)
+    return np.concatenate([_match_each(np.array(shared)) for shared in overlaps])
+
+
+def _match_each(shared: Ints) -> Ints:
+    matches, most = shared.argmax(axis=2), shared.max(axis=2, keepdims=True)
+    # Usually each cluster has one favourite, and no two have the same. Nothing can beat that.
+    claims = (shared == most) & (most > 0)
+    contested = (claims.sum(axis=1) > 1).any(axis=1) | (claims.sum(axis=2) > 1).any(axis=1)
+    for at in np.flatnonzero(contested):
+        matches[at] = match(shared[at])
+    return matches
 
 
 def vote(labelings: Ints, matches: Ints, n_clusters: int) -> Floats:

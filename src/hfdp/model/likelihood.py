@@ -25,8 +25,8 @@ STUDENT_TAILS = 4.0
 
 _FEWEST_ROWS_TO_BUNDLE = 200
 
-_LAYOUT = ("latent_rows", "_incomplete", "_integrated", "_bundles", "_unbundled")
-"""The cached properties that no latent value changes."""
+_OUTDATED_BY_CHANGES = ("selector", "points", "whitened_points", "_unbundled")
+"""The cached properties that depend on the prior's numbers or on latent values."""
 
 
 @dataclass(frozen=True)
@@ -183,9 +183,19 @@ class Likelihood:
         return replace(self, prior=prior, values=values, pinned=True)
 
     def with_values(self, values: Floats) -> Self:
-        """The same model with other draws of its latent parts. It keeps the layout of its rows."""
-        other = replace(self, values=values)
-        vars(other).update({name: vars(self)[name] for name in _LAYOUT if name in vars(self)})
+        """The same model with other draws of its latent parts."""
+        return self._laid_out_alike(values=values)
+
+    def with_prior(self, prior: ComponentPrior) -> Self:
+        """The same rows under a prior that differs only in its numbers."""
+        return self._laid_out_alike(prior=prior)
+
+    def _laid_out_alike(self, **changes: Floats | ComponentPrior) -> Self:
+        """Like `replace`, but far quicker, and the rows need not be laid out again."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
+        for name in _OUTDATED_BY_CHANGES:
+            vars(other).pop(name, None)
         return other
 
     def _gaussian(self, packed: Floats) -> Floats:

@@ -15,7 +15,7 @@ from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import evaluate
-from hfdp.inference.optimise.survey import Survey, settle, survey
+from hfdp.inference.optimise.survey import Explored, Survey, settle, survey
 from hfdp.model.weights import WeightPrior
 from hfdp.pipeline.preparation import MOST_FULL_COLUMNS, group_design, likelihood_of
 from hfdp.pipeline.settings import MixtureSettings
@@ -75,7 +75,7 @@ def find_natural(
     fitter = EffectFitter.of(data, group_design(settings, data))
     starts, without = [first], preprocessor.without_effects()
     if _differ(first, without, data):
-        starts.append(surveyor.survey(without))
+        starts.append(surveyor.survey(without, first.found.explored))
     # Clusters that each hold one group hide its shift, so coarser ones are tried as well.
     tried = [
         (start, surveyor.refine(start, labels, preprocessor, fitter))
@@ -86,7 +86,7 @@ def find_natural(
     worths = [own.found.solution.merit - price * own.n_clusters for _, own in tried]
     start, best = tried[np.argmax(np.round(worths, 6))]
     if _differ(best, start.preprocessor, data):
-        start = surveyor.survey(best.preprocessor)
+        start = surveyor.survey(best.preprocessor, start.found.explored)
     elif best.n_clusters == start.n_clusters:
         return best
     return surveyor.refine(start, start.found.solution.labels, preprocessor, fitter)
@@ -107,14 +107,14 @@ class _Surveyor:
         prior = WeightPrior(given.shape * given.slots / slots, given.rate, slots)
         return AdaptiveProblem(model, quota, prior, min(slots, len(self.data)), False).pooled()
 
-    def survey(self, preprocessor: Preprocessor) -> Natural:
+    def survey(self, preprocessor: Preprocessor, explored: Explored = ()) -> Natural:
         d, wanted = preprocessor.basis.dimensions, self.settings.covariance_type
         shapes = [wanted == "diag"]
         if wanted == "auto":
             narrow = len(preprocessor.centre) <= MOST_FULL_COLUMNS
             shapes = [True, False] if narrow and 1 < d <= len(self.data) / 2 else [True]
         problems = [self.problem(preprocessor, diagonal) for diagonal in shapes]
-        return Natural(preprocessor, survey(self.rng, problems, self.most, self.start))
+        return Natural(preprocessor, survey(self.rng, problems, self.most, self.start, explored))
 
     def refine(
         self, natural: Natural, labels: Ints, overall: Preprocessor, fitter: EffectFitter

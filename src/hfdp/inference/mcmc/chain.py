@@ -1,5 +1,6 @@
 """One chain of the sampler: its state and its sweep."""
 
+import math
 from copy import deepcopy
 from typing import Any
 
@@ -24,6 +25,11 @@ from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
 from hfdp.model.weights import log_labels_given_concentration
 
+_COUNT_STEPS, _MOST_ROUNDS = 600, 40
+
+_FAIR_TRIAL, _FUTILE_SHARE = 20, 0.25
+"""A move that the warm-up refuses this often, and never accepts, is tried this much as often."""
+
 
 def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> "Chain":
     """A chain on the fair clusterings of `problem`, from a fair solution."""
@@ -40,6 +46,18 @@ def mean_centres(means: Floats, table: Counts) -> Floats:
     if len(means) == 1:
         return means[0]
     return (table[:, :, None] * means).sum(axis=0) / np.maximum(table.sum(axis=0), 1)[:, None]
+
+
+def _count_rounds(problem: Problem, n_clusters: int) -> int:
+    """How often a sweep tries to move counts between each pair of clusters.
+
+    Under a tight bound the sizes move only by these steps, and they cost nothing for each row.
+    """
+    rounds = 3 + problem.n_rows // 2000
+    if not problem.likelihood.rearranged:
+        return rounds
+    steps = max(math.comb(n_clusters, 2), 1) * (len(problem.quota.sizes) + 1)
+    return max(rounds, min(_COUNT_STEPS // steps, _MOST_ROUNDS))
 
 
 class Chain:
@@ -66,8 +84,9 @@ class Chain:
         self.prices[:, :opened] = start.prices
         self.tally = np.zeros((len(moves.MOVES), 2), dtype=np.int64)
         self.rounds = np.zeros(len(moves.MOVES), dtype=np.int64)
-        self.rounds[[moves.ROW, moves.BUNDLE]] = 3 + problem.n_rows // 2000
+        self.rounds[[moves.ROW, moves.BUNDLE]] = _count_rounds(problem, opened)
         self.rounds[moves.CHAIN] = 1
+        self.futile = np.zeros(len(moves.MOVES), dtype=bool)
         changes = [] if problem.fixed else [moves.SPLIT, moves.MERGE] * 2
         self._menu = np.array([moves.RESPLIT, *changes])
         # These cost little on a small table, and are seldom accepted on a large one.
@@ -79,9 +98,21 @@ class Chain:
         if self.chosen is not None:
             self.chosen = self.model.selector.redraw(self.rng, self.chosen, self.moments)
         if count := int(self.effort * self._attempts + self.rng.random()):
-            self.reshape(self._menu[(self.rng.random(count) * len(self._menu)).astype(np.int64)])
+            kinds = self._menu[(self.rng.random(count) * len(self._menu)).astype(np.int64)]
+            if self.effort == 1 and self.futile.any():
+                kinds = kinds[~self.futile[kinds] | (self.rng.random(count) < _FUTILE_SHARE)]
+            if len(kinds):
+                self.reshape(kinds)
+            if adapt and self.model.rearranged:
+                self._find_futile()
         self.update_concentration()
         self.move_rows(adapt=adapt)
+
+    def _find_futile(self) -> None:
+        """Mark the moves that the warm-up has only seen refused. A split goes with its reverse."""
+        for kinds in ([moves.SPLIT, moves.MERGE], [moves.RESPLIT]):
+            tried, accepted = self.tally[kinds].sum(axis=0)
+            self.futile[kinds] = tried >= _FAIR_TRIAL and not accepted
 
     def reshape(self, kinds: Ints) -> None:
         """Try these splits, merges and resplits."""
@@ -119,9 +150,7 @@ class Chain:
         self.components = model.draw(rng, self.moments.take(slots, axis=1), self.chosen)
         if len(slots) > 1:
             table, prices = self.table.take(slots, axis=1), self.prices.take(slots, axis=1)
-            scores = self._scores(table, slots)
-            probabilities = np.empty_like(scores)
-            self.quota.soften(scores, prices, 1.0, 0.3, 6, probabilities)
+            probabilities = self._chances(table, slots, prices)
             if adapt:
                 self.prices[:, slots] += 0.2 * (prices - self.prices[:, slots])
             uniforms = rng.random(model.n_rows)
@@ -130,10 +159,16 @@ class Chain:
         model.redraw(rng, self.components, place, self.labels)
         self._count()
 
-    def _scores(self, table: Ints, slots: Ints) -> Floats:
-        """The rows' scores in the open slots, under weights that are drawn for their table."""
+    def _chances(self, table: Ints, slots: Ints, prices: Floats) -> Floats:
+        """The rows' probabilities in the open slots, under weights that are drawn for their table.
+
+        Updates the `prices`.
+        """
         weights = self.rng.standard_gamma(table + np.exp(self.log_t[slots]))
-        return self.model.scores(self.components, np.log(weights + 1e-300))
+        scores = self.model.scores(self.components, np.log(weights + 1e-300))
+        probabilities = np.empty_like(scores)
+        self.quota.soften(scores, prices, 1.0, 0.3, 6, probabilities)
+        return probabilities
 
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
         after, rng, rule = before.copy(), self.rng, self.quota.rule
@@ -155,7 +190,7 @@ class Chain:
         }
         own["values"] = self.model.values if self.model.has_latent else None
         if self._running is not None:
-            own["firm"] = self._running.firm
+            own |= {"firm": self._running.firm, "futile": self.futile}
         return deepcopy(own) | {"rng": self.rng.bit_generator.state, "effort": self.effort}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -166,6 +201,7 @@ class Chain:
             self.model = self.model.with_values(state["values"])
         if self._running is not None:
             self._running = RunningMoments(self.model, self.labels, len(self.log_t), state["firm"])
+            self.futile = state["futile"]
         self._count()
         self.components = self.model.typical(self.moments.compress(self.table.any(axis=0), axis=1))
 
@@ -232,12 +268,15 @@ class SegmentChain(Chain):
     def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
         super().__init__(rng, problem, start)
         self._fixed_scores = problem.likelihood.scores(*problem.parameters(start.moments))
+        self._probabilities, self._prices = np.empty_like(self._fixed_scores), start.prices.copy()
+        self.quota.soften(self._fixed_scores, self._prices, 1.0, 0.05, 30, self._probabilities)
 
     def sweep(self, *, adapt: bool = False) -> None:
-        self.move_rows(adapt=adapt)
+        self.move_rows()
 
-    def _scores(self, table: Ints, slots: Ints) -> Floats:
-        return self._fixed_scores
+    def _chances(self, table: Ints, slots: Ints, prices: Floats) -> Floats:
+        prices[:] = self._prices
+        return self._probabilities
 
     def log_density(self) -> float:
         return float(np.take_along_axis(self._fixed_scores, self.labels[None], axis=0).sum())

@@ -1,6 +1,6 @@
 """The adaptive model while it is searched, when its prior still follows the clusters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hfdp._types import Floats
 from hfdp.inference.problem import Problem
@@ -24,7 +24,7 @@ class AdaptiveProblem(Problem):
             # Means that may be close together would make it cost nothing to choose a noise column.
             gaussian = gaussian._replace(mean_precision=prior.gaussian.mean_precision)
         learned = prior._replace(families=(gaussian, *prior.families[1:]))
-        return replace(self.likelihood, prior=learned)
+        return self.likelihood.with_prior(learned)
 
     def merit(self, moments: Floats) -> float:
         prior = self.likelihood.prior

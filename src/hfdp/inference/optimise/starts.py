@@ -34,6 +34,12 @@ def _points(rng: np.random.Generator, problem: Problem) -> Floats:
     return points
 
 
+def from_labels(problem: Problem, labels: Ints) -> Start:
+    """The clusters of these labels, which are numbered from 0 without gaps."""
+    count = int(labels.max()) + 1
+    return Start(_moments(problem, labels, count), problem.quota.no_prices(count))
+
+
 def scatter(rng: np.random.Generator, problem: Problem, n_clusters: int) -> Start:
     """Clusters from k-means++ and a few rounds of k-means."""
     points = _points(rng, problem)

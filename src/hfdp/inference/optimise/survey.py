@@ -1,5 +1,6 @@
 """Find a table's natural clusters: their number, and whether their covariances are full."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from hfdp._types import Floats, Ints
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
-from hfdp.inference.optimise.em import CHECK, REFINE, Solution, climb, evaluate
+from hfdp.inference.optimise.em import CHECK, REFINE, Schedule, Solution, climb, evaluate
 from hfdp.inference.optimise.natural_count import NaturalCount, natural_count
 from hfdp.inference.optimise.search import Ladder, descend
 from hfdp.inference.problem import Problem
@@ -21,6 +22,13 @@ _SMALL_GAIN = 0.02
 
 _ROUNDS = 4
 
+_SURELY_TRIED = 4
+"""Fresh starts are made up to this many clusters, whether or not they gain."""
+
+_CARRY: Schedule = ((0.5, 4), (0.2, 4))
+
+Explored = tuple[list[Ints], ...]
+
 _LARGE = 0.1
 """The least share of the rows in a cluster that only a valley speaks for."""
 
@@ -32,6 +40,7 @@ class Survey:
     `n_supported` is the natural number of clusters. The solution has fewer if it was held to fewer.
     `coarser` are the labels of the best solutions with fewer clusters, but more than one.
     Clusters that were found `by_valleys` may have less evidence than one cluster has.
+    `explored` has the best labels of each number, for each of the problems that was searched.
     """
 
     problem: AdaptiveProblem
@@ -40,21 +49,24 @@ class Survey:
     n_supported: int
     coarser: tuple[Ints, ...] = ()
     by_valleys: bool = False
+    explored: Explored = ()
 
 
 def survey(
-    rng: np.random.Generator, problems: list[AdaptiveProblem], most: int, start: Ints | None = None
+    rng: np.random.Generator,
+    problems: list[AdaptiveProblem],
+    most: int,
+    start: Ints | None = None,
+    explored: Explored = (),
 ) -> Survey:
     """Compare every number of clusters under each of the `problems`, and take at most `most`.
 
     They are of the same rows, have no price, and differ in their covariances, the simplest first.
-    The labels of any `start` are tried as well.
+    The labels of any `start` are tried as well. What another survey of the rows has `explored`
+    is built on, and not searched for again.
     """
     ladders = [Ladder(problem) for problem in problems]
-    _explore(rng, ladders[0])
-    for ladder in ladders[1:]:
-        if _is_within_reach(ladder, ladders[0]):
-            _explore(rng, ladder)
+    searched = _explore_each(rng, ladders, explored)
     if start is not None and 0 < start.max() < problems[0].most_clusters:
         for ladder in ladders:
             ladder.climb(evaluate(ladder.problem, start), REFINE)
@@ -70,10 +82,11 @@ def survey(
     problem = problems[ladders.index(best[count])]
     solution = _without_strays(problem, best[count].rungs[count])
     n_supported = natural.n_clusters - (count - solution.n_clusters)
+    explored = tuple([own.labels for own in ladder.rungs.values()] for ladder in searched)
     if n_supported == 1 and (parted := _parted_by_valleys(problem, ladders, most)):
-        return Survey(problem, parted, natural.price, parted.n_clusters, by_valleys=True)
+        return Survey(problem, parted, natural.price, parted.n_clusters, (), True, explored)
     coarser = tuple(best[k].rungs[k].labels for k in sorted(best) if 1 < k < solution.n_clusters)
-    return Survey(problem, solution, natural.price, n_supported, coarser)
+    return Survey(problem, solution, natural.price, n_supported, coarser, False, explored)
 
 
 def recount(
@@ -165,14 +178,49 @@ def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
     return behind < _WITHIN_REACH * ladder.problem.n_rows
 
 
+def _explore_each(
+    rng: np.random.Generator, ladders: list[Ladder], explored: Explored
+) -> list[Ladder]:
+    """Search the ladders in turn while they are within reach, and return those."""
+    for at, ladder in enumerate(ladders):
+        if at < len(explored):
+            _explore_from(rng, ladder, explored[at])
+        elif at == 0 or _is_within_reach(ladder, ladders[0]):
+            _explore(rng, ladder)
+        else:
+            return ladders[:at]
+    return ladders
+
+
 def _explore(rng: np.random.Generator, ladder: Ladder) -> None:
     """Merge down from the most clusters, split up from one, and come down again."""
-    problem, rungs = ladder.problem, ladder.rungs
-    if problem.most_clusters == 1:
-        return
-    descend(rng, ladder)
-    top = 1
-    while top < problem.most_clusters and (top < 4 or _still_gains(ladder, top)):
+    if ladder.problem.most_clusters > 1:
+        descend(rng, ladder)
+        _go_up_and_down(rng, ladder, lambda count: _still_gains(ladder, count))
+
+
+def _explore_from(rng: np.random.Generator, ladder: Ladder, labelings: list[Ints]) -> None:
+    """Carry another survey's clusterings over, and split up while that clearly beats them."""
+    for labels in labelings:
+        if labels.any():
+            ladder.climb(starts.from_labels(ladder.problem, labels), _CARRY)
+    carried = {count: own.merit for count, own in ladder.rungs.items()}
+    margin = _SMALL_GAIN * ladder.problem.n_rows
+
+    def beats_carried(top: int) -> bool:
+        recent = (count for count in (top - 1, top) if count in ladder.rungs)
+        beats = any(ladder.rungs[k].merit > carried.get(k, -np.inf) + margin for k in recent)
+        return beats and _still_gains(ladder, top)
+
+    _go_up_and_down(rng, ladder, beats_carried)
+
+
+def _go_up_and_down(
+    rng: np.random.Generator, ladder: Ladder, goes_on: Callable[[int], bool]
+) -> None:
+    """Add one cluster after another, as long as it `goes_on` from the last number."""
+    problem, rungs, top = ladder.problem, ladder.rungs, 1
+    while top < problem.most_clusters and (top < _SURELY_TRIED or goes_on(top)):
         ladder.climb(starts.scatter(rng, problem, top + 1))
         if top in rungs:
             ladder.climb(starts.split(rng, problem, rungs[top]))
