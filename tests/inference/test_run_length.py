@@ -41,9 +41,11 @@ class Autoregression:
         self.rng.bit_generator.state = state["rng"]
 
 
-def run(correlation, checkpoint=None, interrupt_at=None):
+def run(correlation, checkpoint=None, interrupt_at=None, extensions=()):
     chains = [Autoregression(seed, correlation, interrupt_at) for seed in range(4)]
-    options = SamplingOptions(4, 50, 100, 1e9, None, checkpoint, longer=(1000, 3000))
+    options = SamplingOptions(
+        4, 50, 100, 1e9, None, checkpoint, longer=(1000, 3000), extensions=extensions
+    )
     return run_chains(chains, options, Progress()), chains[0].sweeps
 
 
@@ -64,9 +66,36 @@ def test_a_run_resumes_in_any_round(tmp_path, interrupt_at):
     checkpoint = Checkpoint(tmp_path / "c", "same")
     with pytest.raises(KeyboardInterrupt):
         run(0.85, checkpoint, interrupt_at)
-    assert checkpoint.warmup() == (50 if interrupt_at < 150 else 150)
+    assert checkpoint.lengths() == ((50, 100) if interrupt_at < 150 else (150, 1000))
     expected = run(0.85)[0].draws.log_density
     np.testing.assert_array_equal(run(0.85, checkpoint)[0].draws.log_density, expected)
+
+
+def test_draws_that_fail_narrowly_are_kept_and_extended():
+    found, made = run(0.85, extensions=(150, 400))
+    assert found.plan.n_warmup == 50
+    assert made == 50 + found.plan.n_draws
+    assert found.plan.n_draws in (150, 400)
+    assert found.diagnose(learned=False).converged
+    chains = [Autoregression(seed, 0.85) for seed in range(4)]
+    at_once = run_chains(chains, SamplingOptions(4, 50, found.plan.n_draws, 1e9, None), Progress())
+    np.testing.assert_array_equal(found.draws.log_density, at_once.draws.log_density)
+
+
+def test_draws_that_fail_badly_become_warm_up():
+    assert run(0.9999, extensions=(150, 400))[0].plan.n_warmup == 1150
+
+
+@pytest.mark.parametrize("extensions", [(110, 120), (110, 400)])
+@pytest.mark.parametrize("interrupt_at", [70, 155, 165, 175])
+def test_a_run_resumes_in_and_after_an_extension(tmp_path, interrupt_at, extensions):
+    checkpoint = Checkpoint(tmp_path / "c", "same")
+    with pytest.raises(KeyboardInterrupt):
+        run(0.85, checkpoint, interrupt_at, extensions)
+    expected = run(0.85, extensions=extensions)[0]
+    found = run(0.85, checkpoint, extensions=extensions)[0]
+    assert found.plan == expected.plan
+    np.testing.assert_array_equal(found.draws.log_density, expected.draws.log_density)
 
 
 def two_clusters():

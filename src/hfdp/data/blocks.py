@@ -27,6 +27,9 @@ class Blocks(Protocol):
     def in_memory(self) -> bool:
         """Whether `map` may also return something for every row."""
 
+    def in_pieces(self) -> "Blocks":
+        """The same rows in blocks that are small enough to work on quickly."""
+
     def map(self, function: Callable[..., Any], *each: Any) -> list[Any]:
         """The results, which must be small."""
 
@@ -51,6 +54,9 @@ class MemoryBlocks:
     counts: Ints
     pool: Executor | None
     in_memory = True
+
+    def in_pieces(self) -> Self:
+        return self
 
     def map(self, function: Callable[..., Any], *each: Any) -> list[Any]:
         return list((self.pool.map if self.pool else map)(function, self.items, *each))

@@ -8,6 +8,7 @@ import dask
 import numpy as np
 
 from hfdp._types import Floats, Ints
+from hfdp.data.dask_pieces import Pieces
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class DaskBlocks:
 
     Each pass is a single task for a partition, from its own function in `reads` to its small
     result. `as_series` makes blocks of labels a column of the user's frame, if there is one.
+    `counts` and `piece_counts` are known once the partitions have been encoded.
     """
 
     raw: Sequence[Any]
@@ -23,7 +25,11 @@ class DaskBlocks:
     counts: Any = None
     as_series: Callable[["DaskBlocks"], Any] | None = None
     steps: tuple[tuple[Callable[..., Any], tuple[Sequence[Any], ...]], ...] = ()
+    piece_counts: Sequence[Ints] = ()
     in_memory = False
+
+    def in_pieces(self) -> Pieces:
+        return Pieces(self, self.piece_counts)
 
     def derive(self, function: Callable[..., Any], *each: Any) -> Self:
         return replace(self, steps=(*self.steps, (function, each)))

@@ -17,6 +17,7 @@ from hfdp._messages import Message
 from hfdp._types import Floats, Ints
 from hfdp.data.dask_blocks import DaskBlocks
 from hfdp.data.dask_partitions import not_repeatable
+from hfdp.data.dask_pieces import pieces_of
 from hfdp.data.dataset import Dataset
 
 _GLANCE_ROWS = 20_000
@@ -44,12 +45,13 @@ def coarse(X: Floats) -> np.ndarray:
 class Record(NamedTuple):
     """Of an encoded partition: its rows' fingerprint and its first row's, and what it holds.
 
+    `piece_counts` are the rows of each stratum in its `pieces_of`.
     `gaps` counts each column's missing values. `glance` has a few rows, and each column's ends.
     """
 
     whole: Fingerprint
     first_row: Fingerprint
-    stratum_sizes: Ints
+    piece_counts: Ints
     gaps: Ints
     glance: Floats
 
@@ -89,8 +91,9 @@ def guard(
     if [own.whole.n_rows for own in records] != list(lengths):
         raise changed()
     reads = [partial(_encode_unchanged, encode, changed, own.whole) for own in records]
-    counts = np.array([own.stratum_sizes for own in records])
-    return Guarded(DaskBlocks(raw, reads, counts), records)
+    piece_counts = [own.piece_counts for own in records]
+    counts = np.array([own.sum(axis=0) for own in piece_counts])
+    return Guarded(DaskBlocks(raw, reads, counts, piece_counts=piece_counts), records)
 
 
 def _try_to_record(
@@ -119,7 +122,8 @@ def _record(step: int, data: Dataset) -> Record:
         glance = np.vstack([glance, np.fmin.reduce(X), np.fmax.reduce(X)])
     first_row = Fingerprint.of(data.take(slice(1)))
     gaps = np.isnan(X).sum(axis=0)
-    return Record(Fingerprint.of(data), first_row, data.groups.sizes, gaps, glance)
+    piece_counts = np.array([piece.groups.sizes for piece in pieces_of(data)])
+    return Record(Fingerprint.of(data), first_row, piece_counts, gaps, glance)
 
 
 def _encode_unchanged(

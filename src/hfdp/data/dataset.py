@@ -29,7 +29,9 @@ class Dataset:
 
     def take(self, rows: Ints | slice) -> "Dataset":
         as_counted = self.as_counted and self.as_counted.take(rows)
-        return Dataset(self.X[rows], self.groups.take(rows), self.covariates[rows], as_counted)
+        return Dataset(
+            _rows_of(self.X, rows), self.groups.take(rows), self.covariates[rows], as_counted
+        )
 
     @classmethod
     def concatenate(cls, pieces: list["Dataset"]) -> "Dataset":
@@ -80,3 +82,10 @@ class Dataset:
         """An order of the rows: by stratum, then at random, so that position never breaks a tie."""
         shuffled = rng.permutation(len(self))
         return shuffled[np.argsort(self.groups.codes[shuffled].astype(np.int16), kind="stable")]
+
+
+def _rows_of(X: Floats, rows: Ints | slice) -> Floats:
+    """`X[rows]`. For many positions, `take` is several times as fast, though it may copy X."""
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and 2 * len(rows) > len(X):
+        return X.take(rows, axis=0)
+    return X[rows]

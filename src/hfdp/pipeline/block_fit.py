@@ -10,7 +10,7 @@ import numpy as np
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota, fill_table
-from hfdp.data.blocks import Blocks
+from hfdp.data.blocks import Blocks, in_blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import Bound
@@ -25,15 +25,26 @@ from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties,
 from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.preprocessing.preprocessor import Preprocessor
 
+_HUGE = 1_500_000
+"""A table of more rows is not gone over again and again."""
+
+_LARGER_VALUES, _FEW_COLUMNS = 2_000_000, 10
+"""The larger sample has this many values, or as many rows as it would with this many columns."""
+
 
 @dataclass(frozen=True)
 class Sample:
-    """Some rows of a table in `blocks`, sorted by stratum, with their quota and the table's."""
+    """Some rows of a table in `blocks`, sorted by stratum, with their quota and the table's.
+
+    Those of a huge table were drawn from a `larger` sample, on which EM does what else would take
+    many passes over the table. Its blocks are in memory.
+    """
 
     blocks: Blocks
     data: Dataset
     quota: Quota
     whole_quota: Quota
+    larger: Blocks | None = None
 
     @property
     def weight(self) -> float:
@@ -49,10 +60,22 @@ def take_sample(
     n_rows: int,
 ) -> Sample:
     """Draw each stratum's share of about `n_rows` rows."""
-    counts = blocks.counts
-    sizes = counts.sum(axis=0)
+    sizes = blocks.counts.sum(axis=0)
     quota = Quota.of(sizes, replace(bound, exempt=len(sizes) > len(schema.group_names)))
     wanted = sample_sizes(sizes, n_rows)
+    n_larger = max(_LARGER_VALUES // max(len(schema.features), _FEW_COLUMNS), 2 * n_rows)
+    if sizes.sum() <= max(_HUGE, 4 * n_larger):
+        return Sample(blocks, _draw(rng, blocks, wanted), quota.on_sample(wanted), quota)
+    larger = _draw(rng, blocks, sample_sizes(sizes, n_larger))
+    with in_blocks(larger.take(rng.permutation(len(larger))), n_jobs=1) as in_memory:
+        data = _draw(rng, in_memory, wanted)
+    return Sample(blocks, data, quota.on_sample(wanted), quota, in_memory)
+
+
+def _draw(rng: np.random.Generator, blocks: Blocks, wanted: Ints) -> Dataset:
+    """So many rows of each stratum, sorted by stratum and otherwise in random order."""
+    counts = blocks.counts
+    sizes = counts.sum(axis=0)
     # A draw over the whole table decides only how many rows each block gives, which is little to
     # send. The block then draws them itself.
     by_block = [
@@ -61,8 +84,7 @@ def take_sample(
     ]
     seeds = rng.integers(2**63, size=len(counts))
     data = Dataset.concatenate(blocks.map(_draw_rows, np.transpose(by_block), seeds))
-    data = data.take(data.shuffled_by_stratum(rng))
-    return Sample(blocks, data, quota.on_sample(wanted), quota)
+    return data.take(data.shuffled_by_stratum(rng))
 
 
 def _draw_rows(data: Dataset, wanted: Ints, seed: int) -> Dataset:
@@ -78,14 +100,20 @@ def label_blocks(
     model, rule = problem.likelihood, None
     if isinstance(problem, SegmentProblem):
         model, rule = problem.natural, problem.rule
-    seeds = rng.integers(2**63, size=len(blocks.counts))
-    prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting, rule)
-    modelled = blocks.derive(prepare, seeds, blocks.rooms(len(problem.likelihood.values)))
+    options = {name: getattr(model, name) for name in ("tails", "selecting", "rearranged")}
+    prepare = partial(_prepare, setup.preprocessor, model.prior, options, rule)
+
+    def in_model(rows: Blocks) -> Blocks:
+        seeds = rng.integers(2**63, size=len(rows.counts))
+        return rows.derive(prepare, seeds, rows.rooms(len(problem.likelihood.values)))
+
+    modelled = in_model(blocks.in_pieces())
+    larger = None if sample.larger is None else in_model(sample.larger)
     placement, tables, former, prices = refine(
-        problem, start, sample.whole_quota, modelled, progress
+        problem, start, sample.whole_quota, modelled, progress, larger
     )
     labelled = modelled.derive(partial(_label, placement), tables)
-    del modelled
+    del modelled, larger
 
     describer = Describer.of(setup.schema.features, setup.preprocessor, sample.data)
     moments, *sums = add_up(labelled.map(partial(_sum_up, describer)))
@@ -109,15 +137,14 @@ def label_blocks(
 def _prepare(
     preprocessor: Preprocessor,
     prior: ComponentPrior,
-    tails: float,
-    selecting: bool,
+    options: dict[str, Any],
     rule: NaturalRule | None,
     data: Dataset,
     seed: int,
     room: Floats | None,
 ) -> ModelledBlock:
     order = data.shuffled_by_stratum(np.random.default_rng(seed))
-    model = Likelihood.of(prior, preprocessor.transform(data.take(order)), tails, selecting)
+    model = replace(Likelihood.of(prior, preprocessor.transform(data.take(order))), **options)
     if rule is not None:
         model = rule.segmenting(model)
     if room is not None:

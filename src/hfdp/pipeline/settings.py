@@ -12,6 +12,7 @@ from hfdp._validation import check_choice, check_count, check_flag, check_number
 from hfdp.data.training import TableOptions
 from hfdp.fairness.bounds import Bound, make_requirements
 from hfdp.inference.mcmc.sampling import (
+    EXTENDED_DRAWS,
     FIRST_DRAWS,
     FIRST_WARMUP,
     FIXED_DRAWS,
@@ -209,6 +210,7 @@ def _sampling_options(given: dict[str, Any], adaptive: bool, n_jobs: int | None)
         1e6 * check_number("draw_memory", given["draw_memory"], 0, above=True),
         n_jobs,
         longer=LONGER_DRAWS if until_they_agree else (),
+        extensions=EXTENDED_DRAWS if until_they_agree else (),
         # Whoever is told to raise n_draws must not get a weaker run by it.
         tries_harder=adaptive and n_draws > LONGER_DRAWS[-1],
     )

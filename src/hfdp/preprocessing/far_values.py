@@ -53,7 +53,10 @@ class FarValues:
 
     def apply(self, X: Floats) -> Floats:
         low, high = self.fences
-        return np.where(low > X, self.edges[0], np.where(high < X, self.edges[1], X))
+        below, above = low > X, high < X
+        if not (below.any() or above.any()):
+            return X.copy(order="K")
+        return np.where(below, self.edges[0], np.where(above, self.edges[1], X))
 
     def inside(self, j: int, values: Floats) -> Floats:
         """Those of column j's `values` that are not far."""
@@ -61,7 +64,8 @@ class FarValues:
 
     def count(self, X: Floats) -> Ints:
         """How many values of each column are far."""
-        return ((self.fences[0] > X) | (self.fences[1] < X)).sum(axis=0)
+        far = (self.fences[0] > X) | (self.fences[1] < X)
+        return far.sum(axis=0) if far.any() else np.zeros(X.shape[1], dtype=np.int64)
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
         if self.counts.any():

@@ -22,6 +22,7 @@ class Checkpoint:
         content = {
             "fingerprint": self.fingerprint,
             "warmup": plan.n_warmup,
+            "n_draws": plan.n_draws,
             "done": done,
             "states": states,
             "draws": [x[:, : plan.kept_by(done)] for x in draws],
@@ -38,11 +39,13 @@ class Checkpoint:
                 "you may write to. Choose another path."
             )
 
-    def warmup(self) -> int:
-        """How many sweeps came before the saved draws, which says what round they are of."""
+    def lengths(self) -> tuple[int, int] | None:
+        """The sweeps of warm-up and of draws in the round that was saved, if it says."""
         content = self.verify()
+        if content is None or "n_draws" not in content:
+            return None
         with damage_reported(self.path):
-            return 0 if content is None else int(content["warmup"])
+            return int(content["warmup"]), int(content["n_draws"])
 
     def verify(self) -> dict[str, Any] | None:
         """The file's content, or None if there is no file."""

@@ -13,14 +13,17 @@ from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.inference.mcmc.chain import Chain
 from hfdp.inference.mcmc.checkpoint import Checkpoint
-from hfdp.inference.mcmc.diagnostics import Diagnostics, diagnose
+from hfdp.inference.mcmc.diagnostics import MIN_EFFECTIVE_DRAWS, Diagnostics, diagnose
 from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
 
 FIXED_WARMUP, FIXED_DRAWS = 500, 1000
 """The sweeps of a run of fixed length, where the user did not give them."""
 
-FIRST_WARMUP, FIRST_DRAWS, LONGER_DRAWS = 200, 300, (1000, 2000)
+FIRST_WARMUP, FIRST_DRAWS, EXTENDED_DRAWS, LONGER_DRAWS = 200, 300, (450, 650, 900), (1000, 2000)
 """The sweeps of a run that goes on until the chains agree."""
+
+_PROMISING = 0.4
+"""Draws are worth keeping if they have this share of the effective draws that are needed."""
 
 _SETTLED, _MORE_EFFORT = 0.95, 8
 """Unless this share of the draws has one K, later rounds have this `Chain.effort`."""
@@ -30,7 +33,8 @@ _SETTLED, _MORE_EFFORT = 0.95, 8
 class SamplingOptions:
     """How many chains and sweeps to run, on how many threads. `draw_memory` is in bytes.
 
-    While the diagnostics fail, the chains go on for each of the `longer` numbers of draws in turn,
+    If the diagnostics fail narrowly, the draws are extended to each of the `extensions` in turn.
+    While they still fail, the chains go on for each of the `longer` numbers of draws in turn,
     and all that came before counts as warm-up. Those rounds try more splits and merges if K is in
     doubt, and a run that `tries_harder` does so from the start.
     """
@@ -43,6 +47,7 @@ class SamplingOptions:
     checkpoint: Checkpoint | None = None
     longer: tuple[int, ...] = ()
     tries_harder: bool = False
+    extensions: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -64,19 +69,41 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
     running, checkpoint = list(chains), options.checkpoint
     if options.tries_harder:
         _try_harder(running)
-    saved_warmup = checkpoint.warmup() if checkpoint else 0
-    done, n_warmup, rounds = 0, options.n_warmup, [options.n_draws, *options.longer]
+    rounds = [options.n_draws, *options.longer]
+    n_warmup, n_draws = options.n_warmup, rounds.pop(0)
+    if checkpoint and (saved := checkpoint.lengths()):
+        n_warmup, n_draws = saved
+        if n_warmup > options.n_warmup:
+            rounds = [later for later in rounds if later > n_draws]
+    plan, earlier = plan_draws(running, n_warmup, n_draws, options.draw_memory), None
+    done = 0
     while True:
-        plan = plan_draws(running, n_warmup, rounds.pop(0), options.draw_memory)
-        if plan.n_warmup >= saved_warmup or not rounds:
-            draws = sample(running, plan, done, options.n_jobs, progress, checkpoint)
-            run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
-            if not rounds or run.diagnose(learned=True).converged:
-                return run
-            if _count_in_doubt(draws):
-                _try_harder(running)
-            del run, draws
-        done = n_warmup = plan.n_warmup + plan.n_draws
+        draws = sample(running, plan, done, options.n_jobs, progress, checkpoint, earlier)
+        run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
+        if not rounds or (diagnostics := run.diagnose(learned=True)).converged:
+            return run
+        done = plan.n_warmup + plan.n_draws
+        if extended := _extension(running, run, diagnostics, options):
+            plan, earlier = extended, draws
+            continue
+        if _count_in_doubt(draws):
+            _try_harder(running)
+        del run, draws
+        plan, earlier = plan_draws(running, done, rounds.pop(0), options.draw_memory), None
+
+
+def _extension(
+    chains: list[Sampler], run: Run, diagnostics: Diagnostics, options: SamplingOptions
+) -> Plan | None:
+    """A longer plan for the first round, if its draws are worth keeping and there is room."""
+    plan = run.plan
+    fewest = min((ess for ess in diagnostics.ess.values() if ess is not None), default=0.0)
+    promising = fewest >= _PROMISING * MIN_EFFECTIVE_DRAWS and not _count_in_doubt(run.draws)
+    longer = [n_draws for n_draws in options.extensions if n_draws > plan.n_draws]
+    if not (promising and longer and plan.n_warmup == options.n_warmup):
+        return None
+    extended = plan_draws(chains, plan.n_warmup, longer[0], options.draw_memory)
+    return extended if extended.thinning == plan.thinning else None
 
 
 def _count_in_doubt(draws: Draws) -> bool:
@@ -105,15 +132,20 @@ def sample(
     n_jobs: int | None,
     progress: Progress,
     checkpoint: Checkpoint | None = None,
+    earlier: Draws | None = None,
 ) -> Draws:
-    """Run the chains on from `done` sweeps, in stints of about half a second.
+    """Run the chains on from `done` sweeps and any `earlier` draws, in stints of half a second.
 
     The stints do not affect the draws. The checkpoint is written on Ctrl-C, and as often as takes
     a twentieth of the time.
     """
     draws = chains[0].snapshot().many(len(chains), plan.n_kept)
     progress.stage("Sampling further" if done else "Sampling", plan.n_warmup + plan.n_draws)
-    done = (checkpoint and checkpoint.resume(chains, draws, plan)) or done
+    if earlier is not None:
+        for whole, kept in zip(draws, earlier, strict=True):
+            whole[:, : plan.kept_by(done)] = kept
+    elif checkpoint:
+        done = checkpoint.resume(chains, draws, plan) or done
     total = plan.n_warmup + plan.n_draws
     stint = 1
     due = time.perf_counter() + 1

@@ -7,7 +7,7 @@ to its share. So the bound holds exactly, however the rows are ordered or tied.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -70,44 +70,78 @@ def add_up(results: Iterable[Sequence[Any]]) -> list[Any]:
     return [sum(items) for items in zip(*results, strict=True)]
 
 
+@dataclass
+class _Passes:
+    """Passes over `blocks` under their `quota`. `found` is what each block gave in the last one."""
+
+    blocks: Blocks
+    quota: Quota
+    progress: Progress
+    found: list[Any] = field(default_factory=list)
+
+    def solve(
+        self,
+        parameters: tuple[Floats, Floats],
+        prices: Floats,
+        tolerance: float,
+        max_passes: int,
+        *,
+        measure: bool = False,
+    ) -> Soft:
+        """Improve the `prices` in place."""
+
+        def soften(trial: Floats) -> Soft:
+            placement = Placement(*parameters, self.quota.stratum_prices(trial))
+            self.found = self.blocks.map(partial(placement.expect, COOLING[0], measure))
+            self.progress.advance()
+            table, variance, value, _ = add_up(self.found)
+            return table, variance, value
+
+        return solve_prices(soften, self.quota.rule, prices, COOLING[0], tolerance, max_passes)
+
+    def iterate(self, problem: Problem, moments: Floats, prices: Floats, weight: float) -> Floats:
+        """The moments after some iterations of EM, in which each row stands for `weight` rows."""
+        n_rows, last = self.quota.n_rows, -math.inf
+        for _ in range(int(np.clip(_ROW_ITERATIONS / n_rows, 3, 6))):
+            soft = self.solve(problem.parameters(moments), prices, 0.5, 3, measure=True)
+            moments = weight * add_up(self.found)[3]
+            value = objective(soft, self.quota.stratum_prices(prices))
+            if abs(value - last) < _TOLERANCE * n_rows:
+                break
+            last = value
+        return moments
+
+
 def refine(
     problem: Problem,
     start: Solution,
     quota: Quota,
     blocks: Blocks,
     progress: Progress,
+    larger: Blocks | None = None,
 ) -> tuple[Placement, Ints, Ints, Floats]:
     """From a solution of the sample `problem` to each block's table, largest cluster first.
 
     The last two results are the clusters' numbers before they were sorted, and the quota's prices.
 
-    `quota` is that of the whole table, and each of `blocks` is a `ModelledBlock`.
+    `quota` is that of the whole table, and each of `blocks` is a `ModelledBlock`. Given a `larger`
+    sample of such blocks, EM and the prices are worked out on that. The table is then gone over
+    once, unless those prices leave it far from fair.
     """
     counts = blocks.counts
     start = climb(problem, start.moments, start.prices, ((COOLING[0], 60),)) or start
-    moments, prices = start.moments, start.prices.copy()
-    last = -math.inf
-    found: list[Any] = []
-
-    def soften(measure: bool, trial: Floats) -> Soft:
-        components, log_weights = parameters
-        placement = Placement(components, log_weights, quota.stratum_prices(trial))
-        found[:] = blocks.map(partial(placement.expect, COOLING[0], measure))
-        progress.advance()
-        table, variance, value, _ = add_up(found)
-        return table, variance, value
+    prices = start.prices.copy()
+    whole = learner = _Passes(blocks, quota, progress)
+    if larger is not None:
+        learner = _Passes(larger, quota.on_sample(larger.counts.sum(axis=0)), progress)
 
     progress.stage("Refining on every row")
-    for _ in range(int(np.clip(_ROW_ITERATIONS / counts.sum(), 3, 6))):
-        parameters = problem.parameters(moments)
-        soft = solve_prices(partial(soften, True), quota.rule, prices, COOLING[0], 0.5, 3)
-        moments, value = add_up(found)[3], objective(soft, quota.stratum_prices(prices))
-        if abs(value - last) < _TOLERANCE * counts.sum():
-            break
-        last = value
+    moments = learner.iterate(problem, start.moments, prices, quota.n_rows / learner.quota.n_rows)
     while True:
         parameters = problem.parameters(moments)
-        target = solve_prices(partial(soften, False), quota.rule, prices, COOLING[0], 0.2, 25)[0]
+        target = learner.solve(parameters, prices, 0.2, 25)[0]
+        if learner is not whole:
+            target = whole.solve(parameters, prices, 0.2, 1)[0]
         sizes = target.sum(axis=0)
         alive = problem.fixed or sizes.min() > 0.5
         table = quota.whole_table(target, must=problem.fixed) if alive else None
@@ -116,7 +150,7 @@ def refine(
         moments, prices = (np.delete(x, sizes.argmin(), axis=1) for x in (moments, prices))
     order = np.argsort(-table.sum(axis=0), kind="stable")
     own_prices, prices = prices.take(order, axis=1), quota.stratum_prices(prices)
-    tables = share_out(table, np.array([own[0] for own in found]), counts)
+    tables = share_out(table, np.array([own[0] for own in whole.found]), counts)
     for _ in range(min(_ROW_ITERATIONS // (8 * counts.sum()), 4)):
         # Whole rows of a small group can shift the clusters' sizes, and the centres should follow.
         moments = np.sum(blocks.map(Placement(*parameters, prices).moments, list(tables)), axis=0)
