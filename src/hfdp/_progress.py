@@ -2,11 +2,15 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _SECONDS_BETWEEN_LINES = 10
+_COMPILING = "Compiling for this machine. Later runs skip this."
+
+_announcing = ContextVar("announcing", default=False)
 
 
 class Progress:
@@ -61,24 +65,45 @@ def show_progress(verbose: bool) -> Iterator[Progress]:
     if not verbose:
         yield Progress()
         return
-    from numba.core import event
     from rich import console, progress
 
     screen = console.Console(stderr=True)
+    columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
+    shown = screen.is_terminal or screen.is_jupyter
+    display = progress.Progress(*columns, console=screen, transient=True, disable=not shown)
+    with display, announce_compiling():
+        yield _Bar(display) if shown else _Log()
 
-    class Notice(event.Listener):
-        given = False
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    """Say once, on standard error, that a wait is due to compiling. It may be nested."""
+    if _announcing.get():
+        yield
+        return
+    token = _announcing.set(True)
+    try:
+        with when_compiling(lambda: print(_COMPILING, file=sys.stderr, flush=True)):
+            yield
+    finally:
+        _announcing.reset(token)
+
+
+@contextmanager
+def when_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Take the `action` as soon as any kernel is not found in the cache, and only once."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        waiting = True
 
         def on_start(self, _: Any) -> None:
-            if not self.given:
-                self.given = True
-                screen.print("Compiling for this machine. Later runs skip this.", highlight=False)
+            if self.waiting:
+                self.waiting = False
+                action()
 
         def on_end(self, _: Any) -> None:
             pass
 
-    columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
-    shown = screen.is_terminal or screen.is_jupyter
-    display = progress.Progress(*columns, console=screen, transient=True, disable=not shown)
-    with display, event.install_listener("numba:compile", Notice()):
-        yield _Bar(display) if shown else _Log()
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hfdp._progress import announce_compiling
 from hfdp._version import __version__
 from hfdp.cli import requests
 from hfdp.cli.errors import explained
@@ -24,7 +25,7 @@ def _command(request: type, module: str) -> Callable[..., None]:
     """
 
     def command(**flags: Any) -> None:
-        with explained():
+        with explained(), announce_compiling():
             import_module(module).run(request(**flags))
 
     signature = inspect.signature(request)

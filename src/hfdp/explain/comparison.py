@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import adjusted_rand_score
 
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
@@ -14,6 +13,7 @@ from hfdp.assignment.expected import make_quota
 from hfdp.explain.criteria import judge
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.bounds import Bound
+from hfdp.inference.matching import adjusted_rand
 from hfdp.pipeline.other_counts import refit_counts
 from hfdp.pipeline.resampling import Resample, refit_resamples
 from hfdp.pipeline.settings import MixtureSettings
@@ -103,7 +103,7 @@ def _stabilities(
     def agreements(own: np.random.Generator, sample: Resample) -> list[float]:
         rules = refit_counts(fit.settings, fit.result, list(labelings), own, sample)
         placed = (rules[k].assign_sample(judged.data, fit.result.n_counted) for k in labelings)
-        return list(map(adjusted_rand_score, labelings.values(), placed))
+        return list(map(adjusted_rand, labelings.values(), placed))
 
     found = refit_resamples(
         rng,

@@ -58,6 +58,18 @@ def vote(labelings: Ints, matches: Ints, n_clusters: int) -> Floats:
     return votes / len(labelings)
 
 
+def adjusted_rand(one: Ints, other: Ints) -> float:
+    """Hubert and Arabie's index of two labelings. Scikit-learn's spends far longer on checks."""
+    shared = overlap(one, other, int(one.max()) + 1, int(other.max()) + 1)
+    both, first, second, every = (
+        int((sizes * (sizes - 1)).sum())
+        for sizes in (shared, shared.sum(axis=1), shared.sum(axis=0), shared.sum())
+    )
+    if both == first == second:
+        return 1.0
+    return 2 * (both * every - first * second) / ((first + second) * every - 2 * first * second)
+
+
 def best_jaccards(shared: Ints) -> Floats:
     """For each of the reference's clusters, its Jaccard index with the one that is most like it."""
     either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared

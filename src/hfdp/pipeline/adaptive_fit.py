@@ -8,7 +8,6 @@ fairly by that rule.
 from dataclasses import replace
 
 import numpy as np
-from sklearn.metrics import adjusted_rand_score
 
 from hfdp._messages import Note
 from hfdp._parallel import map_tasks
@@ -17,6 +16,7 @@ from hfdp._types import Counts, Floats, Mask
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import make_bound
+from hfdp.inference.matching import adjusted_rand
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
 from hfdp.inference.optimise.em import Solution, best_of
 from hfdp.inference.optimise.search import search_near
@@ -164,4 +164,4 @@ def survive(clusters: Solution, fair: Solution) -> bool:
         return False
     if _withered(np.sort(fair.sizes), np.sort(clusters.sizes)).any():
         return False
-    return bool(adjusted_rand_score(fair.labels, clusters.labels) >= _SAME_CLUSTERS)
+    return adjusted_rand(fair.labels, clusters.labels) >= _SAME_CLUSTERS

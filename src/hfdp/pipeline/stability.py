@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from sklearn.metrics import adjusted_rand_score
 
 from hfdp._parallel import map_tasks, stream_tasks
 from hfdp._progress import Progress
@@ -12,7 +11,7 @@ from hfdp._types import Floats, Ints
 from hfdp._validation import make_generator
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import own_order
-from hfdp.inference.matching import best_jaccards, match, overlap
+from hfdp.inference.matching import adjusted_rand, best_jaccards, match, overlap
 from hfdp.pipeline.kmeans_fit import refit_kmeans
 from hfdp.pipeline.mixture_refit import MixtureRefit
 from hfdp.pipeline.resampling import N_REFITS, Refit, refit_resamples, resample_size
@@ -91,7 +90,7 @@ def measure_stability(
     overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
     refits = Refits(rules, list(map(match, overlaps)))
     jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]
-    indices = [adjusted_rand_score(reference, own) for own in placed] or [1.0]
+    indices = [adjusted_rand(reference, own) for own in placed] or [1.0]
     stability = Stability(
         clusters=np.mean(jaccards, axis=0),
         rows=refits.chances(data, labels, n_jobs),

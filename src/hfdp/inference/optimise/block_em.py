@@ -90,14 +90,33 @@ class _Passes:
     ) -> Soft:
         """Improve the `prices` in place."""
 
-        def soften(trial: Floats) -> Soft:
-            placement = Placement(*parameters, self.quota.stratum_prices(trial))
-            self.found = self.blocks.map(partial(placement.expect, COOLING[0], measure))
-            self.progress.advance()
-            table, variance, value, _ = add_up(self.found)
-            return table, variance, value
-
+        soften = partial(self._soften, parameters, measure)
         return solve_prices(soften, self.quota.rule, prices, COOLING[0], tolerance, max_passes)
+
+    def extrapolate(
+        self, parameters: tuple[Floats, Floats], prices: Floats, measured: Floats, whole: Quota
+    ) -> Floats:
+        """The best fair table of the `whole`, whose table at these `prices` has been `measured`.
+
+        These blocks are a sample, which says how that table would answer other prices.
+        Improves the `prices` in place.
+        """
+        weight = whole.n_rows / self.quota.n_rows
+        error = measured - weight * self._soften(parameters, False, prices)[0]
+
+        def soften(trial: Floats) -> Soft:
+            table, variance, value = self._soften(parameters, False, trial)
+            paid = float((error * whole.stratum_prices(trial)).sum())
+            return (weight * table + error).clip(0), weight * variance, weight * value + paid
+
+        return solve_prices(soften, whole.rule, prices, COOLING[0], 0.2, 25)[0]
+
+    def _soften(self, parameters: tuple[Floats, Floats], measure: bool, prices: Floats) -> Soft:
+        placement = Placement(*parameters, self.quota.stratum_prices(prices))
+        self.found = self.blocks.map(partial(placement.expect, COOLING[0], measure))
+        self.progress.advance()
+        table, variance, value, _ = add_up(self.found)
+        return table, variance, value
 
     def iterate(self, problem: Problem, moments: Floats, prices: Floats, weight: float) -> Floats:
         """The moments after some iterations of EM, in which each row stands for `weight` rows."""
@@ -141,7 +160,8 @@ def refine(
         parameters = problem.parameters(moments)
         target = learner.solve(parameters, prices, 0.2, 25)[0]
         if learner is not whole:
-            target = whole.solve(parameters, prices, 0.2, 1)[0]
+            measured = whole.solve(parameters, prices, 0.2, 1)[0]
+            target = learner.extrapolate(parameters, prices, measured, quota)
         sizes = target.sum(axis=0)
         alive = problem.fixed or sizes.min() > 0.5
         table = quota.whole_table(target, must=problem.fixed) if alive else None

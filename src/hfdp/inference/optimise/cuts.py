@@ -6,11 +6,11 @@ This is k-means inside each natural cluster, on a sample and without the bound. 
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.cluster import kmeans_plusplus
-from sklearn.metrics import adjusted_rand_score
 
 from hfdp._compile import vector_kernel
 from hfdp._types import Floats, Ints
+from hfdp.inference.matching import adjusted_rand
+from hfdp.inference.optimise.seeding import spread_centres
 
 USEFUL_SHARE = 0.25
 """A cut has a useful size if it has this share of the rows that even cuts would have."""
@@ -121,7 +121,7 @@ def reproducible_count(
         )
         for at, count in enumerate(counts):
             labels = (own[count].labels(points, natural) for own in (first, second))
-            agreements[at] += adjusted_rand_score(*labels) / n_halvings
+            agreements[at] += adjusted_rand(*labels) / n_halvings
     good = np.flatnonzero(agreements >= _REPRODUCES)
     agreements[0] = max(agreements[0] + _CLEARLY_BETTER, _TOLERABLE)
     return counts[good[-1] if len(good) else agreements.argmax()]
@@ -136,9 +136,8 @@ def _divide(rng: np.random.Generator, points: Floats, count: int, n_starts: int)
     """The best of some runs of k-means that leave no piece small, or else even slices."""
     if count == 1:
         return _judge(points, points.mean(axis=0)[None])
-    seeds = rng.integers(2**31, size=n_starts)
-    starts = [kmeans_plusplus(points, count, random_state=seed)[0] for seed in seeds]
     slices, columns = _slices(points, count), np.ascontiguousarray(points.T)
+    starts = [spread_centres(rng, columns, count) for _ in range(n_starts)]
     starts.append(slices.copy())
     for centres in starts:
         _lloyd(columns, centres)
