@@ -24,6 +24,7 @@ lint: .venv/with-lint
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/transport.py
 	$(BIN)/python benchmarks/speed.py --data-dir $(DATA)
+	$(BIN)/python benchmarks/defaults.py --data-dir $(DATA)
 	$(BIN)/python benchmarks/requirements.py --data-dir $(DATA)
 	$(BIN)/python benchmarks/cluster.py
 

@@ -1,6 +1,8 @@
 """The tables that the benchmarks share: the paper's simulations and the public data sets."""
 
 import argparse
+import re
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,17 @@ def parser(description):
     result = argparse.ArgumentParser(description=description)
     result.add_argument("--data-dir", type=Path, default=Path("../shared/data"))
     return result
+
+
+def timed(function, *args, **options):
+    began = time.perf_counter()
+    result = function(*args, **options)
+    return time.perf_counter() - began, result
+
+
+def peak_bytes():
+    """Linux's own count is used because getrusage would include the parent process's peak."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def simulation(name, seed, rows=200, weight=0.5):

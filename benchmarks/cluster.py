@@ -10,7 +10,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from cases import blobs, markdown
+from cases import blobs, markdown, timed
 from distributed import Client, LocalCluster
 
 from hfdp import HFDP, FairKMeans
@@ -42,13 +42,15 @@ def main():
     with cluster, Client(cluster), tempfile.TemporaryDirectory() as folder:
         dask.compute([dask.delayed(write_part)(folder, number) for number in range(n_parts)])
         table = dd.read_parquet(folder)
-        began = time.perf_counter()
-        table.sum().compute()
-        scan = time.perf_counter() - began
+        X, groups = blobs(PART_ROWS)
+        small = dd.from_pandas(pd.DataFrame(X, columns=COLUMNS).assign(group=groups), 4)
         for model in (
-            FairKMeans(10, random_state=0),
-            HFDP(method="em", adaptive=False, random_state=0),
+            FairKMeans(10, n_jobs=2, random_state=0),
+            HFDP(method="em", n_jobs=2, random_state=0),
         ):
+            # This compiles the kernels, and loads them on the workers.
+            model.fit(small[COLUMNS], sensitive_features=small["group"])
+            scan = np.median([timed(table.sum().compute)[0] for _ in range(3)])
             began = time.perf_counter()
             model.fit(table[COLUMNS], sensitive_features=table["group"])
             seconds = time.perf_counter() - began
@@ -66,6 +68,7 @@ def main():
                 [
                     type(model).__name__,
                     f"{seconds:.0f}",
+                    f"{scan:.1f}",
                     f"{seconds / scan:.0f}",
                     f"{model.parity_:.4f}",
                     f"{peak:.2f}",
@@ -73,7 +76,15 @@ def main():
             )
     print(
         markdown(
-            ["estimator", "seconds", "in Dask's own scans", "parity", "client's peak (GB)"], rows
+            [
+                "estimator",
+                "seconds",
+                "a scan (s)",
+                "in Dask's own scans",
+                "parity",
+                "client's peak (GB)",
+            ],
+            rows,
         )
     )
 

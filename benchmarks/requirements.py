@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from cases import markdown, parser
 from sklearn.cluster import KMeans
-from speed import CASES, case, timed
+from cases import timed
+from speed import CASES, case
 from threadpoolctl import threadpool_limits
 
 from hfdp import FairKMeans

@@ -1,18 +1,16 @@
 """Cost, time and memory beside scikit-learn, on one thread each unless a line says otherwise."""
 
-import os
-import re
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
-from cases import blobs, markdown, parser, public
+from cases import blobs, markdown, parser, peak_bytes, public, timed
 from sklearn.cluster import KMeans
-from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
+from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from hfdp import HFDP, FairKMeans
@@ -25,12 +23,6 @@ from hfdp.pipeline.preparation import set_up_table
 from hfdp.pipeline.settings import mixture_settings
 
 CASES = {"adult": (10, 0.4912), "bank": (5, 0.4689), "credit": (10, 0.0234), "blobs": (10, 0.5321)}
-
-
-def timed(function, *args, **options):
-    began = time.perf_counter()
-    result = function(*args, **options)
-    return time.perf_counter() - began, result
 
 
 def case(name, folder):
@@ -47,20 +39,14 @@ def kmeans(folder):
         for seed in range(5):
             model = FairKMeans(k, min_balance=balance, random_state=seed)
             ours = timed(model.fit, X, sensitive_features=groups)[0]
-            theirs = timed(KMeans(k, n_init=10, random_state=seed).fit, X)[0]
-            runs.append((model.inertia_ / len(X), model.balance_, ours, theirs))
-        cost, reached, ours, theirs = np.median(runs, axis=0)
-        rows.append(
-            [
-                name,
-                f"{cost:.3f}",
-                f"{reached:.4f}",
-                f"{ours:.2f}",
-                f"{theirs:.2f}",
-                f"{ours / theirs:.2f}",
-            ]
-        )
-    return markdown(["case", "cost", "balance", "FairKMeans (s)", "KMeans (s)", "ratio"], rows)
+            theirs, peer = timed(KMeans(k, n_init=10, random_state=seed).fit, X)
+            costs = model.inertia_ / len(X), peer.inertia_ / len(X)
+            runs.append((*costs, model.balance_, ours, theirs))
+        cost, unfair_cost, reached, ours, theirs = np.median(runs, axis=0)
+        quality = f"{cost:.3f}", f"{unfair_cost:.3f}", f"{reached:.4f}"
+        rows.append([name, *quality, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"])
+    header = ["case", "cost", "KMeans's cost", "balance", "FairKMeans (s)", "KMeans (s)", "ratio"]
+    return markdown(header, rows)
 
 
 def iterations(folder):
@@ -91,35 +77,36 @@ def iterations(folder):
     )
 
 
-def default_fits(folder):
-    (X, groups), rows = case("bank", folder), []
-    chosen = np.random.default_rng(0).choice(len(X), 1000, replace=False)
-    HFDP(n_warmup=5, n_draws=10).fit(X[chosen], sensitive_features=groups[chosen])
-    for own in (chosen, slice(None)):
-        ours = timed(HFDP(random_state=0).fit, X[own], sensitive_features=groups[own])[0]
-        theirs = timed(BayesianGaussianMixture(n_components=10, random_state=0).fit, X[own])[0]
-        rows.append([f"{len(X[own]):,}", f"{ours:.1f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"])
-    return markdown(["rows of bank", "HFDP (s)", "BayesianGaussianMixture (s)", "ratio"], rows)
-
-
 def large_model(name, n_jobs=None):
     if name == "em":
         return HFDP(method="em", n_jobs=n_jobs, random_state=0)
     return FairKMeans(10, n_jobs=n_jobs, random_state=0)
 
 
-def threads(_):
-    (X, groups), rows = blobs(1_000_000), []
-    for name in ("em", "kmeans"):
-        large_model(name).fit(X[::10], sensitive_features=groups[::10])
+def threads(folder):
+    large, rows = blobs(1_000_000), []
+    cases = {
+        "default fit, bank": (partial(HFDP, random_state=0), public("bank", folder)),
+        "em, 1,000,000 rows": (partial(large_model, "em"), large),
+        "kmeans, 1,000,000 rows": (partial(large_model, "kmeans"), large),
+    }
+    for name, (model, (X, groups)) in cases.items():
+        model().fit(X[::10], sensitive_features=groups[::10])
         (one, first), (two, second) = (
-            timed(large_model(name, n).fit, X, sensitive_features=groups) for n in (1, 2)
+            timed(model(n_jobs=n).fit, X, sensitive_features=groups) for n in (1, 2)
         )
         same = (first.labels_ == second.labels_).all()
         rows.append([name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", "yes" if same else "no"])
-    return markdown(
-        ["1,000,000 rows", "1 thread (s)", "2 threads (s)", "speed-up", "same labels"], rows
-    )
+    one, two = (timed(independent_work, n)[0] for n in (1, 2))
+    rows.append(["what the machine allows", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", ""])
+    return markdown(["case", "1 thread (s)", "2 threads (s)", "speed-up", "same labels"], rows)
+
+
+def independent_work(n_threads):
+    """Products of matrices, which share nothing and leave Python free."""
+    matrix = np.ones((500, 500))
+    with ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(lambda _: (matrix @ matrix).sum(), range(100)))
 
 
 def one_size(name, n_rows):
@@ -128,9 +115,7 @@ def one_size(name, n_rows):
     large_model(name).fit(X, sensitive_features=groups)
     X, groups = blobs(n_rows)
     seconds = timed(large_model(name).fit, X, sensitive_features=groups)[0]
-    # Linux's own count is used because getrusage would include the parent process's peak.
-    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    print(seconds, int(peak[1]) * 1024)
+    print(seconds, peak_bytes())
 
 
 def scaling(_):
@@ -151,26 +136,7 @@ def scaling(_):
     return markdown(["method", "rows", "seconds", "process peak (GB)", "the array (GB)"], rows)
 
 
-def start_up(_):
-    example = Path(__file__).parents[1] / "examples" / "customers.csv"
-    with tempfile.TemporaryDirectory() as folder:
-        fit = ["fit", example, "--group", "sex", "--out", f"{folder}/out", "--force"]
-        options = {
-            "env": os.environ | {"NUMBA_CACHE_DIR": folder},
-            "capture_output": True,
-            "check": True,
-        }
-        runs = {"first hfdp fit": fit, "second hfdp fit": fit, "hfdp --help": ["--help"]}
-        rows = []
-        for name, words in runs.items():
-            seconds, _ = timed(subprocess.run, [sys.executable, "-m", "hfdp", *words], **options)
-            rows.append([name, f"{seconds:.2f}"])
-    return markdown(["command, all cores", "seconds"], rows)
-
-
-PARTS = {
-    part.__name__: part for part in (kmeans, iterations, default_fits, threads, scaling, start_up)
-}
+PARTS = {part.__name__: part for part in (kmeans, iterations, threads, scaling)}
 
 if __name__ == "__main__":
     options = parser(__doc__)

@@ -1,0 +1,217 @@
+"""The default fit and the whole command, beside scikit-learn's search of mixtures by BIC.
+
+Both sides have one thread, and everything is compiled first, except where a line says otherwise.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import segment_tables
+from cases import markdown, parser, peak_bytes, timed
+from peers import Peer, mixture_by_bic
+from segments import shuffled
+from threadpoolctl import threadpool_limits
+
+from hfdp import HFDP
+from hfdp.exceptions import MixingWarning
+
+HERE = Path(__file__).parent
+FIRST_RELEASE = "eb8507b"
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+WHOLE_TABLES = {
+    "telco": ("tables/Telco-Customer-Churn.csv", ",", "gender", "customerID"),
+    "attrition": ("tables/emp_attrition.csv", ",", "Gender", "EmployeeNumber"),
+    "bank": ("bank-full.csv", ";", "marital", ""),
+}
+"""Each file, with its separator, its group, and any column that only names the rows."""
+
+SWEEP_SCRIPT = """
+import sys
+import pandas as pd
+from peers import Peer, mixture_by_bic
+file, separator, group, identifier, out = sys.argv[1:]
+table = pd.read_csv(file, sep=separator, na_values=" ")
+X = table.drop(columns=[group, identifier], errors="ignore")
+table.assign(cluster=Peer(mixture_by_bic, X, None, 0).labels).to_csv(out)
+"""
+
+SMALL_SCRIPT = """
+import sys
+import pandas as pd
+from sklearn.mixture import BayesianGaussianMixture
+table = pd.read_csv(sys.argv[1])
+X = table[["age", "income", "visits_per_month"]]
+model = BayesianGaussianMixture(n_components=10, random_state=0)
+table.assign(cluster=model.fit_predict(X.fillna(X.median()))).to_csv(sys.argv[2])
+"""
+
+
+def wide_table(n_columns, n_rows=5000):
+    """Four synthetic Gaussians, and two groups that have nothing to do with them."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(4, n_columns))[rng.integers(4, size=n_rows)]
+    X = pd.DataFrame(centres + rng.normal(size=centres.shape)).add_prefix("x")
+    return X, pd.Series(rng.integers(2, size=n_rows))
+
+
+def with_gaps(table):
+    X, groups = table
+    return X.mask(np.random.default_rng(1).random(X.shape) < 0.1), groups
+
+
+def fit(X, groups, **arguments):
+    """The model, and whether it warned that its chains disagree."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = HFDP(random_state=0, **arguments).fit(X, sensitive_features=groups)
+    return model, any(issubclass(own.category, MixingWarning) for own in caught)
+
+
+def compile_kernels(folder):
+    X, groups = with_gaps(shuffled(segment_tables.CLASSLESS["insurance"](folder), 0))
+    for shape in ("diag", "full"):
+        for fewest in (1, 6):
+            short = {"n_warmup": 5, "n_draws": 10, "min_clusters": fewest}
+            fit(X[:400], groups[:400], covariance_type=shape, **short)
+
+
+def beside_the_sweep(tables, title):
+    rows, totals = [], np.zeros(2)
+    for name, (X, groups) in tables.items():
+        ours, (model, warned) = timed(fit, X, groups)
+        theirs, _ = timed(Peer, mixture_by_bic, X, groups, 0)
+        shape = f"{len(X):,} × {X.shape[1]}"
+        rows.append([name, shape, model.n_clusters_, yes(warned), *beside(ours, theirs)])
+        totals += ours, theirs
+    rows.append(["all", "", "", "", *beside(*totals)])
+    return markdown([title, "size", "K", "warned", "HFDP (s)", "sweep (s)", "ratio"], rows)
+
+
+def beside(ours, theirs):
+    return f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"
+
+
+def yes(answer):
+    return "yes" if answer else "no"
+
+
+def classless(folder):
+    return {name: shuffled(read(folder), 0) for name, read in segment_tables.CLASSLESS.items()}
+
+
+def tables(folder):
+    compile_kernels(folder)
+    return beside_the_sweep(classless(folder), "table")
+
+
+def gaps(folder):
+    compile_kernels(folder)
+    gapped = {name: with_gaps(table) for name, table in classless(folder).items()}
+    return beside_the_sweep(gapped, "a tenth missing")
+
+
+def wide(folder):
+    compile_kernels(folder)
+    both = {"complete": wide_table(50), "a tenth missing": with_gaps(wide_table(50))}
+    return beside_the_sweep(both, "synthetic")
+
+
+def run(*words, **variables):
+    """The seconds that Python takes with these arguments, and all that it prints."""
+    path = os.pathsep.join([str(HERE), os.environ.get("PYTHONPATH", "")])
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": path} | variables
+    options = {"env": environment, "capture_output": True, "check": True, "text": True}
+    seconds, done = timed(subprocess.run, [sys.executable, *map(str, words)], **options)
+    return seconds, done.stdout + done.stderr
+
+
+def fit_command(file, group, out, jobs=1):
+    return "-m", "hfdp", "fit", file, "--group", group, "--out", out, "--force", "--jobs", jobs
+
+
+def commands(folder):
+    compile_kernels(folder)
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, (file, separator, group, identifier) in WHOLE_TABLES.items():
+            ours, said = run(*fit_command(folder / file, group, f"{scratch}/out"))
+            arguments = folder / file, separator, group, identifier, f"{scratch}/labels.csv"
+            theirs, _ = run("-c", SWEEP_SCRIPT, *arguments)
+            labels = pd.read_csv(f"{scratch}/out/labels.csv")
+            warned = "treat probabilities and intervals as rough" in " ".join(said.split())
+            found = f"{len(labels):,}", labels["cluster"].nunique(), yes(warned)
+            rows.append([name, *found, *beside(ours, theirs)])
+    return markdown(["table", "rows", "K", "warned", "hfdp fit (s)", "script (s)", "ratio"], rows)
+
+
+def start_up(_):
+    """The first runs have all the cores. The first release is taken from the project's history."""
+    example = HERE.parent / "examples" / "customers.csv"
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(
+            ["git", "-C", HERE.parent, "archive", FIRST_RELEASE, "src"]
+        )
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+        cache = {"NUMBA_CACHE_DIR": f"{scratch}/new"}
+        first, _ = run(*fit_command(example, "sex", f"{scratch}/out", jobs=-1), **cache)
+        released, _ = run(
+            *fit_command(example, "sex", f"{scratch}/old-out", jobs=-1),
+            NUMBA_CACHE_DIR=f"{scratch}/old",
+            PYTHONPATH=f"{scratch}/src",
+        )
+        ours = fit_command(example, "sex", f"{scratch}/out")
+        theirs = "-c", SMALL_SCRIPT, example, f"{scratch}/labels.csv"
+        later = np.median([[run(*own, **cache)[0] for own in (ours, theirs)] for _ in range(3)], 0)
+    rows = [
+        ["first", f"the same at {FIRST_RELEASE}", *beside(first, released)],
+        ["later", "a script with BayesianGaussianMixture", *beside(*later)],
+    ]
+    return markdown(["run", "beside", "hfdp fit (s)", "the other (s)", "ratio"], rows)
+
+
+def one_size(folder, grown, size):
+    """Run in a process of its own, so that the rise in its peak memory is this fit's."""
+    if grown == "rows":
+        (X, groups, _), arguments = segment_tables.customers(folder)(size, 5, 0), {}
+    else:
+        (X, groups), arguments = wide_table(size), {"covariance_type": "diag"}
+    fit(X[:300], groups[:300], n_warmup=5, n_draws=10, **arguments)
+    before = peak_bytes()
+    seconds, (model, warned) = timed(fit, X, groups, **arguments)
+    print(seconds, (peak_bytes() - before) / 1e6, model.n_clusters_, int(warned))
+
+
+def growth(folder):
+    compile_kernels(folder)
+    rows = []
+    for grown, sizes in (("rows", (10_000, 100_000)), ("columns", (20, 200))):
+        found = []
+        for size in sizes:
+            _, said = run(__file__, "--data-dir", folder, "--one", grown, size)
+            seconds, memory, count, warned = map(float, said.split()[-4:])
+            found.append((seconds, memory))
+            figures = f"{seconds:.1f}", f"{memory:.0f}"
+            rows.append([f"{size:,} {grown}", f"{count:g}", yes(warned), *figures])
+        rows.append(["growth", "", "", *(f"{ratio:.1f} ×" for ratio in np.divide(*found[::-1]))])
+    return markdown(["table", "K", "warned", "seconds", "added memory (MB)"], rows)
+
+
+PARTS = {part.__name__: part for part in (tables, gaps, wide, commands, start_up, growth)}
+
+if __name__ == "__main__":
+    options = parser(__doc__)
+    options.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    options.add_argument("--one", nargs=2, help="internal: one fit for `growth`")
+    args = options.parse_args()
+    with threadpool_limits(1):
+        if args.one:
+            one_size(args.data_dir, args.one[0], int(args.one[1]))
+        for name in [] if args.one else args.parts or PARTS:
+            print(PARTS[name](args.data_dir), end="\n\n", flush=True)

@@ -1,0 +1,75 @@
+"""What the command does about compiling."""
+
+import subprocess
+from pathlib import Path
+
+import numba
+import pytest
+from typer.testing import CliRunner
+
+from hfdp import HFDP
+from hfdp._progress import announce_compiling, show_progress
+from hfdp.cli import app
+from hfdp.cli.fit.second_compiler import second_compiler
+from hfdp.inference.mcmc.moves.split_merge import split_merge
+from hfdp.inference.mcmc.warm_up import warm_up
+
+from reference import simulation
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "customers.csv"
+
+
+def compile_something():
+    numba.njit(lambda: 1)()
+
+
+def test_compiling_is_announced_once_however_deep(capsys):
+    with announce_compiling(), show_progress(verbose=True):
+        compile_something()
+        compile_something()
+    compile_something()
+    assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_a_command_without_a_progress_bar_says_that_it_compiles(monkeypatch):
+    monkeypatch.setattr("hfdp.cli.audit.run", lambda request: compile_something())
+    words = ["audit", str(EXAMPLE), "--group", "sex", "--labels", "region"]
+    assert "Compiling" in CliRunner().invoke(app, words).output
+
+
+def test_the_warm_up_compiles_what_a_fit_uses(monkeypatch):
+    seen = []
+
+    def record(*arguments):
+        seen.append(tuple(map(numba.typeof, arguments)))
+        return split_merge(*arguments)
+
+    monkeypatch.setattr("hfdp.inference.mcmc.chain.split_merge", record)
+    warm_up()
+    n_warming = len(seen)
+    X, groups, _ = simulation(0)
+    with pytest.warns(UserWarning, match="Too few draws"):
+        HFDP(n_chains=1, n_warmup=2, n_draws=2, random_state=0).fit(X, sensitive_features=groups)
+    assert 0 < n_warming < len(seen)
+    assert len(set(seen)) == 1
+
+
+@pytest.mark.parametrize(
+    ("samples", "n_jobs", "compiles", "expected"),
+    [(True, 2, True, 1), (True, 2, False, 0), (True, 1, True, 0), (False, 2, True, 0)],
+)
+def test_a_second_compiler_starts_only_if_it_helps_and_is_not_left_running(
+    monkeypatch, samples, n_jobs, compiles, expected
+):
+    started, start = [], subprocess.Popen
+
+    def record(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", record)
+    with second_compiler(samples=samples, n_jobs=n_jobs):
+        for _ in range(2 * compiles):
+            compile_something()
+    assert len(started) == expected
+    assert all(process.poll() is not None for process in started)

@@ -1,0 +1,120 @@
+"""Gaps and categories that are laid out for speed, against closed forms and the plain kernels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from hfdp.inference.mcmc.running_moments import RunningMoments
+from hfdp.model.families.gaussian.family import Gaussian, pack
+from hfdp.model.families.nominal import Nominal
+from hfdp.model.likelihood import Likelihood
+from hfdp.model.moments import ComponentPrior
+
+D, K, LEVELS, STARTS = 5, 3, np.array([2, 3, 40, 2, 4]), np.array([0, 700, 700, 1000])
+
+each_layout = pytest.mark.parametrize(
+    ("diagonal", "n_cells"), [(True, 1), (True, 3), (False, 1), (False, 3)]
+)
+
+
+def table(diagonal, n_cells, intervals=False):
+    """Some patterns of gaps have hundreds of rows, others one, and one row has no value at all."""
+    rng, n_rows = np.random.default_rng(0), STARTS[-1]
+    labels = rng.integers(K, size=n_rows)
+    numbers = rng.normal(size=(n_rows, D)) @ rng.normal(size=(D, D)) + labels[:, None]
+    missing = rng.random((n_rows, D)) < [0.6, 0.1, 0.1, 0.0, 0.1]
+    missing[5] = True
+    limits = np.where(missing[..., None], [-np.inf, np.inf], numbers[..., None])
+    if intervals:
+        limits[::3, 3] += [-0.5, 0.5]
+    nominal = Nominal.with_levels(LEVELS)
+    categories = 1.0 * rng.integers(LEVELS, size=(n_rows, len(LEVELS))).T
+    categories[1:3, ::7] = np.nan
+    scale = pack(np.eye(D), diagonal)
+    gaussian = Gaussian(np.zeros((n_cells, D)), 0.5, D + 2.0, scale, 0 * scale, diagonal)
+    values = np.ascontiguousarray(np.vstack([numbers.T, nominal.encode(categories)]))
+    model = Likelihood(
+        ComponentPrior.of(gaussian, nominal), values, STARTS, limits, rearranged=True
+    )
+    return model, model.typical(model.moments(labels, K)), labels
+
+
+def law_of(model, components, i, k):
+    """The mean and covariance of row i's numbers in cluster k, and its component's categories."""
+    own = components[min(np.searchsorted(STARTS, i, "right") - 1, len(components) - 1), k]
+    numbers, categories = model.prior.sections(own)
+    return *model.prior.gaussian.means_and_covariances(numbers), categories
+
+
+def given_the_rest(mean, covariance, x, hidden):
+    slopes = covariance[hidden][:, ~hidden] @ np.linalg.inv(covariance[~hidden][:, ~hidden])
+    centre = mean[hidden] + slopes @ (x - mean)[~hidden]
+    return centre, covariance[hidden][:, hidden] - slopes @ covariance[~hidden][:, hidden]
+
+
+@each_layout
+def test_scores_are_the_marginal_densities_of_what_was_seen(diagonal, n_cells):
+    model, components, _ = table(diagonal, n_cells)
+    scores = model.scores(components, np.zeros((3, K)))
+    for i in [5, *range(0, 1000, 13)]:
+        seen, codes = np.isfinite(model.limits[i, :, 0]), model.values[D:, i].astype(int)
+        for k in range(K):
+            mean, covariance, categories = law_of(model, components, i, k)
+            expected = categories[codes[codes >= 0]].sum()
+            if seen.any():
+                law = stats.multivariate_normal(mean[seen], covariance[seen][:, seen])
+                expected += law.logpdf(model.values[:D, i][seen])
+            assert scores[k, i] == pytest.approx(expected, abs=1e-9)
+
+
+@each_layout
+@pytest.mark.parametrize("intervals", [False, True])
+def test_the_layout_changes_no_score_or_moment(diagonal, n_cells, intervals):
+    model, components, _ = table(diagonal, n_cells, intervals)
+    plain = replace(model, rearranged=False)
+    shares = np.random.default_rng(1).uniform(0.01, 1, (K, model.n_rows))
+    for one, other in ((model, plain), (model.pin(), plain.pin())):
+        offsets = np.zeros((3, K))
+        np.testing.assert_allclose(
+            one.scores(components, offsets), other.scores(components, offsets), atol=1e-9
+        )
+    np.testing.assert_allclose(
+        model.expected_moments(shares, components),
+        plain.expected_moments(shares, components),
+        atol=1e-8,
+    )
+
+
+@each_layout
+def test_gaps_are_drawn_from_their_law_given_the_rest_of_the_row(diagonal, n_cells):
+    model, components, labels = table(diagonal, n_cells)
+    chain, rng, hidden = model.pin(), np.random.default_rng(2), np.isinf(model.limits[..., 0])
+    chain.redraw(rng, components, np.arange(K), labels)
+    np.testing.assert_array_equal(chain.values[:D].T[~hidden], model.values[:D].T[~hidden])
+    standardised = []
+    for i in np.flatnonzero(hidden.any(axis=1)):
+        x = chain.values[:D, i]
+        law = law_of(model, components, i, labels[i])[:2]
+        centre, spread = given_the_rest(*law, x, hidden[i])
+        standardised += list(np.linalg.solve(np.linalg.cholesky(spread), x[hidden[i]] - centre))
+    assert stats.kstest(standardised, "norm").pvalue > 0.001
+    assert np.std(standardised) == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize("share_moved", [0.0, 0.05, 0.9])
+def test_running_moments_are_those_of_counting_again(share_moved):
+    model, components, labels = table(diagonal=False, n_cells=1)
+    chain, rng = model.pin(), np.random.default_rng(3)
+    labels[:10] = K
+    running = RunningMoments(chain, labels, K + 1)
+    labels[:10] = 0
+    for _ in range(20):
+        moved = rng.random(len(labels)) < share_moved
+        labels[moved] = rng.integers(K, size=moved.sum())
+        chain.redraw(rng, components, np.arange(K), labels)
+        moments = running.update(labels)
+        np.testing.assert_allclose(moments, chain.moments(labels, K + 1), atol=1e-9)
+        assert not moments[:, K].any()
+        moments[:] = np.nan
