@@ -4,9 +4,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from cases import markdown, parser
+from cases import markdown, parser, timed
 from sklearn.cluster import KMeans
-from cases import timed
 from speed import CASES, case
 from threadpoolctl import threadpool_limits
 

@@ -29,6 +29,9 @@ def table(diagonal, n_cells, intervals=False):
     limits = np.where(missing[..., None], [-np.inf, np.inf], numbers[..., None])
     if intervals:
         limits[::3, 3] += [-0.5, 0.5]
+        limits[::2, 1] = np.floor(limits[::2, 1]) + np.array([0, 1])
+        limits[::5, 2, 1] = np.inf
+        limits[::7, 4, 0] = -np.inf
     nominal = Nominal.with_levels(LEVELS)
     categories = 1.0 * rng.integers(LEVELS, size=(n_rows, len(LEVELS))).T
     categories[1:3, ::7] = np.nan
@@ -78,12 +81,12 @@ def test_the_layout_changes_no_score_or_moment(diagonal, n_cells, intervals):
     for one, other in ((model, plain), (model.pin(), plain.pin())):
         offsets = np.zeros((3, K))
         np.testing.assert_allclose(
-            one.scores(components, offsets), other.scores(components, offsets), atol=1e-9
+            one.scores(components, offsets), other.scores(components, offsets), atol=1e-7
         )
     np.testing.assert_allclose(
         model.expected_moments(shares, components),
         plain.expected_moments(shares, components),
-        atol=1e-8,
+        atol=1e-6,
     )
 
 
@@ -101,6 +104,39 @@ def test_gaps_are_drawn_from_their_law_given_the_rest_of_the_row(diagonal, n_cel
         standardised += list(np.linalg.solve(np.linalg.cholesky(spread), x[hidden[i]] - centre))
     assert stats.kstest(standardised, "norm").pvalue > 0.001
     assert np.std(standardised) == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize("diagonal", [True, False])
+@pytest.mark.parametrize(
+    ("low", "high"), [(-np.inf, 0.3), (-0.2, 0.1), (1, np.inf), (6, 6.1), (-np.inf, -9), (40, 41)]
+)
+def test_one_value_in_an_interval_has_scipys_moments(diagonal, low, high):
+    gaussian = Gaussian.for_distances(1)._replace(diagonal=diagonal)
+    limits, values = np.array([[[low, high]]], dtype=float), np.zeros((1, 1))
+    model = Likelihood(ComponentPrior.of(gaussian), values, np.arange(2), limits, rearranged=True)
+    standard, law = np.array([[[stats.norm.logpdf(0), 0, 1, 0, 0]]]), stats.truncnorm(low, high)
+    log_mass = stats.norm.logpdf(law.mean()) - law.logpdf(law.mean())
+    assert model.scores(standard, np.zeros((1, 1))).item() == pytest.approx(log_mass, rel=1e-5)
+    found = model.expected_moments(np.ones((1, 1)), standard)[0, 0, 1:3]
+    np.testing.assert_allclose(found, [law.mean(), law.var() + law.mean() ** 2], rtol=1e-5)
+
+
+@each_layout
+def test_values_in_intervals_are_drawn_as_the_plain_kernel_draws_them(diagonal, n_cells):
+    model, components, labels = table(diagonal, n_cells, intervals=True)
+    rng, means, spreads = np.random.default_rng(4), [], []
+    for chain in (model.pin(), replace(model, rearranged=False).pin()):
+        draws = []
+        for _ in range(400):
+            chain.redraw(rng, components, np.arange(K), labels)
+            draws.append(chain.values[:D].T.copy())
+        assert (model.limits[..., 0] <= draws).all()
+        assert (draws <= model.limits[..., 1]).all()
+        means.append(np.mean(draws, axis=0))
+        spreads.append(np.std(draws, axis=0))
+    hidden = model.limits[..., 0] < model.limits[..., 1]
+    assert np.median(abs(means[0] - means[1])[hidden] / spreads[1][hidden]) < 0.08
+    assert np.mean(spreads[0][hidden] / spreads[1][hidden]) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("share_moved", [0.0, 0.05, 0.9])

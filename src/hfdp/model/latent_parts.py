@@ -1,15 +1,14 @@
 """Sort the rows that have a latent part by the kernels that deal with them."""
 
-import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian import latent
+from hfdp.model.families.gaussian.diagonal import DiagonalLists
 from hfdp.model.families.gaussian.family import Gaussian
-from hfdp.model.families.gaussian.gaps_diagonal import DiagonalGaps
-from hfdp.model.families.gaussian.gaps_full import FullGaps
+from hfdp.model.families.gaussian.full.blocks import FullGaps, FullIntervals
 
 
 class LatentPart(Protocol):
@@ -71,13 +70,18 @@ def any_latent(
 
 def only_gaps(family: Gaussian, limits: Floats, rows: Ints, starts: Ints) -> LatentPart:
     """The missing values of these `rows` of a Gaussian model. Any others are taken as observed."""
-    kind = DiagonalGaps if family.diagonal else FullGaps
-    return kind.of(is_missing(limits[rows]), rows, _strata(starts, rows))
+    own, strata = limits[rows], _strata(starts, rows)
+    if family.diagonal:
+        return DiagonalLists.of(own, latent.is_missing(own), rows, strata)
+    return FullGaps.of(latent.is_missing(own), rows, strata)
 
 
-def is_missing(limits: Floats) -> np.ndarray:
-    """Which values are not known at all."""
-    return (limits[..., 0] == -math.inf) & (limits[..., 1] == math.inf)
+def gaps_and_intervals(family: Gaussian, limits: Floats, rows: Ints, starts: Ints) -> LatentPart:
+    """All hidden values of these `rows` of a Gaussian model."""
+    own, strata = limits[rows], _strata(starts, rows)
+    if family.diagonal:
+        return DiagonalLists.of(own, own[..., 0] < own[..., 1], rows, strata)
+    return FullIntervals.of(limits, rows, strata)
 
 
 def _strata(starts: Ints, rows: Ints) -> Ints:

@@ -16,7 +16,8 @@ from hfdp._types import Floats, Ints, Mask
 from hfdp.fairness.strata import stratum_starts
 from hfdp.model import components as kernels
 from hfdp.model.families import bundles
-from hfdp.model.latent_parts import LatentPart, any_latent, is_missing, only_gaps
+from hfdp.model.families.gaussian.latent import is_missing
+from hfdp.model.latent_parts import LatentPart, any_latent, gaps_and_intervals, only_gaps
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.selection import Selector
 from hfdp.preprocessing.preprocessor import Prepared
@@ -136,15 +137,15 @@ class Likelihood:
 
     def _parts(self, general: Ints, gapped: Ints) -> list[LatentPart]:
         """The parts for rows of which only the `gapped` ones have nothing latent but gaps."""
-        family, limits, parts = self.prior.gaussian, self.limits, []
-        if not self.rearranged:
-            general = np.union1d(general, gapped)
-        elif len(gapped) and limits is not None:
-            parts.append(only_gaps(family, limits, gapped, self.starts))
-        if len(general):
-            options = {"pinned": self.pinned, "rearranged": self.rearranged}
-            parts.append(any_latent(family, limits, general, self.starts, self.tails, **options))
-        return parts
+        family, limits, starts = self.prior.gaussian, self.limits, self.starts
+        if self.rearranged and self.tails == math.inf and limits is not None:
+            kinds = (only_gaps, gapped), (gaps_and_intervals, general)
+            return [make(family, limits, rows, starts) for make, rows in kinds if len(rows)]
+        rows = np.union1d(general, gapped)
+        options = {"pinned": self.pinned, "rearranged": self.rearranged}
+        return (
+            [any_latent(family, limits, rows, starts, self.tails, **options)] if len(rows) else []
+        )
 
     @cached_property
     def _bundles(self) -> bundles.Bundles | None:

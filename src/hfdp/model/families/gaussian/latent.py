@@ -22,11 +22,16 @@ import numpy as np
 from hfdp._compile import helper, inlined_leaf, kernel, leaf
 from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper
 from hfdp._truncated_normal import draw_truncated, truncated_moments
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.gaussian.family import Gaussian
 from hfdp.model.families.gaussian.section import CREDIT, WEIGHT
 
 _LOG_TWO_PI = math.log(2 * math.pi)
+
+
+def is_missing(limits: Floats) -> Mask:
+    """Which values are not known at all."""
+    return (limits[..., 0] == -math.inf) & (limits[..., 1] == math.inf)
 
 
 class Latent(NamedTuple):
