@@ -1,6 +1,6 @@
 """A table in blocks of rows: in memory and worked on by threads, or the partitions of Dask."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,6 +14,11 @@ from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
 
 _BLOCK_ROWS = 25_000
+
+
+def add_up(results: Iterable[Sequence[Any]]) -> list[Any]:
+    """The sums of the blocks' results, item by item and in a fixed order."""
+    return [sum(items) for items in zip(*results, strict=True)]
 
 
 class Blocks(Protocol):
@@ -32,6 +37,9 @@ class Blocks(Protocol):
 
     def map(self, function: Callable[..., Any], *each: Any) -> list[Any]:
         """The results, which must be small."""
+
+    def total(self, function: Callable[..., Sequence[Any]]) -> list[Any]:
+        """The sums of the results, item by item and in a fixed order."""
 
     def derive(self, function: Callable[..., Any], *each: Any) -> Self:
         """The results, left where the blocks are."""
@@ -60,6 +68,9 @@ class MemoryBlocks:
 
     def map(self, function: Callable[..., Any], *each: Any) -> list[Any]:
         return list((self.pool.map if self.pool else map)(function, self.items, *each))
+
+    def total(self, function: Callable[..., Sequence[Any]]) -> list[Any]:
+        return add_up(self.map(function))
 
     def derive(self, function: Callable[..., Any], *each: Any) -> Self:
         return replace(self, items=self.map(function, *each))

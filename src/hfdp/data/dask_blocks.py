@@ -8,6 +8,7 @@ import dask
 import numpy as np
 
 from hfdp._types import Floats, Ints
+from hfdp.data.blocks import add_up
 from hfdp.data.dask_pieces import Pieces
 
 
@@ -36,6 +37,9 @@ class DaskBlocks:
 
     def map(self, function: Callable[..., Any], *each: Any) -> list[Any]:
         return self.derive(function, *each).compute()
+
+    def total(self, function: Callable[..., Sequence[Any]]) -> list[Any]:
+        return add_up(self.map(function))
 
     def compute(self) -> list[Any]:
         """Each partition's result, which must be small."""

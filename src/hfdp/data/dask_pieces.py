@@ -3,15 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from hfdp._types import Floats, Ints
+from hfdp.data.blocks import Blocks, add_up
 from hfdp.data.dataset import Dataset
-
-if TYPE_CHECKING:
-    from hfdp.data.blocks import Blocks
 
 _PIECE_ROWS = 25_000
 
@@ -32,7 +30,7 @@ class Pieces:
     `piece_counts` has the rows (pieces, strata) of each partition.
     """
 
-    whole: "Blocks"
+    whole: Blocks
     piece_counts: Sequence[Ints]
     steps: tuple[Step, ...] = ()
     in_memory = False
@@ -51,6 +49,10 @@ class Pieces:
         by_partition = self.derive(function, *each)._by_partition().map(list)
         return [result for results in by_partition for result in results]
 
+    def total(self, function: Callable[..., Sequence[Any]]) -> list[Any]:
+        """Only one sum leaves each partition."""
+        return self.derive(function)._by_partition().total(add_up)
+
     def rooms(self, width: int) -> list[None]:
         return [None] * len(self.counts)
 
@@ -60,7 +62,7 @@ class Pieces:
     def stack(self, function: Callable[..., Floats], width: int) -> Any:
         return self.derive(function)._by_partition().stack(np.vstack, width)
 
-    def _by_partition(self) -> "Blocks":
+    def _by_partition(self) -> Blocks:
         """For each partition, the list of what the steps make of its pieces."""
         spans = pairwise(accumulate(map(len, self.piece_counts), initial=0))
         steps = [

@@ -15,7 +15,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.strata import draw_from_strata, draw_sample, sample_sizes
-from hfdp.inference.optimise.block_em import ModelledBlock, Placement, add_up, refine
+from hfdp.inference.optimise.block_em import ModelledBlock, Placement, refine
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.model.likelihood import Likelihood
@@ -116,7 +116,7 @@ def label_blocks(
     del modelled, larger
 
     describer = Describer.of(setup.schema.features, setup.preprocessor, sample.data)
-    moments, *sums = add_up(labelled.map(partial(_sum_up, describer)))
+    moments, *sums = labelled.total(partial(_sum_up, describer))
     labels = labelled.derive(itemgetter(0)).labels()
     del labelled
     ties = None

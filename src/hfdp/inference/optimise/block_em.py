@@ -6,7 +6,6 @@ to its share. So the bound holds exactly, however the rows are ordered or tied.
 """
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,7 +17,7 @@ from hfdp._types import Floats, Ints
 from hfdp.assignment.prices import Soft, objective, soft_assign, solve_prices
 from hfdp.assignment.quota import COOLING, Quota, fill_table
 from hfdp.assignment.rounding import share_out
-from hfdp.data.blocks import Blocks
+from hfdp.data.blocks import Blocks, add_up
 from hfdp.data.dataset import Dataset
 from hfdp.inference.optimise.em import Solution, climb
 from hfdp.inference.problem import Problem
@@ -63,11 +62,6 @@ class Placement:
 
     def moments(self, block: ModelledBlock, table: Ints) -> Any:
         return self.settle(block, table)[1]
-
-
-def add_up(results: Iterable[Sequence[Any]]) -> list[Any]:
-    """The sums of the blocks' results, item by item and in a fixed order."""
-    return [sum(items) for items in zip(*results, strict=True)]
 
 
 @dataclass
