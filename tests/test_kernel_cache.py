@@ -89,6 +89,20 @@ def test_constants_do_not_multiply_a_kernels_versions(project):
     assert module.g.signatures == [(numba.int64,)]
 
 
+def test_a_kernel_may_be_compiled_again_while_its_caller_stays_cached(project):
+    """Each process compiles its first kernel here, so Numba would give both copies one name."""
+    project.write("@kernel\ndef g(n): return np.zeros(n)\n@kernel\ndef f(n): return g(n).size")
+
+    def run(calls):
+        code = f"from own import *; print({calls})"
+        return run_python(code, project.root, NUMBA_CACHE_DIR=str(project.cache.parent))
+
+    assert run("g(1), f(1)") == "[0.] 1"
+    for path in project.cache.glob("g-*"):
+        path.unlink()
+    assert [run("f(1), g(1)"), run("f(1), g(1)")] == ["1 [0.]"] * 2
+
+
 def flip_a_bit(content):
     middle = len(content) // 2
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]

@@ -13,6 +13,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _REORDER = {"contract", "reassoc", "nsz"}
 
+with suppress(ImportError):
+    internals.use_names_of_our_own()
+
 
 def kernel(function: F) -> F:
     """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic."""

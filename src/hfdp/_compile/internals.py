@@ -3,6 +3,8 @@
 tests/test_kernel_cache.py fails if one of these stops working.
 """
 
+import itertools
+import os
 import pickle
 from typing import Any
 
@@ -15,6 +17,18 @@ def ignore_literals(compiled: Any) -> None:
     compiled.get_call_template = lambda args, named: template(
         tuple(map(numba.types.unliteral, args)), named
     )
+
+
+def use_names_of_our_own() -> None:
+    """Number this process's compiled functions unlike those of any other process.
+
+    Numba counts from 1 and puts the number in each symbol. A kernel that is compiled again could so
+    get the name that its earlier copy has inside a cached caller. The two would then share their
+    constants, and the new entry would fail in every later process.
+    """
+    from numba.core.bytecode import FunctionIdentity
+
+    FunctionIdentity._unique_ids = itertools.count(int.from_bytes(os.urandom(6)))
 
 
 def install_cache(compiled: Any, cache: Any) -> None:
