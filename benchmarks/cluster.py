@@ -26,6 +26,12 @@ def write_part(folder, number):
     )
 
 
+def time_a_scan(table):
+    # The scheduler needs a moment to forget the last result, which it would otherwise give again.
+    time.sleep(2)
+    return timed(table.sum().compute)[0]
+
+
 def main():
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--rows", type=int, default=20_000_000)
@@ -50,7 +56,7 @@ def main():
         ):
             # This compiles the kernels, and loads them on the workers.
             model.fit(small[COLUMNS], sensitive_features=small["group"])
-            scan = np.median([timed(table.sum().compute)[0] for _ in range(3)])
+            scan = np.median([time_a_scan(table) for _ in range(3)])
             began = time.perf_counter()
             model.fit(table[COLUMNS], sensitive_features=table["group"])
             seconds = time.perf_counter() - began

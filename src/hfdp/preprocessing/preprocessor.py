@@ -139,7 +139,7 @@ class Preprocessor:
         """How far the median of these values of a recoded column is from its centre."""
         treatment = self.recoding.treatments[j] if self.recoding else None
         assert isinstance(treatment, Amounts)
-        amounts = treatment.positions(values[values != treatment.spike])
+        amounts = treatment.positions(values[~treatment.at_spike(values)])
         return float(abs(np.median(amounts) - self.centre[j])) if len(amounts) >= 10 else 0.0
 
     def count_far(self, X: Floats) -> Ints:

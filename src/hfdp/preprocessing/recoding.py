@@ -82,10 +82,14 @@ class Amounts:
 
     def wild(self, x: Floats) -> Mask:
         positions = self.positions(x)
-        return ((positions < self.fences[0]) | (positions > self.fences[1])) & (x != self.spike)
+        return ((positions < self.fences[0]) | (positions > self.fences[1])) & ~self.at_spike(x)
 
     def set_aside(self, x: Floats) -> Mask:
-        return self.wild(x) | (x == self.spike)
+        return self.wild(x) | self.at_spike(x)
+
+    def at_spike(self, x: Floats) -> Mask:
+        # NumPy would compare each value with None as a Python object.
+        return x == (math.nan if self.spike is None else self.spike)
 
     def codes(self, x: Floats) -> Floats:
         """The spike's flag."""
@@ -241,7 +245,7 @@ def _learn_treatment(x: Floats, kind: str, n_levels: int, as_is: bool) -> Treatm
     if kind == "binary" or len(known) < ENOUGH_ROWS or len(values) < 2:
         return None
     spike = _find_spike(values, counts)
-    ordered = np.sort(known[known != spike])
+    ordered = np.sort(known if spike is None else known[known != spike])
     amounts = Amounts(spike)
     if len(values) > _FEW_VALUES and len(ordered) >= ENOUGH_ROWS:
         tame = ordered[~Amounts(fences=wild_fences(ordered)).wild(ordered)]
