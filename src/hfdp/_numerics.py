@@ -11,6 +11,8 @@ import numpy as np
 from hfdp._compile import leaf, vector_kernel
 from hfdp._types import Floats
 
+HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
+
 TILE = 512
 """Rows handled at a time, so that a kernel's working arrays stay in the processor's cache."""
 

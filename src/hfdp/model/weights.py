@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hfdp._compile import kernel, leaf
+from hfdp._numerics import HALF_LOG_TWO_PI
 from hfdp._types import Floats, Ints
-
-_HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 
 
 class WeightPrior(NamedTuple):
@@ -106,7 +105,7 @@ def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Float
     constant -= prior.price * n_clusters
     if empty:
         # Laplace's method is poor for a small shape, and this is its error on a Gamma density.
-        constant += math.lgamma(lump) - (lump - 0.5) * math.log(lump) + lump - _HALF_LOG_TWO_PI
+        constant += math.lgamma(lump) - (lump - 0.5) * math.log(lump) + lump - HALF_LOG_TWO_PI
     counts, t = np.zeros((n_groups, n_clusters + 2)), np.empty(width)
     step, lever = np.empty(width), np.empty(width)
     for a in range(n_groups):
@@ -127,7 +126,7 @@ def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Float
             gradient = shape + t[k] * (slope - prior.rate - price)
             bend = shape + t[k] ** 2 * bend + max(-gradient, 0.0)
             value += own + shape * math.log(prior.rate * t[k]) - prior.rate * t[k]
-            value += _HALF_LOG_TWO_PI - math.lgamma(shape) - math.log(bend) / 2
+            value += HALF_LOG_TWO_PI - math.lgamma(shape) - math.log(bend) / 2
             step[k], lever[k] = gradient / bend, t[k] / bend
             rest, pull = rest - coupling * t[k] * lever[k], pull + coupling * t[k] * step[k]
         # Minus the Hessian is diag(bend) - coupling · t tᵀ, inverted by Sherman and Morrison.

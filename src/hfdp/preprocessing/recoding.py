@@ -93,7 +93,7 @@ class Amounts:
 
     def codes(self, x: Floats) -> Floats:
         """The spike's flag."""
-        return np.where(np.isnan(x), np.nan, x == self.spike)
+        return np.where(np.isnan(x), np.nan, self.at_spike(x))
 
 
 @dataclass(frozen=True)

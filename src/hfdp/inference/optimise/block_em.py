@@ -83,7 +83,6 @@ class _Passes:
         measure: bool = False,
     ) -> Soft:
         """Improve the `prices` in place."""
-
         soften = partial(self._soften, parameters, measure)
         return solve_prices(soften, self.quota.rule, prices, COOLING[0], tolerance, max_passes)
 

@@ -84,9 +84,11 @@ def survey(
     n_supported = natural.n_clusters - (count - solution.n_clusters)
     explored = tuple([own.labels for own in ladder.rungs.values()] for ladder in searched)
     if n_supported == 1 and (parted := _parted_by_valleys(problem, ladders, most)):
-        return Survey(problem, parted, natural.price, parted.n_clusters, (), True, explored)
+        return Survey(
+            problem, parted, natural.price, parted.n_clusters, by_valleys=True, explored=explored
+        )
     coarser = tuple(best[k].rungs[k].labels for k in sorted(best) if 1 < k < solution.n_clusters)
-    return Survey(problem, solution, natural.price, n_supported, coarser, False, explored)
+    return Survey(problem, solution, natural.price, n_supported, coarser, explored=explored)
 
 
 def recount(

@@ -12,11 +12,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hfdp._compile import kernel, leaf
+from hfdp._numerics import HALF_LOG_TWO_PI
 from hfdp._truncated_normal import draw_truncated, truncated_moments
 from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.gaussian.section import CREDIT
-
-_HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 
 
 class DiagonalLists(NamedTuple):
@@ -81,7 +80,7 @@ def _correct_scores(
         for k in range(len(scores)):
             own, mean, root = scores[k], components[cell, k, j], components[cell, k, lists.d + j]
             log_mass = _standard_moments(lists.lows[c], lists.highs[c], mean, root)[0]
-            gain = log_mass + _HALF_LOG_TWO_PI - math.log(root)
+            gain = log_mass + HALF_LOG_TWO_PI - math.log(root)
             for i in rows:
                 own[i] += 0.5 * (root * (x[i] - mean)) ** 2 + gain
 
@@ -105,7 +104,7 @@ def _correct_moments(
             centre = mean + shift / root
             moments[a, k, j] += count * centre - total
             moments[a, k, lists.d + j] += count * (centre**2 + kept / root**2) - square
-            credit = log_mass + _HALF_LOG_TWO_PI - math.log(root) + (shift**2 + kept) / 2
+            credit = log_mass + HALF_LOG_TWO_PI - math.log(root) + (shift**2 + kept) / 2
             moments[a, k, CREDIT] += count * credit
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hfdp._compile import kernel, leaf, vector_kernel, vector_leaf
+from hfdp._numerics import HALF_LOG_TWO_PI
 from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian.full.narrowing import SPARE, Narrowing, make_room, narrow
 from hfdp.model.families.gaussian.section import CREDIT
@@ -13,7 +14,6 @@ from hfdp.model.families.gaussian.section import CREDIT
 if TYPE_CHECKING:
     from hfdp.model.families.gaussian.full.blocks import FullGaps
 
-_HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 
 MOST_ROWS, MOST_ROWS_IN_INTERVALS = 256, 64
 """A block is cut at this many rows, so that it stays in the processor's cache."""
@@ -74,7 +74,7 @@ def integrate(
                 by_row[i, j] = by_feature[j, i]
         for k in range(width):
             precision = precisions[cell, k]
-            peak = _invert(precision, hidden, covariance) / 2 - count * _HALF_LOG_TWO_PI
+            peak = _invert(precision, hidden, covariance) / 2 - count * HALF_LOG_TWO_PI
             for m in range(count):
                 line, slope, pull = precision[hidden[m]], slopes[m], pulls[cell, k, hidden[m]]
                 for i in range(n):
