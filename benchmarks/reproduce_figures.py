@@ -9,7 +9,8 @@ from scipy.special import rel_entr
 from hfdp import HFDP, metrics, prior
 from hfdp.assignment.quota import Quota
 from hfdp.fairness.bounds import make_bound
-from hfdp.report.plots import COLOURS, new_figure, plot_prior
+from hfdp.report.drawing import COLOURS, new_figure
+from hfdp.report.plots import plot_prior
 
 
 def comparison(results):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import leaf, vector_kernel
+from hfdp._compile import leaf, small_kernel, small_vector_kernel
 from hfdp._types import Floats
 
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
@@ -17,7 +17,7 @@ TILE = 512
 """Rows handled at a time, so that a kernel's working arrays stay in the processor's cache."""
 
 
-@vector_kernel
+@small_vector_kernel
 def exp_in_place(values: Floats) -> None:
     """Exponentiate values ≤ 0 to a relative error of 1e-12. Anything below -600 counts as -600.
 
@@ -30,6 +30,14 @@ def exp_in_place(values: Floats) -> None:
         tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
         series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
         values[i] = series * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
+
+
+@small_kernel
+def copy_into(target: Floats, source: Floats) -> None:
+    """``target[:] = source`` for matrices of one shape, which Numba takes seconds to compile."""
+    for j in range(source.shape[0]):
+        for m in range(source.shape[1]):
+            target[j, m] = source[j, m]
 
 
 @leaf

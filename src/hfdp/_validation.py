@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hfdp._messages import ColumnOf, Message
 from hfdp._types import Floats, Seed
@@ -82,15 +83,7 @@ def check_features(X: Any, *, gaps: bool = False, argument: str = "X") -> Floats
 
     It is finite, except that with `gaps` it may have NaN.
     """
-    from sklearn.utils import check_array
-
-    try:
-        values: Floats = check_array(
-            X, dtype=np.float64, ensure_all_finite=False, input_name=argument
-        )
-    except (ValueError, TypeError):
-        _name_text(X, argument)
-        raise
+    values = _as_matrix(X, argument)
     with np.errstate(over="ignore", invalid="ignore"):
         if np.isfinite(values.sum()):
             return values
@@ -100,6 +93,20 @@ def check_features(X: Any, *, gaps: bool = False, argument: str = "X") -> Floats
             row, j = cell
             raise bad_cell(column_names(X, values.shape[1])[j], flaw, row, argument)
     return values
+
+
+def _as_matrix(X: Any, argument: str) -> Floats:
+    # The command has only frames of plain numbers, and so need not wait for scikit-learn to load.
+    dtypes = list(X.dtypes) if isinstance(X, pd.DataFrame) and not X.empty else []
+    if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        return X.to_numpy(np.float64)
+    from sklearn.utils import check_array
+
+    try:
+        return check_array(X, dtype=np.float64, ensure_all_finite=False, input_name=argument)
+    except (ValueError, TypeError):
+        _name_text(X, argument)
+        raise
 
 
 def first_cell(flagged: np.ndarray) -> tuple[int, int] | None:

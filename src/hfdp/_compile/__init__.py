@@ -18,36 +18,31 @@ with suppress(ImportError):
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic."""
-    return _compile(function)
+    """Compile `function` on first use. It releases the GIL and follows IEEE arithmetic.
+
+    Other kernels call the same machine code as Python does.
+    """
+    return _shared(_compile(function))
 
 
 def vector_kernel(function: F) -> F:
-    """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD.
+    """Like `kernel`, but sums may be reordered, so that loops over rows use SIMD."""
+    return _shared(_compile(function, fastmath=_REORDER))
 
-    Each kernel that calls it optimises a copy anew, which may round differently, and which copy a
-    call reaches depends on what came from the cache. So that a seed always gives the same result,
-    it is inlined, and so must be every helper that calls it.
-    """
+
+def small_kernel(function: F) -> F:
+    """A `kernel` that others call in their inner loops. Each takes a copy of its own."""
+    return _compile(function)
+
+
+def small_vector_kernel(function: F) -> F:
+    """The same for a `vector_kernel`."""
     return _compile(function, fastmath=_REORDER, forceinline=True)
 
 
 def helper(function: F) -> F:
     """A function that only kernels may call. Having no entry from Python, it compiles faster."""
     return _compile(function, no_cpython_wrapper=True)
-
-
-def inlined_helper(function: F) -> F:
-    """A `helper` that calls vector code; see `vector_kernel`."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
-
-
-def spliced(function: F) -> F:
-    """A long `helper` with a single caller. Its source is compiled as part of that caller.
-
-    Otherwise it, and all that it calls, would be optimised twice.
-    """
-    return _compile(function, no_cpython_wrapper=True, inline="always")
 
 
 def leaf(function: F) -> F:
@@ -57,7 +52,7 @@ def leaf(function: F) -> F:
 
 
 def inlined_leaf(function: F) -> F:
-    """A `leaf` that calls vector code, or whose many arguments would be passed for each row."""
+    """A `leaf` whose many arguments would be passed for each row."""
     return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
@@ -66,6 +61,14 @@ def vector_leaf(function: F) -> F:
     return _compile(
         function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDER, forceinline=True
     )
+
+
+def _shared(compiled: Any) -> Any:
+    # A cached caller finds its callees by name, which only our own are sure to keep.
+    if compiled.__module__.startswith("hfdp."):
+        with suppress(AttributeError):
+            internals.share_code(compiled)
+    return compiled
 
 
 def _compile(function: F, **options: Any) -> F:
@@ -78,6 +81,10 @@ def _compile(function: F, **options: Any) -> F:
         "no_cfunc_wrapper": True,
     }
     options = {"nogil": True, "error_model": "numpy"} | usual | options
+    with suppress(ImportError, AttributeError):
+        from hfdp._compile.pipelines import LeanCompiler
+
+        options["pipeline_class"] = LeanCompiler
     compiled = numba.njit(**options)(function)
     # Should Numba's internals change, the kernel still works without our help.
     with suppress(AttributeError):
@@ -87,5 +94,5 @@ def _compile(function: F, **options: Any) -> F:
             internals.install_cache(compiled, KernelCache(compiled))
     if function.__module__.startswith("hfdp."):
         # Pickled by name, it comes from the cache in a worker's process too.
-        compiled.__reduce__ = lambda: function.__qualname__
+        compiled.__reduce__ = lambda: function.__name__
     return cast(F, compiled)

@@ -26,6 +26,9 @@ from hfdp._compile.folder import cache_folder, delete_unused
 from hfdp._compile.turns import turn_to_compile
 from hfdp._version import __version__
 
+_LAYOUT = 2
+"""Raise this when the way that code is compiled or stored changes."""
+
 
 @dataclass(frozen=True)
 class _Entry:
@@ -113,7 +116,7 @@ class KernelCache:
         versions = [own.__version__ for own in (llvmlite, numba, np)]
         target = fingerprint(
             f"{function.__module__}.{function.__qualname__}{signature}",
-            (__version__, sys.implementation.cache_tag, *versions),
+            (_LAYOUT, __version__, sys.implementation.cache_tag, *versions),
             internals.processor(context),
             numba.config.BOUNDSCHECK,
         )

@@ -9,11 +9,12 @@ Rows are sorted by group: group a is `starts[a]:starts[a + 1]`. Scores have shap
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from hfdp._compile import helper, kernel, vector_kernel
-from hfdp._numerics import TILE, exp_in_place
+from hfdp._compile import helper, kernel, small_kernel, vector_kernel
+from hfdp._numerics import TILE, copy_into, exp_in_place
 from hfdp._types import Floats, Ints
 from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
@@ -84,7 +85,7 @@ def solve_prices(
     temperature: float,
     tolerance: float,
     max_passes: int,
-    least_stiffness: float = 1.5,
+    least_stiffness: float = _STIFFEST,
 ) -> Soft:
     """Improve `prices` in place. The last call of `soften`, a pass over the rows, is at the result.
 
@@ -95,7 +96,8 @@ def solve_prices(
     """
     terms = rule.priced_sums
     if terms is None:
-        return _descend(soften, rule, prices, temperature, tolerance, max_passes, least_stiffness)
+        limits = temperature, tolerance, max_passes, least_stiffness
+        return _descend_by_callback(soften, rule, rule.curved_budget, prices, *limits)
     width = terms.shape[1]
     last: list[Soft] = []
 
@@ -108,33 +110,67 @@ def solve_prices(
     return last[0]
 
 
-def _descend(
-    soften: Callable[[Floats], Soft],
+def solve_on_scores(
+    scores: Floats,
+    starts: Ints,
+    probabilities: Floats,
     rule: Rule,
     prices: Floats,
     temperature: float,
     tolerance: float,
     max_passes: int,
-    least_stiffness: float,
 ) -> Soft:
-    soft = soften(prices)
-    trial, kind = np.empty_like(prices), (rule.curved_budget, None)
-    damping, stiffness = _FIRST_DAMPING, _STIFFEST
-    current = True
-    for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
-        scales = (stiffness + damping) / temperature, np.full(len(prices), damping / temperature)
-        rise, far = _step(rule, *kind, soft[0], soft[1], prices, *scales, tolerance, trial)
-        if math.isnan(rise) or (passes >= max_passes and not far):
-            break
-        attempt = soften(trial)
-        current = _is_accepted(soft, attempt, rise)
-        damping = max(damping / 3, 1e-9) if current else max(damping * 8, 1e-4)
-        stiffness = (
-            max(stiffness / 2, least_stiffness) if current else min(stiffness * 4, _STIFFEST)
-        )
-        if current:
-            soft, prices[:] = attempt, trial
-    return soft if current else soften(prices)
+    """`solve_prices` with passes of `soft_assign`, all in compiled code. The rule is not joint."""
+    rows = scores, starts, temperature, probabilities
+    limits = temperature, tolerance, max_passes, _STIFFEST
+    return descend(rows, rule, rule.curved_budget, prices, *limits)
+
+
+def _descent(soften: Callable[[Any, Floats], Soft]) -> Callable[..., Soft]:
+    """The descent whose passes are ``soften(rows, prices)``. It can be compiled if they are."""
+
+    def descend(
+        rows: Any,
+        rule: Rule,
+        budget: float | None,
+        prices: Floats,
+        temperature: float,
+        tolerance: float,
+        max_passes: int,
+        least_stiffness: float,
+    ) -> Soft:
+        soft, is_current = soften(rows, prices), True
+        trial, dampings = np.empty(prices.shape), np.empty(len(prices))
+        damping, stiffness = _FIRST_DAMPING, _STIFFEST
+        for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
+            dampings.fill(damping / temperature)
+            scale = (stiffness + damping) / temperature
+            rise, far = _step(
+                rule, budget, None, soft[0], soft[1], prices, scale, dampings, tolerance, trial
+            )
+            if math.isnan(rise) or (passes >= max_passes and not far):
+                break
+            attempt = soften(rows, trial)
+            is_current = _is_accepted(soft[2], attempt[2], rise)
+            if is_current:
+                damping, stiffness = max(damping / 3, 1e-9), max(stiffness / 2, least_stiffness)
+                soft = attempt
+                copy_into(prices, trial)
+            else:
+                damping, stiffness = max(damping * 8, 1e-4), min(stiffness * 4, _STIFFEST)
+        return soft if is_current else soften(rows, prices)
+
+    return descend
+
+
+@helper
+def _soften_scores(rows: tuple[Floats, Ints, float, Floats], prices: Floats) -> Soft:
+    scores, starts, temperature, probabilities = rows
+    return soft_assign(scores, starts, prices, temperature, probabilities)
+
+
+descend = kernel(_descent(_soften_scores))
+_descend_by_callback = _descent(lambda soften, prices: soften(prices))
 
 
 def _descend_jointly(
@@ -156,7 +192,7 @@ def _descend_jointly(
         if math.isnan(rise) or (passes >= max_passes and not far):
             break
         attempt = soften(trial)
-        current = _is_accepted(soft, attempt, rise)
+        current = _is_accepted(soft[2], attempt[2], rise)
         responses = _responses(soft[0], soft[1], attempt[0], trial - prices, *scales)
         if current:
             factors = np.where(responses > 1, 2.0, np.where(responses < 0.5, 1 / 3, 1.0))
@@ -168,8 +204,9 @@ def _descend_jointly(
         soften(prices)
 
 
-def _is_accepted(before: Soft, after: Soft, rise: float) -> bool:
-    return after[2] <= before[2] + rise + 1e-13 * abs(before[2])
+@small_kernel
+def _is_accepted(before: float, after: float, rise: float) -> bool:
+    return after <= before + rise + 1e-13 * abs(before)
 
 
 @helper

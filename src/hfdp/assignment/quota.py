@@ -11,7 +11,7 @@ from hfdp._compile import kernel
 from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment import conflicts, reach
 from hfdp.assignment._transport import solve_transport
-from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.prices import Soft, soft_assign, solve_on_scores, solve_prices
 from hfdp.assignment.program import Found
 from hfdp.assignment.row_program import MOST_CHOICES, place_rows
 from hfdp.assignment.tables import fair_table
@@ -178,7 +178,10 @@ class Quota:
 
         if self.asks_nothing and not prices.any():
             return at(prices)
-        return solve_prices(at, self.rule, prices, temperature, tolerance, max_passes)
+        limits = temperature, tolerance, max_passes
+        if self.rule.is_joint:
+            return solve_prices(at, self.rule, prices, *limits)
+        return solve_on_scores(scores, self.starts, probabilities, self.rule, prices, *limits)
 
     def cool(self, scores: Floats, prices: Floats, temperatures: tuple[float, ...]) -> Floats:
         """The best fair table if rows could be divided. Updates `prices`."""

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf
+from hfdp._compile import kernel, leaf, small_kernel
 from hfdp._types import Counts, Floats, Ints, Mask
 from hfdp.fairness.conditions import divergence, ratio, rounded, sums
 from hfdp.fairness.measures import ordered_sum
@@ -161,7 +161,7 @@ def column_loads(rule: Rule, table: Counts) -> Floats:
     return loads
 
 
-@kernel
+@small_kernel
 def within_budget(rule: Rule, loads: Floats) -> bool:
     """Whether a table with these loads meets the bound."""
     total = 0.0

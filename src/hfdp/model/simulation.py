@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.special import softmax
 
 from hfdp._types import Floats, Ints
@@ -79,6 +78,8 @@ def draw_rows(
 ) -> Simulation:
     """Draw components from the NIW prior and then rows, in random order, to fill `table`."""
     shape, d = (len(table) if separate else 1, table.shape[1]), len(mean)
+    from scipy import stats  # It is slow to import, and a fit does not need it.
+
     covariances = stats.invwishart.rvs(freedom, scale, size=shape[0] * shape[1], random_state=rng)
     covariances = np.reshape(covariances, (*shape, d, d))
     noise = np.linalg.cholesky(covariances) @ rng.normal(size=(*shape, d, 1))

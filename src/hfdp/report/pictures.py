@@ -13,11 +13,11 @@ import numpy as np
 from hfdp._types import Counts, Ints
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.explain.row_map import RowMap
-from hfdp.report import plots
+from hfdp.report import drawing
 from hfdp.results.result import Result
 from hfdp.results.summary import Summary
 
-_SEGMENT_COLOURS = (*plots.COLOURS[:6], "#7B3294", "#8C510A", "#666666", "#99A81E")
+_SEGMENT_COLOURS = (*drawing.COLOURS[:6], "#7B3294", "#8C510A", "#666666", "#99A81E")
 
 
 def segment_colour(number: int) -> str:
@@ -31,7 +31,7 @@ def map_picture(rows: RowMap, numbers: Ints) -> str:
 
 def _draw_map(rows: RowMap, numbers: Ints, ax: Any) -> None:
     """Each segment's number stands at its middle, so colour is not all that tells them apart."""
-    plots.prepare_axes(ax)
+    drawing.prepare_axes(ax)
     # Rows with the same values would hide each other.
     jitter = 0.004 * np.ptp(rows.points, axis=0).max() or 0.01
     points = rows.points + jitter * np.random.default_rng(0).normal(size=rows.points.shape)
@@ -41,12 +41,12 @@ def _draw_map(rows: RowMap, numbers: Ints, ax: Any) -> None:
         ring = {"boxstyle": "circle", "fc": "white", "ec": segment_colour(numbers[k]), "lw": 2}
         middle = np.median(points[rows.labels == k], axis=0)
         ax.text(*middle, numbers[k], ha="center", va="center", weight="bold", bbox=ring)
-    across, up = (" and ".join(map(plots.literal, names)) for names in rows.axes)
+    across, up = (" and ".join(map(drawing.literal, names)) for names in rows.axes)
     ax.set(xticks=[], yticks=[], xlabel=across and f"mainly {across}", ylabel=up and f"mainly {up}")
 
 
 def count_picture(summary: Summary) -> str:
-    return _picture(4.3, 2.2, partial(plots.draw_n_clusters, summary))
+    return _picture(4.3, 2.2, partial(drawing.draw_n_clusters, summary))
 
 
 def share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
@@ -55,14 +55,14 @@ def share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
     if cost is not None:
         blind = cost.blind[0]
         tables.append((blind.table, [_letter(k) for k in range(blind.n_clusters)]))
-    lowest = min(np.nanmin(plots.relative_levels(result, table)) for table, _ in tables)
+    lowest = min(np.nanmin(drawing.relative_levels(result, table)) for table, _ in tables)
     lowest = min(lowest, *(result.bound.limits if result.bound.is_ratio else [1]))
     margin = 0.06 * (1 - lowest) + 0.002
     n_groups, count = len(result.shown_groups.names), max(len(names) for _, names in tables)
     height = min(1.1 + 0.1 * min(n_groups, 20) + count * (0.22 + 0.025 * n_groups), 8)
 
     def draw(table: Counts, names: list[Any], ax: Any) -> None:
-        plots.draw_shares(result, table, names, ax).set_xlim(lowest - margin, 1 + margin)
+        drawing.draw_shares(result, table, names, ax).set_xlim(lowest - margin, 1 + margin)
 
     return [_picture(4.3, height, partial(draw, *own)) for own in tables]
 
@@ -83,7 +83,7 @@ def _picture(width: float, height: float, draw: Callable[[Any], Any]) -> str:
     }
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not|constrained_layout")
-        figure, image = plots.new_figure(width, height), io.BytesIO()
+        figure, image = drawing.new_figure(width, height), io.BytesIO()
         draw(figure.add_subplot())
         figure.savefig(
             image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])

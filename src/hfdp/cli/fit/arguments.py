@@ -8,8 +8,6 @@ from hfdp._validation import check_choice
 from hfdp.cli.fit.roles import Roles
 from hfdp.cli.requests import FitRequest, flags_in_order
 from hfdp.cli.terms import FLAG_OF_ARGUMENT, flag
-from hfdp.estimators.hfdp import HFDP
-from hfdp.estimators.kmeans import FairKMeans
 from hfdp.pipeline.settings import (
     DECLARED_KINDS,
     FitSettings,
@@ -37,6 +35,18 @@ _MIXTURE_ONLY = (
     "n_warmup",
     "n_draws",
 )
+
+_KMEANS_DEFAULTS = {"n_init": 7}
+_MIXTURE_DEFAULTS = {
+    "checkpoint": None,
+    "covariance_prior": None,
+    "degrees_of_freedom_prior": None,
+    "draw_memory": 256,
+    "mean_precision_prior": None,
+    "mean_prior": None,
+}
+"""The estimators' arguments that the flags may leave out. To ask the estimators themselves would
+load scikit-learn, which takes over a second. A test keeps the two in step."""
 
 _IDLE_WITH_KMEANS = {"covariance": "full", "estimate": "map", "warmup": 500, "draws": 1000}
 """Values that were once these flags' defaults, so scripts may pass them with any method."""
@@ -77,18 +87,23 @@ def settings_of(
                 raise ValueError(f"{flag(field)} cannot be combined with --method kmeans.")
         if request.clusters is None:
             arguments["n_clusters"] = previous.n_clusters if previous else DEFAULT_KMEANS_CLUSTERS
-        return kmeans_settings(FairKMeans(standardize=True, **arguments).get_params())
+        return kmeans_settings(_by_name(_KMEANS_DEFAULTS | arguments | {"standardize": True}))
     arguments |= {name: getattr(request, _field(name)) for name in _MIXTURE_ONLY}
     arguments |= {kind: columns or None for kind, columns in roles.declared.items()}
     arguments["as_is"] = roles.as_is or None
+    arguments = _by_name(_MIXTURE_DEFAULTS | arguments | more | {"method": request.method})
     if request.min_clusters is not None:
-        return mixture_settings(HFDP(method=request.method, **arguments, **more).get_params())
-    arguments["min_clusters"] = 1
-    settings = mixture_settings(HFDP(method=request.method, **arguments, **more).get_params())
+        return mixture_settings(arguments)
+    settings = mixture_settings(arguments | {"min_clusters": 1})
     if not settings.adaptive or settings.fixed or request.max_clusters < DEFAULT_MIN_CLUSTERS:
         return settings
     parameters = settings.parameters | {"min_clusters": DEFAULT_MIN_CLUSTERS}
     return dataclasses.replace(mixture_settings(parameters), where_possible=True)
+
+
+def _by_name(arguments: dict[str, Any]) -> dict[str, Any]:
+    """In the order of an estimator's `get_params`."""
+    return dict(sorted(arguments.items()))
 
 
 def repeat_command(request: FitRequest, roles: Roles) -> str:

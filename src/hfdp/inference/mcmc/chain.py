@@ -110,9 +110,10 @@ class Chain:
 
     def _find_futile(self) -> None:
         """Mark the moves that the warm-up has only seen refused. A split goes with its reverse."""
-        for kinds in ([moves.SPLIT, moves.MERGE], [moves.RESPLIT]):
-            tried, accepted = self.tally[kinds].sum(axis=0)
-            self.futile[kinds] = tried >= _FAIR_TRIAL and not accepted
+        split, merge, resplit = self.tally[moves.SPLIT : moves.RESPLIT + 1].tolist()
+        tried, accepted = split[0] + merge[0], split[1] + merge[1]
+        self.futile[moves.SPLIT] = self.futile[moves.MERGE] = tried >= _FAIR_TRIAL and not accepted
+        self.futile[moves.RESPLIT] = resplit[0] >= _FAIR_TRIAL and not resplit[1]
 
     def reshape(self, kinds: Ints) -> None:
         """Try these splits, merges and resplits."""
@@ -171,14 +172,18 @@ class Chain:
         return probabilities
 
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
-        after, rng, rule = before.copy(), self.rng, self.quota.rule
-        held = after.reshape(-1, len(slots), len(slots))
-        prices = self.quota.stratum_prices(prices)
-        exchange.move_counts(
-            rng, rule, prices, self._log_factorials, held, table, self.rounds, self.tally
+        exchange.trade_wishes(
+            self.rng,
+            self.quota.rule,
+            self.quota.stratum_prices(prices),
+            self._log_factorials,
+            (cells, before),
+            table,
+            slots,
+            self.labels,
+            self.rounds,
+            self.tally,
         )
-        uniforms = rng.random(len(cells))
-        exchange.deal_rows(uniforms, cells, before, after, slots, self.labels, self.tally)
 
     def _counts(self) -> Floats:
         return counts(self.moments)

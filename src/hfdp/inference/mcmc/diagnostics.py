@@ -8,6 +8,7 @@ import numpy as np
 
 from hfdp._messages import Message
 from hfdp._types import Floats, Ints
+from hfdp.inference.mcmc import mixing
 from hfdp.inference.mcmc.draws import Plan
 from hfdp.inference.mcmc.moves.state import MOVES
 
@@ -99,15 +100,12 @@ def _footnote(figures: dict[str, tuple[float, float]]) -> str:
 
 
 def _figures(trace: np.ndarray) -> tuple[float, float] | None:
-    from arviz_stats.base import array_stats
-
     if trace.shape[1] < FEWEST_DRAWS or np.ptp(trace) <= 1e-12 * abs(trace).max():
         return None
     trace = trace.astype(np.float64)
     if len(trace) == 1:
         trace = trace[0, trace.shape[1] % 2 :].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat, ess = float(array_stats.rhat(trace)), float(array_stats.ess(trace))
+    r_hat, ess = mixing.r_hat(trace), mixing.effective_draws(trace)
     # Chains that each sit still, on different values, have no finite R-hat.
     return (r_hat if r_hat < _STUCK_R_HAT else _STUCK_R_HAT), (ess if math.isfinite(ess) else 1.0)
 

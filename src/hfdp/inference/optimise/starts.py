@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
-from sklearn.cluster import kmeans_plusplus
 
 from hfdp._types import Floats, Ints
 from hfdp.inference.optimise.em import Solution
@@ -48,6 +47,8 @@ def scatter(rng: np.random.Generator, problem: Problem, n_clusters: int) -> Star
     if problem.likelihood.rearranged:
         centres = spread_centres(rng, points, count)
     else:
+        from sklearn.cluster import kmeans_plusplus
+
         centres, _ = kmeans_plusplus(points.T, count, random_state=int(rng.integers(2**31)))
     for _ in range(5):
         labels = (centres @ points - (centres**2).sum(axis=1)[:, None] / 2).argmax(axis=0)

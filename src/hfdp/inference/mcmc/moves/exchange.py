@@ -20,11 +20,32 @@ import math
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf, vector_kernel
+from hfdp._compile import helper, kernel, leaf, vector_kernel
 from hfdp._numerics import TILE, accept, draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, cluster_size, column_load, column_loads, within_budget
 from hfdp.inference.mcmc.moves.state import BUNDLE, CHAIN, ROW, SWAP
+
+
+@kernel
+def trade_wishes(
+    rng: np.random.Generator,
+    rule: Rule,
+    prices: Floats,
+    log_factorials: Floats,
+    wishes: tuple[Ints, Ints],
+    table: Ints,
+    slots: Ints,
+    labels: Ints,
+    rounds: Ints,
+    tally: Ints,
+) -> None:
+    """From what `draw_wishes` gave, update the `table` of the open `slots` and the `labels`."""
+    cells, before = wishes
+    after = before.copy()
+    held = after.reshape((len(table), slots.size, slots.size))
+    _move_counts(rng, rule, prices, log_factorials, held, table, rounds, tally)
+    _deal_rows(rng, cells, before, after, slots, labels, tally)
 
 
 @vector_kernel
@@ -52,8 +73,8 @@ def draw_wishes(
     return cells, held
 
 
-@kernel
-def move_counts(
+@helper
+def _move_counts(
     rng: np.random.Generator,
     rule: Rule,
     prices: Floats,
@@ -190,9 +211,15 @@ def _allowed(
     return True
 
 
-@kernel
-def deal_rows(
-    uniforms: Floats, cells: Ints, before: Ints, after: Ints, slots: Ints, labels: Ints, tally: Ints
+@helper
+def _deal_rows(
+    rng: np.random.Generator,
+    cells: Ints,
+    before: Ints,
+    after: Ints,
+    slots: Ints,
+    labels: Ints,
+    tally: Ints,
 ) -> None:
     """Trade z_i for y_i in a random set of rows, the largest that turns h `before` into `after`.
 
@@ -210,7 +237,7 @@ def deal_rows(
             tally[SWAP, 1] += leaving[cell]
     for i in range(labels.size):
         cell = cells[i]
-        leaves = uniforms[i] * waiting[cell] < leaving[cell]
+        leaves = rng.random() * waiting[cell] < leaving[cell]
         labels[i] = goal[cell] if leaves else labels[i]
         leaving[cell] -= leaves
         waiting[cell] -= 1

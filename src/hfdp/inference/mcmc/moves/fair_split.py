@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import helper, inlined_helper, inlined_leaf, leaf, spliced, vector_leaf
+from hfdp._compile import helper, inlined_leaf, leaf, vector_leaf
 from hfdp._numerics import draw_log_uniform, softplus
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, column_load, within_budget
@@ -23,7 +23,7 @@ from hfdp.model.moments import COUNT
 _TRIES = 24
 
 
-@spliced
+@helper
 def divide(
     rng: np.random.Generator,
     target: Target,
@@ -74,7 +74,7 @@ def divide(
     return log_weight, moments
 
 
-@inlined_helper
+@helper
 def _plan_counts(
     rng: np.random.Generator, odds: Floats, starts: Ints, dealt: Ints, sizes: Ints
 ) -> tuple[Floats, int]:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfdp._compile import inlined_helper, leaf, spliced
+from hfdp._compile import helper, leaf
 from hfdp._numerics import draw_index, draw_log_uniform
 from hfdp._types import Floats, Ints
 from hfdp.inference.mcmc.moves.pairs import Pair
@@ -23,7 +23,7 @@ from hfdp.model.moments import COUNT, ComponentPrior
 _SAMPLE_ROWS = 300
 
 
-@spliced
+@helper
 def launch(
     rng: np.random.Generator, prior: ComponentPrior, pair: Pair, joined: Floats, work: Floats
 ) -> Floats:
@@ -62,7 +62,7 @@ def launch(
     return moments
 
 
-@inlined_helper
+@helper
 def side_odds(
     prior: ComponentPrior, moments: Floats, values: Floats, starts: Ints, work: Floats
 ) -> None:
