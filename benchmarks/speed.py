@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from hfdp import HFDP, FairKMeans
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
-from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.mcmc.chain_kinds import start_chain
 from hfdp.inference.optimise.em import em_step
 from hfdp.inference.optimise.search import search
 from hfdp.pipeline.preparation import set_up_table

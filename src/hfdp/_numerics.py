@@ -32,6 +32,21 @@ def exp_in_place(values: Floats) -> None:
         values[i] = series * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
 
 
+@small_vector_kernel
+def log_in_place(values: Floats) -> None:
+    """Take the logarithms of positive normal numbers, to an error of 1e-13. See `exp_in_place`."""
+    for i in range(values.size):
+        # Subtracting the bits of √½ leaves the power of 2 that brings a value nearest to 1.
+        bits = np.float64(values[i]).view(np.int64)
+        power = (bits - 0x3FE6A09E667F3BCD) >> 52
+        near_one = np.int64(bits - (power << 52)).view(np.float64)
+        r = (near_one - 1.0) / (near_one + 1.0)
+        s = r * r
+        tail = 1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15)))
+        series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * tail)))
+        values[i] = 2 * r * series + 0.6931471805599453 * np.int32(power)
+
+
 @small_kernel
 def copy_into(target: Floats, source: Floats) -> None:
     """``target[:] = source`` for matrices of one shape, which Numba takes seconds to compile."""

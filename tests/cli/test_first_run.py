@@ -11,7 +11,7 @@ from hfdp import HFDP
 from hfdp._progress import announce_compiling, show_progress
 from hfdp.cli import app
 from hfdp.cli.fit.second_compiler import second_compiler
-from hfdp.inference.mcmc.moves.split_merge import split_merge
+from hfdp.inference.mcmc.compiled_sweeps import sweep_and_keep
 from hfdp.inference.mcmc.warm_up import warm_up
 
 from reference import simulation
@@ -42,9 +42,9 @@ def test_the_warm_up_compiles_what_a_fit_uses(monkeypatch):
 
     def record(*arguments):
         seen.append(tuple(map(numba.typeof, arguments)))
-        return split_merge(*arguments)
+        return sweep_and_keep(*arguments)
 
-    monkeypatch.setattr("hfdp.inference.mcmc.chain.split_merge", record)
+    monkeypatch.setattr("hfdp.inference.mcmc.chain.sweep_and_keep", record)
     warm_up()
     n_warming = len(seen)
     X, groups, _ = simulation(0)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hfdp import HFDP, load
-from hfdp.inference.mcmc.chain import Chain
+from hfdp.inference.mcmc import sampling
 from hfdp.pipeline import settings
 from hfdp.pipeline.cluster_means import ClusterMeans
 
@@ -182,8 +182,13 @@ def test_chains_that_are_unsure_of_k_try_more_splits_and_merges(monkeypatch):
     monkeypatch.setattr(settings, "FIRST_DRAWS", 50)
     monkeypatch.setattr(settings, "LONGER_DRAWS", (50,))
     table = pd.read_csv(public_file("tables/Mall_Customers.csv"))
-    X, efforts, sweep = table.iloc[:, 2:], [], Chain.sweep
-    monkeypatch.setattr(Chain, "sweep", lambda own, adapt: (efforts.append(own.effort), sweep(own)))
+    X, efforts, make_sweeps = table.iloc[:, 2:], [], sampling.make_sweeps
+
+    def record(chain, places, draws, adapt):
+        efforts.extend([chain.effort] * len(places))
+        make_sweeps(chain, places, draws, adapt=False)
+
+    monkeypatch.setattr(sampling, "make_sweeps", record)
     model = HFDP(random_state=0).fit(X, sensitive_features=table.Genre)
     assert len(model.posterior_.n_clusters_probabilities) > 1
     assert efforts == [1] * 4 * 250 + [8] * 4 * 50

@@ -14,7 +14,7 @@ from hfdp import HFDP
 from hfdp._progress import Progress
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
-from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.mcmc.chain_kinds import start_chain
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.pipeline.adaptive_fit import search_adaptively
 from hfdp.pipeline.preparation import set_up_table

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hfdp import HFDP
-from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.mcmc.chain_kinds import start_chain
 from hfdp.inference.optimise.search import search
 
 from enumeration import PRIOR, describe, exact_posterior, tiny_table

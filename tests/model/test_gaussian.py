@@ -5,6 +5,7 @@ from scipy import stats
 from hfdp.model import components as kernels
 from hfdp.model.families.gaussian.family import Gaussian, pack
 from hfdp.model.moments import ComponentPrior
+from hfdp.model.standing import weighted_moments
 
 from reference import niw_log_marginal
 
@@ -45,7 +46,7 @@ def test_the_marginal_is_a_chain_of_student_densities(diagonal):
 def test_weighted_moments_agree_with_counted_ones(diagonal):
     prior, values, labels, moments = setting(diagonal)
     weights = np.ascontiguousarray(np.eye(2)[labels].T)
-    np.testing.assert_allclose(kernels.weighted_moments(prior, values, STARTS, weights), moments)
+    np.testing.assert_allclose(weighted_moments(prior, values, STARTS, weights), moments)
 
 
 @pytest.mark.parametrize("diagonal", [False, True])

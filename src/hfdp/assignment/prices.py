@@ -21,7 +21,7 @@ from hfdp.fairness.rule import Rule, project
 
 _SHIFT_STEPS, _JOINT_SHIFT_STEPS = 6, 30
 _PASSES_IF_FAR, _JOINT_PASSES_IF_FAR = 20, 10
-_STIFFEST, _FIRST_DAMPING = 1.5, 0.02
+STIFFEST, _FIRST_DAMPING = 1.5, 0.02
 
 Soft = tuple[Floats, Floats, float]
 """The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
@@ -29,7 +29,7 @@ Soft = tuple[Floats, Floats, float]
 
 def objective(soft: Soft, prices: Floats) -> float:
     """The rows' expected score plus τ times their entropy: the value without what they paid."""
-    return soft[2] - float((soft[0] * prices).sum())
+    return soft[2] - float(np.vdot(soft[0], prices))
 
 
 @vector_kernel
@@ -85,7 +85,7 @@ def solve_prices(
     temperature: float,
     tolerance: float,
     max_passes: int,
-    least_stiffness: float = _STIFFEST,
+    least_stiffness: float = STIFFEST,
 ) -> Soft:
     """Improve `prices` in place. The last call of `soften`, a pass over the rows, is at the result.
 
@@ -122,7 +122,7 @@ def solve_on_scores(
 ) -> Soft:
     """`solve_prices` with passes of `soft_assign`, all in compiled code. The rule is not joint."""
     rows = scores, starts, temperature, probabilities
-    limits = temperature, tolerance, max_passes, _STIFFEST
+    limits = temperature, tolerance, max_passes, STIFFEST
     return descend(rows, rule, rule.curved_budget, prices, *limits)
 
 
@@ -141,7 +141,7 @@ def _descent(soften: Callable[[Any, Floats], Soft]) -> Callable[..., Soft]:
     ) -> Soft:
         soft, is_current = soften(rows, prices), True
         trial, dampings = np.empty(prices.shape), np.empty(len(prices))
-        damping, stiffness = _FIRST_DAMPING, _STIFFEST
+        damping, stiffness = _FIRST_DAMPING, STIFFEST
         for passes in range(1, max(max_passes, _PASSES_IF_FAR)):
             dampings.fill(damping / temperature)
             scale = (stiffness + damping) / temperature
@@ -157,7 +157,7 @@ def _descent(soften: Callable[[Any, Floats], Soft]) -> Callable[..., Soft]:
                 soft = attempt
                 copy_into(prices, trial)
             else:
-                damping, stiffness = max(damping * 8, 1e-4), min(stiffness * 4, _STIFFEST)
+                damping, stiffness = max(damping * 8, 1e-4), min(stiffness * 4, STIFFEST)
         return soft if is_current else soften(rows, prices)
 
     return descend
@@ -185,7 +185,7 @@ def _descend_jointly(
     soft, trial = soften(prices), np.empty_like(prices)
     dampings, current = np.full(len(prices), _FIRST_DAMPING), True
     for passes in range(1, max(max_passes, _JOINT_PASSES_IF_FAR)):
-        scales = _STIFFEST / temperature, dampings / temperature
+        scales = STIFFEST / temperature, dampings / temperature
         rise, far = _step(
             rule, rule.curved_budget, True, *soft[:2], prices, *scales, tolerance, trial
         )

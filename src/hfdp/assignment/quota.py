@@ -171,17 +171,16 @@ class Quota:
     ) -> Soft:
         """Improve `prices` in place, and fill `probabilities` at the result."""
 
+        limits = temperature, tolerance, max_passes
+        if not self.rule.is_joint:
+            return solve_on_scores(scores, self.starts, probabilities, self.rule, prices, *limits)
+
         def at(trial: Floats) -> Soft:
             return soft_assign(
                 scores, self.starts, self.stratum_prices(trial), temperature, probabilities
             )
 
-        if self.asks_nothing and not prices.any():
-            return at(prices)
-        limits = temperature, tolerance, max_passes
-        if self.rule.is_joint:
-            return solve_prices(at, self.rule, prices, *limits)
-        return solve_on_scores(scores, self.starts, probabilities, self.rule, prices, *limits)
+        return solve_prices(at, self.rule, prices, *limits)
 
     def cool(self, scores: Floats, prices: Floats, temperatures: tuple[float, ...]) -> Floats:
         """The best fair table if rows could be divided. Updates `prices`."""

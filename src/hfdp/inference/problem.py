@@ -11,7 +11,7 @@ from hfdp.assignment.quota import Quota
 from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import counts
-from hfdp.model.weights import WeightPrior, log_partition_prior
+from hfdp.model.weights import WeightPrior, likeliest_log_weights, log_partition_prior
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,15 @@ class Problem:
         """The model by which clusters with these moments are fitted and judged."""
         return self.likelihood
 
+    def components(self, moments: Floats) -> Floats:
+        """The typical components of clusters with these moments."""
+        return self.likelihood_at(moments).typical(moments)
+
     def parameters(self, moments: Floats) -> tuple[Floats, Floats]:
-        """EM's M-step: the components, and the logs of the weights (n_ak + t_k) / (N_a + Σ t)."""
-        weights = counts(moments) + self.size_prior(moments)[1]
-        components = self.likelihood_at(moments).typical(moments)
-        return components, np.log(weights / weights.sum(axis=1)[:, None])
+        """EM's M-step: the components, and the logs of the weights."""
+        moments = np.ascontiguousarray(moments)
+        log_weights = likeliest_log_weights(self.weight_prior, counts(moments).copy())
+        return self.components(moments), log_weights
 
     def parameters_for_new_rows(self, moments: Floats, *, exempt: bool) -> tuple[Floats, Floats]:
         """`parameters` with a last stratum for exempt rows, unless the fit has `exempt` ones.

@@ -10,7 +10,7 @@ from hfdp._compile import kernel, leaf, vector_kernel
 from hfdp._numerics import TILE
 from hfdp._types import Floats, Ints
 from hfdp.model.dispatch import on_cell, on_rows
-from hfdp.model.moments import CONSTANT, COUNT, ComponentPrior, counts
+from hfdp.model.moments import CONSTANT, COUNT, ComponentPrior
 
 _add_labelled = on_rows("add_labelled")
 add_weighted_statistics = on_rows("add_weighted")
@@ -33,26 +33,27 @@ def label_moments(
     return moments
 
 
-def weighted_moments(
-    prior: ComponentPrior, values: Floats, starts: Ints, weights: Floats
+@kernel
+def moments_of_rows(
+    prior: ComponentPrior, values: Floats, starts: Ints, rows: Ints, labels: Ints, width: int
 ) -> Floats:
-    """Like `label_moments`, for rows that are shared between clusters by `weights` (K, N).
-
-    This is most of EM's work, so Python calls each family's kernel itself. A compiled caller would
-    optimise it a second time, which changes the order of its sums and so a seed's draws.
-    """
-    moments = np.zeros((len(starts) - 1, len(weights), prior.length))
-    each = zip(prior.families, prior.split_values(values), prior.sections(moments), strict=True)
-    for family, own, sections in each:
-        if len(own) or family is prior.gaussian:
-            family.kernels().add_weighted(family, own, sections, starts, weights)
-    counts(moments)[:] = prior.gaussian_parts(moments).weight
-    return moments
+    """`label_moments` of some sorted `rows` alone."""
+    taken, own = np.empty((len(values), rows.size)), np.empty(rows.size, np.int64)
+    own_starts, at = np.zeros(starts.size, np.int64), 0
+    for a in range(1, starts.size):
+        while at < rows.size and rows[at] < starts[a]:
+            own[at] = labels[rows[at]]
+            at += 1
+        own_starts[a] = at
+    for j in range(len(values)):
+        for at in range(rows.size):
+            taken[j, at] = values[j, rows[at]]
+    return label_moments(prior, taken, own_starts, own, width)
 
 
 @leaf
 def add_weighted_counts(moments: Floats, starts: Ints, weights: Floats) -> None:
-    """With `add_weighted_statistics`, this is `weighted_moments` for compiled code."""
+    """With `add_weighted_statistics`, this gives the moments of rows that are shared."""
     for a in range(starts.size - 1):
         for k in range(len(weights)):
             for i in range(starts[a], starts[a + 1]):

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import xlogy
 
 from hfdp._types import Floats, Ints, Mask
-from hfdp.model.components import label_moments, log_marginal, weighted_moments
+from hfdp.model.components import label_moments, log_marginal
 from hfdp.model.families.gaussian.family import Gaussian, pack
 from hfdp.model.moments import ComponentPrior, counts
 from hfdp.model.prior_choices import MEAN_PRECISION, SCALE
+from hfdp.model.standing import weighted_moments
 
 COMPONENTS = ("shifted", "separate", "shared")
 

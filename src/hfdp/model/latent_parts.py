@@ -8,7 +8,7 @@ from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian import latent
 from hfdp.model.families.gaussian.diagonal import DiagonalLists
 from hfdp.model.families.gaussian.family import Gaussian
-from hfdp.model.families.gaussian.full.blocks import FullGaps, FullIntervals
+from hfdp.model.families.gaussian.full.blocks import FullIntervals, OnlyGaps
 
 
 class LatentPart(Protocol):
@@ -73,7 +73,7 @@ def only_gaps(family: Gaussian, limits: Floats, rows: Ints, starts: Ints) -> Lat
     own, strata = limits[rows], _strata(starts, rows)
     if family.diagonal:
         return DiagonalLists.of(own, latent.is_missing(own), rows, strata)
-    return FullGaps.of(latent.is_missing(own), rows, strata)
+    return OnlyGaps.of(latent.is_missing(own), rows, strata)
 
 
 def gaps_and_intervals(family: Gaussian, limits: Floats, rows: Ints, starts: Ints) -> LatentPart:

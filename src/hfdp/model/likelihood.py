@@ -15,18 +15,19 @@ import numpy as np
 from hfdp._types import Floats, Ints, Mask
 from hfdp.fairness.strata import stratum_starts
 from hfdp.model import components as kernels
-from hfdp.model.families import bundles
+from hfdp.model.families.bundles import Bundles
 from hfdp.model.families.gaussian.latent import is_missing
 from hfdp.model.latent_parts import LatentPart, any_latent, gaps_and_intervals, only_gaps
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.selection import Selector
+from hfdp.model.standing import Standing, fill_scores, shared_moments
 from hfdp.preprocessing.preprocessor import Prepared
 
 STUDENT_TAILS = 4.0
 
 _FEWEST_ROWS_TO_BUNDLE = 200
 
-_OUTDATED_BY_CHANGES = ("selector", "points", "whitened_points", "_unbundled")
+_OUTDATED_BY_CHANGES = ("selector", "points", "whitened_points", "standing")
 """The cached properties that depend on the prior's numbers or on latent values."""
 
 
@@ -148,21 +149,18 @@ class Likelihood:
         )
 
     @cached_property
-    def _bundles(self) -> bundles.Bundles | None:
+    def _bundles(self) -> Bundles:
         """The nominal columns in bundles, if they are the last family and it pays."""
         _, nominal, *others = self.prior.families
         suits = nominal.n_features and not others and self.n_rows >= _FEWEST_ROWS_TO_BUNDLE
         if not (self.rearranged and suits):
-            return None
-        return bundles.Bundles.of(nominal, self.prior.split_values(self.values)[1])
+            return Bundles.none()
+        return Bundles.of(nominal, self.prior.split_values(self.values)[1])
 
     @cached_property
-    def _unbundled(self) -> ComponentPrior:
-        """The prior by which the families' own kernels skip the columns that are in bundles."""
-        if self._bundles is None:
-            return self.prior
-        first, stop, _ = self.prior.value_starts
-        return self.prior._replace(value_starts=(first, stop, stop))
+    def standing(self) -> Standing:
+        """The rows as they stand, in the form that kernels take."""
+        return Standing(self.prior, self.values, self.starts, self._bundles)
 
     def take(self, rows: Ints) -> Self:
         """The same model on some of the rows, which are sorted. Strata may end up empty."""
@@ -205,10 +203,7 @@ class Likelihood:
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
         """Each row's log density in each cluster plus `offsets[stratum, k]`, as (K, N)."""
         out = np.empty((components.shape[1], self.n_rows)) if out is None else out
-        kernels.score_rows(self._unbundled, components, offsets, self.values, self.starts, out)
-        if self._bundles is not None:
-            sections = self.prior.sections(components)[1].copy()
-            bundles.add_scores(self._bundles, sections, self.starts, out)
+        fill_scores(self.standing, components, offsets, out)
         for part in self._integrated:
             part.correct_scores(self._gaussian(components), self.values, out)
         return out
@@ -218,21 +213,16 @@ class Likelihood:
         if self.weights is None:
             return kernels.label_moments(self.prior, self.values, self.starts, labels, width)
         shares = (labels == np.arange(width)[:, None]) * self.weights
-        return kernels.weighted_moments(self.prior, self.values, self.starts, shares)
+        return shared_moments(self.standing, shares)
 
     def moments_of(self, rows: Ints, labels: Ints, width: int) -> Floats:
         """The same, without weights, for some sorted rows. `labels` are those of all rows."""
-        values, starts = self.values.take(rows, axis=1), rows.searchsorted(self.starts)
-        return kernels.label_moments(self.prior, values, starts, labels[rows], width)
+        return kernels.moments_of_rows(self.prior, self.values, self.starts, rows, labels, width)
 
     def expected_moments(self, shares: Floats, components: Floats) -> Floats:
         """The moments of rows divided by `shares` (K, N), with latent parts integrated out."""
         shares = shares if self.weights is None else shares * self.weights
-        moments = kernels.weighted_moments(self._unbundled, self.values, self.starts, shares)
-        if self._bundles is not None:
-            sections = self.prior.sections(moments)[1]
-            length = sections.shape[2]
-            sections[:] = bundles.weighted_counts(self._bundles, length, self.starts, shares)
+        moments = shared_moments(self.standing, shares)
         for part in self._incomplete:
             corrected = self._gaussian(moments)
             part.correct_moments(self._gaussian(components), self.values, shares, corrected)

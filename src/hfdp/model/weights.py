@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf
+from hfdp._compile import kernel, leaf, small_kernel
 from hfdp._numerics import HALF_LOG_TWO_PI
 from hfdp._types import Floats, Ints
 
@@ -59,7 +59,7 @@ def log_sum(logs: Floats, skip: int) -> float:
     return top + math.log(total)
 
 
-@kernel
+@small_kernel
 def log_labels_given_concentration(table: Ints, starts: Ints, log_t: Floats) -> float:
     """log p(z | t), with the weights integrated out."""
     total = log_total_term(starts, log_sum(log_t, -1))
@@ -139,3 +139,16 @@ def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Float
         for k in range(width):
             t[k] *= math.exp(step[k] / max(longest, 1.0))
     return value - math.log(rest) / 2, t[:n_clusters]
+
+
+@kernel
+def likeliest_log_weights(prior: WeightPrior, table: Floats) -> Floats:
+    """The logs of the weights (n_ak + t_k) / (N_a + Σ t), at the likeliest t."""
+    t, logs = log_partition_prior(prior, table)[1], np.empty(table.shape)
+    for a in range(len(table)):
+        total = 0.0
+        for k in range(t.size):
+            total += table[a, k] + t[k]
+        for k in range(t.size):
+            logs[a, k] = math.log((table[a, k] + t[k]) / total)
+    return logs

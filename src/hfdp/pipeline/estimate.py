@@ -12,7 +12,7 @@ from hfdp._types import Floats, Ints
 from hfdp.data.dataset import Dataset
 from hfdp.inference.consensus import Consensus, find_consensus
 from hfdp.inference.matching import match, overlap, vote
-from hfdp.inference.mcmc.chain import start_chain
+from hfdp.inference.mcmc.chain_kinds import start_chain
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
 from hfdp.inference.mcmc.rules import label_by_rules, probabilities_at, soft_moments

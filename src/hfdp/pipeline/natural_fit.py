@@ -5,9 +5,11 @@ effects can be told from their mix of clusters only while that mix is free to di
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from hfdp._parallel import SpareThreads, spare_threads
 from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
@@ -68,7 +70,13 @@ def find_natural(
         data = replace(data, groups=data.groups.with_weights(data.groups.weights))
     previous = settings.previous
     earlier = None if previous is None else previous.place(data).start(previous.result.parents)
-    surveyor = _Surveyor(rng, settings, data, most, earlier)
+    with spare_threads(settings.n_jobs) as spare:
+        return _with_effects(_Surveyor(rng, settings, data, most, earlier, spare), preprocessor)
+
+
+def _with_effects(surveyor: "_Surveyor", preprocessor: Preprocessor) -> Natural:
+    """Survey the rows, and learn the effects along with the clusters."""
+    settings, data = surveyor.settings, surveyor.data
     first = surveyor.survey(preprocessor)
     if not (data.covariates.size or (settings.shift and len(data.groups.names) > 1)):
         return first
@@ -77,14 +85,17 @@ def find_natural(
     if _differ(first, without, data):
         starts.append(surveyor.survey(without, first.found.explored))
     # Clusters that each hold one group hide its shift, so coarser ones are tried as well.
-    tried = [
-        (start, surveyor.refine(start, labels, preprocessor, fitter))
+    pairs = [
+        (start, labels)
         for start in starts
         for labels in (start.found.solution.labels, *start.found.coarser)
     ]
+    refine = partial(surveyor.refine, overall=preprocessor, fitter=fitter)
+    refined = surveyor.spare.map(refine, *zip(*pairs, strict=True))
     price = min(start.found.price for start in starts) * len(data)
-    worths = [own.found.solution.merit - price * own.n_clusters for _, own in tried]
-    start, best = tried[np.argmax(np.round(worths, 6))]
+    worths = [own.found.solution.merit - price * own.n_clusters for own in refined]
+    chosen = np.argmax(np.round(worths, 6))
+    start, best = pairs[chosen][0], refined[chosen]
     if _differ(best, start.preprocessor, data):
         start = surveyor.survey(best.preprocessor, start.found.explored)
     elif best.n_clusters == start.n_clusters:
@@ -99,6 +110,7 @@ class _Surveyor:
     data: Dataset
     most: int
     start: Ints | None
+    spare: SpareThreads
 
     def problem(self, preprocessor: Preprocessor, diagonal: bool) -> AdaptiveProblem:
         model = likelihood_of(self.settings, preprocessor, self.data, diagonal)
@@ -114,7 +126,8 @@ class _Surveyor:
             narrow = len(preprocessor.centre) <= MOST_FULL_COLUMNS
             shapes = [True, False] if narrow and 1 < d <= len(self.data) / 2 else [True]
         problems = [self.problem(preprocessor, diagonal) for diagonal in shapes]
-        return Natural(preprocessor, survey(self.rng, problems, self.most, self.start, explored))
+        found = survey(self.rng, problems, self.most, self.start, explored, self.spare)
+        return Natural(preprocessor, found)
 
     def refine(
         self, natural: Natural, labels: Ints, overall: Preprocessor, fitter: EffectFitter

@@ -7,45 +7,24 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from hfdp._types import Counts, Floats, Ints, Mask
+from hfdp._types import Floats, Ints, Mask
 from hfdp.assignment.expected import ExpectedQuota
-from hfdp.assignment.quota import Quota
-from hfdp.fairness.bounds import make_bound
 from hfdp.fairness.rule import Rule
+from hfdp.inference.mcmc import steps
+from hfdp.inference.mcmc.compiled_sweeps import Workings, sweep_and_keep
 from hfdp.inference.mcmc.draws import Draws
 from hfdp.inference.mcmc.moves import exchange
 from hfdp.inference.mcmc.moves import state as moves
 from hfdp.inference.mcmc.moves.concentration import update_concentration
 from hfdp.inference.mcmc.moves.split_merge import split_merge
-from hfdp.inference.mcmc.moves.trade import trade_rows
-from hfdp.inference.mcmc.running_moments import RunningMoments
+from hfdp.inference.mcmc.running_moments import Firm, RunningMoments
 from hfdp.inference.optimise.em import Solution
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
-from hfdp.model.weights import log_labels_given_concentration
 
 _COUNT_STEPS, _MOST_ROUNDS = 600, 40
 
-_FAIR_TRIAL, _FUTILE_SHARE = 20, 0.25
-"""A move that the warm-up refuses this often, and never accepts, is tried this much as often."""
-
-
-def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> "Chain":
-    """A chain on the fair clusterings of `problem`, from a fair solution."""
-    if problem.quota.weights is not None:
-        return WeightedChain(rng, problem, start)
-    expected = isinstance(problem.quota, ExpectedQuota)
-    if isinstance(problem, SegmentProblem):
-        return (ExpectedSegmentChain if expected else SegmentChain)(rng, problem, start)
-    return (ExpectedChain if expected else Chain)(rng, problem, start)
-
-
-def mean_centres(means: Floats, table: Counts) -> Floats:
-    """The clusters' means (K, d), from those of their cells (cells, K, d)."""
-    if len(means) == 1:
-        return means[0]
-    return (table[:, :, None] * means).sum(axis=0) / np.maximum(table.sum(axis=0), 1)[:, None]
+_NOT_FIXED = np.empty((0, 0))
 
 
 def _count_rounds(problem: Problem, n_clusters: int) -> int:
@@ -86,34 +65,54 @@ class Chain:
         self.rounds = np.zeros(len(moves.MOVES), dtype=np.int64)
         self.rounds[[moves.ROW, moves.BUNDLE]] = _count_rounds(problem, opened)
         self.rounds[moves.CHAIN] = 1
-        self.futile = np.zeros(len(moves.MOVES), dtype=bool)
         changes = [] if problem.fixed else [moves.SPLIT, moves.MERGE] * 2
-        self._menu = np.array([moves.RESPLIT, *changes])
         # These cost little on a small table, and are seldom accepted on a large one.
-        self._attempts = min(0.1 + 1000 / problem.n_rows, 8)
+        attempts = min(0.1 + 1000 / problem.n_rows, 8.0)
+        futile = np.zeros(len(moves.MOVES), dtype=bool)
+        self.menu = steps.Menu(np.array([moves.RESPLIT, *changes]), attempts, futile)
         self._log_factorials = gammaln(np.arange(problem.quota.sizes.max() + 1) + 1.0)
 
     def sweep(self, *, adapt: bool = False) -> None:
         """Make every kind of move."""
         if self.chosen is not None:
             self.chosen = self.model.selector.redraw(self.rng, self.chosen, self.moments)
-        if count := int(self.effort * self._attempts + self.rng.random()):
-            kinds = self._menu[(self.rng.random(count) * len(self._menu)).astype(np.int64)]
-            if self.effort == 1 and self.futile.any():
-                kinds = kinds[~self.futile[kinds] | (self.rng.random(count) < _FUTILE_SHARE)]
-            if len(kinds):
-                self.reshape(kinds)
-            if adapt and self.model.rearranged:
-                self._find_futile()
+        kinds = steps.choose_moves(self.rng, self.menu, self.effort)
+        if len(kinds):
+            self.reshape(kinds)
+        if adapt and self.model.rearranged:
+            steps.find_futile(self.tally, self.menu.futile)
         self.update_concentration()
         self.move_rows(adapt=adapt)
 
-    def _find_futile(self) -> None:
-        """Mark the moves that the warm-up has only seen refused. A split goes with its reverse."""
-        split, merge, resplit = self.tally[moves.SPLIT : moves.RESPLIT + 1].tolist()
-        tried, accepted = split[0] + merge[0], split[1] + merge[1]
-        self.futile[moves.SPLIT] = self.futile[moves.MERGE] = tried >= _FAIR_TRIAL and not accepted
-        self.futile[moves.RESPLIT] = resplit[0] >= _FAIR_TRIAL and not resplit[1]
+    @property
+    def can_sweep_compiled(self) -> bool:
+        """Whether it has nothing that `compiled_sweeps` leaves out."""
+        whole_rows = not isinstance(self.quota, ExpectedQuota)
+        plain_rows = not self.model.has_latent and self.chosen is None
+        return whole_rows and plain_rows and self.quota.is_simple
+
+    def sweep_compiled(self, places: Ints, draws: Draws, *, adapt: bool) -> None:
+        """`compiled_sweeps.sweep_and_keep` on this chain."""
+        model, rule = self.model, self.quota.rule
+        target = moves.Target(model.values, model.starts, model.prior, self.weight_prior, rule)
+        state = moves.State(self.labels, self.log_t, self.table, self.moments, self.tally)
+        self.components = sweep_and_keep(
+            self.rng, target, rule.curved_budget, state, self._workings(), adapt, places, draws
+        )
+
+    def _workings(self) -> Workings:
+        return Workings(
+            bundles=self.model.standing.bundles,
+            menu=self.menu,
+            effort=self.effort,
+            rounds=self.rounds,
+            log_factorials=self._log_factorials,
+            prices=self.prices,
+            is_tuned=self._running is not None,
+            firm=Firm.none() if self._running is None else self._running.firm,
+            fixed_scores=_NOT_FIXED,
+            fixed_probabilities=_NOT_FIXED,
+        )
 
     def reshape(self, kinds: Ints) -> None:
         """Try these splits, merges and resplits."""
@@ -146,16 +145,15 @@ class Chain:
         The prices must not depend on the labels, so the guess that they start from is only updated
         while `adapt` is set, in the warm-up.
         """
-        rng, model, is_open = self.rng, self.model, self.table.sum(axis=0) > 0
-        slots, place = is_open.nonzero()[0], is_open.cumsum() - 1
+        rng, model = self.rng, self.model
+        slots, place = steps.open_slots(self.table)
         self.components = model.draw(rng, self.moments.take(slots, axis=1), self.chosen)
         if len(slots) > 1:
             table, prices = self.table.take(slots, axis=1), self.prices.take(slots, axis=1)
             probabilities = self._chances(table, slots, prices)
             if adapt:
-                self.prices[:, slots] += 0.2 * (prices - self.prices[:, slots])
-            uniforms = rng.random(model.n_rows)
-            wishes = exchange.draw_wishes(uniforms, probabilities, model.starts, self.labels, place)
+                self.prices[:, slots] += steps.PRICE_LEARNING * (prices - self.prices[:, slots])
+            wishes = exchange.draw_wishes(rng, probabilities, model.starts, self.labels, place)
             self._trade(*wishes, prices, table, slots)
         model.redraw(rng, self.components, place, self.labels)
         self._count()
@@ -165,10 +163,12 @@ class Chain:
 
         Updates the `prices`.
         """
-        weights = self.rng.standard_gamma(table + np.exp(self.log_t[slots]))
-        scores = self.model.scores(self.components, np.log(weights + 1e-300))
+        log_weights = steps.draw_log_weights(self.rng, table, self.log_t, slots)
+        scores = self.model.scores(self.components, log_weights)
         probabilities = np.empty_like(scores)
-        self.quota.soften(scores, prices, 1.0, 0.3, 6, probabilities)
+        self.quota.soften(
+            scores, prices, 1.0, steps.PRICE_TOLERANCE, steps.PRICE_PASSES, probabilities
+        )
         return probabilities
 
     def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
@@ -195,7 +195,7 @@ class Chain:
         }
         own["values"] = self.model.values if self.model.has_latent else None
         if self._running is not None:
-            own |= {"firm": self._running.firm, "futile": self.futile}
+            own |= {"firm": self._running.firm.moments, "futile": self.menu.futile}
         return deepcopy(own) | {"rng": self.rng.bit_generator.state, "effort": self.effort}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -206,7 +206,7 @@ class Chain:
             self.model = self.model.with_values(state["values"])
         if self._running is not None:
             self._running = RunningMoments(self.model, self.labels, len(self.log_t), state["firm"])
-            self.futile = state["futile"]
+            self.menu.futile[:] = state["futile"]
         self._count()
         self.components = self.model.typical(self.moments.compress(self.table.any(axis=0), axis=1))
 
@@ -219,105 +219,12 @@ class Chain:
 
     def log_density(self) -> float:
         """log p(X, z | t) given the latent parts. It does not depend on how slots are numbered."""
-        sizes = log_labels_given_concentration(self.table, self.model.starts, self.log_t)
-        sizes -= self.weight_prior.price * np.count_nonzero(self.table.any(axis=0))
+        sizes = steps.log_size_density(self.weight_prior, self.table, self.model.starts, self.log_t)
         return sizes + self.model.log_marginal(self.moments, self.chosen)
 
     def snapshot(self) -> Draws:
         """The state after a sweep."""
-        model, is_open = self.model, self.table.sum(axis=0) > 0
-        centres = np.zeros((len(is_open), model.d))
-        centres[is_open] = mean_centres(model.prior.means(self.components), self.table[:, is_open])
+        centres = np.zeros((len(self.log_t), self.model.d))
+        steps.fill_centres(self.model.prior, self.components, self.table, centres)
         chosen = np.zeros(0, dtype=bool) if self.chosen is None else self.chosen
         return Draws(self.labels, self._counts(), centres, np.array(self.log_density()), chosen)
-
-
-class ExpectedChain(Chain):
-    """A chain whose bound is on expected counts."""
-
-    quota: ExpectedQuota
-
-    def _counts(self) -> Floats:
-        return self.quota.table(self.labels, len(self.log_t))
-
-    def reshape(self, kinds: Ints) -> None:
-        """Each move is made without the bound, and taken back if it breaks it."""
-        free = make_bound(0).rule(self.quota.sizes)
-        for at, kind in enumerate(kinds):
-            before = self.labels.copy(), self.log_t.copy(), self.table.copy(), self.moments.copy()
-            accepted = self.tally[kind, 1]
-            self._split_merge(free, kinds[at : at + 1])
-            moved = self.tally[kind, 1] > accepted
-            if moved and not self.quota.allows(self.labels, len(self.log_t)):
-                self.labels, self.log_t, self.table, self.moments = before
-                self.tally[kind, 1] = accepted
-
-    def _trade(self, cells: Ints, before: Ints, prices: Floats, table: Ints, slots: Ints) -> None:
-        pairs = np.column_stack(np.divmod(cells % len(slots) ** 2, len(slots)))
-        rows = self.rng.permutation(np.flatnonzero(pairs[:, 0] != pairs[:, 1]))
-        pairs = pairs[rows]
-        order = np.argsort(np.maximum(*pairs.T) * len(slots) + np.minimum(*pairs.T), kind="stable")
-        pairs, rows, quota = pairs[order], rows[order], self.quota
-        shares, sizes = quota.contributions(), table.sum(axis=0)
-        expected = np.array(
-            [np.bincount(self.labels, own)[slots] for own in shares], dtype=np.float64
-        )
-        prices = quota.rule.cell_prices(prices, len(shares))
-        trade_rows(self.rng, quota.rule, shares, prices, expected, sizes, pairs, rows, self.tally)
-        self.labels[rows] = slots[pairs[:, 0]]
-
-
-class SegmentChain(Chain):
-    """A chain on the fair ways to place the rows by a rule that is fixed."""
-
-    def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
-        super().__init__(rng, problem, start)
-        self._fixed_scores = problem.likelihood.scores(*problem.parameters(start.moments))
-        self._probabilities, self._prices = np.empty_like(self._fixed_scores), start.prices.copy()
-        self.quota.soften(self._fixed_scores, self._prices, 1.0, 0.05, 30, self._probabilities)
-
-    def sweep(self, *, adapt: bool = False) -> None:
-        self.move_rows()
-
-    def _chances(self, table: Ints, slots: Ints, prices: Floats) -> Floats:
-        prices[:] = self._prices
-        return self._probabilities
-
-    def log_density(self) -> float:
-        return float(np.take_along_axis(self._fixed_scores, self.labels[None], axis=0).sum())
-
-
-class ExpectedSegmentChain(SegmentChain, ExpectedChain):
-    """The same, where the bound is on expected counts."""
-
-
-class WeightedChain(ExpectedChain):
-    """A chain on the ways to place weighted rows in clusters that are taken as given.
-
-    Each row has its own probabilities, at the prices that make the weighted shares fair on average.
-    The target is their product, restricted to the labels that meet the bound.
-    """
-
-    def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
-        super().__init__(rng, problem, start)
-        self.components, log_weights = problem.parameters(start.moments)
-        scores = problem.likelihood.scores(self.components, log_weights)
-        self._probabilities = np.empty_like(scores)
-        self.quota.soften(scores, start.prices.copy(), 1.0, 0.05, 30, self._probabilities)
-
-    def sweep(self, *, adapt: bool = False) -> None:
-        slots = np.arange(len(self._probabilities))
-        if len(slots) > 1:
-            uniforms, starts = self.rng.random(self.model.n_rows), self.model.starts
-            wishes = exchange.draw_wishes(uniforms, self._probabilities, starts, self.labels, slots)
-            self._trade(*wishes, self.quota.no_prices(len(slots)), self.table[:, slots], slots)
-        self._count()
-        self.components = self.model.draw(self.rng, self.moments.take(slots, axis=1), self.chosen)
-
-    def _count(self) -> None:
-        self.moments = self.model.moments(self.labels, len(self.log_t))
-        self.table = Quota.table(self.quota, self.labels, len(self.log_t))
-
-    def log_density(self) -> float:
-        own = np.take_along_axis(self._probabilities, self.labels[None], axis=0)
-        return float(np.log(own + 1e-300).sum())

@@ -1,41 +1,71 @@
 """A chain's moments, kept up to date from the few rows that a sweep changes."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
+from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
+from hfdp.model.components import moments_of_rows
 from hfdp.model.likelihood import Likelihood
-from hfdp.model.moments import counts
+from hfdp.model.moments import COUNT, ComponentPrior
 
 _MOST_CHANGED = 0.25
 """If more than this share of the rows has changed, it is quicker to count them all again."""
 
 
-class RunningMoments:
-    """`firm` are the moments of the rows that have no latent part, under the `labels` last seen.
+class Firm(NamedTuple):
+    """The `rows` that have no latent part, and their `moments` under the `labels` last seen."""
 
-    They gather rounding error as they go, so a chain that is to be repeated must save them.
-    """
+    rows: Ints
+    labels: Ints
+    moments: Floats
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.arange(0), np.arange(0), np.zeros((0, 0, 0)))
+
+
+class RunningMoments:
+    """The `firm` moments gather rounding error, so a chain must save them to be repeated."""
 
     def __init__(
-        self, model: Likelihood, labels: Ints, width: int, firm: Floats | None = None
+        self, model: Likelihood, labels: Ints, width: int, saved: Floats | None = None
     ) -> None:
-        self.model, self.labels, self.width = model, labels.copy(), width
-        self._is_firm = np.ones(model.n_rows, dtype=bool)
-        self._is_firm[model.latent_rows] = False
-        self._firm_rows = np.flatnonzero(self._is_firm)
-        self.firm = model.moments_of(self._firm_rows, labels, width) if firm is None else firm
+        self.model, self.width = model, width
+        rows = np.delete(np.arange(model.n_rows), model.latent_rows)
+        moments = model.moments_of(rows, labels, width) if saved is None else saved.copy()
+        self.firm = Firm(rows, labels.copy(), moments)
 
     def update(self, labels: Ints) -> Floats:
         """The moments of all rows as they now stand, in an array that the caller may change."""
-        model, width = self.model, self.width
-        changed = ((labels != self.labels) & self._is_firm).nonzero()[0]
-        if len(changed) > _MOST_CHANGED * len(self._firm_rows):
-            self.firm = model.moments_of(self._firm_rows, labels, width)
-        elif len(changed):
-            gained = model.moments_of(changed, labels, width)
-            self.firm = self.firm + gained - model.moments_of(changed, self.labels, width)
-            self.firm[counts(self.firm) == 0] = 0.0
-        self.labels[:] = labels
+        model = self.model
+        update_firm(model.prior, model.values, model.starts, self.firm, labels)
         if not model.has_latent:
-            return self.firm.copy()
-        return self.firm + model.moments_of(model.latent_rows, labels, width)
+            return self.firm.moments.copy()
+        return self.firm.moments + model.moments_of(model.latent_rows, labels, self.width)
+
+
+@kernel
+def update_firm(
+    prior: ComponentPrior, values: Floats, starts: Ints, firm: Firm, labels: Ints
+) -> None:
+    """Bring `firm` up to these labels."""
+    changed, count = np.empty(firm.rows.size + 1, np.int64), 0
+    for i in firm.rows:
+        changed[count] = i
+        count += labels[i] != firm.labels[i]
+    if count == 0:
+        return
+    moments, afresh = firm.moments, count > _MOST_CHANGED * firm.rows.size
+    rows, width = firm.rows if afresh else changed[:count], moments.shape[1]
+    gained = moments_of_rows(prior, values, starts, rows, labels, width)
+    lost = gained if afresh else moments_of_rows(prior, values, starts, rows, firm.labels, width)
+    for a in range(len(moments)):
+        for k in range(width):
+            is_empty = moments[a, k, COUNT] + gained[a, k, COUNT] == lost[a, k, COUNT]
+            for at in range(moments.shape[2]):
+                running = 0.0 if is_empty else moments[a, k, at] + gained[a, k, at] - lost[a, k, at]
+                moments[a, k, at] = gained[a, k, at] if afresh else running
+    for i in changed[:count]:
+        firm.labels[i] = labels[i]

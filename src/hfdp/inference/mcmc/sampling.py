@@ -178,11 +178,23 @@ def _advance(chain: Sampler, plan: Plan, first: int, stop: int) -> tuple[Sampler
     # Arrays that came from another process may be read-only; this gives the chain its own.
     chain.restore(chain.state())
     part = chain.snapshot().many(plan.kept_by(stop) - plan.kept_by(first))
-    for sweep in range(first, stop):
-        if sweep == plan.n_warmup:
-            chain.tally[:] = 0
-        chain.sweep(adapt=sweep < plan.n_warmup)
-        if plan.kept_by(sweep + 1) > plan.kept_by(sweep):
-            for kept, now in zip(part, chain.snapshot(), strict=True):
-                kept[plan.kept_by(sweep) - plan.kept_by(first)] = now
+    warm = min(max(plan.n_warmup, first), stop)
+    make_sweeps(chain, np.full(warm - first, -1), part, adapt=True)
+    if warm == plan.n_warmup < stop:
+        chain.tally[:] = 0
+    kept = np.arange(warm + 1, stop + 1) - plan.n_warmup
+    places = np.where(kept % plan.thinning, -1, kept // plan.thinning - 1 - plan.kept_by(first))
+    make_sweeps(chain, places, part, adapt=False)
     return chain, part
+
+
+def make_sweeps(chain: Sampler, places: Ints, draws: Draws, *, adapt: bool) -> None:
+    """Make a sweep for each of the `places`, and keep it there in the `draws` unless that is -1."""
+    if len(places) and isinstance(chain, Chain) and chain.can_sweep_compiled:
+        chain.sweep_compiled(places, draws, adapt=adapt)
+        return
+    for place in places.tolist():
+        chain.sweep(adapt=adapt)
+        if place >= 0:
+            for kept, now in zip(draws, chain.snapshot(), strict=True):
+                kept[place] = now

@@ -9,7 +9,6 @@ import numpy as np
 from hfdp.assignment.quota import Quota
 from hfdp.fairness.bounds import make_bound
 from hfdp.inference.mcmc.chain import Chain
-from hfdp.inference.mcmc.moves.state import RESPLIT
 from hfdp.inference.optimise.em import evaluate
 from hfdp.inference.problem import Problem
 from hfdp.model.families.gaussian.family import Gaussian
@@ -26,9 +25,7 @@ def warm_up() -> None:
     model = Likelihood(prior, labels + rng.normal(size=(1, 16)), quota.starts)
     problem = Problem(model, quota, WeightPrior(0.5, 1.0, 2), 2, fixed=True)
     chain = Chain(rng, problem, evaluate(problem, labels))
-    chain.reshape(np.array([RESPLIT]))
-    chain.sweep()
-    chain.snapshot()
+    chain.sweep_compiled(np.arange(1), chain.snapshot().many(1), adapt=False)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hfdp._types import Floats
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
-from hfdp.model.shared_shape import pool, shape_penalty, shared_prior, whiten
+from hfdp.model.shared_shape import pool, shape_penalty, shared_prior, typical_under_shared, whiten
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,17 @@ class AdaptiveProblem(Problem):
 
     def likelihood_at(self, moments: Floats) -> Likelihood:
         prior = self.likelihood.prior
-        gaussian = shared_prior(prior.gaussian, pool(prior, moments))
+        gaussian = shared_prior(prior, moments)
         if self.likelihood.selecting:
             # Means that may be close together would make it cost nothing to choose a noise column.
             gaussian = gaussian._replace(mean_precision=prior.gaussian.mean_precision)
         learned = prior._replace(families=(gaussian, *prior.families[1:]))
         return self.likelihood.with_prior(learned)
+
+    def components(self, moments: Floats) -> Floats:
+        if self.likelihood.selecting:
+            return super().components(moments)
+        return typical_under_shared(self.likelihood.prior, moments)
 
     def merit(self, moments: Floats) -> float:
         prior = self.likelihood.prior

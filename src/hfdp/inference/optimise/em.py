@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
 from hfdp.assignment.prices import objective
 from hfdp.assignment.quota import COOLING
 from hfdp.inference.problem import Problem
-from hfdp.model.moments import counts
+from hfdp.model.moments import COUNT, counts
 
 Schedule = tuple[tuple[float, int], ...]
 """Temperatures, each with the most iterations to spend at it. At 1 this is ordinary EM, which is
@@ -100,7 +101,10 @@ def em_step(
     shares = np.empty_like(scores)
     soft = problem.quota.soften(scores, prices, temperature, 0.05, passes, shares)
     value = objective(soft, problem.quota.rule.cell_prices(prices, len(soft[0])))
-    return problem.weight * problem.likelihood.expected_moments(shares, components), shares, value
+    moments = problem.likelihood.expected_moments(shares, components)
+    if problem.weight != 1:
+        moments *= problem.weight
+    return moments, shares, value
 
 
 def _iterate(
@@ -110,13 +114,24 @@ def _iterate(
     last = -math.inf
     for _ in range(iterations):
         moments, _, value = em_step(problem, moments, prices, temperature, _PASSES)
-        alive = counts(moments).sum(axis=0) > 0.5 * problem.weight
-        if not problem.fixed and not alive.all():
+        if not problem.fixed and _least_size(moments) <= 0.5 * problem.weight:
+            alive = counts(moments).sum(axis=0) > 0.5 * problem.weight
             moments, prices = moments.compress(alive, axis=1), prices.compress(alive, axis=1)
         elif abs(value - last) < problem.tolerance * problem.n_rows:
             break
         last = value
     return moments, prices
+
+
+@kernel
+def _least_size(moments: Floats) -> float:
+    least = math.inf
+    for k in range(moments.shape[1]):
+        size = 0.0
+        for a in range(len(moments)):
+            size += moments[a, k, COUNT]
+        least = min(least, size)
+    return least
 
 
 def _harden(problem: Problem, moments: Floats, prices: Floats) -> Solution | None:

@@ -7,23 +7,58 @@ import math
 
 import numpy as np
 
-from hfdp._types import Floats
+from hfdp._compile import vector_kernel, vector_leaf
+from hfdp._types import Floats, Ints
 
 
 def spread_centres(rng: np.random.Generator, points: Floats, count: int) -> Floats:
     """`count` of the points (d, N), as centres (count, d). Each is the best of a few candidates."""
-    lengths = np.einsum("ji,ji->i", points, points)
-    n_candidates = 2 + int(math.log(count))
-    candidates, nearest = rng.integers(len(lengths), size=1), np.full(len(lengths), np.inf)
-    chosen = []
-    for _ in range(count):
-        squares = lengths[candidates, None] + lengths - 2 * points[:, candidates].T @ points
-        np.minimum(squares, nearest, out=squares)
-        # Rounding error must not choose between candidates that are as good as each other.
-        losses = squares.sum(axis=1)
-        best = (losses <= losses.min() + 1e-9 * lengths.sum()).argmax()
-        chosen.append(candidates[best])
-        nearest = np.maximum(squares[best], 0.0)
-        totals = nearest.cumsum()
-        candidates = totals.searchsorted(rng.random(n_candidates) * totals[-1])
+    first = int(rng.integers(points.shape[1]))
+    uniforms = rng.random((count, 2 + int(math.log(count))))
+    chosen = _choose(np.ascontiguousarray(points), first, uniforms)
     return np.ascontiguousarray(points[:, chosen].T)
+
+
+@vector_kernel
+def _choose(points: Floats, first: int, uniforms: Floats) -> Ints:
+    """Line c of the `uniforms` draws the candidates that follow centre c."""
+    n_points, n_candidates = points.shape[1], uniforms.shape[1]
+    chosen, candidates = np.empty(len(uniforms), np.int64), np.full(n_candidates, first)
+    nearest, squares = np.full(n_points, np.inf), np.empty((n_candidates, n_points))
+    # Rounding error must not choose between candidates that are as good as each other.
+    margin = 0.0
+    for j in range(len(points)):
+        for i in range(n_points):
+            margin += 1e-9 * points[j, i] ** 2
+    for c in range(chosen.size):
+        best, least = 0, np.inf
+        for at in range(n_candidates if c else 1):
+            loss = _nearer(points, candidates[at], nearest, squares[at])
+            if loss < least - margin:
+                best, least = at, loss
+        chosen[c] = candidates[best]
+        for i in range(n_points):
+            nearest[i] = squares[best, i]
+        for at in range(n_candidates):
+            left, i = uniforms[c, at] * least - nearest[0], 0
+            while left > 0.0 and i < n_points - 1:
+                i += 1
+                left -= nearest[i]
+            candidates[at] = i
+    return chosen
+
+
+@vector_leaf
+def _nearer(points: Floats, centre: int, nearest: Floats, squares: Floats) -> float:
+    """Fill in the squared distances to the nearest centre, given one more. Returns their sum."""
+    for i in range(squares.size):
+        squares[i] = 0.0
+    for j in range(len(points)):
+        column, middle = points[j], points[j, centre]
+        for i in range(squares.size):
+            squares[i] += (column[i] - middle) ** 2
+    total = 0.0
+    for i in range(squares.size):
+        squares[i] = squares[i] if squares[i] < nearest[i] else nearest[i]
+        total += squares[i]
+    return total

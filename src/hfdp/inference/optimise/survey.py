@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hfdp._parallel import SpareThreads
 from hfdp._types import Floats, Ints
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
@@ -58,14 +59,15 @@ def survey(
     most: int,
     start: Ints | None = None,
     explored: Explored = (),
+    spare: SpareThreads | None = None,
 ) -> Survey:
     """Compare every number of clusters under each of the `problems`, and take at most `most`.
 
     They are of the same rows, have no price, and differ in their covariances, the simplest first.
     The labels of any `start` are tried as well. What another survey of the rows has `explored`
-    is built on, and not searched for again.
+    is built on, and not searched for again. Any `spare` threads change nothing but the time.
     """
-    ladders = [Ladder(problem) for problem in problems]
+    ladders = [Ladder(problem, spare) for problem in problems]
     searched = _explore_each(rng, ladders, explored)
     if start is not None and 0 < start.max() < problems[0].most_clusters:
         for ladder in ladders:
@@ -102,8 +104,7 @@ def recount(
     ladder.climb(start, CHECK)
     if count not in ladder.rungs or _are_apart(problem, ladder.rungs[count]):
         return start
-    for more in range(count, 2, -1):
-        _step_down(ladder, more)
+    _step_down(ladder, range(count, 2, -1))
     ladder.climb(starts.split(rng, problem, ladder.rungs[count]))
     ladder.climb(starts.scatter(rng, problem, count + 1))
     supported = max(_choose(_best_by_count([ladder]), count)[0], fewest)
@@ -184,28 +185,41 @@ def _explore_each(
     rng: np.random.Generator, ladders: list[Ladder], explored: Explored
 ) -> list[Ladder]:
     """Search the ladders in turn while they are within reach, and return those."""
+    # The longest task of each later ladder can begin before it is known to be needed.
+    descents = {
+        at: ladders[at].spare.start(_descent, own, ladders[at].problem)
+        for at, own in reversed(list(enumerate(rng.spawn(len(ladders)))))
+        if at >= len(explored)
+    }
     for at, ladder in enumerate(ladders):
         if at < len(explored):
             _explore_from(rng, ladder, explored[at])
         elif at == 0 or _is_within_reach(ladder, ladders[0]):
-            _explore(rng, ladder)
+            _explore(rng, ladder, descents[at]())
         else:
             return ladders[:at]
     return ladders
 
 
-def _explore(rng: np.random.Generator, ladder: Ladder) -> None:
-    """Merge down from the most clusters, split up from one, and come down again."""
-    if ladder.problem.most_clusters > 1:
+def _descent(rng: np.random.Generator, problem: Problem) -> list[Solution]:
+    """What merging down from the most clusters finds."""
+    ladder = Ladder(problem)
+    if problem.most_clusters > 1:
         descend(rng, ladder)
-        _go_up_and_down(rng, ladder, lambda count: _still_gains(ladder, count))
+    return list(ladder.rungs.values())
+
+
+def _explore(rng: np.random.Generator, ladder: Ladder, descent: list[Solution]) -> None:
+    """After a `descent` from the most clusters, split up from one, and come down again."""
+    for solution in descent:
+        ladder.offer(solution)
+    _go_up_and_down(rng, ladder, lambda count: _still_gains(ladder, count))
 
 
 def _explore_from(rng: np.random.Generator, ladder: Ladder, labelings: list[Ints]) -> None:
     """Carry another survey's clusterings over, and split up while that clearly beats them."""
-    for labels in labelings:
-        if labels.any():
-            ladder.climb(starts.from_labels(ladder.problem, labels), _CARRY)
+    divided = [labels for labels in labelings if labels.any()]
+    ladder.climb_each([starts.from_labels(ladder.problem, own) for own in divided], _CARRY)
     carried = {count: own.merit for count, own in ladder.rungs.items()}
     margin = _SMALL_GAIN * ladder.problem.n_rows
 
@@ -223,12 +237,11 @@ def _go_up_and_down(
     """Add one cluster after another, as long as it `goes_on` from the last number."""
     problem, rungs, top = ladder.problem, ladder.rungs, 1
     while top < problem.most_clusters and (top < _SURELY_TRIED or goes_on(top)):
-        ladder.climb(starts.scatter(rng, problem, top + 1))
-        if top in rungs:
-            ladder.climb(starts.split(rng, problem, rungs[top]))
+        tried = [starts.scatter(rng, problem, top + 1)]
+        tried += [starts.split(rng, problem, rungs[top])] if top in rungs else []
+        ladder.climb_each(tried)
         top += 1
-    for count in range(top, 2, -1):
-        _step_down(ladder, count)
+    _step_down(ladder, range(top, 2, -1))
 
 
 def _still_gains(ladder: Ladder, count: int) -> bool:
@@ -237,22 +250,33 @@ def _still_gains(ladder: Ladder, count: int) -> bool:
     return ladder.ranked()[0].merit > before + _SMALL_GAIN * ladder.problem.n_rows
 
 
-def _step_down(ladder: Ladder, count: int) -> None:
-    if (solution := ladder.rungs.get(count)) is not None:
-        ladder.climb(starts.merge(ladder.problem, solution), REFINE[1:2])
-        ladder.climb(starts.delete(solution, int(solution.sizes.argmin())), CHECK)
+def _step_down(ladder: Ladder, counts: range) -> None:
+    """From the best solution with each of these numbers in turn, try to do with one fewer."""
+    rungs, problem = ladder.rungs, ladder.problem
+    # Spare threads work up from the last, in the hope that it will still be the best.
+    hoped = {count: rungs[count] for count in reversed(counts[1:]) if count in rungs}
+    ahead = {count: ladder.spare.start(_one_fewer, problem, own) for count, own in hoped.items()}
+    for count in counts:
+        if count in rungs:
+            is_ready = hoped.get(count) is rungs[count]
+            for found in ahead[count]() if is_ready else _one_fewer(problem, rungs[count]):
+                ladder.offer(found)
+
+
+def _one_fewer(problem: Problem, solution: Solution) -> list[Solution | None]:
+    merged = starts.merge(problem, solution)
+    without_least = starts.delete(solution, int(solution.sizes.argmin()))
+    return [climb(problem, *merged, REFINE[1:2]), climb(problem, *without_least, CHECK)]
 
 
 def _press(rng: np.random.Generator, ladder: Ladder, count: int) -> None:
     """Search harder at this number of clusters, and just above it."""
-    problem = ladder.problem
+    problem, rungs = ladder.problem, ladder.rungs
     if 1 < count < problem.n_rows:
-        for _ in range(3):
-            ladder.climb(starts.scatter(rng, problem, count))
-    ladder.climb(ladder.rungs[count], REFINE, rounds=5)
+        ladder.climb_each([starts.scatter(rng, problem, count) for _ in range(3)])
+    ladder.climb(rungs[count], REFINE, rounds=5)
     if count < problem.most_clusters:
-        for _ in range(4 + count):
-            ladder.climb(starts.split(rng, problem, ladder.rungs[count]))
-        if count + 1 in ladder.rungs:
-            ladder.climb(ladder.rungs[count + 1], REFINE, rounds=5)
-        _step_down(ladder, count + 1)
+        ladder.climb_each([starts.split(rng, problem, rungs[count]) for _ in range(4 + count)])
+        if count + 1 in rungs:
+            ladder.climb(rungs[count + 1], REFINE, rounds=5)
+        _step_down(ladder, range(count + 1, count, -1))

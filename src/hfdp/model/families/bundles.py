@@ -1,7 +1,7 @@
 """Nominal columns taken several at a time, so that a row needs one look-up for each bundle.
 
 A *combination* is one category, or none, of each column of a bundle. Those of all bundles are
-numbered in one sequence. Sections are the nominal family's.
+numbered in one sequence. The nominal family's section starts at `first` in each packed vector.
 """
 
 from itertools import product
@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import helper
 from hfdp._types import Floats, Ints
 from hfdp.model.families.nominal import Nominal
 
@@ -26,6 +26,11 @@ class Bundles(NamedTuple):
     codes: Ints
     members: Ints
     member_starts: Ints
+
+    @classmethod
+    def none(cls) -> Self:
+        """No bundles, in the types that kernels are compiled for."""
+        return cls(np.zeros((0, 0), np.uint32), np.zeros(0, np.uint32), np.zeros(1, np.int64))
 
     @classmethod
     def of(cls, family: Nominal, values: Floats) -> Self:
@@ -59,17 +64,19 @@ class Bundles(NamedTuple):
         )
 
 
-@kernel
-def add_scores(bundles: Bundles, sections: Floats, starts: Ints, scores: Floats) -> None:
-    """Add the rows' log probabilities under components' `sections` to `scores` (K, N)."""
+@helper
+def add_scores(
+    bundles: Bundles, components: Floats, first: int, starts: Ints, scores: Floats
+) -> None:
+    """Add the rows' log probabilities under the `components` to `scores` (K, N)."""
     codes, members, member_starts = bundles
     table = np.empty(member_starts.size - 1)
     for k in range(len(scores)):
         for a in range(starts.size - 1):
-            for c in range(table.size if a < len(sections) else 0):
+            for c in range(table.size if a < len(components) else 0):
                 total = 0.0
                 for at in range(member_starts[c], member_starts[c + 1]):
-                    total += sections[a, k, members[at]]
+                    total += components[a, k, first + members[at]]
                 table[c] = total
             own = scores[k, starts[a] : starts[a + 1]]
             for b in range(len(codes)):
@@ -78,11 +85,12 @@ def add_scores(bundles: Bundles, sections: Floats, starts: Ints, scores: Floats)
                     own[i] += table[combinations[i]]
 
 
-@kernel
-def weighted_counts(bundles: Bundles, length: int, starts: Ints, weights: Floats) -> Floats:
-    """The sections (strata, K, length) of moments of rows that are shared by `weights` (K, N)."""
+@helper
+def add_weighted_counts(
+    bundles: Bundles, starts: Ints, weights: Floats, moments: Floats, first: int
+) -> None:
+    """Add the categories of rows that are shared by `weights` (K, N) to the `moments`."""
     codes, members, member_starts = bundles
-    sections = np.zeros((starts.size - 1, len(weights), length))
     table = np.zeros(member_starts.size - 1)
     for a in range(starts.size - 1):
         for k in range(len(weights)):
@@ -93,6 +101,5 @@ def weighted_counts(bundles: Bundles, length: int, starts: Ints, weights: Floats
                     table[combinations[i]] += own[i]
             for c in range(table.size):
                 for at in range(member_starts[c], member_starts[c + 1]):
-                    sections[a, k, members[at]] += table[c]
+                    moments[a, k, first + members[at]] += table[c]
                 table[c] = 0.0
-    return sections

@@ -50,7 +50,7 @@ def trade_wishes(
 
 @vector_kernel
 def draw_wishes(
-    uniforms: Floats, probabilities: Floats, starts: Ints, labels: Ints, place: Ints
+    rng: np.random.Generator, probabilities: Floats, starts: Ints, labels: Ints, place: Ints
 ) -> tuple[Ints, Ints]:
     """Draw y. Returns each row's flat index into h, and h. `place` numbers the open slots."""
     width = len(probabilities)
@@ -60,7 +60,7 @@ def draw_wishes(
         for first in range(starts[a], starts[a + 1], TILE):
             n = min(TILE, starts[a + 1] - first)
             for i in range(n):
-                left[i], wish[i] = uniforms[first + i], 0
+                left[i], wish[i] = rng.random(), 0
             for k in range(width - 1):
                 probability = probabilities[k, first : first + n]
                 for i in range(n):

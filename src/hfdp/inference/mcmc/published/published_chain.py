@@ -12,13 +12,12 @@ import numpy as np
 from scipy.special import expit, log_softmax, xlogy
 
 from hfdp._messages import Message
-from hfdp._types import Floats, Ints
+from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment._rectangle import run_loop
 from hfdp.assignment.quota import fill_table
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.rule import each_holds
 from hfdp.fairness.strata import stratum_starts
-from hfdp.inference.mcmc.chain import mean_centres
 from hfdp.inference.mcmc.draws import Draws, flatten
 from hfdp.inference.mcmc.moves.state import CONCENTRATION, MOVES, SWAP
 from hfdp.inference.mcmc.published.gamma_steps import update_concentration, update_total
@@ -130,7 +129,7 @@ class PublishedChain:
         sizes = xlogy(cells, cells / cells.sum(axis=1, keepdims=True)).sum()
         # Centres get their posterior noise from a generator of their own, seeded by the state.
         own = np.random.default_rng(self.t.view(np.uint64))
-        centres = mean_centres(model.prior.means(model.draw(own, moments, None)), cells)
+        centres = _mean_centres(model.prior.means(model.draw(own, moments, None)), cells)
         table = self.problem.quota.table(self.labels, slots) * 1.0
         density = np.array(model.log_marginal(moments) + sizes)
         return Draws(self.labels, table, centres, density, np.zeros(0, dtype=bool))
@@ -159,3 +158,10 @@ def fair_draws(problem: Problem, draws: Draws) -> Ints:
         )
     found = np.flatnonzero(fair)
     return found[np.argsort(-flatten(draws.log_density)[found], kind="stable")]
+
+
+def _mean_centres(means: Floats, table: Counts) -> Floats:
+    """The clusters' means (K, d), from those of their cells (cells, K, d)."""
+    if len(means) == 1:
+        return means[0]
+    return (table[:, :, None] * means).sum(axis=0) / np.maximum(table.sum(axis=0), 1)[:, None]

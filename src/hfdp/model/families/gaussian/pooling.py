@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._compile import kernel
+from hfdp._compile import helper
 from hfdp._numerics import cholesky_in_place, solve_lower
 from hfdp._types import Floats
 from hfdp.model.families.gaussian.family import Gaussian
@@ -34,7 +34,7 @@ class Pooled(NamedTuple):
     cell_size: float
 
 
-@kernel
+@helper
 def pool_cells(
     family: Gaussian, sections: Floats, sizes: Floats
 ) -> tuple[Floats, Floats, float, int, float, float]:

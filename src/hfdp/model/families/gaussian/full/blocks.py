@@ -12,9 +12,13 @@ from hfdp.model.families.gaussian.full.integrals import (
     canonical_form,
     integrate,
 )
+from hfdp.model.families.gaussian.full.scattered import Scattered, integrate_scattered
 from hfdp.model.families.gaussian.latent import is_missing
 
 _NO_MOMENTS = np.empty((0, 0, 0))
+
+_COMMON = 24
+"""Gaps with a pattern that so many rows of a stratum have are integrated out in blocks."""
 
 
 class FullGaps(NamedTuple):
@@ -46,22 +50,51 @@ class FullGaps(NamedTuple):
             missing.shape[1],
         )
 
-    def correct_scores(self, components: Floats, values: Floats, scores: Floats) -> None:
-        """Integrate the gaps out of Gaussian scores of the rows as they stand."""
-        integrate(self, *canonical_form(components, self.d), values, None, scores, _NO_MOMENTS)
-
-    def correct_moments(
-        self, components: Floats, values: Floats, shares: Floats, moments: Floats
-    ) -> None:
-        """Turn moments of the rows as they stand, weighted by `shares`, into expected ones."""
-        integrate(self, *canonical_form(components, self.d), values, None, shares, moments)
-
     def redraw(
         self, rng: np.random.Generator, components: Floats, values: Floats, labels: Ints
     ) -> None:
         """Draw each row's missing values together, given the rest."""
         noise = rng.standard_normal(np.diff(self.row_starts) @ np.diff(self.hidden_starts))
         draw_gaps(self, *canonical_form(components, self.d), values, labels, noise)
+
+
+class OnlyGaps(NamedTuple):
+    """Rows with nothing hidden but gaps, which are drawn in `blocks`.
+
+    Those with `common` patterns and those with `rare` ones are integrated out apart, if any.
+    """
+
+    blocks: FullGaps
+    common: FullGaps | None
+    rare: Scattered | None
+
+    @classmethod
+    def of(cls, missing: Mask, rows: Ints, strata: Ints) -> Self:
+        """The arguments are those of `FullGaps.of`. The `rows` are sorted."""
+        blocks = FullGaps.of(missing, rows, strata)
+        sizes = np.diff(blocks.row_starts)
+        rare = (sizes < _COMMON).repeat(sizes)[blocks.rows.argsort()]
+        if not rare.any():
+            return cls(blocks, blocks, None)
+        common = None if rare.all() else FullGaps.of(missing[~rare], rows[~rare], strata[~rare])
+        return cls(blocks, common, Scattered.of(missing[rare], rows[rare], strata[rare]))
+
+    def correct_scores(self, components: Floats, values: Floats, scores: Floats) -> None:
+        self.correct_moments(components, values, scores, _NO_MOMENTS)
+
+    def correct_moments(
+        self, components: Floats, values: Floats, shares: Floats, moments: Floats
+    ) -> None:
+        canonical = canonical_form(components, self.blocks.d)
+        if self.common is not None:
+            integrate(self.common, *canonical, values, None, shares, moments)
+        if self.rare is not None:
+            integrate_scattered(self.rare, *canonical, values, shares, moments)
+
+    def redraw(
+        self, rng: np.random.Generator, components: Floats, values: Floats, labels: Ints
+    ) -> None:
+        self.blocks.redraw(rng, components, values, labels)
 
 
 class FullIntervals(NamedTuple):

@@ -78,7 +78,7 @@ def integrate(
             for m in range(count):
                 line, slope, pull = precision[hidden[m]], slopes[m], pulls[cell, k, hidden[m]]
                 for i in range(n):
-                    slope[i] = _dot(line, by_row[i], d) - pull if few else -pull
+                    slope[i] = dot(line, by_row[i], d) - pull if few else -pull
                 for j in range(0 if few else d):
                     _add_multiple(slope, line[j], by_feature[j], n)
             for m in range(count):
@@ -120,11 +120,11 @@ def integrate(
                 for i in range(n if few else 0):
                     _add_multiple(half, weighted[i], by_row[i], d)
                 for j in range(0 if few else d):
-                    half[j] += _dot(weighted, by_feature[j], n)
+                    half[j] += dot(weighted, by_feature[j], n)
                 for other in range(count):
-                    both = _dot(weighted, shifts[other], n) + covariance[m, other]
+                    both = dot(weighted, shifts[other], n) + covariance[m, other]
                     half[hidden[other]] += both / 2
-    _add_halves(halves, moments)
+    add_halves(halves, moments)
 
 
 @vector_leaf
@@ -136,21 +136,21 @@ def _take_narrowed(
     Returns the rows' credit, but for the density at the peak.
     """
     n, weighted = shares.size, room.scratch[SPARE]
-    credit = _dot(shares, room.log_masses, n)
+    credit = dot(shares, room.log_masses, n)
     for m in range(hidden.size):
         for i in range(n):
             weighted[i] = shares[i] * room.strays[m, i]
             shifts[m, i] += room.strays[m, i]
         for other in range(m + 1):
-            spread = _dot(shares, room.covariances[m * (m + 1) // 2 + other], n)
+            spread = dot(shares, room.covariances[m * (m + 1) // 2 + other], n)
             summed[m, other] = summed[other, m] = spread
-            squares = spread + _dot(weighted, room.strays[other], n)
+            squares = spread + dot(weighted, room.strays[other], n)
             credit += precision[hidden[m], hidden[other]] * squares * (0.5 if other == m else 1.0)
     return credit
 
 
 @vector_leaf
-def _dot(one: Floats, other: Floats, size: int) -> float:
+def dot(one: Floats, other: Floats, size: int) -> float:
     total = 0.0
     for i in range(size):
         total += one[i] * other[i]
@@ -186,7 +186,7 @@ def _invert(precision: Floats, hidden: Ints, inverse: Floats) -> float:
 
 
 @leaf
-def _add_halves(halves: Floats, moments: Floats) -> None:
+def add_halves(halves: Floats, moments: Floats) -> None:
     d = halves.shape[2]
     for a in range(len(halves)):
         for k in range(halves.shape[1]):
