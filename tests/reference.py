@@ -1,6 +1,8 @@
 """Synthetic tables, and plain statements of the formulas that the tests compare against."""
 
+import os
 import resource
+import subprocess
 import sys
 import time
 from fractions import Fraction
@@ -159,3 +161,8 @@ def within_caps(function, *args, **options):
         outcome = error
     assert (used() - before < [60, 1e9 if sys.platform == "darwin" else 1e6]).all()
     return outcome
+
+
+def run_python(code, cwd=None, **environment):
+    command, environment = [sys.executable, "-B", "-c", code], os.environ | environment
+    return subprocess.check_output(command, text=True, cwd=cwd, env=environment).strip()

@@ -17,6 +17,8 @@ import pytest
 from hfdp import _numerics
 from hfdp._compile import cache, folder, internals, turns
 
+from reference import run_python
+
 HEAD = """
 import enum, numba, numpy as np
 from collections import namedtuple
@@ -25,11 +27,6 @@ from hfdp._compile import helper, kernel
 ADD = "@kernel\ndef f(x): return x + {}"
 
 with_locks = pytest.mark.skipif(sys.platform == "win32", reason="Processes take no turns there.")
-
-
-def run_python(code, cwd=None, **environment):
-    command, environment = [sys.executable, "-B", "-c", code], os.environ | environment
-    return subprocess.check_output(command, text=True, cwd=cwd, env=environment).strip()
 
 
 class Project:

@@ -40,3 +40,10 @@ def test_the_vectorised_exponential_is_numpys():
     expected = np.exp(values)
     _numerics.exp_in_place(values)
     np.testing.assert_allclose(values, expected, rtol=1e-12)
+
+
+def test_the_vectorised_logarithm_is_numpys():
+    values = np.append(np.geomspace(1e-300, 1e300, 5001), np.linspace(0.5, 2, 5001))
+    expected = np.log(values)
+    _numerics.log_in_place(values)
+    np.testing.assert_allclose(values, expected, rtol=1e-15, atol=1e-13)

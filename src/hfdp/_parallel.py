@@ -76,14 +76,20 @@ class SpareThreads:
 
 @contextmanager
 def spare_threads(n_jobs: int | None) -> Iterator[SpareThreads]:
-    """All of the `n_jobs` threads but the caller's own. Tasks that none has begun are dropped."""
+    """All of the `n_jobs` threads but the caller's own.
+
+    Tasks that none has begun are dropped. An error or Ctrl-C does not wait for the others.
+    """
     count = thread_count(n_jobs) - 1
-    pool = ThreadPoolExecutor(count) if count else None
+    if count == 0:
+        yield SpareThreads()
+        return
+    pool, has_failed = ThreadPoolExecutor(count), True
     try:
         yield SpareThreads(pool)
+        has_failed = False
     finally:
-        if pool is not None:
-            pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not has_failed, cancel_futures=True)
 
 
 def thread_count(n_jobs: int | None) -> int:

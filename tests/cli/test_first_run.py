@@ -7,14 +7,16 @@ import numba
 import pytest
 from typer.testing import CliRunner
 
-from hfdp import HFDP
+from hfdp import HFDP, FairKMeans
 from hfdp._progress import announce_compiling, show_progress
 from hfdp.cli import app
+from hfdp.cli.fit.file_input import read_for_fit
 from hfdp.cli.fit.second_compiler import second_compiler
+from hfdp.cli.requests import FitRequest
 from hfdp.inference.mcmc.compiled_sweeps import sweep_and_keep
 from hfdp.inference.mcmc.warm_up import warm_up
 
-from reference import simulation
+from reference import run_python, simulation
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "customers.csv"
 
@@ -73,3 +75,24 @@ def test_a_second_compiler_starts_only_if_it_helps_and_is_not_left_running(
             compile_something()
     assert len(started) == expected
     assert all(process.poll() is not None for process in started)
+
+
+def test_an_ordinary_fit_waits_for_no_slow_import_that_it_does_not_need(tmp_path):
+    words = ["fit", str(EXAMPLE), "--group", "sex", "--jobs", "1", "--out", str(tmp_path / "out")]
+    code = f"""
+import sys
+from hfdp.cli import app
+app({words}, standalone_mode=False)
+print(set(sys.modules) & {{"sklearn", "scipy.stats", "xarray", "matplotlib"}})
+"""
+    assert run_python(code).endswith("{'matplotlib'}")
+
+
+@pytest.mark.parametrize(("method", "estimator"), [("em", HFDP), ("kmeans", FairKMeans)])
+def test_what_no_flag_sets_is_at_the_estimators_default(method, estimator):
+    request = FitRequest(file=EXAMPLE, group=["sex"], method=method)
+    given, usual = read_for_fit(request, None).plan.settings.parameters, estimator().get_params()
+    assert list(given) == list(usual)
+    own = {"method", "n_clusters", "min_clusters", "standardize", "n_jobs", "random_state"}
+    assert not given["exempt"]
+    assert {name for name in usual if given[name] != usual[name]} - own <= {"verbose", "exempt"}

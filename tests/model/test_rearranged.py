@@ -154,3 +154,24 @@ def test_running_moments_are_those_of_counting_again(share_moved):
         np.testing.assert_allclose(moments, chain.moments(labels, K + 1), atol=1e-9)
         assert not moments[:, K].any()
         moments[:] = np.nan
+
+
+@pytest.mark.parametrize(("d", "share_missing"), [(2, 0.02), (13, 0.15), (14, 0.8)])
+def test_rare_patterns_of_gaps_are_integrated_as_the_plain_kernel_does(d, share_missing):
+    rng, labels = np.random.default_rng(5), np.arange(1000) % K
+    numbers = rng.normal(size=(1000, d)) @ rng.normal(size=(d, d)) + labels[:, None]
+    missing = rng.random(numbers.shape) < share_missing
+    limits = np.where(missing[..., None], [-np.inf, np.inf], numbers[..., None])
+    scale = pack(np.eye(d), False)
+    prior = ComponentPrior.of(Gaussian(np.zeros((3, d)), 0.5, d + 2.0, scale, 0 * scale, False))
+    plain = Likelihood(prior, np.ascontiguousarray(numbers.T), STARTS, limits)
+    model, components = replace(plain, rearranged=True), plain.typical(plain.moments(labels, K))
+    offsets, shares = np.zeros((3, K)), rng.uniform(0.01, 1, (K, 1000))
+    np.testing.assert_allclose(
+        model.scores(components, offsets), plain.scores(components, offsets), atol=1e-8
+    )
+    np.testing.assert_allclose(
+        model.expected_moments(shares, components),
+        plain.expected_moments(shares, components),
+        atol=1e-6,
+    )

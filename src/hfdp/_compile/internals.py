@@ -1,6 +1,6 @@
-"""All that compiling and caching use of Numba beyond its documented interface.
+"""What the decorators and the cache use of Numba beyond its documented interface.
 
-tests/test_kernel_cache.py fails if one of these stops working.
+tests/test_kernel_cache.py or tests/test_compiling.py fails if one of these stops working.
 """
 
 import itertools

@@ -24,9 +24,10 @@ from dask import dataframe
 from pandas.util import hash_pandas_object
 
 from hfdp._types import Floats, Ints
-from hfdp.data.dask_blocks import Chain, DaskBlocks
+from hfdp.data.dask_blocks import DaskBlocks
 from hfdp.data.dask_guard import Fingerprint, Guarded, Record, coarse
 from hfdp.data.dask_partitions import is_frame, not_repeatable, partitions_of
+from hfdp.data.dask_pieces import Chain
 from hfdp.data.dataset import Dataset
 
 Encode = Callable[[tuple[Any, Any]], Dataset]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.data.blocks import add_up
-from hfdp.data.dask_pieces import Pieces
+from hfdp.data.dask_pieces import Chain, Pieces, Step
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class DaskBlocks:
     reads: Sequence[Callable[[Any], Any]]
     counts: Any = None
     as_series: Callable[["DaskBlocks"], Any] | None = None
-    steps: tuple[tuple[Callable[..., Any], tuple[Sequence[Any], ...]], ...] = ()
+    steps: tuple[Step, ...] = ()
     piece_counts: Sequence[Ints] = ()
     in_memory = False
 
@@ -55,9 +55,9 @@ class DaskBlocks:
     def stack(self, function: Callable[..., Floats], width: int) -> Any:
         return self.derive(function)._array((width,), float)
 
-    def chain(self, at: int) -> "Chain":
+    def chain(self, at: int) -> Chain:
         """The steps of one partition."""
-        return Chain([(function, [own[at] for own in each]) for function, each in self.steps])
+        return Chain.of(self.steps, at)
 
     def delayed(self) -> list[Any]:
         """Each partition's result, not yet computed."""
@@ -83,15 +83,3 @@ def relabel_collection(labels: Any, numbers: Ints) -> Any:
     mapped = labels.map_blocks(numbers.take, dtype=np.int64)
     mapped._hfdp_partitions = labels._hfdp_partitions
     return mapped
-
-
-@dataclass
-class Chain:
-    """Functions, each of the last one's result and of some arguments of its own."""
-
-    steps: list[tuple[Callable[..., Any], list[Any]]]
-
-    def __call__(self, value: Any) -> Any:
-        for function, arguments in self.steps:
-            value = function(value, *arguments)
-        return value

@@ -14,7 +14,24 @@ from hfdp.data.dataset import Dataset
 _PIECE_ROWS = 25_000
 
 Step = tuple[Callable[..., Any], Sequence[Sequence[Any]]]
-"""A function, and its further arguments. Each of those has a value for every piece."""
+"""A function, and its further arguments. Each of those has a value for every block."""
+
+
+@dataclass
+class Chain:
+    """Functions, each of the last one's result and of some arguments of its own."""
+
+    steps: list[tuple[Callable[..., Any], list[Any]]]
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], at: int) -> Self:
+        """What the `steps` do to one of the blocks."""
+        return cls([(function, [own[at] for own in each]) for function, each in steps])
+
+    def __call__(self, value: Any) -> Any:
+        for function, arguments in self.steps:
+            value = function(value, *arguments)
+        return value
 
 
 def pieces_of(data: Dataset) -> list[Dataset]:
@@ -73,10 +90,4 @@ class Pieces:
 
 
 def _through_steps(data: Dataset, steps: list[Step]) -> list[Any]:
-    results = []
-    for at, piece in enumerate(pieces_of(data)):
-        value: Any = piece
-        for function, each in steps:
-            value = function(value, *(own[at] for own in each))
-        results.append(value)
-    return results
+    return [Chain.of(steps, at)(piece) for at, piece in enumerate(pieces_of(data))]

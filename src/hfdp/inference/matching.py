@@ -34,6 +34,8 @@ def match(shared: Ints) -> Ints:
 def match_all(labelings: Ints, reference: Ints, n_clusters: int) -> Ints:
     """The `match` (T, width) of each of these labelings (T, N)."""
     width = int(labelings.max()) + 1
+    if n_clusters == 1:
+        return np.zeros((len(labelings), width), dtype=np.int64)
     step = max(_MOST_COUNTS // (width * n_clusters), 1)
     batches = (labelings[first : first + step] for first in range(0, len(labelings), step))
     overlaps = ([overlap(own, reference, width, n_clusters) for own in batch] for batch in batches)
@@ -52,6 +54,8 @@ def _match_each(shared: Ints) -> Ints:
 
 def vote(labelings: Ints, matches: Ints, n_clusters: int) -> Floats:
     """The share (N, K) of the labelings in which each row is in each matched cluster."""
+    if n_clusters == 1:
+        return np.ones((labelings.shape[1], 1))
     votes = np.zeros((labelings.shape[1], n_clusters))
     for labels, partners in zip(labelings, matches, strict=True):
         _vote(labels, partners, votes)
