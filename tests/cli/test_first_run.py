@@ -94,5 +94,5 @@ def test_what_no_flag_sets_is_at_the_estimators_default(method, estimator):
     given, usual = read_for_fit(request, None).plan.settings.parameters, estimator().get_params()
     assert list(given) == list(usual)
     own = {"method", "n_clusters", "min_clusters", "standardize", "n_jobs", "random_state"}
-    assert not given["exempt"]
-    assert {name for name in usual if given[name] != usual[name]} - own <= {"verbose", "exempt"}
+    own |= {"exempt", "verbose"}  # The command exempts rows without a group, and shows progress.
+    assert {name for name in usual if given[name] != usual[name]} <= own
