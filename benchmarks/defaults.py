@@ -126,7 +126,9 @@ def wide(folder):
 def run(*words, **variables):
     """The seconds that Python takes with these arguments, and all that it prints."""
     path = os.pathsep.join([str(HERE), os.environ.get("PYTHONPATH", "")])
-    environment = os.environ | ONE_THREAD | {"PYTHONPATH": path} | variables
+    # An installed package has bytecode, so the project's own source may keep its too.
+    paths = {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""}
+    environment = os.environ | ONE_THREAD | paths | variables
     options = {"env": environment, "capture_output": True, "check": True, "text": True}
     seconds, done = timed(subprocess.run, [sys.executable, *map(str, words)], **options)
     return seconds, done.stdout + done.stderr
@@ -152,26 +154,28 @@ def commands(folder):
 
 
 def start_up(_):
-    """The first runs have all the cores. The first release is taken from the project's history."""
+    """Medians of runs in turn. The first release is taken from the project's history."""
     example = HERE.parent / "examples" / "customers.csv"
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(
             ["git", "-C", HERE.parent, "archive", FIRST_RELEASE, "src"]
         )
         subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
-        cache = {"NUMBA_CACHE_DIR": f"{scratch}/new"}
-        first, _ = run(*fit_command(example, "sex", f"{scratch}/out", jobs=-1), **cache)
-        released, _ = run(
-            *fit_command(example, "sex", f"{scratch}/old-out", jobs=-1),
-            NUMBA_CACHE_DIR=f"{scratch}/old",
-            PYTHONPATH=f"{scratch}/src",
-        )
+
+        def first_run(name, **variables):
+            """It has all the cores, and an empty cache."""
+            command = fit_command(example, "sex", f"{scratch}/{name}/out", jobs=-1)
+            return run(*command, NUMBA_CACHE_DIR=f"{scratch}/{name}", **variables)[0]
+
+        released = {"PYTHONPATH": f"{scratch}/src"}
+        first = [[first_run(f"new{n}"), first_run(f"old{n}", **released)] for n in range(3)]
+        cache = {"NUMBA_CACHE_DIR": f"{scratch}/new0"}
         ours = fit_command(example, "sex", f"{scratch}/out")
         theirs = "-c", SMALL_SCRIPT, example, f"{scratch}/labels.csv"
-        later = np.median([[run(*own, **cache)[0] for own in (ours, theirs)] for _ in range(3)], 0)
+        later = [[run(*own, **cache)[0] for own in (ours, theirs)] for _ in range(7)]
     rows = [
-        ["first", f"the same at {FIRST_RELEASE}", *beside(first, released)],
-        ["later", "a script with BayesianGaussianMixture", *beside(*later)],
+        ["first", f"the same at {FIRST_RELEASE}", *beside(*np.median(first, axis=0))],
+        ["later", "a script with BayesianGaussianMixture", *beside(*np.median(later, axis=0))],
     ]
     return markdown(["run", "beside", "hfdp fit (s)", "the other (s)", "ratio"], rows)
 

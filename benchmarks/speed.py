@@ -84,6 +84,7 @@ def large_model(name, n_jobs=None):
 
 
 def threads(folder):
+    """Medians of five runs each, in turn."""
     large, rows = blobs(1_000_000), []
     cases = {
         "default fit, bank": (partial(HFDP, random_state=0), public("bank", folder)),
@@ -92,14 +93,21 @@ def threads(folder):
     }
     for name, (model, (X, groups)) in cases.items():
         model().fit(X[::10], sensitive_features=groups[::10])
-        (one, first), (two, second) = (
-            timed(model(n_jobs=n).fit, X, sensitive_features=groups) for n in (1, 2)
-        )
-        same = (first.labels_ == second.labels_).all()
-        rows.append([name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", "yes" if same else "no"])
-    one, two = (timed(independent_work, n)[0] for n in (1, 2))
-    rows.append(["what the machine allows", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", ""])
+        runs = {1: [], 2: []}
+        for n_jobs in (1, 2) * 5:
+            seconds, fitted = timed(model(n_jobs=n_jobs).fit, X, sensitive_features=groups)
+            runs[n_jobs].append((seconds, fitted.labels_))
+        labels = [own for each in runs.values() for _, own in each]
+        same = all(np.array_equal(own, labels[0]) for own in labels)
+        times = [np.median([seconds for seconds, _ in each]) for each in runs.values()]
+        rows.append([name, *speed_up(*times), "yes" if same else "no"])
+    free = [[timed(independent_work, n)[0] for n in (1, 2)] for _ in range(5)]
+    rows.append(["what the machine allows", *speed_up(*np.median(free, axis=0)), ""])
     return markdown(["case", "1 thread (s)", "2 threads (s)", "speed-up", "same labels"], rows)
+
+
+def speed_up(one, two):
+    return f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"
 
 
 def independent_work(n_threads):

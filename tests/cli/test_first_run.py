@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -14,6 +15,7 @@ from hfdp.cli.fit.file_input import read_for_fit
 from hfdp.cli.fit.second_compiler import second_compiler
 from hfdp.cli.requests import FitRequest
 from hfdp.inference.mcmc.compiled_sweeps import sweep_and_keep
+from hfdp.inference.mcmc.moves.split_merge import split_merge
 from hfdp.inference.mcmc.warm_up import warm_up
 
 from reference import run_python, simulation
@@ -39,17 +41,23 @@ def test_a_command_without_a_progress_bar_says_that_it_compiles(monkeypatch):
     assert "Compiling" in CliRunner().invoke(app, words).output
 
 
-def test_the_warm_up_compiles_what_a_fit_uses(monkeypatch):
+@pytest.mark.parametrize("kernel", [sweep_and_keep, split_merge])
+def test_the_warm_up_compiles_what_a_fit_uses(monkeypatch, kernel):
     seen = []
 
     def record(*arguments):
         seen.append(tuple(map(numba.typeof, arguments)))
-        return sweep_and_keep(*arguments)
+        return kernel(*arguments)
 
-    monkeypatch.setattr("hfdp.inference.mcmc.chain.sweep_and_keep", record)
+    for module in ("chain", "warm_up"):
+        monkeypatch.setattr(
+            f"hfdp.inference.mcmc.{module}.{kernel.__name__}", record, raising=False
+        )
     warm_up()
     n_warming = len(seen)
     X, groups, _ = simulation(0)
+    # A gap makes the chain call each move itself.
+    X[0, 0] = np.nan if kernel is split_merge else X[0, 0]
     with pytest.warns(UserWarning, match="Too few draws"):
         HFDP(n_chains=1, n_warmup=2, n_draws=2, random_state=0).fit(X, sensitive_features=groups)
     assert 0 < n_warming < len(seen)

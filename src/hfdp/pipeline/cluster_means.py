@@ -81,7 +81,7 @@ def _sums(terms: Floats, labelings: Ints, matches: Ints, n_clusters: int) -> Flo
     sums, history = np.zeros((n_clusters, terms.shape[1])), []
     sums[0] = terms.sum(axis=0)
     for labeling, partners in zip(labelings, matches, strict=True):
-        if terms.size:
+        if terms.size and n_clusters > 1:
             _move_terms(labeling, partners, labels, terms, sums)
         history.append(sums.copy())
     return np.array(history)

@@ -45,7 +45,7 @@ def fit_table(
         and isinstance(settings, MixtureSettings)
         and settings.adaptive
     ):
-        schema, rows, order = in_own_order(table.schema, table.rows)
+        schema, rows, order = in_own_order(table.schema, table.rows, settings.n_jobs)
         table = replace(table, schema=schema, rows=rows)
     settings = replace(settings, bound=bound_on(settings.bound, table))
     if isinstance(settings, KMeansSettings):

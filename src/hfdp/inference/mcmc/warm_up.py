@@ -4,11 +4,15 @@ They take about half of all the time spent compiling. So the command runs this m
 process while it compiles the search itself.
 """
 
+import gc
+
 import numpy as np
 
 from hfdp.assignment.quota import Quota
 from hfdp.fairness.bounds import make_bound
 from hfdp.inference.mcmc.chain import Chain
+from hfdp.inference.mcmc.moves.split_merge import split_merge
+from hfdp.inference.mcmc.moves.state import MOVES, State, Target
 from hfdp.inference.optimise.em import evaluate
 from hfdp.inference.problem import Problem
 from hfdp.model.families.gaussian.family import Gaussian
@@ -24,9 +28,18 @@ def warm_up() -> None:
     prior = ComponentPrior.of(Gaussian.for_distances(1))
     model = Likelihood(prior, labels + rng.normal(size=(1, 16)), quota.starts)
     problem = Problem(model, quota, WeightPrior(0.5, 1.0, 2), 2, fixed=True)
+
+    # The slowest comes first. A chain's start needs kernels that the search is compiling now.
+    target = Target(model.values, model.starts, prior, problem.weight_prior, quota.rule)
+    tally = np.zeros((len(MOVES), 2), dtype=np.int64)
+    state = State(labels, np.zeros(2), quota.table(labels, 2), model.moments(labels, 2), tally)
+    split_merge(rng, target, state, np.arange(0))
+
     chain = Chain(rng, problem, evaluate(problem, labels))
+    chain.move_rows()
     chain.sweep_compiled(np.arange(1), chain.snapshot().many(1), adapt=False)
 
 
 if __name__ == "__main__":
+    gc.disable()  # Compiling makes millions of lasting objects, which the collector would rescan.
     warm_up()
