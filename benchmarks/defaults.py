@@ -83,10 +83,14 @@ def compile_kernels(folder):
 
 
 def beside_the_sweep(tables, title):
+    """Medians of three runs each, in turn."""
     rows, totals = [], np.zeros(2)
     for name, (X, groups) in tables.items():
-        ours, (model, warned) = timed(fit, X, groups)
-        theirs, _ = timed(Peer, mixture_by_bic, X, groups, 0)
+        runs = []
+        for _ in range(3):
+            seconds, (model, warned) = timed(fit, X, groups)
+            runs.append((seconds, timed(Peer, mixture_by_bic, X, groups, 0)[0]))
+        ours, theirs = np.median(runs, axis=0)
         shape = f"{len(X):,} × {X.shape[1]}"
         rows.append([name, shape, model.n_clusters_, yes(warned), *beside(ours, theirs)])
         totals += ours, theirs

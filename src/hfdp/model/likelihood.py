@@ -39,7 +39,8 @@ class Likelihood:
     one chain, that is the chain's present draw.
 
     If it is `rearranged`, gaps and categories are laid out for speed: see `latent_parts` and
-    `bundles`. That changes the order of sums and draws, which the plain model keeps as released.
+    `bundles`. Searches then use our own seeding, and chains tune themselves. All of that changes
+    the order of sums and draws, which the plain model keeps as released.
 
     A row with `weights` counts that many times in the moments. Its scores are the same.
     """
