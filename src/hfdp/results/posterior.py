@@ -98,7 +98,9 @@ def posterior_of(run: Run, order: Ints, bound: Bound) -> Posterior:
     """Renumber the run's draws and put their rows back in the user's order, in place."""
     draws, back, sizes = run.draws, np.argsort(order), run.draws.sizes
     ranks = ranks_by_size(sizes).astype(draws.labels.dtype)
-    for at in np.ndindex(draws.log_density.shape):
+    is_divided = np.count_nonzero(sizes, axis=2) > 1
+    draws.labels[~is_divided] = 0
+    for at in zip(*is_divided.nonzero(), strict=True):
         draws.labels[at] = ranks[at].take(draws.labels[at].take(back))
     parity = parities(draws.tables, bound)
     return Posterior(draws.labels, -np.sort(-sizes), parity, draws.log_density, run.plan.thinning)

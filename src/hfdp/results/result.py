@@ -50,7 +50,8 @@ class RowResults:
         """The same with the rows in another order. What is large is moved in place."""
         if self.posterior is not None:
             for draw in flatten(self.posterior.labels):
-                draw[:] = draw[rows]
+                if draw.any():
+                    draw[:] = draw[rows]
         for column in () if self.membership is None else self.membership.T:
             column[:] = column.copy()[rows]
         moved = None if self.moved_by_bound is None else self.moved_by_bound[rows]

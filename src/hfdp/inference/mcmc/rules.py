@@ -50,6 +50,9 @@ def label_by_rules(
     They are numbered as the `reference` is, whose clusters have these soft `moments`.
     """
     model, n_clusters = problem.likelihood, moments.shape[1]
+    count = min(int(np.clip(_MOST_LABELS // problem.n_rows, *_RULE_LIMITS)), len(draws))
+    if n_clusters == 1:
+        return np.zeros((count, problem.n_rows), dtype=draws.dtype)
     typical, concentrations = model.typical(moments), problem.size_prior(moments)[1]
     chosen = model.selector.best(moments) if model.selecting else None
     prices = problem.quota.no_prices(n_clusters)
@@ -64,6 +67,5 @@ def label_by_rules(
         found = fewest_errors(problem.quota, chances[used])
         return (labels if found is None else used[found]).astype(draw.dtype)
 
-    count = min(int(np.clip(_MOST_LABELS // problem.n_rows, *_RULE_LIMITS)), len(draws))
     spaced = (draws[at] for at in np.linspace(0, len(draws) - 1, count).astype(int))
     return np.array(map_tasks(label, rng.spawn(count), spaced, n_jobs=n_jobs))
