@@ -9,6 +9,7 @@ import inspect
 import sys
 from collections.abc import Iterator
 from enum import Enum
+from functools import cache
 from numbers import Number
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -59,11 +60,17 @@ def _describe(value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, ModuleType):
         return value.__name__, []
     if isinstance(value, CodeType):
-        names = value.co_names, value.co_varnames, value.co_freevars
-        return "code", [value.co_code, value.co_exceptiontable, value.co_consts, *names]
+        return _code_fingerprint(value), []
     if is_jitted(value):
         return "kernel", [value.py_func, *sorted(value.targetoptions.items())]
     return _describe_definition(value)
+
+
+@cache
+def _code_fingerprint(code: CodeType) -> str:
+    """Code cannot change, and many kernels reach the same."""
+    names = code.co_names, code.co_varnames, code.co_freevars
+    return fingerprint("code", code.co_code, code.co_exceptiontable, code.co_consts, *names)
 
 
 def _describe_definition(value: Any) -> tuple[str, list[Any]]:

@@ -16,20 +16,19 @@ _AND_UP = r"(?:\+|plus|(?:and|or) (?:over|above|more|older|up|higher|greater|lon
 _AND_DOWN = r"(?:and|or) (?:under|below|less|younger|lower|fewer)"
 
 _FORMS = [
-    (re.compile(pattern, re.IGNORECASE), side)
-    for pattern, side in (
-        (rf"[\[(] ?{_NUMBER} ?[,;] ?{_NUMBER} ?[\])]{_UNIT}", 0),
-        (rf"(?:from |[\[(] ?)?{_NUMBER} ?{_TO} ?{_NUMBER} ?[\])]?{_UNIT}", 0),
-        (rf"between {_NUMBER} and {_NUMBER}{_UNIT}", 0),
-        (rf"{_LESS} ?{_NUMBER}{_UNIT}", -1),
-        (rf"{_MORE} ?{_NUMBER}{_UNIT}", 1),
-        (rf"\(-inf, ?{_NUMBER}[\])]", -1),
-        (rf"[\[(]{_NUMBER}, ?inf[\])]", 1),
-        (rf"{_NUMBER}{_UNIT} ?{_AND_UP}{_UNIT}", 1),
-        (rf"{_NUMBER}{_UNIT} {_AND_DOWN}{_UNIT}", -1),
-        (_NUMBER, 0),
-    )
+    (rf"[\[(] ?{_NUMBER} ?[,;] ?{_NUMBER} ?[\])]{_UNIT}", 0),
+    (rf"(?:from |[\[(] ?)?{_NUMBER} ?{_TO} ?{_NUMBER} ?[\])]?{_UNIT}", 0),
+    (rf"between {_NUMBER} and {_NUMBER}{_UNIT}", 0),
+    (rf"{_LESS} ?{_NUMBER}{_UNIT}", -1),
+    (rf"{_MORE} ?{_NUMBER}{_UNIT}", 1),
+    (rf"\(-inf, ?{_NUMBER}[\])]", -1),
+    (rf"[\[(]{_NUMBER}, ?inf[\])]", 1),
+    (rf"{_NUMBER}{_UNIT} ?{_AND_UP}{_UNIT}", 1),
+    (rf"{_NUMBER}{_UNIT} {_AND_DOWN}{_UNIT}", -1),
+    (_NUMBER, 0),
 ]
+"""Each pattern, and the side on which it is open. They are slow to compile, and seldom needed."""
+
 _SPAN = re.compile(r"(minute|hour|day|week|month|year)s?\b", re.IGNORECASE)
 _FACTORS = {"k": 1e3, "m": 1e6}
 
@@ -51,8 +50,10 @@ def read_bracket(level: float | str) -> Bracket | None:
     if isinstance(level, float):
         return Bracket(level, level)
     text = " ".join(level.split())
+    if not re.search(r"\d", text):
+        return None
     for pattern, side in _FORMS:
-        if found := pattern.fullmatch(text):
+        if found := re.fullmatch(pattern, text, re.IGNORECASE):
             ends = _ends(found.groups()[::2], found.groups()[1::2])
             return Bracket(ends[0], ends[-1], side) if ends == sorted(ends) else None
     return None

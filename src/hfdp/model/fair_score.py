@@ -42,7 +42,9 @@ class FairScorer:
         weights: Floats | None = None,
     ) -> Floats:
         """The moments of each group in each cluster."""
-        values = np.ascontiguousarray(((X[:, self.kept] - self.centre) / self.units).T)
+        values = np.ascontiguousarray(X.T[self.kept])
+        values -= self.centre[:, None]
+        values /= self.units[:, None]
         prior, one_stratum = _prior(self.centre, self.units, 1), np.array([0, len(X)])
         cells = codes * width + labels
         if weights is None:

@@ -60,10 +60,13 @@ class Likelihood:
         cls, prior: ComponentPrior, rows: Prepared, tails: float = math.inf, selecting: bool = False
     ) -> "Likelihood":
         """The model of preprocessed rows that are sorted by stratum."""
-        columns = np.vstack([rows.gaussian, rows.passed])
-        ends = np.cumsum([family.n_features for family in prior.families])
-        pairs = zip(prior.families, np.split(columns, ends[:-1]), strict=True)
-        values = np.ascontiguousarray(np.vstack([family.encode(own) for family, own in pairs]))
+        values = np.ascontiguousarray(rows.gaussian)
+        if len(rows.passed):
+            others = prior.families[1:]
+            ends = np.cumsum([family.n_features for family in others])
+            pairs = zip(others, np.split(rows.passed, ends[:-1]), strict=True)
+            encoded = [family.encode(own) for family, own in pairs]
+            values = np.ascontiguousarray(np.vstack([values, *encoded]))
         starts = stratum_starts(rows.sizes)
         return cls(prior, values, starts, rows.limits, tails, selecting, weights=rows.weights)
 

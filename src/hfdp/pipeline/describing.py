@@ -76,7 +76,9 @@ class Describer:
     def ordinary_values(self, X: Floats) -> Floats:
         """Encoded rows as numbers, with any wild values missing."""
         numbers, recoding = as_numbers(X, self.columns), self.preprocessor.recoding
-        return numbers if recoding is None else np.where(recoding.wild(X), np.nan, numbers)
+        if recoding is None or not (wild := recoding.wild(X)).any():
+            return numbers
+        return np.where(wild, np.nan, numbers)
 
     def totals(self, data: Dataset, labels: Ints, width: int) -> ClusterTotals:
         """The sums of some rows."""

@@ -52,10 +52,13 @@ class FarValues:
         return cls(fences, edges, np.zeros(len(columns), dtype=np.int64))
 
     def apply(self, X: Floats) -> Floats:
+        """X with its far values replaced. If it has none, that is X itself."""
+        if np.isinf(self.fences).all():
+            return X
         low, high = self.fences
         below, above = low > X, high < X
         if not (below.any() or above.any()):
-            return X.copy(order="K")
+            return X
         return np.where(below, self.edges[0], np.where(above, self.edges[1], X))
 
     def inside(self, j: int, values: Floats) -> Floats:

@@ -50,8 +50,10 @@ class Intervals:
         `points` are the values of X as the model should take those that are known exactly.
         """
         floor, ceiling = kinds.censoring
-        below, above, missing = floor >= X, ceiling <= X, np.isnan(points)
-        ordered = np.flatnonzero(kinds.ordered)
+        missing, ordered = np.isnan(points), np.flatnonzero(kinds.ordered)
+        below = above = np.False_
+        if kinds.censored.any():
+            below, above = floor >= X, ceiling <= X
         if not (len(ordered) or below.any() or above.any() or missing.any()):
             return points, points
         low = np.where(below | missing, -math.inf, np.where(above, ceiling, points))

@@ -174,7 +174,8 @@ class Preprocessor:
 
     def origins(self, data: Dataset) -> Floats:
         """What each row's values are measured from, with shape (N, d)."""
-        origins = self.centre + self.group_shift.effect(data.group_shares())
+        origins = self.group_shift.effect(data.group_shares())
+        origins += self.centre
         if self.covariate_effects.slopes.size:
             origins += self.covariate_effects.effect(data.covariates)
         return origins
@@ -193,7 +194,8 @@ class Preprocessor:
         low, high = interval_ends(X, kinds, self.far_values, self.intervals)
         passed, projection = passed_codes(data.X, self.passed, self.recoding), self.basis.projection
         if low is high or isinstance(self.basis, PrincipalComponents):
-            known = low - origins if low is high else np.where(low == high, low - origins, 0.0)
+            known = np.subtract(low, origins, out=origins)
+            known = known if low is high else np.where(low == high, known, 0.0)
             return Prepared(projection.T @ known.T, None, passed, data.groups.sizes)
         used = self.basis.columns
         ends = np.stack([low[:, used], high[:, used]], axis=2) - origins[:, used, None]
@@ -255,5 +257,7 @@ def interval_ends(
 ) -> tuple[Floats, Floats]:
     """To the Gaussian family, the columns of the others are constant."""
     points = far_values.apply(X)
-    points[:, ~kinds.gaussian] = 0.0
+    if not kinds.gaussian.all():
+        points = points.copy(order="K")
+        points[:, ~kinds.gaussian] = 0.0
     return intervals.apply(X, points, kinds)

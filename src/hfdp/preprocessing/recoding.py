@@ -81,15 +81,14 @@ class Amounts:
         return x if self.reshaping is None else self.reshaping.apply(x)
 
     def wild(self, x: Floats) -> Mask:
-        positions = self.positions(x)
+        positions = np.ascontiguousarray(self.positions(x))
         return ((positions < self.fences[0]) | (positions > self.fences[1])) & ~self.at_spike(x)
 
     def set_aside(self, x: Floats) -> Mask:
         return self.wild(x) | self.at_spike(x)
 
     def at_spike(self, x: Floats) -> Mask:
-        # NumPy would compare each value with None as a Python object.
-        return x == (math.nan if self.spike is None else self.spike)
+        return np.zeros(np.shape(x), dtype=bool) if self.spike is None else x == self.spike
 
     def codes(self, x: Floats) -> Floats:
         """The spike's flag."""
@@ -183,7 +182,8 @@ class Recoding:
         """X with its long tails reshaped."""
         positions = X.copy()
         for j, own in self._of_type(Amounts):
-            positions[:, j] = own.positions(X[:, j])
+            if own.reshaping is not None:
+                positions[:, j] = own.positions(X[:, j])
         return positions
 
     def set_aside(self, X: Floats) -> Mask:
