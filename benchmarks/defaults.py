@@ -131,8 +131,8 @@ def run(*words, **variables):
     """The seconds that Python takes with these arguments, and all that it prints."""
     path = os.pathsep.join([str(HERE), os.environ.get("PYTHONPATH", "")])
     # An installed package has bytecode, so the project's own source may keep its too.
-    paths = {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""}
-    environment = os.environ | ONE_THREAD | paths | variables
+    imports = {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""}
+    environment = os.environ | ONE_THREAD | imports | variables
     options = {"env": environment, "capture_output": True, "check": True, "text": True}
     seconds, done = timed(subprocess.run, [sys.executable, *map(str, words)], **options)
     return seconds, done.stdout + done.stderr

@@ -72,22 +72,30 @@ def test_scores_are_the_marginal_densities_of_what_was_seen(diagonal, n_cells):
             assert scores[k, i] == pytest.approx(expected, abs=1e-9)
 
 
+def assert_same_scores(model, plain, components, atol):
+    offsets = np.zeros((3, K))
+    np.testing.assert_allclose(
+        model.scores(components, offsets), plain.scores(components, offsets), atol=atol
+    )
+
+
+def assert_same_moments(model, plain, components, shares):
+    np.testing.assert_allclose(
+        model.expected_moments(shares, components),
+        plain.expected_moments(shares, components),
+        atol=1e-6,
+    )
+
+
 @each_layout
 @pytest.mark.parametrize("intervals", [False, True])
 def test_the_layout_changes_no_score_or_moment(diagonal, n_cells, intervals):
     model, components, _ = table(diagonal, n_cells, intervals)
     plain = replace(model, rearranged=False)
     shares = np.random.default_rng(1).uniform(0.01, 1, (K, model.n_rows))
-    for one, other in ((model, plain), (model.pin(), plain.pin())):
-        offsets = np.zeros((3, K))
-        np.testing.assert_allclose(
-            one.scores(components, offsets), other.scores(components, offsets), atol=1e-7
-        )
-    np.testing.assert_allclose(
-        model.expected_moments(shares, components),
-        plain.expected_moments(shares, components),
-        atol=1e-6,
-    )
+    assert_same_scores(model, plain, components, atol=1e-7)
+    assert_same_scores(model.pin(), plain.pin(), components, atol=1e-7)
+    assert_same_moments(model, plain, components, shares)
 
 
 @each_layout
@@ -166,12 +174,5 @@ def test_rare_patterns_of_gaps_are_integrated_as_the_plain_kernel_does(d, share_
     prior = ComponentPrior.of(Gaussian(np.zeros((3, d)), 0.5, d + 2.0, scale, 0 * scale, False))
     plain = Likelihood(prior, np.ascontiguousarray(numbers.T), STARTS, limits)
     model, components = replace(plain, rearranged=True), plain.typical(plain.moments(labels, K))
-    offsets, shares = np.zeros((3, K)), rng.uniform(0.01, 1, (K, 1000))
-    np.testing.assert_allclose(
-        model.scores(components, offsets), plain.scores(components, offsets), atol=1e-8
-    )
-    np.testing.assert_allclose(
-        model.expected_moments(shares, components),
-        plain.expected_moments(shares, components),
-        atol=1e-6,
-    )
+    assert_same_scores(model, plain, components, atol=1e-8)
+    assert_same_moments(model, plain, components, rng.uniform(0.01, 1, (K, 1000)))
