@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from hfdp import HFDP
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
+from feasibility import fair_table
 from reference import counts, is_fair, may_warn, short_chains, simulation
 
 pytestmark = short_chains
@@ -64,9 +65,9 @@ def test_nothing_breaks_the_bound(case):
     try:
         model.fit(X, sensitive_features=groups)
     except UnreachableBoundError:
-        # Only a fixed number of clusters can be out of reach, and only through a small group.
         assert options["n_clusters"] is not None
         assert min(sizes) <= 12 or "min_balance" in bound
+        assert fair_table(sizes, options["n_clusters"], bound) is None
         return
     draws = model.posterior_.labels[0] if model.posterior_ else []
     for labels in (model.labels_, *draws):

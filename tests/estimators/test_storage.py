@@ -99,7 +99,10 @@ def with_keys_of(old, new):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_file_of_every_version_opens_whole(tmp_path, version):
-    """The figures beside it are what the release that wrote it gave. Version 2's has cuts."""
+    """The figures beside it are what the release that wrote it gave.
+
+    Version 2's has cuts, and version 3's the warning about its rule for new rows.
+    """
     expected = json.loads((FIXTURES / f"whole-{version}.json").read_text())
     path, rows = FIXTURES / f"whole-{version}.hfdp", pd.DataFrame(expected["rows"])
     load(path).save(tmp_path / "m", include_rows=True)

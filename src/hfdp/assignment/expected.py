@@ -216,6 +216,9 @@ class ExpectedQuota(Quota):
         return labels
 
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
+        if len(self.sizes) == len(self.shares):
+            # Each group is a stratum. A new row's weight plays no part in placing it.
+            return super().separating_prices(scores, labels, prices)
         if self.is_simple:
             prices = prices.copy()
             self.cool(scores, prices, COOLING)

@@ -14,6 +14,7 @@ from hfdp.assignment._transport import solve_transport
 from hfdp.assignment.prices import Soft, soft_assign, solve_on_scores, solve_prices
 from hfdp.assignment.program import Found
 from hfdp.assignment.row_program import MOST_CHOICES, place_rows
+from hfdp.assignment.separation import separating_prices
 from hfdp.assignment.tables import fair_table
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import Rule, column_loads, try_transfer
@@ -60,6 +61,11 @@ class Quota:
     def asks_nothing(self) -> bool:
         """Whether every table meets it, because the bound is lifted."""
         return self.is_simple and self.bound.lifted
+
+    @property
+    def moves_rows(self) -> bool:
+        """Whether there is any table that it rules out. If not, a row's group has no price."""
+        return self.bound.moves_rows(len(self.rule.scale))
 
     @property
     def totals(self) -> Counts:
@@ -206,9 +212,8 @@ class Quota:
         table = self.whole_table(target, must=must)
         if table is None:
             return None
-        return self.use_room(
-            scores, fill_table(scores, self.starts, table, self.stratum_prices(prices))[0]
-        )
+        labels = fill_table(scores, self.starts, table, self.stratum_prices(prices))
+        return self.use_room(scores, labels)
 
     def use_room(self, scores: Floats, labels: Ints) -> Ints:
         """Give what room fair labels leave under the bound to the rows that gain most, in place."""
@@ -270,35 +275,20 @@ class Quota:
         return self.polish(scores, best, fill_all=False)
 
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
-        """Prices for each stratum, near those given, at which choosing row by row gives the
-        table of `labels`.
-
-        Transport's prices leave a row on each boundary. They are nudged towards the middle of all
-        optimal prices, so that rounding error does not decide such a row.
-        """
-        starts, table = self.starts, self.table(labels, len(scores))
-        labels, exact = fill_table(scores, starts, table, prices)
-        for a, counts in enumerate(table):
-            used = np.flatnonzero(counts)
-            net = scores[used, starts[a] : starts[a + 1]] + exact[a, used, None]
-            own = labels[starts[a] : starts[a + 1]]
-            clusters = (net[:, own == k] for k in used)
-            slack = np.clip([(x[j] - x).min(axis=1) for j, x in enumerate(clusters)], 0, 1)
-            for via in range(len(used)):
-                slack = np.minimum(slack, slack[:, via, None] + slack[via])
-            exact[a, used] += 0.5 * slack.mean(axis=0)
-            exact[a, counts == 0] = exact[a, used].min()
-        return exact
+        """Prices for each stratum, near those given, at which choosing row by row puts as many
+        of its rows in each cluster as `labels` do."""
+        borders = self.starts[1:-1]
+        counts = (np.bincount(part, minlength=len(scores)) for part in np.split(labels, borders))
+        return np.array(list(map(separating_prices, np.hsplit(scores, borders), counts, prices)))
 
 
-def fill_table(scores: Floats, starts: Ints, table: Ints, prices: Floats) -> tuple[Ints, Floats]:
-    """The labels with the highest score among those with this table, and their exact prices."""
-    solved = [
-        solve_transport(np.negative(scores[:, first:stop].T, order="C"), counts, guess)
+def fill_table(scores: Floats, starts: Ints, table: Ints, prices: Floats) -> Ints:
+    """The labels with the highest score among those with this table. `prices` are a guess."""
+    labels = [
+        solve_transport(np.negative(scores[:, first:stop].T, order="C"), counts, guess)[0]
         for first, stop, counts, guess in zip(starts[:-1], starts[1:], table, prices, strict=True)
     ]
-    labels, exact = zip(*solved, strict=True)
-    return np.concatenate(labels), np.array(exact)
+    return np.concatenate(labels)
 
 
 @kernel

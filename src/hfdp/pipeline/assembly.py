@@ -15,6 +15,7 @@ from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.pipeline import advice
 from hfdp.pipeline.certainty import Sampled, summarise
 from hfdp.pipeline.labelled import LabelledRows, Setup
+from hfdp.pipeline.rule_check import about_rule
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor, kmeans_temperature
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
@@ -43,12 +44,9 @@ def assemble(
     sampled = sampled and sampled.renumbered(labelled.former)
     # Clusters that overlap have other means and spreads than the rows that are labelled with them.
     soft = solution.moments if sampled is None or sampled.moments is None else sampled.moments
-    predictor = Predictor.of(problem, replace(solution, moments=soft), preprocessor, labelled.seed)
-    all_notes = (
-        *advice.about_columns(setup.schema, preprocessor, totals),
-        *notes,
-        *advice.about_rounding(bound, totals.table),
-    )
+    prices = labelled.block_prices and labelled.block_prices.prices
+    solution_for_rule = replace(solution, moments=soft)
+    predictor = Predictor.of(problem, solution_for_rule, preprocessor, labelled.seed, prices)
 
     details: MixtureDetails | KMeansDetails
     uncertainty = None
@@ -68,6 +66,12 @@ def assemble(
                 assert isinstance(labelled.rows, Dataset)
                 predictor = predictor.with_voters(sampled.voters, labelled.rows, labelled.labels)
             uncertainty, rows = summarise(setup, labelled, clusters, predictor, sampled)
+    all_notes = (
+        *advice.about_columns(setup.schema, preprocessor, totals),
+        *notes,
+        *advice.about_rounding(bound, totals.table),
+        *about_rule(predictor, labelled),
+    )
     sample = _size_of_sample(setup)
     return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows, sample)
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
-from hfdp.assignment.quota import Quota, fill_table
+from hfdp.assignment.quota import Quota
 from hfdp.data.blocks import Blocks, in_blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.strata import draw_from_strata, draw_sample, sample_sizes
 from hfdp.inference.optimise.block_em import ModelledBlock, Placement, refine
+from hfdp.inference.optimise.block_prices import BlockPrices, find_prices, measure_prices
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.model.likelihood import Likelihood
@@ -27,6 +28,9 @@ from hfdp.preprocessing.preprocessor import Preprocessor
 
 _HUGE = 1_500_000
 """A table of more rows is not gone over again and again."""
+
+_HUGE_TOLERANCE = 0.002
+"""In such a table, the rule for new rows may miss each count of the labels by this share."""
 
 _LARGER_VALUES, _FEW_COLUMNS = 2_000_000, 10
 """The larger sample has this many values, or as many rows as it would with this many columns."""
@@ -109,29 +113,34 @@ def label_blocks(
 
     modelled = in_model(blocks.in_pieces())
     larger = None if sample.larger is None else in_model(sample.larger)
-    placement, tables, former, prices = refine(
+    placement, tables, former = refine(
         problem, start, sample.whole_quota, modelled, progress, larger
     )
     labelled = modelled.derive(partial(_label, placement), tables)
-    del modelled, larger
+    del larger
 
     describer = Describer.of(setup.schema.features, setup.preprocessor, sample.data)
     moments, *sums = labelled.total(partial(_sum_up, describer))
     labels = labelled.derive(itemgetter(0)).labels()
     del labelled
+    guess = Placement(*problem.renumbered(former).parameters(moments), placement.prices)
+    prices = _prices_for_new_rows(sample, modelled, guess, tables.sum(axis=0))
+    del modelled
     ties = None
     if blocks.in_memory:
         ties = count_split_ties(np.concatenate(blocks.map(row_keys)), labels)
-    own = np.zeros(0, dtype=np.int64)
-    if sample.weight == 1:
-        # In a small table one row can change a cluster enough to outdate the prices. With labels,
-        # the rule for new rows gets prices of its own.
-        final = problem.renumbered(former)
-        scores = final.likelihood.scores(*final.parameters(moments))
-        own = fill_table(scores, final.quota.starts, tables.sum(axis=0), placement.prices)[0]
-    best = Solution(own, moments, prices, problem.merit(moments))
+    no_labels, no_prices = np.zeros(0, dtype=np.int64), problem.quota.no_prices(len(former))
+    best = Solution(no_labels, moments, no_prices, problem.merit(moments))
     totals, seed = ClusterTotals(*sums), int(rng.integers(2**63))
-    return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former)
+    return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former, prices)
+
+
+def _prices_for_new_rows(
+    sample: Sample, modelled: Blocks, guess: Placement, table: Ints
+) -> BlockPrices:
+    if not sample.whole_quota.moves_rows:
+        return measure_prices(modelled, replace(guess, prices=0 * guess.prices))
+    return find_prices(modelled, guess, table, 0.0 if sample.larger is None else _HUGE_TOLERANCE)
 
 
 def _prepare(

@@ -10,6 +10,7 @@ from hfdp.data.blocks import Blocks
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.inference.mcmc.alignment import ranks_by_size
+from hfdp.inference.optimise.block_prices import BlockPrices
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties, row_keys
@@ -42,7 +43,8 @@ class LabelledRows:
     """The user's `rows`, their `labels` in the user's order, and sums over all of them.
 
     The clusters are numbered by falling size, in `solution` too, and had the numbers `former` in
-    the problem. `seed` breaks ties in `assign`.
+    the problem. `seed` breaks ties in `assign`. The solution of a table in blocks has no labels to
+    make the rule for new rows from, so its `block_prices` come with it.
     """
 
     rows: Dataset | Blocks
@@ -53,6 +55,7 @@ class LabelledRows:
     n_split_ties: int | None
     seed: int
     former: Ints
+    block_prices: BlockPrices | None = None
 
 
 def label_rows(

@@ -134,6 +134,33 @@ class RoundingLowersParity(Note):
 
 
 @dataclass(frozen=True)
+class RuleMissesBound(Note):
+    """The rule for new rows, on the rows of the fit: the `figure` that it reaches in a `measure`.
+
+    The `cause` is "ties", "weights" or "borders".
+    """
+
+    measure: str
+    figure: float
+    cause: str
+    template = (
+        "The labels meet the bound, but predict gives the same rows {reached}, because {reason}. "
+        "To keep the bound on new rows, place them together with {arg:fair=True}."
+    )
+
+    def details(self) -> dict[str, Any]:
+        reached = f"a {self.measure} of {self.figure:.3f}"
+        if self.measure == "size":
+            reached = f"a cluster of size {self.figure:,.0f}"
+        reasons = {
+            "ties": "it cannot divide identical rows between clusters as the fit did",
+            "weights": "it does not look at a row's weight as the fit did",
+            "borders": "it cannot follow the fit in every row near a border",
+        }
+        return {"reached": reached, "reason": reasons[self.cause]}
+
+
+@dataclass(frozen=True)
 class FewRowsDominate(AboutFarValues):
     """`counts` has, for each column, how many values hold most of its variance."""
 
@@ -254,6 +281,7 @@ SAVED_NOTES: tuple[type[Note], ...] = (
     MostClustersReached,
     PrincipalComponentsUsed,
     RoundingLowersParity,
+    RuleMissesBound,
     SavedText,
     SmallGroupsLimitClusters,
     TightBoundLimitsClusters,

@@ -34,17 +34,17 @@ def kmeans_temperature(squares: float, n_values: float) -> float:
     return float(max(squares / n_values, 1e-6))
 
 
-def row_prices(quota: Quota, scores: Floats | None, labels: Ints, guess: Floats) -> Floats:
+def row_prices(quota: Quota, scores: Floats, labels: Ints, guess: Floats) -> Floats:
     """Prices at which rows that choose one by one have the table of these labels.
 
-    They have a last row for exempt rows. The `guess` has a price for each stratum. Without `scores`
-    it is taken as it is.
+    They have a last row for exempt rows. The `guess` has a price for each stratum.
     """
-    prices = guess
-    if not quota.bound.moves_rows(len(quota.rule.scale)):
-        prices = 0 * guess
-    elif scores is not None:
-        prices = quota.separating_prices(scores, labels, guess)
+    prices = quota.separating_prices(scores, labels, guess) if quota.moves_rows else 0 * guess
+    return _with_exempt(quota, prices)
+
+
+def _with_exempt(quota: Quota, prices: Floats) -> Floats:
+    """The strata's prices, with a last row for exempt rows even if the fit had none."""
     if quota.bound.exempt:
         return prices
     # Limits on the size have a price for every row, which is the groups' average.
@@ -80,16 +80,25 @@ class Predictor:
 
     @classmethod
     def of(
-        cls, problem: Problem, solution: Solution, preprocessor: Preprocessor, seed: int
+        cls,
+        problem: Problem,
+        solution: Solution,
+        preprocessor: Preprocessor,
+        seed: int,
+        prices: Floats | None = None,
     ) -> "Predictor":
         """The rule whose choices, row by row, have the solution's table.
 
-        A solution without labels, of a table in blocks, has its prices taken as they are.
+        Each stratum's `prices` are worked out from the solution's labels, unless they are given.
         """
         model, quota = problem.likelihood, problem.quota
         components, log_weights = problem.parameters(solution.moments)
-        scores = model.scores(components, log_weights) if len(solution.labels) else None
-        prices = row_prices(quota, scores, solution.labels, quota.stratum_prices(solution.prices))
+        if prices is None:
+            scores = model.scores(components, log_weights)
+            guess = quota.stratum_prices(solution.prices)
+            prices = row_prices(quota, scores, solution.labels, guess)
+        else:
+            prices = _with_exempt(quota, prices)
         exempt, segments, spacing = quota.bound.exempt, None, None
         if isinstance(problem, SegmentProblem):
             segments, spacing, model = components, problem.rule.spacing, problem.natural

@@ -57,7 +57,7 @@ class Placement:
         """A block's labels, in its own order, and their moments."""
         model, labels = block.likelihood, np.empty(len(block.order), dtype=np.int64)
         scores = model.scores(self.components, self.log_weights)
-        labels[block.order] = own = fill_table(scores, model.starts, table, self.prices)[0]
+        labels[block.order] = own = fill_table(scores, model.starts, table, self.prices)
         return labels, model.fitted_moments(own, len(scores), self.components)
 
     def moments(self, block: ModelledBlock, table: Ints) -> Any:
@@ -131,10 +131,10 @@ def refine(
     blocks: Blocks,
     progress: Progress,
     larger: Blocks | None = None,
-) -> tuple[Placement, Ints, Ints, Floats]:
+) -> tuple[Placement, Ints, Ints]:
     """From a solution of the sample `problem` to each block's table, largest cluster first.
 
-    The last two results are the clusters' numbers before they were sorted, and the quota's prices.
+    The last result is the clusters' numbers before they were sorted.
 
     `quota` is that of the whole table, and each of `blocks` is a `ModelledBlock`. Given a `larger`
     sample of such blocks, EM and the prices are worked out on that. The table is then gone over
@@ -162,11 +162,11 @@ def refine(
             break
         moments, prices = (np.delete(x, sizes.argmin(), axis=1) for x in (moments, prices))
     order = np.argsort(-table.sum(axis=0), kind="stable")
-    own_prices, prices = prices.take(order, axis=1), quota.stratum_prices(prices)
+    prices = quota.stratum_prices(prices)
     tables = share_out(table, np.array([own[0] for own in whole.found]), counts)
     for _ in range(min(_ROW_ITERATIONS // (8 * counts.sum()), 4)):
         # Whole rows of a small group can shift the clusters' sizes, and the centres should follow.
         moments = np.sum(blocks.map(Placement(*parameters, prices).moments, list(tables)), axis=0)
         parameters = problem.parameters(moments)
     placement = Placement(*(x.take(order, axis=1) for x in (*parameters, prices)))
-    return placement, tables.take(order, axis=2), order, own_prices
+    return placement, tables.take(order, axis=2), order

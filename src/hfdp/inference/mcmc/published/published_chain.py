@@ -93,7 +93,7 @@ class PublishedChain:
         table = np.array([round_counts(size, weights) for size, weights in pairs])
         components = model.typical(model.moments(self.labels[order], prior.slots))
         scores = model.scores(components, np.zeros(table.shape))
-        labels, _ = fill_table(scores, model.starts, table, np.zeros(table.shape))
+        labels = fill_table(scores, model.starts, table, np.zeros(table.shape))
         for first, stop in zip(model.starts[:-1], model.starts[1:], strict=True):
             if self.mutate and stop > first:
                 self._mutate(labels[first:stop], np.ascontiguousarray(scores[:, first:stop].T))
