@@ -1,6 +1,7 @@
 """Where compiled kernels are kept, and for how long."""
 
 import os
+import shutil
 import sys
 import time
 import uuid
@@ -28,16 +29,24 @@ def delete_unused(folder: Path) -> None:
     oldest = time.time() - _KEPT_SECONDS
     for path in folder.iterdir():
         with suppress(OSError):
-            if path.stat().st_mtime < oldest:
+            if path.stat().st_mtime >= oldest:
+                continue
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
                 path.unlink()
+
+
+def home_of(source: Path) -> Path:
+    """The package's folder, or for a source file outside it, that file's."""
+    return _PACKAGE if source.is_relative_to(_PACKAGE) else source.parent
 
 
 def _candidates(source: Path) -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR, _NAME).absolute()
     if source.is_file():
-        home = _PACKAGE if source.is_relative_to(_PACKAGE) else source.parent
-        yield home / "__pycache__" / _NAME
+        yield home_of(source) / "__pycache__" / _NAME
     if (users := _users_caches()).is_absolute():
         yield users / _NAME
 

@@ -51,6 +51,9 @@ def _describe(value: Any) -> tuple[str, list[Any]]:
         return f"{value.dtype}{value.shape}", [value.tobytes()]
     if isinstance(value, tuple):
         return "tuple", [type(value), *value]
+    if isinstance(value, slice):
+        # From Python 3.14, the 1: of x[1:] is one constant.
+        return "slice", [value.start, value.stop, value.step]
     if isinstance(value, set | frozenset):
         return "set", sorted(value, key=repr)
     if isinstance(value, numba.types.BaseTuple):

@@ -1,36 +1,12 @@
 """What the decorators and the cache use of Numba beyond its documented interface.
 
-tests/test_kernel_cache.py or tests/test_compiling.py fails if one of these stops working.
+tests/compiling/test_private_path.py fails if one of these stops working.
 """
 
-import itertools
-import os
 import pickle
 from typing import Any
 
-import numba
-
-from hfdp._compile import links
-
-
-def ignore_literals(compiled: Any) -> None:
-    """Keep Numba from compiling a kernel anew for each constant that another one passes it."""
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, named: template(
-        tuple(map(numba.types.unliteral, args)), named
-    )
-
-
-def use_names_of_our_own() -> None:
-    """Number this process's compiled functions unlike those of any other process.
-
-    Numba counts from 1 and puts the number in each symbol. A kernel that is compiled again could so
-    get the name that its earlier copy has inside a cached caller. The two would then share their
-    constants, and the new entry would fail in every later process.
-    """
-    from numba.core.bytecode import FunctionIdentity
-
-    FunctionIdentity._unique_ids = itertools.count(int.from_bytes(os.urandom(6)))
+from hfdp._compile.private import links
 
 
 def install_cache(compiled: Any, cache: Any) -> None:

@@ -20,13 +20,13 @@ import llvmlite
 import numba
 import numpy as np
 
-from hfdp._compile import internals
-from hfdp._compile.fingerprint import fingerprint
 from hfdp._compile.folder import cache_folder, delete_unused
-from hfdp._compile.turns import turn_to_compile
+from hfdp._compile.private import internals
+from hfdp._compile.private.fingerprint import fingerprint
+from hfdp._compile.private.turns import turn_to_compile
 from hfdp._version import __version__
 
-_LAYOUT = 2
+_LAYOUT = 3
 """Raise this when the way that code is compiled or stored changes."""
 
 
@@ -115,7 +115,7 @@ class KernelCache:
         function = self._function
         versions = [own.__version__ for own in (llvmlite, numba, np)]
         target = fingerprint(
-            f"{function.__module__}.{function.__qualname__}{signature}",
+            f"{function.__module__}.{self._compiled.__qualname__}{signature}",
             (_LAYOUT, __version__, sys.implementation.cache_tag, *versions),
             internals.processor(context),
             numba.config.BOUNDSCHECK,

@@ -12,8 +12,7 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from hfdp._compile.generators import unbox_quickly_in
-from hfdp._compile.links import link_to, links_from
+from hfdp._compile.private.links import link_to, links_from
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -69,6 +68,3 @@ class LeanCompiler(Compiler):
         state.library = kind(state.targetctx.codegen(), "hfdp")
         state.library.enable_object_caching()
         return super().define_pipelines()
-
-
-unbox_quickly_in(lambda library: isinstance(library, _KernelLibrary))
