@@ -40,6 +40,8 @@ def test_it_is_fitted_in_five_passes_and_its_labels_are_fair(frame, monkeypatch,
     labels = model.labels_.compute()
     assert labels.index.equals(frame.index)
     assert is_fair(counts(labels.to_numpy(), frame.sex.to_numpy()))
+    placed = model.predict(frame[["x", "y"]], sensitive_features=frame["sex"])
+    np.testing.assert_allclose(counts(placed, frame.sex), counts(labels, frame.sex), rtol=0.01)
     means = frame[["x", "y"]].groupby(labels).mean()
     np.testing.assert_allclose(model.cluster_centers_, means, atol=1e-9)
 

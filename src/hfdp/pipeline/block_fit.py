@@ -16,7 +16,12 @@ from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.strata import draw_from_strata, draw_sample, sample_sizes
 from hfdp.inference.optimise.block_em import ModelledBlock, Placement, refine
-from hfdp.inference.optimise.block_prices import BlockPrices, find_prices, measure_prices
+from hfdp.inference.optimise.block_prices import (
+    BlockPrices,
+    extrapolate_prices,
+    find_prices,
+    table_of_choices,
+)
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.model.likelihood import Likelihood
@@ -28,9 +33,6 @@ from hfdp.preprocessing.preprocessor import Preprocessor
 
 _HUGE = 1_500_000
 """A table of more rows is not gone over again and again."""
-
-_HUGE_TOLERANCE = 0.002
-"""In such a table, the rule for new rows may miss each count of the labels by this share."""
 
 _LARGER_VALUES, _FEW_COLUMNS = 2_000_000, 10
 """The larger sample has this many values, or as many rows as it would with this many columns."""
@@ -117,15 +119,23 @@ def label_blocks(
         problem, start, sample.whole_quota, modelled, progress, larger
     )
     labelled = modelled.derive(partial(_label, placement), tables)
-    del larger
 
     describer = Describer.of(setup.schema.features, setup.preprocessor, sample.data)
-    moments, *sums = labelled.total(partial(_sum_up, describer))
+    near = None if larger is None else placement
+    moments, measured, *sums = labelled.total(partial(_sum_up, describer, near))
     labels = labelled.derive(itemgetter(0)).labels()
     del labelled
-    guess = Placement(*problem.renumbered(former).parameters(moments), placement.prices)
-    prices = _prices_for_new_rows(sample, modelled, guess, tables.sum(axis=0))
-    del modelled
+
+    # The rule for new rows has the labels' own components, and so needs prices of its own.
+    final = Placement(*problem.renumbered(former).parameters(moments), placement.prices)
+    table, prices = tables.sum(axis=0), None
+    if not sample.whole_quota.moves_rows:
+        prices = BlockPrices(0 * placement.prices, table)
+    elif larger is not None:
+        prices = extrapolate_prices(larger, final, table, placement, measured)
+    prices = prices or find_prices(modelled, final, table)
+    del modelled, larger
+
     ties = None
     if blocks.in_memory:
         ties = count_split_ties(np.concatenate(blocks.map(row_keys)), labels)
@@ -133,14 +143,6 @@ def label_blocks(
     best = Solution(no_labels, moments, no_prices, problem.merit(moments))
     totals, seed = ClusterTotals(*sums), int(rng.integers(2**63))
     return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former, prices)
-
-
-def _prices_for_new_rows(
-    sample: Sample, modelled: Blocks, guess: Placement, table: Ints
-) -> BlockPrices:
-    if not sample.whole_quota.moves_rows:
-        return measure_prices(modelled, replace(guess, prices=0 * guess.prices))
-    return find_prices(modelled, guess, table, 0.0 if sample.larger is None else _HUGE_TOLERANCE)
 
 
 def _prepare(
@@ -162,10 +164,15 @@ def _prepare(
     return ModelledBlock(data, model, order)
 
 
-def _label(placement: Placement, block: ModelledBlock, table: Ints) -> tuple[Ints, Floats, Dataset]:
-    return *placement.settle(block, table), block.data
+_Labelled = tuple[Ints, Floats, ModelledBlock]
 
 
-def _sum_up(describer: Describer, labelled: tuple[Ints, Floats, Dataset]) -> tuple[Any, ...]:
-    labels, moments, data = labelled
-    return moments, *describer.totals(data, labels, moments.shape[1])
+def _label(placement: Placement, block: ModelledBlock, table: Ints) -> _Labelled:
+    return *placement.settle(block, table), block
+
+
+def _sum_up(describer: Describer, near: Placement | None, labelled: _Labelled) -> tuple[Any, ...]:
+    """A block's moments, what its rows choose under any rule that is `near`, and its totals."""
+    labels, moments, block = labelled
+    (chosen,) = (0,) if near is None else table_of_choices(near, block)
+    return moments, chosen, *describer.totals(block.data, labels, moments.shape[1])

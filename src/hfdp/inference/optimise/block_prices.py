@@ -25,26 +25,32 @@ _BREADTHS = (2, 8, 32, 128)
 _MOST_SCORES = 8_000_000
 """If the rows near the borders have more scores than this, only a part of them is sent."""
 
+_MOST_ERROR = 0.005
+"""A sample stands in for the table if the standard error of each count is at most this share."""
+
 
 class BlockPrices(NamedTuple):
-    """`prices` (strata, K), and the table of the clusters that all the rows choose at them."""
+    """`prices` (strata, K), and the table of the clusters that all the rows choose at them.
+
+    Where no bound moves rows, the prices are zero and the table is the labels' own.
+    """
 
     prices: Floats
     chosen: Ints
 
 
-def find_prices(blocks: Blocks, start: Placement, table: Ints, tolerance: float) -> BlockPrices:
+def find_prices(blocks: Blocks, start: Placement, table: Ints) -> BlockPrices:
     """Prices near those of `start` that give this `table`, or come as near to it as ties allow.
 
-    Each of `blocks` is a `ModelledBlock`. A count may be off by the share `tolerance`.
+    Each of `blocks` is a `ModelledBlock`.
     """
-    best = measure_prices(blocks, start)
+    best = _measure(blocks, start)
     for breadth in _BREADTHS:
         lacking = table - best.chosen
-        if (abs(lacking) <= tolerance * table).all():
+        if not lacking.any():
             break
         expected = _from_borders(blocks, replace(start, prices=best.prices), best, lacking, breadth)
-        found = measure_prices(blocks, replace(start, prices=expected.prices))
+        found = _measure(blocks, replace(start, prices=expected.prices))
         if (found.chosen == expected.chosen).all():
             # The rows that were sent were all that mattered, so more would change nothing.
             return found
@@ -53,10 +59,35 @@ def find_prices(blocks: Blocks, start: Placement, table: Ints, tolerance: float)
     return best
 
 
-def measure_prices(blocks: Blocks, rule: Placement) -> BlockPrices:
+def extrapolate_prices(
+    sample: Blocks, start: Placement, table: Ints, near: Placement, measured: Ints
+) -> BlockPrices | None:
+    """The same without a pass over the table, or None if a `sample` of it is too small to say.
+
+    All the rows have been `measured` under a rule that is `near`. The sample need then only show
+    what changes from that rule, which has far less noise than its own counts.
+    """
+    weights = (table.sum(axis=1) / sample.counts.sum(axis=0))[:, None]
+    lacking = table - measured
+    if (np.sqrt(weights * abs(lacking)) > _MOST_ERROR * table).any():
+        return None
+    before = _measure(sample, near).chosen
+    shares = (before + lacking / weights).clip(0)
+    wanted = [apportion(row, total, 0) for row, total in zip(shares, before.sum(1), strict=True)]
+    found = find_prices(sample, start, np.array(wanted))
+    change = np.rint(weights * (found.chosen - before)).astype(np.int64)
+    return BlockPrices(found.prices, (measured + change).clip(0))
+
+
+def _measure(blocks: Blocks, rule: Placement) -> BlockPrices:
     """What the rows choose at the rule's own prices."""
-    (chosen,) = blocks.total(partial(_table_of_block, rule))
+    (chosen,) = blocks.total(partial(table_of_choices, rule))
     return BlockPrices(rule.prices, chosen)
+
+
+def table_of_choices(rule: Placement, block: ModelledBlock) -> tuple[Ints]:
+    """One block's part of that table, as `Blocks.total` takes it."""
+    return (np.array(list(map(_choices, _scores_by_stratum(rule, block), rule.prices))),)
 
 
 def _from_borders(
@@ -89,10 +120,6 @@ def _scores_by_stratum(rule: Placement, block: ModelledBlock) -> list[Floats]:
 def _choices(scores: Floats, prices: Floats) -> Ints:
     """How many of these rows choose each cluster."""
     return np.bincount((scores + prices[:, None]).argmax(axis=0), minlength=len(prices))
-
-
-def _table_of_block(rule: Placement, block: ModelledBlock) -> tuple[Ints]:
-    return (np.array(list(map(_choices, _scores_by_stratum(rule, block), rule.prices))),)
 
 
 def _scores_near_borders(
