@@ -47,3 +47,15 @@ def test_the_vectorised_logarithm_is_numpys():
     expected = np.log(values)
     _numerics.log_in_place(values)
     np.testing.assert_allclose(values, expected, rtol=1e-15, atol=1e-13)
+
+
+def test_no_kernel_takes_a_whole_power():
+    """`hfdp._numerics.squared` says why."""
+    n_kernels = 0
+    for path in Path(_numerics.__file__).parent.rglob("*.py"):
+        for function in ast.walk(ast.parse(path.read_text("utf-8"))):
+            decorators = map(ast.unparse, getattr(function, "decorator_list", []))
+            if any(re.fullmatch(r"\w*(kernel|helper|leaf)", name) for name in decorators):
+                n_kernels += 1
+                assert not re.search(r"\*\*=? \d+\b(?!\.)", ast.unparse(function)), function.name
+    assert n_kernels > 150

@@ -8,13 +8,23 @@ import math
 
 import numpy as np
 
-from hfdp._compile import leaf, small_kernel, small_vector_kernel
+from hfdp._compile import inlined_leaf, leaf, small_kernel, small_vector_kernel
 from hfdp._types import Floats
 
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 
 TILE = 512
 """Rows handled at a time, so that a kernel's working arrays stay in the processor's cache."""
+
+
+@inlined_leaf
+def squared(x: float) -> float:
+    """``x ** 2``, which kernels must not use.
+
+    Numba compiles powers once in a process, with the rounding of whichever function needs them
+    first. A seed's result would then depend on the order in which the kernels were compiled.
+    """
+    return x * x
 
 
 @small_vector_kernel

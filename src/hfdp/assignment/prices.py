@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hfdp._compile import helper, kernel, small_kernel, vector_kernel
-from hfdp._numerics import TILE, copy_into, exp_in_place
+from hfdp._numerics import TILE, copy_into, exp_in_place, squared
 from hfdp._types import Floats, Ints
 from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
@@ -294,7 +294,8 @@ def _step(
                 far = far or abs(gap) > 1.0 + 0.1 * table[a, k]
                 settled = settled and abs(gap) <= 0.2 + tolerance * variance[a, k]
                 unpriced[a, k], lack = prices[a, k] + shifts[a] + step, lack - fair[a, k]
-            length, bend = length + masses[a] * moves[a] ** 2, bend + moves[a] * (lack - lacks[a])
+            length += masses[a] * squared(moves[a])
+            bend += moves[a] * (lack - lacks[a])
             lacks[a], worst = lack, max(worst, abs(lack))
         if model < best:
             best, result = model, (math.nan if settled else rise, far)

@@ -150,7 +150,7 @@ def _swap(rule: Rule, table: Ints, loads: Floats) -> bool:
     n_groups, n_clusters = table.shape
     for k in range(n_clusters):
         for m in range(n_clusters if loads[k] > 0.0 else 0):
-            for pair in range(n_groups**2 if m != k else 0):
+            for pair in range(n_groups * n_groups if m != k else 0):
                 a, b = divmod(pair, n_groups)
                 if a != b and table[a, k] > 0 and table[b, m] > 0:
                     _trade(table, a, b, k, m, 1)

@@ -115,7 +115,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
     ) -> Ints:
         """Give each row its best cluster, whatever other rows come with it.
 
-        That is fair on average over data like those fitted. For the guarantee, use `assign`.
+        The fit's own rows get the counts of `labels_`, ties apart, and rows like them come near
+        the bound. For the guarantee, use `assign`.
 
         Parameters
         ----------

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hfdp._compile import kernel, leaf, small_kernel
-from hfdp._numerics import HALF_LOG_TWO_PI
+from hfdp._numerics import HALF_LOG_TWO_PI, squared
 from hfdp._types import Floats, Ints
 
 
@@ -73,8 +73,8 @@ def _psi(x: float) -> tuple[float, float]:
     """The digamma function and its derivative, by recurrence and the asymptotic series."""
     first = second = 0.0
     while x < 6.0:
-        first, second, x = first - 1.0 / x, second + 1.0 / x**2, x + 1.0
-    y = 1.0 / x**2
+        first, second, x = first - 1.0 / x, second + 1.0 / squared(x), x + 1.0
+    y = 1.0 / squared(x)
     first += math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y / 252))
     return first, second + (1.0 + 0.5 / x + y * (1 / 6 - y * (1 / 30 - y / 42))) / x
 
@@ -124,7 +124,7 @@ def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Float
             shape = prior.shape if k < n_clusters else lump
             own, slope, bend = _rising_slopes(t[k], counts, k)
             gradient = shape + t[k] * (slope - prior.rate - price)
-            bend = shape + t[k] ** 2 * bend + max(-gradient, 0.0)
+            bend = shape + squared(t[k]) * bend + max(-gradient, 0.0)
             value += own + shape * math.log(prior.rate * t[k]) - prior.rate * t[k]
             value += HALF_LOG_TWO_PI - math.lgamma(shape) - math.log(bend) / 2
             step[k], lever[k] = gradient / bend, t[k] / bend

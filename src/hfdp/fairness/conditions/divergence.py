@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hfdp._compile import helper, leaf
+from hfdp._numerics import squared
 from hfdp._types import Counts, Floats
 from hfdp.fairness.measures import column_divergence
 
@@ -132,7 +133,7 @@ def _column_of_size(
         total = slope = 0.0
         for a in range(shares.size):
             free, pull = table[a, k] - softness[a, k] * price, softness[a, k] * penalty * shares[a]
-            root = math.sqrt(free**2 + 4.0 * pull * size)
+            root = math.sqrt(squared(free) + 4.0 * pull * size)
             nearest[a, k] = (free + root) / 2 if free > 0.0 else 2.0 * pull * size / (root - free)
             total, slope = total + nearest[a, k], slope + softness[a, k] * nearest[a, k] / root
         if abs(total - size) < 1e-12 * size:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from hfdp._compile import vector_kernel, vector_leaf
+from hfdp._numerics import squared
 from hfdp._types import Floats, Ints
 
 
@@ -29,7 +30,7 @@ def _choose(points: Floats, first: int, uniforms: Floats) -> Ints:
     margin = 0.0
     for j in range(len(points)):
         for i in range(n_points):
-            margin += 1e-9 * points[j, i] ** 2
+            margin += 1e-9 * squared(points[j, i])
     for c in range(chosen.size):
         best, least = 0, np.inf
         for at in range(n_candidates if c else 1):
@@ -56,7 +57,7 @@ def _nearer(points: Floats, centre: int, nearest: Floats, squares: Floats) -> fl
     for j in range(len(points)):
         column, middle = points[j], points[j, centre]
         for i in range(squares.size):
-            squares[i] += (column[i] - middle) ** 2
+            squares[i] += squared(column[i] - middle)
     total = 0.0
     for i in range(squares.size):
         squares[i] = squares[i] if squares[i] < nearest[i] else nearest[i]

@@ -54,7 +54,8 @@ def draw_wishes(
 ) -> tuple[Ints, Ints]:
     """Draw y. Returns each row's flat index into h, and h. `place` numbers the open slots."""
     width = len(probabilities)
-    cells, held = np.empty(labels.size, np.int64), np.zeros((starts.size - 1) * width**2, np.int64)
+    cells = np.empty(labels.size, np.int64)
+    held = np.zeros((starts.size - 1) * width * width, np.int64)
     left, wish = np.empty(TILE), np.empty(TILE, np.int64)
     for a in range(starts.size - 1):
         for first in range(starts[a], starts[a + 1], TILE):

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from hfdp._compile import helper, inlined_leaf, leaf, vector_leaf
-from hfdp._numerics import draw_log_uniform, softplus
+from hfdp._numerics import draw_log_uniform, softplus, squared
 from hfdp._types import Floats, Ints
 from hfdp.fairness.rule import Rule, column_load, within_budget
 from hfdp.inference.mcmc.moves.launch import side_odds
@@ -198,7 +198,7 @@ def _deal_to_count(
             elif not given:
                 sides[i] = count > 0
             count, left = count - sides[i], left - 1
-            mean, variance = mean - own / (1.0 + own), variance - own / (1.0 + own) ** 2
+            mean, variance = mean - own / (1.0 + own), variance - own / squared(1.0 + own)
     return log_probability + math.log(product)
 
 

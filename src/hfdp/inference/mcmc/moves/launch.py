@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hfdp._compile import helper, leaf
-from hfdp._numerics import draw_index, draw_log_uniform
+from hfdp._numerics import draw_index, draw_log_uniform, squared
 from hfdp._types import Floats, Ints
 from hfdp.inference.mcmc.moves.pairs import Pair
 from hfdp.model.components import (
@@ -92,10 +92,10 @@ def _first_weights(
     for j in range(len(values)):
         spread = 1e-6
         for i in range(first + 1, stop):
-            spread += (values[j, i] - values[j, i - 1]) ** 2 / (2 * (stop - first))
+            spread += squared(values[j, i] - values[j, i - 1]) / (2 * (stop - first))
         for side in range(2):
             for i in range(first, stop):
-                weights[side, i] += (values[j, i] - values[j, pair.anchors[side]]) ** 2 / spread
+                weights[side, i] += squared(values[j, i] - values[j, pair.anchors[side]]) / spread
     style, height = rng.random(), rng.random()
     reach = max(len(values), 1) * draw_log_uniform(rng, 0.1, 20.0)
     for i in range(first, stop):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hfdp._compile import leaf
-from hfdp._numerics import cholesky_in_place, solve_lower
+from hfdp._numerics import cholesky_in_place, solve_lower, squared
 from hfdp._types import Floats
 from hfdp.model.families.gaussian.section import WEIGHT
 
@@ -59,14 +59,14 @@ def _finish(family: "Gaussian", section: Floats, root: Floats) -> float:
     for j in range(d):
         if family.diagonal:
             root[j] /= factor[j]
-            peak += math.log(root[j]) - root[j] ** 2 * family.blur[j] / 2
+            peak += math.log(root[j]) - squared(root[j]) * family.blur[j] / 2
             continue
         row = j * (j + 1) // 2
         for m in range(j, -1, -1):
             for i in range(m + 1, j + 1):
                 root[row + m] -= root[row + i] * factor[i * (i + 1) // 2 + m]
             root[row + m] /= factor[m * (m + 3) // 2]
-            peak -= root[row + m] ** 2 * family.blur[m * (m + 3) // 2] / 2
+            peak -= squared(root[row + m]) * family.blur[m * (m + 3) // 2] / 2
             for i in range(m + 1, j + 1):
                 peak -= root[row + m] * root[row + i] * family.blur[i * (i + 1) // 2 + m]
         peak += math.log(root[row + j])

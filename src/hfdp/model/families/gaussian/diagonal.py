@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hfdp._compile import kernel, leaf
-from hfdp._numerics import HALF_LOG_TWO_PI
+from hfdp._numerics import HALF_LOG_TWO_PI, squared
 from hfdp._truncated_normal import draw_truncated, truncated_moments
 from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.gaussian.section import CREDIT
@@ -82,7 +82,7 @@ def _correct_scores(
             log_mass = _standard_moments(lists.lows[c], lists.highs[c], mean, root)[0]
             gain = log_mass + HALF_LOG_TWO_PI - math.log(root)
             for i in rows:
-                own[i] += 0.5 * (root * (x[i] - mean)) ** 2 + gain
+                own[i] += 0.5 * squared(root * (x[i] - mean)) + gain
 
 
 @kernel
@@ -103,8 +103,8 @@ def _correct_moments(
             log_mass, shift, kept = _standard_moments(lists.lows[c], lists.highs[c], mean, root)
             centre = mean + shift / root
             moments[a, k, j] += count * centre - total
-            moments[a, k, lists.d + j] += count * (centre**2 + kept / root**2) - square
-            credit = log_mass + HALF_LOG_TWO_PI - math.log(root) + (shift**2 + kept) / 2
+            moments[a, k, lists.d + j] += count * (squared(centre) + kept / squared(root)) - square
+            credit = log_mass + HALF_LOG_TWO_PI - math.log(root) + (squared(shift) + kept) / 2
             moments[a, k, CREDIT] += count * credit
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hfdp._compile import helper
-from hfdp._numerics import cholesky_in_place, solve_lower
+from hfdp._numerics import cholesky_in_place, solve_lower, squared
 from hfdp._types import Floats
 from hfdp.model.families.gaussian.family import Gaussian
 from hfdp.model.families.gaussian.section import WEIGHT
@@ -45,7 +45,8 @@ def pool_cells(
     for cell in range(len(sections)):
         for k in range(sections.shape[1]):
             own, size, at = sections[cell, k], sizes[cell, k], 0
-            n_cells, n_rows, squares = n_cells + (size > 0.5), n_rows + size, squares + size**2
+            n_cells, n_rows = n_cells + (size > 0.5), n_rows + size
+            squares += squared(size)
             shrink = 1.0 / max(own[WEIGHT], 1e-12)
             for j in range(d):
                 for m in range(j if family.diagonal else 0, j + 1):
@@ -65,5 +66,5 @@ def pool_cells(
             if not family.diagonal:
                 solve_lower(factor, offset)
             for j in range(d):
-                distances += offset[j] ** 2 / (within[j] if family.diagonal else 1.0)
+                distances += squared(offset[j]) / (within[j] if family.diagonal else 1.0)
     return scatter, within, distances, n_cells, n_rows, squares / n_rows

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hfdp._compile import leaf, vector_kernel, vector_leaf
-from hfdp._numerics import TILE
+from hfdp._numerics import TILE, squared
 from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian.section import WEIGHT
 
@@ -93,7 +93,7 @@ def add_scores(
         if family.diagonal:
             x, mean, weight = values[j, first : first + n], section[j], section[d + j]
             for i in range(n):
-                scores[i] -= 0.5 * (weight * (x[i] - mean)) ** 2
+                scores[i] -= 0.5 * squared(weight * (x[i] - mean))
             continue
         row = d + j * (j + 1) // 2
         for m in range(0, j + 1, 4):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hfdp._compile import kernel
-from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper
+from hfdp._numerics import cholesky_in_place, solve_lower, solve_upper, squared
 from hfdp._truncated_normal import draw_truncated
 from hfdp._types import Floats, Ints
 
@@ -75,6 +75,6 @@ def draw_in_intervals(
                 slope, unit = -pulls[cell, k, j], math.sqrt(precisions[cell, k, j, j])
                 for m in range(d):
                     slope += precisions[cell, k, j, m] * row[m]
-                centre = row[j] - slope / unit**2
+                centre = row[j] - slope / squared(unit)
                 inside = draw_truncated(rng, (low - centre) * unit, (high - centre) * unit)
                 values[j, i] = row[j] = centre + inside / unit

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from hfdp._compile import helper, vector_leaf
-from hfdp._numerics import exp_in_place
+from hfdp._numerics import exp_in_place, squared
 from hfdp._types import Floats, Ints
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -143,10 +143,10 @@ def _truncate(scratch: Floats, log_masses: Floats, n: int) -> None:
     for i in range(n):
         near[i], far[i] = _mirrored(low[i], high[i])
     for i in range(n):
-        beyond = near[i] ** 2 if near[i] > 0.0 else 0.0
-        at_near[i], at_far[i] = (beyond - near[i] ** 2) / 2, (beyond - far[i] ** 2) / 2
+        beyond = squared(near[i]) if near[i] > 0.0 else 0.0
+        at_near[i], at_far[i] = (beyond - squared(near[i])) / 2, (beyond - squared(far[i])) / 2
     for i in range(n):
-        log_masses[i] -= near[i] ** 2 / 2 if near[i] > 0.0 else 0.0
+        log_masses[i] -= squared(near[i]) / 2 if near[i] > 0.0 else 0.0
     exp_in_place(at_near)
     exp_in_place(at_far)
     for i in range(n):
@@ -159,7 +159,7 @@ def _truncate(scratch: Floats, log_masses: Floats, n: int) -> None:
     for i in range(n):
         means[i] = _between((at_near[i] - at_far[i]) * mass[i], near[i], far[i])
     for i in range(n):
-        loss = means[i] ** 2 - (near[i] * at_near[i] - far[i] * at_far[i]) * mass[i]
+        loss = squared(means[i]) - (near[i] * at_near[i] - far[i] * at_far[i]) * mass[i]
         losses[i] = _between(loss, 0.0, 1.0 - 1e-12)
     for i in range(n):
         means[i] = -means[i] if high[i] < -low[i] else means[i]
