@@ -1,6 +1,5 @@
 """The tables that the benchmarks share: the paper's simulations and the public data sets."""
 
-import argparse
 import re
 import time
 from pathlib import Path
@@ -9,12 +8,6 @@ import numpy as np
 import pandas as pd
 
 SCALE = np.array([[3.0, 0.9], [0.9, 3.0]])
-
-
-def parser(description):
-    result = argparse.ArgumentParser(description=description)
-    result.add_argument("--data-dir", type=Path, default=Path("../shared/data"))
-    return result
 
 
 def timed(function, *args, **options):
@@ -75,9 +68,3 @@ def public(name, folder):
     table = table[table.gender != "Unknown/Invalid"]
     age = table.age.str.extract(r"(\d+)")[0].astype(float) + 5
     return np.column_stack([age, table.time_in_hospital]), table.gender.to_numpy(str)
-
-
-def markdown(header, rows):
-    """A Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

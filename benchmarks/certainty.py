@@ -2,7 +2,7 @@
 
 import numpy as np
 import segment_tables
-from cases import markdown, parser
+from docs_tables import markdown, parser, run_parts
 from joblib import Parallel, delayed
 from scipy.optimize import linear_sum_assignment
 from segments import Ours, shuffled
@@ -101,11 +101,9 @@ def halves(options):
 PARTS = {"stories": stories, "halves": halves}
 
 if __name__ == "__main__":
-    arguments = parser(__doc__)
-    arguments.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser(__doc__, PARTS)
     arguments.add_argument("--first-seed", type=int, default=10)
     arguments.add_argument("--seeds", type=int, default=5)
     arguments.add_argument("--jobs", type=int, default=-1)
     options = arguments.parse_args()
-    for part in options.parts:
-        print(f"\n{part}\n\n{PARTS[part](options)}", flush=True)
+    run_parts(__file__, PARTS, options, options)

@@ -1,6 +1,5 @@
 """Fit synthetic Parquet files that no worker can hold, on two workers of 1 GB on loopback."""
 
-import argparse
 import resource
 import tempfile
 import time
@@ -10,8 +9,9 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from cases import blobs, markdown, timed
+from cases import blobs, timed
 from distributed import Client, LocalCluster
+from docs_tables import markdown, parser, run_parts
 
 from hfdp import HFDP, FairKMeans
 
@@ -32,10 +32,8 @@ def time_a_scan(table):
     return timed(table.sum().compute)[0]
 
 
-def main():
-    options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--rows", type=int, default=20_000_000)
-    n_parts, rows = options.parse_args().rows // PART_ROWS, []
+def beside_a_scan(n_rows):
+    n_parts, rows = n_rows // PART_ROWS, []
     warnings.simplefilter("ignore")
     cluster = LocalCluster(
         n_workers=2,
@@ -80,20 +78,14 @@ def main():
                     f"{peak:.2f}",
                 ]
             )
-    print(
-        markdown(
-            [
-                "estimator",
-                "seconds",
-                "a scan (s)",
-                "in Dask's own scans",
-                "parity",
-                "client's peak (GB)",
-            ],
-            rows,
-        )
-    )
+    header = ["estimator", "seconds", "a scan (s)", "in Dask's own scans", "parity"]
+    return markdown([*header, "client's peak (GB)"], rows)
 
+
+PARTS = {"scans": beside_a_scan}
 
 if __name__ == "__main__":
-    main()
+    arguments = parser(__doc__, PARTS)
+    arguments.add_argument("--rows", type=int, default=20_000_000)
+    options = arguments.parse_args()
+    run_parts(__file__, PARTS, options, options.rows)

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import segment_tables
-from cases import markdown, parser, peak_bytes, timed
+from cases import peak_bytes, timed
+from docs_tables import markdown, parser, run_parts
 from peers import Peer, mixture_by_bic
 from segments import shuffled
 from threadpoolctl import threadpool_limits
@@ -22,7 +23,6 @@ from hfdp import HFDP
 from hfdp.exceptions import MixingWarning
 
 HERE = Path(__file__).parent
-FIRST_RELEASE = "eb8507b"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 WHOLE_TABLES = {
@@ -158,30 +158,26 @@ def commands(folder):
 
 
 def start_up(_):
-    """Medians of runs in turn. The first release is taken from the project's history."""
-    example = HERE.parent / "examples" / "customers.csv"
+    """Medians of runs in turn, on each of the two ways to compile."""
+    example, paths = HERE.parent / "examples" / "customers.csv", {"private": "0", "plain": "1"}
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(
-            ["git", "-C", HERE.parent, "archive", FIRST_RELEASE, "src"]
-        )
-        subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
 
-        def first_run(name, **variables):
-            """It has all the cores, and an empty cache."""
-            command = fit_command(example, "sex", f"{scratch}/{name}/out", jobs=-1)
-            return run(*command, NUMBA_CACHE_DIR=f"{scratch}/{name}", **variables)[0]
+        def ours(path, cache, jobs):
+            command = fit_command(example, "sex", f"{scratch}/out", jobs)
+            folder = f"{scratch}/{path}{cache}"
+            return run(*command, NUMBA_CACHE_DIR=folder, HFDP_PLAIN_NUMBA=paths[path])[0]
 
-        released = {"PYTHONPATH": f"{scratch}/src"}
-        first = [[first_run(f"new{n}"), first_run(f"old{n}", **released)] for n in range(3)]
-        cache = {"NUMBA_CACHE_DIR": f"{scratch}/new0"}
-        ours = fit_command(example, "sex", f"{scratch}/out")
-        theirs = "-c", SMALL_SCRIPT, example, f"{scratch}/labels.csv"
-        later = [[run(*own, **cache)[0] for own in (ours, theirs)] for _ in range(7)]
+        def theirs():
+            return run("-c", SMALL_SCRIPT, example, f"{scratch}/labels.csv")[0]
+
+        first = [[ours(path, n, jobs=-1) for path in paths] for n in range(3)]
+        later = [[*(ours(path, 0, jobs=1) for path in paths), theirs()] for _ in range(7)]
+    *later, script = np.median(later, axis=0)
     rows = [
-        ["first", f"the same at {FIRST_RELEASE}", *beside(*np.median(first, axis=0))],
-        ["later", "a script with BayesianGaussianMixture", *beside(*np.median(later, axis=0))],
+        [path, f"{cold:.1f}", *beside(warm, script)]
+        for path, cold, warm in zip(paths, np.median(first, axis=0), later, strict=True)
     ]
-    return markdown(["run", "beside", "hfdp fit (s)", "the other (s)", "ratio"], rows)
+    return markdown(["path", "first run (s)", "later run (s)", "script (s)", "ratio"], rows)
 
 
 def one_size(folder, grown, size):
@@ -214,12 +210,11 @@ def growth(folder):
 PARTS = {part.__name__: part for part in (tables, gaps, wide, commands, start_up, growth)}
 
 if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    options = parser(__doc__, PARTS)
     options.add_argument("--one", nargs=2, help="internal: one fit for `growth`")
     args = options.parse_args()
     with threadpool_limits(1):
         if args.one:
             one_size(args.data_dir, args.one[0], int(args.one[1]))
-        for name in [] if args.one else args.parts or PARTS:
-            print(PARTS[name](args.data_dir), end="\n\n", flush=True)
+        else:
+            run_parts(__file__, PARTS, args, args.data_dir)

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from cases import markdown, parser
+from docs_tables import markdown, parser, run_parts
 from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
@@ -85,10 +85,8 @@ def one_seed(make, seed):
     return figures
 
 
-if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=10)
-    seeds, rows = range(options.parse_args().seeds), []
+def beside_shortcuts(n_seeds):
+    seeds, rows = range(n_seeds), []
     for make, shortcut in SHORTCUTS.items():
         runs = np.array(Parallel(-1)(delayed(one_seed)(make, seed) for seed in seeds))
         ours, theirs = (
@@ -96,8 +94,14 @@ if __name__ == "__main__":
         )
         wins = f"{(runs[:, 0] > runs[:, 3]).sum()} / {(runs[:, 0] < runs[:, 3]).sum()}"
         rows.append([make.__name__.replace("_", " "), ours, shortcut, theirs, wins])
-    print(
-        markdown(
-            ["extension", "ARI / K / parity", "shortcut", "ARI / K / parity", "won / lost"], rows
-        )
-    )
+    header = ["extension", "ARI / K / parity", "shortcut", "ARI / K / parity", "won / lost"]
+    return markdown(header, rows)
+
+
+PARTS = {"shortcuts": beside_shortcuts}
+
+if __name__ == "__main__":
+    arguments = parser(__doc__, PARTS)
+    arguments.add_argument("--seeds", type=int, default=10)
+    options = arguments.parse_args()
+    run_parts(__file__, PARTS, options, options.seeds)

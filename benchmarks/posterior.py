@@ -5,7 +5,8 @@ import time
 import warnings
 
 import numpy as np
-from cases import markdown, parser, simulation, true_means
+from cases import simulation, true_means
+from docs_tables import markdown, parser, run_parts
 from scipy.optimize import linear_sum_assignment
 
 from hfdp import HFDP
@@ -48,21 +49,23 @@ def calibration(n_tables):
             low, high = ends.to_numpy().T.reshape(2, -1, 2)[:, ours]
             covered += list(((low < means[theirs]) & (means[theirs] < high)).ravel())
         rows.append([name, *(f"{np.mean(x):.1%} of {len(x):,}" for x in (right, covered))])
-    print(markdown(["synthetic rows from", "right at 0.75 to 0.85", "centres covered"], rows))
+    return markdown(["synthetic rows from", "right at 0.75 to 0.85", "centres covered"], rows)
 
 
-def dahl():
+def dahl(_):
     X, groups, _ = simulation("A.1", 0, rows=50_000)
     began = time.perf_counter()
     HFDP(estimate="dahl", n_jobs=-1, random_state=0).fit(X, sensitive_features=groups)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"Dahl at 100,000 rows: {time.perf_counter() - began:.0f} s, peak memory {peak:.2f} GB")
+    figures = f"{len(X):,}", f"{time.perf_counter() - began:.0f}", f"{peak:.2f}"
+    return markdown(["rows", "seconds", "process peak (GB)"], [figures])
 
+
+PARTS = {"calibration": calibration, "dahl": dahl}
 
 if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument("--tables", type=int, default=100)
-    args = options.parse_args()
+    arguments = parser(__doc__, PARTS)
+    arguments.add_argument("--tables", type=int, default=100)
+    options = arguments.parse_args()
     warnings.simplefilter("ignore", HFDPWarning)
-    calibration(args.tables)
-    dahl()
+    run_parts(__file__, PARTS, options, options.tables)

@@ -1,5 +1,6 @@
 """Rerun the study of Chakraborty, Bhattacharya and Pati (2023), and write its tables and plots."""
 
+import shutil
 import time
 import warnings
 from pathlib import Path
@@ -7,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import reproduce_figures as figures
-from cases import markdown, parser, public, simulation
+from cases import public, simulation
+from docs_tables import DOCS, markdown, parser, run_parts
 from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
@@ -99,16 +101,14 @@ def tabulate(results):
     return markdown(["experiment", "method", *formats, "beats the rival", "no fair draw"], rows)
 
 
-if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=20)
-    options.add_argument("--out", type=Path, default=Path("out/reproduce"))
-    args = options.parse_args()
-    args.out.mkdir(parents=True, exist_ok=True)
-    tables = (
-        {name: public(name, args.data_dir) for name in SUBSAMPLES} if args.data_dir.is_dir() else {}
-    )
-    if not tables:
+def comparison(args):
+    """The study's main table. Its plots and each fit's figures go to `args.out`."""
+    tables = {}
+    if args.data_dir.is_dir():
+        tables = {name: public(name, args.data_dir) for name in SUBSAMPLES}
+    elif args.write:
+        raise SystemExit(f"{args.data_dir} is absent. Without --write, the simulations run alone.")
+    else:
         print(f"{args.data_dir} is absent, so only the simulations are run.")
     for name in ("A.1", "uncertain 0.8"):
         one_seed(name, 0, {})  # Compile before anything is timed.
@@ -118,12 +118,29 @@ if __name__ == "__main__":
         for s in range(args.seeds)
     )
     results = pd.DataFrame([record for own in Parallel(-1)(jobs) for record in own])
+    args.out.mkdir(parents=True, exist_ok=True)
     results.to_csv(args.out / "results.csv", index=False)
-    figures.comparison(results).savefig(args.out / "comparison.png", dpi=100)
-    figures.calibration().savefig(args.out / "calibration.png", dpi=100)
-    figures.lifted_beta().savefig(args.out / "lifted-beta.png", dpi=100)
-    text = "\n\n".join(
-        [tabulate(results), figures.flipping(args.seeds), figures.projection(args.seeds)]
-    )
-    (args.out / "tables.md").write_text(text + "\n")
-    print(text)
+    plots = {
+        "comparison.png": figures.comparison(results),
+        "calibration.png": figures.calibration(),
+        "lifted-beta.png": figures.lifted_beta(),
+    }
+    for name, plot in plots.items():
+        plot.savefig(args.out / name, dpi=100)
+        if args.write:
+            shutil.copy(args.out / name, DOCS / "images")
+    return tabulate(results)
+
+
+PARTS = {
+    "comparison": comparison,
+    "flipping": lambda args: figures.flipping(args.seeds),
+    "projection": lambda args: figures.projection(args.seeds),
+}
+
+if __name__ == "__main__":
+    arguments = parser(__doc__, PARTS)
+    arguments.add_argument("--seeds", type=int, default=20)
+    arguments.add_argument("--out", type=Path, default=Path("out/reproduce"))
+    options = arguments.parse_args()
+    run_parts(__file__, PARTS, options, options)

@@ -1,7 +1,8 @@
 """The plots and the smaller checks of `reproduce.py`."""
 
 import numpy as np
-from cases import markdown, simulation
+from cases import simulation
+from docs_tables import markdown
 from matplotlib.colors import LogNorm
 from scipy import stats
 from scipy.special import rel_entr

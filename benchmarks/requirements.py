@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from cases import markdown, parser, timed
+from cases import timed
+from docs_tables import markdown, parser, run_parts
 from sklearn.cluster import KMeans
 from speed import CASES, case
 from threadpoolctl import threadpool_limits
@@ -67,19 +68,10 @@ def sizes(folder):
     return markdown(["case", "cost", "its cost", "time (s)", "its time (s)", "ratio"], rows)
 
 
-def main():
-    arguments = parser(__doc__)
-    arguments.add_argument("--parts", nargs="+", default=["each", "sizes"])
-    given = arguments.parse_args()
-    warnings.simplefilter("ignore", HFDPWarning)
-    with threadpool_limits(1):
-        for part in given.parts:
-            print(
-                {"each": each_attribute, "sizes": sizes}[part](given.data_dir),
-                end="\n\n",
-                flush=True,
-            )
-
+PARTS = {"each": each_attribute, "sizes": sizes}
 
 if __name__ == "__main__":
-    main()
+    options = parser(__doc__, PARTS).parse_args()
+    warnings.simplefilter("ignore", HFDPWarning)
+    with threadpool_limits(1):
+        run_parts(__file__, PARTS, options, options.data_dir)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import segment_kinds
 import segment_tables
-from cases import markdown, parser
+from docs_tables import markdown, parser, run_parts
 from joblib import Parallel, delayed
 from peers import Peer, kmeans_by_silhouette, mixture_by_bic
 from sklearn.metrics import adjusted_rand_score
@@ -143,12 +143,10 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    arguments = parser(__doc__)
-    arguments.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser(__doc__, PARTS)
     arguments.add_argument("--seeds", type=int, default=5)
-    arguments.add_argument("--method", choices=("gibbs", "em"), default="gibbs")
+    arguments.add_argument("--method", choices=("gibbs", "em"), default="em")
     arguments.add_argument("--jobs", type=int, default=-1)
     arguments.add_argument("--no-peers", action="store_true")
     options = arguments.parse_args()
-    for part in options.parts:
-        print(f"\n{part}\n\n{PARTS[part](options)}", flush=True)
+    run_parts(__file__, PARTS, options, options)

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from cases import blobs, markdown, parser, peak_bytes, public, timed
+from cases import blobs, peak_bytes, public, timed
+from docs_tables import markdown, parser, run_parts
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
@@ -147,13 +148,12 @@ def scaling(_):
 PARTS = {part.__name__: part for part in (kmeans, iterations, threads, scaling)}
 
 if __name__ == "__main__":
-    options = parser(__doc__)
-    options.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    options = parser(__doc__, PARTS)
     options.add_argument("--one", nargs=2, help="internal: one fit for `scaling`")
     args = options.parse_args()
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         if args.one:
             one_size(args.one[0], int(args.one[1]))
-        for name in [] if args.one else args.parts or PARTS:
-            print(PARTS[name](args.data_dir), end="\n\n", flush=True)
+        else:
+            run_parts(__file__, PARTS, args, args.data_dir)

@@ -1,9 +1,8 @@
 """Time `hfdp.assignment.transport` beside OR-Tools' minimum-cost flow, on one thread each."""
 
-import argparse
-import time
-
 import numpy as np
+from cases import timed
+from docs_tables import markdown, parser, run_parts
 from ortools.graph.python import min_cost_flow
 
 from hfdp.assignment import transport
@@ -37,19 +36,8 @@ def cases(n_rows, rng):
     yield "100 clusters", distances(rng.normal(size=(n_rows, 5)), 100)
 
 
-def timed(function, *args):
-    start = time.perf_counter()
-    result = function(*args)
-    return time.perf_counter() - start, result
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=100_000)
-    parser.add_argument("--repeats", type=int, default=3)
-    args = parser.parse_args()
-    rng = np.random.default_rng(0)
-    print("| case | hfdp (s) | OR-Tools (s) | ratio |\n| --- | --- | --- | --- |")
+def beside_flow(args):
+    rng, rows = np.random.default_rng(0), []
     for name, cost in cases(args.rows, rng):
         sizes = rng.multinomial(args.rows, rng.dirichlet(np.full(cost.shape[1], 5.0)))
         real = cost.astype(np.float64)
@@ -62,8 +50,15 @@ def main():
         if cost[np.arange(args.rows), labels].sum() != solver.optimal_cost():
             raise SystemExit(f"{name}: the two optima differ")
         ours, theirs = np.median(ours), np.median(theirs)
-        print(f"| {name} | {ours:.3f} | {theirs:.2f} | {theirs / ours:.0f} |", flush=True)
+        rows.append([name, f"{ours:.3f}", f"{theirs:.2f}", f"{theirs / ours:.0f}"])
+    return markdown(["case", "hfdp (s)", "OR-Tools (s)", "ratio"], rows)
 
+
+PARTS = {"flow": beside_flow}
 
 if __name__ == "__main__":
-    main()
+    arguments = parser(__doc__, PARTS)
+    arguments.add_argument("--rows", type=int, default=100_000)
+    arguments.add_argument("--repeats", type=int, default=3)
+    options = arguments.parse_args()
+    run_parts(__file__, PARTS, options, options)
