@@ -3,13 +3,21 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 FLOORS := build/floors
 PYTEST := pytest -n auto --dist loadgroup --no-loadscope-reorder $(TESTS)
+WRITE ?= --write
+MEASURE = $(BIN)/python benchmarks/$(1).py --data-dir $(DATA) $(WRITE)
 
-.PHONY: demo test test-floors lint bench validate reproduce clean
+.PHONY: demo test-quick test test-all test-floors lint figures bench validate reproduce clean
 
 demo: .venv/installed
 	$(BIN)/hfdp fit examples/subscribers.csv --group sex --describe churned --out out/demo --force
 
+test-quick: .venv/with-test
+	$(BIN)/$(PYTEST) -m "not slow and not long"
+
 test: .venv/with-test
+	$(BIN)/$(PYTEST) -m "not long"
+
+test-all: .venv/with-test
 	$(BIN)/$(PYTEST)
 
 test-floors: $(FLOORS)/installed
@@ -21,21 +29,23 @@ lint: .venv/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+figures: bench validate reproduce
+
 bench: .venv/with-bench
-	$(BIN)/python benchmarks/transport.py
-	$(BIN)/python benchmarks/speed.py --data-dir $(DATA)
-	$(BIN)/python benchmarks/defaults.py --data-dir $(DATA)
-	$(BIN)/python benchmarks/requirements.py --data-dir $(DATA)
-	$(BIN)/python benchmarks/cluster.py
+	$(call MEASURE,transport)
+	$(call MEASURE,speed)
+	$(call MEASURE,defaults)
+	$(call MEASURE,requirements)
+	$(call MEASURE,cluster)
 
 validate: .venv/installed
-	$(BIN)/python benchmarks/segments.py --data-dir $(DATA) --method em
-	$(BIN)/python benchmarks/certainty.py --data-dir $(DATA)
-	$(BIN)/python benchmarks/posterior.py
-	$(BIN)/python benchmarks/extensions.py
+	$(call MEASURE,segments)
+	$(call MEASURE,certainty)
+	$(call MEASURE,posterior)
+	$(call MEASURE,extensions)
 
 reproduce: .venv/installed
-	$(BIN)/python benchmarks/reproduce.py --data-dir $(DATA)
+	$(call MEASURE,reproduce)
 
 clean:
 	rm -rf .venv build out dist

@@ -18,10 +18,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Start with the tests that compile kernels of their own, one worker for each.
-
-    The first leaves its kernels in the cache, just in time for the tests that follow.
-    """
+    """Start with the tests that compile kernels of their own, so that none is left for last."""
     items.sort(key=lambda item: not item.get_closest_marker("first"))
 
 

@@ -33,11 +33,24 @@ def may_warn(*openings):
     )
 
 
+RULE_FALLS_SHORT = "The labels meet the bound, but predict"
+"""The warning of a fit whose tied rows, or very few rows, keep `predict` from the bound."""
+
+
 def public_file(name):
     """A public data set, to be read in place."""
     if not (DATA / name).exists():
         pytest.skip(f"{name} is not in ../shared/data")
     return DATA / name
+
+
+def long_but(kept, cases):
+    """Parameters of a test, of which only those at the `kept` positions run in `make test`."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [
+        pytest.param(*row, marks=pytest.mark.slow if at in kept else pytest.mark.long)
+        for at, row in enumerate(rows)
+    ]
 
 
 def penguins():

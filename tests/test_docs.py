@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and its references are complete."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -20,6 +21,7 @@ def examples(page):
     return re.findall(r"```(sh|python)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 @pytest.mark.usefixtures("few_refits")
 def test_the_examples_run(page, tmp_path, monkeypatch):
@@ -64,3 +66,33 @@ def test_every_flag_and_public_name_is_in_the_references():
     for name in hfdp.__all__:
         own = getattr(getattr(hfdp, name), "__all__", [name])
         assert all(f"{public}`" in text for public in own), name
+
+
+MARK = r"<!-- (benchmarks/\w+\.py) ([\w-]+) -->\n"
+
+
+def test_every_table_of_figures_names_the_script_that_writes_it():
+    """The parts are read from the scripts' text, as some scripts need the benchmarks' peers."""
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for mark, table in re.findall(r"^(<!--.*\n)?((?:\|.*\n)+)", text, re.MULTILINE):
+        cells = re.findall(r"\| ([^|]*) (?=\|)", table)
+        figures = [cell for cell in cells if re.match(r"-?\d+\.\d", cell)]
+        assert mark or 4 * len(figures) < table.count("\n"), table
+    parts = []
+    for script in (ROOT / "benchmarks").glob("*.py"):
+        if found := re.search(r"^PARTS = {(.*?)}\n", script.read_text("utf-8"), re.M | re.S):
+            listed = re.search(r"for part in \((.*)\)", found[1])
+            names = listed[1].split(", ") if listed else re.findall(r'"([\w-]+)":', found[1])
+            parts += [(f"benchmarks/{script.name}", name) for name in names]
+    assert len(parts) > 20
+    assert sorted(re.findall(MARK, text)) == sorted(parts)
+
+
+def test_a_script_replaces_its_table_and_nothing_else(tmp_path):
+    write_table = runpy.run_path(str(ROOT / "benchmarks" / "docs_tables.py"))["write_table"]
+    page = "Text.\n\n<!-- a.py one -->\n{}\n\nMore.\n\n<!-- a.py two -->\n| b |\n| --- |\n"
+    (tmp_path / "page.md").write_text(page.format("| a |\n| --- |\n| 1 |\n| 2 |"))
+    write_table("a.py one", "| c |\n| --- |\n| 3 |", tmp_path)
+    assert (tmp_path / "page.md").read_text() == page.format("| c |\n| --- |\n| 3 |")
+    with pytest.raises(SystemExit, match="not 0 times"):
+        write_table("a.py three", "| d |", tmp_path)

@@ -70,6 +70,7 @@ def test_a_failure_or_ctrl_c_does_not_wait_for_other_tasks(raised):
         signal.signal(signal.SIGINT, usual)
 
 
+@pytest.mark.slow
 @short_chains
 @pytest.mark.usefixtures("few_refits")
 @pytest.mark.parametrize("backend", ["multiprocessing", "loky"])

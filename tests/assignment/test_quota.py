@@ -31,6 +31,7 @@ def test_soft_assignment_is_a_softmax():
     assert value == pytest.approx(0.5 * logsumexp(net, axis=0).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [1, 30])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fair_assignment_is_near_the_linear_programs_optimum(seed, spread):

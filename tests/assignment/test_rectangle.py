@@ -18,6 +18,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_frequencies_match_the_enumerated_distribution(name):
     matrix, rng = np.array(CASES[name][0]), np.random.default_rng(0)

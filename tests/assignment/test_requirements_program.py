@@ -1,5 +1,6 @@
 """On small cases, the assignment against an integer program that is stated from the definitions."""
 
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -43,8 +44,15 @@ def posed(groups, parity, sizes, weights=None):
     return make_quota(found.take(order), bound.of_columns(tuple(groups))), order, found.names
 
 
-@pytest.mark.parametrize("seed", range(36))
-def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
+# One process solves each problem, once.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("programs")]
+
+SEEDS = range(36)
+
+
+@cache
+def case(seed):
+    """A small random problem: the cost, groups, parity, limits on the size and weights."""
     rng = np.random.default_rng(seed)
     n_rows, count = int(rng.choice([12, 20, 40])), int(rng.integers(2, 4))
     groups = pd.DataFrame({"a": rng.integers(2, size=n_rows), "b": rng.integers(3, size=n_rows)})
@@ -54,13 +62,39 @@ def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
     parity = rng.choice([0.6, 0.8, 0.9])
     # The largest size leaves no cluster empty, as the program does not.
     sizes = (int(rng.integers(1, n_rows // count + 1)), -(-n_rows // (count - 1)) - 1)
-    best = least_cost(cost, groups, parity, sizes, weights)
-    quota, order, names = posed(groups, parity, sizes, weights)
-    if not quota.reaches(count):
-        with pytest.raises(UnreachableBoundError) as refusal:
-            quota.require(names, count)
-        assert best is None or "gave up" in str(refusal.value)
+    return cost, groups, parity, sizes, weights
+
+
+@cache
+def refusal(seed):
+    """The error's text, or None if the problem is taken on."""
+    cost, *asked = case(seed)
+    quota, _, names = posed(*asked)
+    if quota.reaches(cost.shape[1]):
+        return None
+    with pytest.raises(UnreachableBoundError) as caught:
+        quota.require(names, cost.shape[1])
+    return str(caught.value)
+
+
+@cache
+def best_cost(seed):
+    return least_cost(*case(seed))
+
+
+def test_the_search_gives_up_on_no_problem_that_has_an_answer():
+    missed = [seed for seed in SEEDS if refusal(seed) and best_cost(seed) is not None]
+    assert missed == []
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
+    cost, groups, parity, sizes, weights = case(seed)
+    best, n_rows = best_cost(seed), len(cost)
+    if refusal(seed):
+        assert best is None or "gave up" in refusal(seed)
         return
+    quota, order, _ = posed(groups, parity, sizes, weights)
     labels = quota.assign(np.ascontiguousarray(-cost[order].T))[np.argsort(order)]
     assert meets(labels, groups, {"min_parity": parity}, sizes, weights)
     assert weights @ cost[np.arange(n_rows), labels] <= 1.01 * best

@@ -18,7 +18,7 @@ from hfdp import metrics
 from hfdp._archive import read_archive
 from hfdp.cli import app
 
-from reference import counts, is_fair, public_file
+from reference import counts, is_fair, long_but, public_file
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "customers.csv"
 TABLE = pd.read_csv(EXAMPLE, dtype={"customer_id": str})
@@ -37,6 +37,7 @@ def _in_a_folder_with_the_example(tmp_path, monkeypatch):
     TABLE.to_csv("t.csv", index=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -62,6 +63,7 @@ def test_predict_matches_columns_by_name_and_is_fair_on_request(flags):
     ).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_predict_names_what_it_cannot_use():
     run("fit t.csv --group sex --out fit --method em")
     TABLE.replace("male", "other").to_csv("new.csv", index=False)
@@ -73,6 +75,7 @@ def test_predict_names_what_it_cannot_use():
     assert "is damaged" in run("predict t.csv t.csv --out p", 2)
 
 
+@pytest.mark.slow
 def test_uncertain_groups_from_the_command_line():
     shares = np.where(TABLE.sex == "male", 0.8, 0.3)
     TABLE.drop(columns="sex").assign(pm=shares, pf=1 - shares).to_csv("t.csv", index=False)
@@ -83,6 +86,7 @@ def test_uncertain_groups_from_the_command_line():
         assert is_fair(rows.groupby("cluster")[["pf", "pm"]].sum().T)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_refits")
 def test_the_recorded_command_repeats_the_run():
     columns = "--features AGE --features income"
@@ -112,17 +116,20 @@ def test_calibrate():
 
 @pytest.mark.parametrize(
     ("name", "flags", "n_rows"),
-    [
-        ("bank-full.csv", "--group marital", 45_211),
-        ("credit.csv", "--group sex --features age,limit_bal", 30_000),
-        ("adult.data", "--group column_10 --group column_9", 32_561),
-        (
-            "diabetes.csv.gz",
-            "--group gender --exempt Unknown/Invalid --features age,time_in_hospital",
-            101_766,
-        ),
-        ("penguins_raw.csv", "--group sex", 344),
-    ],
+    long_but(
+        [1, 4],
+        [
+            ("bank-full.csv", "--group marital", 45_211),
+            ("credit.csv", "--group sex --features age,limit_bal", 30_000),
+            ("adult.data", "--group column_10 --group column_9", 32_561),
+            (
+                "diabetes.csv.gz",
+                "--group gender --exempt Unknown/Invalid --features age,time_in_hospital",
+                101_766,
+            ),
+            ("penguins_raw.csv", "--group sex", 344),
+        ],
+    ),
 )
 @pytest.mark.usefixtures("few_refits")
 def test_the_public_files_run_as_they_are(name, flags, n_rows):
@@ -133,6 +140,7 @@ def test_the_public_files_run_as_they_are(name, flags, n_rows):
     assert summary["parity"] >= 0.95
 
 
+@pytest.mark.slow
 def test_all_penguins_get_their_species():
     features = "bill_length_mm,bill_depth_mm,flipper_length_mm,body_mass_g"
     said = run(
@@ -144,6 +152,7 @@ def test_all_penguins_get_their_species():
     assert adjusted_rand_score(labels.species, labels.cluster) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "missing"), [("fit t.csv --group sex", "--out"), ("audit t.csv", "--group")]
 )
@@ -162,6 +171,7 @@ def test_an_early_end_of_file_is_not_taken_for_ctrl_c(monkeypatch):
     assert "ended too early (Ran out of input)" in run("audit t.csv --group sex --labels age", 2)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
     line = "fit t.csv --group sex --features age,income --draws 2500 --chains 2"
     line += " --no-compare --resume --out"
@@ -200,6 +210,7 @@ def _heed_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+@pytest.mark.slow
 def test_a_folder_of_parquet_on_a_local_cluster():
     Path("parts").mkdir()
     ordered = TABLE.sort_values("sex")

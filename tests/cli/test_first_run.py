@@ -85,6 +85,7 @@ def test_a_second_compiler_starts_only_if_it_helps_and_is_not_left_running(
     assert all(process.poll() is not None for process in started)
 
 
+@pytest.mark.slow
 def test_an_ordinary_fit_waits_for_no_slow_import_that_it_does_not_need(tmp_path):
     words = ["fit", str(EXAMPLE), "--group", "sex", "--jobs", "1", "--out", str(tmp_path / "out")]
     code = f"""

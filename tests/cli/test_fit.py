@@ -63,6 +63,7 @@ def test_the_main_job(tmp_path):
     assert f"{first.income.astype(int).mean():,.0f}" in shown
 
 
+@pytest.mark.slow
 def test_the_segments_are_graded_as_the_library_grades_them(tmp_path):
     shown = " ".join(fit(tmp_path).stdout.split())
     labels, summary = results(tmp_path)
@@ -93,6 +94,7 @@ def test_k_means_accepts_flags_at_their_former_defaults(tmp_path):
     assert results(tmp_path)[1]["stability"]["grade"] in ("reproducible", "constructed")
 
 
+@pytest.mark.slow
 def test_standard_input_and_crossed_groups(tmp_path):
     fit(tmp_path, None, "--group", "region", "--clusters", "2", input=EXAMPLE.read_bytes())
     labels, _ = results(tmp_path)
@@ -134,6 +136,7 @@ def test_a_tiny_group_forces_one_cluster_and_the_command_succeeds(tmp_path):
     assert fit(tmp_path, table, "--force", "--min-clusters", "2").exit_code == 2
 
 
+@pytest.mark.slow
 def test_recoding_is_printed_and_can_be_overruled(tmp_path):
     table = NOISE.assign(income=np.exp(NOISE.income))
     assert "logarithm, in 'income'" in fit(tmp_path, table, "--method", "em").stdout
@@ -142,6 +145,7 @@ def test_recoding_is_printed_and_can_be_overruled(tmp_path):
         assert " ".join(flags) in results(tmp_path)[1]["command"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [["--min-clusters", "1"], ["--no-adaptive"]])
 def test_one_cluster_points_to_the_flag(tmp_path, flags):
     shown = fit(tmp_path, NOISE, *flags)
@@ -193,6 +197,7 @@ def test_no_arguments_show_the_help():
     assert (result.stdout + result.stderr).startswith("Usage: hfdp")
 
 
+@pytest.mark.slow
 def test_earlier_results_survive_a_second_run_and_a_full_disk(tmp_path, monkeypatch):
     def snapshot():
         return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
@@ -223,6 +228,7 @@ def test_arguments_become_flags_but_the_users_words_do_not():
     assert said == "Column 'method' can't use --method em with --clusters 3; raise --draws."
 
 
+@pytest.mark.slow
 def test_the_whole_bank_table(tmp_path):
     flags = ["--group", "marital", "--features", "age,balance,duration", "--method", "em"]
     command = ["fit", str(public_file("bank-full.csv")), *flags, "--out", str(tmp_path / "out")]

@@ -19,9 +19,17 @@ from sklearn.metrics import adjusted_rand_score
 from hfdp import HFDP, FairKMeans, metrics
 from hfdp.assignment.rounding import share_out
 
-from reference import counts, is_fair, short_chains, simulation
+from reference import (
+    RULE_FALLS_SHORT,
+    counts,
+    is_fair,
+    long_but,
+    may_warn,
+    short_chains,
+    simulation,
+)
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 MODELS = [
     HFDP(method="em", n_chains=2, max_clusters=4, random_state=0),
     FairKMeans(4, random_state=0),
@@ -74,8 +82,9 @@ def test_a_large_table_in_memory_is_described_as_a_whole():
     np.testing.assert_allclose(one.membership_, one.predict_proba(X, sensitive_features=groups))
 
 
+@may_warn(RULE_FALLS_SHORT)
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("digits", [9, -1], ids=["distinct", "tied"])
+@pytest.mark.parametrize("digits", long_but([0], [9, -1]), ids=["distinct", "tied"])
 def test_a_cluster_fit_is_fair_and_as_good_as_one_in_memory(client, model, digits):
     frame = frame_of(20_000, digits)
     frame["kept"] = (frame.index < 5000) | (frame.index > 13_000)

@@ -163,6 +163,7 @@ def test_a_mean_varies_as_in_the_bayesian_bootstrap():
         np.testing.assert_allclose(*np.quantile([ours, exact], level, axis=1), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_clear_clusters_stop_early_and_given_lengths_are_kept():
     X, groups, _ = simulation(0, rows=60)
 

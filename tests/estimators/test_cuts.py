@@ -88,6 +88,7 @@ def test_a_cluster_that_the_bound_would_shrink_to_a_few_rows_is_given_up():
     assert model.summary().nature == "The data show 3 natural clusters, which are joined into 2."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_clusters", [4, 7])
 def test_cuts_keep_the_natural_borders_and_are_of_useful_size(tmp_path, n_clusters):
     X, groups, truth = unequal()
@@ -128,6 +129,7 @@ def test_cuts_on_dask():
     assert (model.predict(X, sensitive_features=groups) == labels).mean() > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [{"family": "t"}, {"select_features": True}, {"components": "separate"}, {"exempt": [2]}, {}],

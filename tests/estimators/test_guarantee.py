@@ -9,7 +9,7 @@ from hfdp import HFDP
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
 from feasibility import fair_table
-from reference import counts, is_fair, may_warn, short_chains, simulation
+from reference import RULE_FALLS_SHORT, counts, is_fair, may_warn, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -45,6 +45,7 @@ def lopsided(sizes, seed):
     return X.round(seed % 3), np.repeat(np.arange(len(sizes)), sizes)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_refits")
 @settings(max_examples=120)
 @given(cases())
@@ -56,6 +57,7 @@ def lopsided(sizes, seed):
     "A tiny group holds",
     ".* is so tight that",
     "Some values look like codes",
+    RULE_FALLS_SHORT,
     *SMALL_BATCHES,
 )
 def test_nothing_breaks_the_bound(case):
@@ -100,7 +102,7 @@ def test_predict_is_fair_on_average_and_assign_always():
     assert len(set(labels)) == 2
 
 
-@may_warn("The data do not support")
+@may_warn("The data do not support", RULE_FALLS_SHORT)
 def test_identical_rows_are_split_at_random_and_counted():
     X = np.repeat([0.0, 10.0, 0.0, 10.0], [150, 50, 50, 150])[:, None]
     groups = np.repeat([0, 1], 200)

@@ -30,6 +30,7 @@ def checks_that_take_weights_for_repeats(_estimator):
     return {f"check_sample_weight_equivalence_on_{own}_data": reason for own in ("dense", "sparse")}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_refits")
 @parametrize_with_checks(
     [HFDP(**QUICK), HFDP(method="em", n_chains=1), FairKMeans(n_init=2)],

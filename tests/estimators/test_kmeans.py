@@ -8,13 +8,14 @@ from sklearn.datasets import make_blobs
 from hfdp import FairKMeans
 
 from enumeration import partitions, tiny_table
-from reference import counts, is_fair, may_warn, simulation
+from reference import RULE_FALLS_SHORT, counts, is_fair, may_warn, simulation
 
 
 def inertia(X, labels):
     return ((X - pd.DataFrame(X).groupby(labels).transform("mean").to_numpy()) ** 2).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_it_finds_the_best_fair_clustering_of_a_tiny_table(seed):
     X, groups = tiny_table((4, 4), seed)
@@ -31,6 +32,7 @@ def test_without_a_bound_it_is_as_good_as_k_means(n_rows):
     assert model.inertia_ < 1.002 * KMeans(7, n_init=10, random_state=0).fit(X).inertia_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [100, 8000])
 @pytest.mark.parametrize("bound", [{}, {"min_parity": 1}, {"min_balance": 0.49}, {"epsilon": 1e-3}])
 @may_warn("min_parity=1 rounds")
@@ -99,6 +101,7 @@ def test_transform_names_its_columns():
     assert list(found) == ["fairkmeans0", "fairkmeans1"]
 
 
+@may_warn(RULE_FALLS_SHORT)
 def test_a_few_distinct_rows_give_about_the_same_cost_for_every_seed():
     X, groups, _ = simulation(0, rows=10_000)
     fits = (

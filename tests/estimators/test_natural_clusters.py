@@ -84,6 +84,7 @@ def test_the_segments_that_are_there_are_found(kind):
     assert adjusted_rand_score(truth, model.labels_) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("crabs", 0.9), ("dermatology", 0.75), ("wine", 0.8)])
 def test_public_tables_with_a_known_class(name, least):
     table = pd.read_csv(public_file(f"known/{name}.csv"))
@@ -185,6 +186,7 @@ def test_a_covariate_is_told_from_the_clusters_that_it_goes_with():
     np.testing.assert_allclose(slopes, [[0, 1]], atol=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_clusters", [None, 5])
 def test_the_order_of_the_rows_changes_nothing(n_clusters):
     X, sex, _ = shoppers(300)

@@ -17,9 +17,9 @@ from hfdp.exceptions import HFDPWarning
 from hfdp.inference.optimise import block_prices
 from hfdp.pipeline import block_fit, kmeans_fit, mixture_fit
 
-from reference import counts, meets, public_file
+from reference import RULE_FALLS_SHORT, counts, meets, public_file
 
-WARNING = "The labels meet the bound, but predict gives the same rows"
+WARNING = f"{RULE_FALLS_SHORT} gives the same rows"
 
 
 def with_a_far_cluster(n_rows, seed, share=0.03, distance=14):
@@ -82,7 +82,7 @@ REQUIREMENTS = {"one": {}, "each": {"protect": "each"}, "sizes": {"min_cluster_s
 
 
 @pytest.mark.parametrize("asked", REQUIREMENTS)
-@pytest.mark.parametrize("path", ["memory", "blocks", "dask"])
+@pytest.mark.parametrize("path", ["memory", "blocks", pytest.param("dask", marks=pytest.mark.slow)])
 @few_fits
 @given(case=fits())
 def test_predict_gives_the_fits_rows_their_labels(path, asked, case):
@@ -99,6 +99,7 @@ def test_predict_gives_the_fits_rows_their_labels(path, asked, case):
     assert not was_warned(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", REQUIREMENTS)
 @few_fits
 @given(case=fits())

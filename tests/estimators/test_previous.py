@@ -39,6 +39,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_over_ten_months_numbers_stay_and_none_is_used_twice(kind):
     """A segment appears in month 3, another goes in month 6, and a third appears in month 8."""
@@ -68,6 +69,7 @@ def cloud(seed, n_far=0):
     return X, rng.choice(["f", "m"], len(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -114,6 +116,7 @@ def first():
     return em().fit(X, sensitive_features=sex)
 
 
+@pytest.mark.slow
 @short_chains
 @pytest.mark.usefixtures("few_refits")
 @pytest.mark.parametrize("options", [{}, {"n_clusters": 4}], ids=["natural", "cuts"])

@@ -10,7 +10,16 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP, FairKMeans
 
-from reference import blurred_groups, counts, is_fair, may_warn, short_chains, simulation
+from reference import (
+    RULE_FALLS_SHORT,
+    blurred_groups,
+    counts,
+    is_fair,
+    long_but,
+    may_warn,
+    short_chains,
+    simulation,
+)
 
 pytestmark = short_chains
 
@@ -58,6 +67,7 @@ def test_the_kinds_of_column_are_recognised(convert):
     assert sorted(model.cluster_centers_[:, 1]) == pytest.approx([0, 3], abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_refits")
 @settings(max_examples=60)
 @given(
@@ -77,7 +87,12 @@ def test_the_kinds_of_column_are_recognised(convert):
     st.booleans(),
     st.integers(0, 99),
 )
-@may_warn("The data do not support", "The number of clusters reached", ".* is so tight that")
+@may_warn(
+    "The data do not support",
+    "The number of clusters reached",
+    ".* is so tight that",
+    RULE_FALLS_SHORT,
+)
 def test_the_extensions_combine_and_keep_the_guarantee(options, bound, kind, names, adjust, seed):
     frame, groups, _ = mixed_table(seed, 120)
     frame, rng = with_gaps(frame[sorted(names)], seed), np.random.default_rng(seed)
@@ -115,7 +130,9 @@ def test_a_mixed_table_with_gaps_is_clustered_whole(method):
     assert 0.3 < model.membership_[0, 0] < 0.7, "a row with no features could be in either"
 
 
-@pytest.mark.parametrize(("adaptive", "n_seeds", "least"), [(False, 20, 18), (True, 3, 3)])
+@pytest.mark.parametrize(
+    ("adaptive", "n_seeds", "least"), long_but([1], [(False, 20, 18), (True, 3, 3)])
+)
 def test_selection_keeps_two_columns_and_drops_ten(adaptive, n_seeds, least):
     right = 0
     for seed in range(n_seeds):
@@ -150,7 +167,7 @@ def test_new_rows_may_have_gaps_and_be_exempt_though_the_fit_had_none():
 
 
 @pytest.mark.parametrize("model", [HFDP(4, method="em", **QUICK), FairKMeans(4, random_state=0)])
-@may_warn("The data do not support")
+@may_warn("The data do not support", RULE_FALLS_SHORT)
 def test_expected_counts_meet_the_bound_where_most_rows_are_tied(model):
     X, groups, _ = simulation(0, rows=3000)
     shares = blurred_groups(groups, 0.9)

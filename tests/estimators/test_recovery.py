@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP
 
-from reference import may_warn, penguins, short_chains, simulation
+from reference import long_but, may_warn, penguins, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -17,7 +17,7 @@ def fit(X, groups, seed=0, **options):
     return HFDP(random_state=seed, **options).fit(X, sensitive_features=groups)
 
 
-@pytest.mark.parametrize("name", SIMULATIONS)
+@pytest.mark.parametrize("name", long_but([0], SIMULATIONS))
 def test_the_papers_simulations(name):
     found, scores = [], []
     for seed in range(20):
@@ -29,6 +29,7 @@ def test_the_papers_simulations(name):
     assert np.median(scores) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_separate_components_line_up_across_groups(seed):
     X, groups, truth = simulation(seed, n_groups=2 + 2 * (seed % 2))
@@ -52,6 +53,7 @@ def test_one_gaussian_is_one_cluster(n_rows, spread, digits):
     assert fit(X, rng.integers(2, size=n_rows), n_warmup=50, n_draws=100).n_clusters_ == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SIMULATIONS, "penguins"])
 def test_units_order_and_group_names_do_not_matter(name):
     X, groups, _ = penguins() if name == "penguins" else simulation(3, **SIMULATIONS[name])
@@ -91,6 +93,7 @@ AWKWARD = {
 EXPECTED = {"far outlier": may_warn("Some values lie very far")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=EXPECTED.get(name, ())) for name in AWKWARD]
 )

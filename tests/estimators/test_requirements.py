@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 from hfdp import HFDP, FairKMeans, load
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
-from reference import may_warn, meets, short_chains
+from reference import RULE_FALLS_SHORT, may_warn, meets, short_chains
 
 pytestmark = [short_chains, pytest.mark.usefixtures("few_refits")]
 
@@ -79,6 +79,7 @@ def requirements(draw):
     "There are .* groups",
     ".* is so tight that",
     "These .* rows belong in",
+    RULE_FALLS_SHORT,
 )
 def test_no_result_or_draw_breaks_a_bound_or_a_size(case):
     model, X, groups, weights, bound = case
@@ -147,6 +148,7 @@ def test_new_rows_of_unknown_group_are_placed_and_not_counted():
     assert adjusted_rand_score(TRUTH[:200], labels[:200]) > 0.95
 
 
+@pytest.mark.slow
 def test_equal_sizes_make_balanced_teams():
     rows, groups = X[:60], GROUPS[["sex", "old"]][:60]
     options = {"protect": "each", "min_parity": 1, "min_cluster_size": 5, "max_cluster_size": 5}

@@ -15,7 +15,7 @@ from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
 from hfdp.inference.matching import best_jaccards, overlap
 from hfdp.results.stability import Stability
 
-from reference import blurred_groups, counts, may_warn, short_chains
+from reference import RULE_FALLS_SHORT, blurred_groups, counts, may_warn, short_chains
 
 pytestmark = short_chains
 
@@ -68,6 +68,7 @@ def test_a_round_cloud_is_constructed_and_a_long_one_reproducible(model):
     assert measure(model, noise[:, :1] + 0.5 * noise, groups).grade == "reproducible"
 
 
+@pytest.mark.slow
 def test_a_rows_chance_is_how_often_new_samples_keep_it():
     """Here other samples can really be drawn."""
     rng, groups = np.random.default_rng(0), np.arange(400) % 2
@@ -123,6 +124,7 @@ def test_the_order_of_the_rows_does_not_change_the_adaptive_models_grades():
     assert (first.rows[order] == shuffled.rows).all()
 
 
+@may_warn(RULE_FALLS_SHORT)
 def test_the_rows_of_the_fit_are_judged_by_their_own_labels():
     """Of two identical rows that were parted, at most one can be where each refit puts both."""
     X, groups = np.repeat([0.0, 10.0, 0.0, 10.0], [70, 30, 30, 70])[:, None], np.arange(200) // 100
@@ -153,6 +155,7 @@ def test_a_model_of_the_first_format_can_be_measured():
     assert not found.natural
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "beside"),
     [

@@ -49,6 +49,7 @@ def test_every_estimator_comes_back_as_it_was(tmp_path, model):
         assert np.array_equal(one, other)
 
 
+@pytest.mark.slow
 def test_a_new_process_predicts_exactly_the_same(tmp_path):
     shares = blurred_groups(GROUPS, 0.8)
     model = HFDP(family="t", **QUICK).fit(X, group_probabilities=shares)
@@ -163,6 +164,7 @@ def interrupted(model, X, after, monkeypatch, **beside):
         model.fit(X, **beside)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"family": "t", "select_features": True}, {"n_clusters": 2, "method": "paper-gibbs"}],
@@ -183,6 +185,7 @@ def test_a_resumed_run_has_the_draws_of_an_unbroken_one(tmp_path, monkeypatch, o
         model.set_params(min_parity=0.9).fit(X, sensitive_features=GROUPS)
 
 
+@pytest.mark.slow
 @may_warn("The number of clusters reached")
 def test_a_damaged_checkpoint_is_refused_or_right(tmp_path, monkeypatch):
     model = HFDP(**QUICK, max_clusters=2)

@@ -90,6 +90,7 @@ def test_the_fair_score_takes_weights():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["k-means", "gibbs"])
 @pytest.mark.parametrize("weights", [WHOLE, np.full(N, 7.0)], ids=["unequal", "equal"])
 def test_rows_of_weight_0_are_placed_and_change_nothing(tmp_path, kind, weights):

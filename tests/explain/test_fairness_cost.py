@@ -41,6 +41,7 @@ def cells(page, table):
     return [re.findall("<td>(.*?)</td>", row) for row in html.split("</tr>")[:-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["f", "m"])
 def test_groups_far_apart(tmp_path, monkeypatch, first):
     monkeypatch.chdir(tmp_path)

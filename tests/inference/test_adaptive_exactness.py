@@ -85,6 +85,7 @@ def enumerated(problem, groups, price):
     return describe(every, softmax(logs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("covariance_type", "effort"), [("full", 1), ("diag", 8)])
 def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type, effort):
     X, groups = tiny_table((4, 4), seed=2)
@@ -97,6 +98,7 @@ def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance
     assert abs(found - enumerated(problem, groups, 0.0)).max() > 0.04, "the price should matter"
 
 
+@pytest.mark.slow
 def test_draws_of_cuts_match_their_enumeration():
     X, groups = stats.norm.ppf(np.arange(1, 10) / 10)[:, None], np.arange(9) % 2
     problem, start, groups = learned(X, groups, n_clusters=2)

@@ -13,7 +13,7 @@ from hfdp.inference.optimise.em import evaluate
 from hfdp.model.weights import WeightPrior, log_partition_prior
 
 from enumeration import PRIOR, describe, exact_posterior, log_table_prior, tiny_table
-from reference import may_warn, pose_problem
+from reference import long_but, may_warn, pose_problem
 
 CASES = [
     ((3, 6), 4, False, "shifted", False, {"min_parity": 0.95}),
@@ -41,13 +41,17 @@ def make_model(slots, fixed, components, diagonal, bound, **more):
     )
 
 
-@pytest.mark.parametrize(("sizes", "slots", "fixed", "components", "diagonal", "bound"), CASES)
+@pytest.mark.parametrize(
+    ("sizes", "slots", "fixed", "components", "diagonal", "bound"), long_but([0, 6, 10], CASES)
+)
 @may_warn("min_parity=1 rounds")
 def test_draws_match_the_enumerated_posterior(sizes, slots, fixed, components, diagonal, bound):
     X, groups = tiny_table(sizes)
     every, weights = exact_posterior(X, groups, slots, fixed, components, diagonal, **bound)
     assert weights.max() < 0.8, "the case should have real uncertainty"
-    model = make_model(slots, fixed, components, diagonal, bound, n_draws=9000, random_state=0)
+    # This case mixes slowly: 9,000 draws would leave a standard error of 0.008.
+    n_draws = 27_000 if (sizes, components) == ((3, 5), "separate") else 9000
+    model = make_model(slots, fixed, components, diagonal, bound, n_draws=n_draws, random_state=0)
     draws = model.fit(X, sensitive_features=groups).posterior_.labels.reshape(-1, len(X))
     np.testing.assert_allclose(describe(draws), describe(every, weights), atol=0.02)
     found = (every[:, :, None] == every[:, None]) == (model.labels_[:, None] == model.labels_)
@@ -98,6 +102,7 @@ def reshape_with(*kinds):
     return lambda chain: chain.reshape(chain.rng.choice(kinds, size=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "move"),
     [
@@ -116,6 +121,7 @@ def test_each_move_alone_leaves_the_target_unchanged(step, move):
     assert score < 4
 
 
+@pytest.mark.slow
 def test_a_wrong_acceptance_ratio_is_caught():
     """Splits are tried twice as often as their ratio assumes, so it is wrong by that factor."""
     assert drift(reshape_with(SPLIT, SPLIT, MERGE), SPLIT, {"min_parity": 0.5}, 6000)[0] > 6

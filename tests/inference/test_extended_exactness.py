@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 from hfdp import HFDP
 
 from enumeration import PRIOR, describe, log_table_prior, partitions, tiny_table
-from reference import counts, is_fair, niw_log_marginal
+from reference import counts, is_fair, long_but, niw_log_marginal
 
 MEAN, PRECISION, FREEDOM, SCALE, G, B = map(np.array, PRIOR.values())
 
@@ -42,6 +42,7 @@ def plain_tables(groups):
     return lambda z: (counts(z, groups), is_fair(counts(z, groups), 0.5))
 
 
+@pytest.mark.slow
 def test_uncertain_groups():
     X, _ = tiny_table((3, 4))
     shares = np.random.default_rng(0).dirichlet([1, 1], 7)
@@ -52,6 +53,7 @@ def test_uncertain_groups():
     check(X, gaussian(X), tables, {"group_probabilities": shares}, min_parity=0.6)
 
 
+@pytest.mark.slow
 def test_exempt_rows():
     X, groups = tiny_table((2, 3, 2))
 
@@ -61,6 +63,7 @@ def test_exempt_rows():
     check(X, gaussian(X), tables, {"sensitive_features": groups}, min_parity=0.6, exempt=[2])
 
 
+@pytest.mark.slow
 def test_variable_selection():
     X, groups = tiny_table((3, 4))
     one = np.zeros(7, dtype=int)
@@ -73,7 +76,7 @@ def test_variable_selection():
     check(X, log_likelihood, plain_tables(groups), given, min_parity=0.5, select_features=True)
 
 
-@pytest.mark.parametrize("family", ["gaussian", "t"])
+@pytest.mark.parametrize("family", long_but([0], ["gaussian", "t"]))
 def test_missing_and_censored_values(family):
     """Each cluster's marginal density comes from averaging over draws from the prior."""
     X, groups = tiny_table((3, 3))

@@ -62,6 +62,7 @@ def test_with_the_true_k_they_find_the_clusters_within_the_bound(method, compone
     assert adjusted_rand_score(truth, model.labels_) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", [{"min_parity": 0.9}, {"min_balance": 0.4}, {"epsilon": 0.002}])
 def test_the_prior_is_calibrated_to_the_bound(bound):
     X, groups, _ = (part[100:] for part in simulation(0))

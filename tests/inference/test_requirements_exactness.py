@@ -11,7 +11,7 @@ from hfdp.inference.mcmc.chain_kinds import start_chain
 from hfdp.inference.optimise.search import search
 
 from enumeration import PRIOR, describe, exact_posterior, tiny_table
-from reference import may_warn, meets, pose_problem
+from reference import long_but, may_warn, meets, pose_problem
 
 X, CELLS = tiny_table((2, 2, 2, 2))
 TWO = pd.DataFrame({"sex": CELLS // 2, "old": CELLS % 2})
@@ -19,11 +19,14 @@ TWO = pd.DataFrame({"sex": CELLS // 2, "old": CELLS % 2})
 
 @pytest.mark.parametrize(
     ("columns", "parity", "sizes", "count", "X"),
-    [
-        (TWO, 0.5, (None, None), {"max_clusters": 3}, X / 2),
-        (TWO[["sex"]], 0.5, (2, 4), {"max_clusters": 4}, X / 2),
-        (TWO, 0.9, (4, 4), {"n_clusters": 2}, X / 5),
-    ],
+    long_but(
+        [0, 1],
+        [
+            (TWO, 0.5, (None, None), {"max_clusters": 3}, X / 2),
+            (TWO[["sex"]], 0.5, (2, 4), {"max_clusters": 4}, X / 2),
+            (TWO, 0.9, (4, 4), {"n_clusters": 2}, X / 5),
+        ],
+    ),
     ids=["two attributes", "sizes", "both"],
 )
 @may_warn("The number of clusters reached", ".* is so tight that")

@@ -92,6 +92,7 @@ def test_draws_are_thinned_to_their_budget(model):
     assert (posterior.labels == model.posterior_.labels[:, step - 1 :: step]).all()
 
 
+@pytest.mark.long
 def test_chains_from_one_and_from_eight_clusters_agree_on_k():
     X, groups, _ = simulation(0)
     rng = np.random.default_rng(0)

@@ -75,6 +75,7 @@ def test_ems_integrals_match_quadrature(limits, tails):
     np.testing.assert_allclose(moments[0, 0, 1:-1], sums, atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tails", [INF, 4.0])
 @pytest.mark.parametrize(
     "limits",

@@ -12,8 +12,8 @@ from scipy import stats
 from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
-from hfdp import HFDP, load
-from hfdp._compile import kernel, leaf
+from hfdp import HFDP, _compile, load
+from hfdp._compile import kernel, leaf, plain
 from hfdp._progress import Progress
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import TableOptions, read_training
@@ -27,7 +27,11 @@ from enumeration import describe, log_table_prior, partitions
 from reference import counts, is_fair
 
 # One process compiles the sampler for this family, once.
-pytestmark = [pytest.mark.xdist_group("new family"), pytest.mark.first]
+pytestmark = [pytest.mark.xdist_group("new family"), pytest.mark.first, pytest.mark.long]
+
+if _compile.path is plain:
+    reason = "Numba's own cache would keep this family, which no other process can import."
+    pytest.skip(reason, allow_module_level=True)
 
 SHAPE, RATE = 1.5, 0.3
 

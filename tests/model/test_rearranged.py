@@ -129,6 +129,7 @@ def test_one_value_in_an_interval_has_scipys_moments(diagonal, low, high):
     np.testing.assert_allclose(found, [law.mean(), law.var() + law.mean() ** 2], rtol=1e-5)
 
 
+@pytest.mark.slow
 @each_layout
 def test_values_in_intervals_are_drawn_as_the_plain_kernel_draws_them(diagonal, n_cells):
     model, components, labels = table(diagonal, n_cells, intervals=True)

@@ -75,6 +75,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_each_row_gets_its_own_label(folder, name):
     table = TABLES[name](folder)

@@ -154,6 +154,7 @@ def test_a_bad_cell_is_found_by_its_row_in_the_whole_table():
         read_training(lazy, SideInputs(), TableOptions())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITTING)
 def test_the_other_arguments_give_the_same_clusters(name):
     estimator, arguments = FITTING[name]
@@ -280,6 +281,7 @@ def test_a_flag_gives_the_fit_the_same_table_settings_and_notes(before_the_fit, 
     assert there == here
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_refits")
 def test_a_dry_run_and_a_previous_fit_are_alike():
     save(ROWS)

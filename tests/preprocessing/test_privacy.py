@@ -82,6 +82,7 @@ def saved_numbers(path):
     return np.concatenate(found)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_refits")
 @pytest.mark.parametrize(
     "model",

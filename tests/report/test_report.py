@@ -70,6 +70,7 @@ def in_browser(tmp_path, width):
     return json.loads(unquote(re.search("<pre>(.*)</pre>", shown)[1]))
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_page_in_a_browser(tmp_path, model):
     report.write_report(model, tmp_path / "report.html", FRAME, sensitive_features=GROUPS)
@@ -85,6 +86,7 @@ def test_the_page_in_a_browser(tmp_path, model):
         assert not re.search("R-hat|n_warmup", page["text"][: places[-1]])
 
 
+@pytest.mark.slow
 @needs_browser
 def test_ten_segments_of_forty_features_fit_a_laptop(tmp_path):
     rng = np.random.default_rng(0)
