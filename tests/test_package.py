@@ -57,5 +57,10 @@ def test_no_kernel_takes_a_whole_power():
             decorators = map(ast.unparse, getattr(function, "decorator_list", []))
             if any(re.fullmatch(r"\w*(kernel|helper|leaf)", name) for name in decorators):
                 n_kernels += 1
-                assert not re.search(r"\*\*=? \d+\b(?!\.)", ast.unparse(function)), function.name
+                powers = [
+                    node.right if isinstance(node, ast.BinOp) else node.value
+                    for node in ast.walk(function)
+                    if isinstance(getattr(node, "op", None), ast.Pow)
+                ]
+                assert not any(ast.unparse(power).isdigit() for power in powers), function.name
     assert n_kernels > 150

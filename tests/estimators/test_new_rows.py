@@ -128,6 +128,17 @@ def test_the_adult_table_keeps_its_parity():
     assert parity_of(placed, sex) >= 0.95
 
 
+def test_prices_are_exact_where_one_block_of_many_has_all_the_rows_near_a_border(monkeypatch):
+    monkeypatch.setattr("hfdp.data.blocks._BLOCK_ROWS", 300)
+    X, groups = with_a_far_cluster(6000, 1, share=0.015)
+    order = X.sort_values("c").index
+    X, groups = X.loc[order], groups.loc[order]
+    model = FairKMeans(4, random_state=0)
+    labels = fit_by("blocks", model, X, groups.sex)
+    placed = model.predict(X, sensitive_features=groups.sex)
+    assert np.array_equal(counts(placed, groups.sex), counts(labels, groups.sex))
+
+
 def test_a_huge_table_sends_only_some_of_the_rows_near_its_borders(monkeypatch):
     X, groups = with_a_far_cluster(200_000, 0, share=0.008)
     monkeypatch.setattr(block_fit, "_HUGE", 50_000)

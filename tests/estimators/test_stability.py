@@ -133,7 +133,11 @@ def test_the_rows_of_the_fit_are_judged_by_their_own_labels():
     chances = pd.Series(found.rows).groupby([X[:, 0], groups, model.labels_])
     assert (chances.nunique() == 1).all()
     assert model.n_split_ties_ > 0
-    np.testing.assert_allclose(chances.mean().groupby(level=[0, 1]).sum().iloc[[0, 3]], 1)
+    sums, n_labels = chances.mean().groupby(level=[0, 1]).agg(["sum", "size"]).to_numpy().T
+    # Parting either set of 70 is as good, so refits move the other set at times, and never a 30.
+    assert sorted(n_labels[[0, 3]]) == [1, 2]
+    np.testing.assert_allclose(sums[n_labels == 2], 1)
+    np.testing.assert_allclose(sums[[1, 2]], 1)
 
 
 def test_rows_in_another_order_or_without_labels_get_their_own_segments(tmp_path):

@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 from hfdp import HFDP
 
 from enumeration import PRIOR, describe, log_table_prior, partitions, tiny_table
-from reference import counts, is_fair, long_but, niw_log_marginal
+from reference import RULE_FALLS_SHORT, counts, is_fair, long_but, may_warn, niw_log_marginal
 
 MEAN, PRECISION, FREEDOM, SCALE, G, B = map(np.array, PRIOR.values())
 
@@ -43,6 +43,7 @@ def plain_tables(groups):
 
 
 @pytest.mark.slow
+@may_warn(RULE_FALLS_SHORT)
 def test_uncertain_groups():
     X, _ = tiny_table((3, 4))
     shares = np.random.default_rng(0).dirichlet([1, 1], 7)

@@ -93,7 +93,8 @@ def table_of_choices(rule: Placement, block: ModelledBlock) -> tuple[Ints]:
 def _from_borders(
     blocks: Blocks, rule: Placement, now: BlockPrices, lacking: Ints, breadth: int
 ) -> BlockPrices:
-    """Prices at which rows near the borders supply what is `lacking`, if no other row moves."""
+    """Prices at which rows near the borders supply what is `lacking`, and the table to expect if
+    enough of them were sent."""
     n_blocks, n_clusters = len(blocks.counts), lacking.shape[1]
     # Rows may also have to pass through a cluster that lacks none.
     crossing = abs(lacking) + abs(lacking).mean(axis=1, keepdims=True)
@@ -108,7 +109,8 @@ def _from_borders(
         before = _choices(scores, prices[a])
         wanted = apportion((before + lacking[a] / step).clip(0), scores.shape[1], 0)
         prices[a] = separating_prices(scores, wanted, prices[a])
-        chosen[a] += step * (_choices(scores, prices[a]) - before)
+        missed_by_ties = _choices(scores, prices[a]) - wanted
+        chosen[a] += lacking[a] + step * missed_by_ties
     return BlockPrices(prices, chosen)
 
 
