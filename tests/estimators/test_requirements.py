@@ -69,6 +69,7 @@ def requirements(draw):
     return model, X, groups, weights, bound
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(requirements())
 @may_warn(
