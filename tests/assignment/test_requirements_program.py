@@ -13,7 +13,7 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import make_requirements
 
-from reference import meets
+from reference import long_but, meets
 
 
 def least_cost(cost, groups, parity, sizes, weights, whole=True):
@@ -82,12 +82,13 @@ def best_cost(seed):
     return least_cost(*case(seed))
 
 
-def test_the_search_gives_up_on_no_problem_that_has_an_answer():
-    missed = [seed for seed in SEEDS if refusal(seed) and best_cost(seed) is not None]
+@pytest.mark.parametrize("seeds", long_but([0], [SEEDS[:12], SEEDS[12:]]), ids=str)
+def test_the_search_gives_up_on_no_problem_that_has_an_answer(seeds):
+    missed = [seed for seed in seeds if refusal(seed) and best_cost(seed) is not None]
     assert missed == []
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", long_but(range(12), SEEDS))
 def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
     cost, groups, parity, sizes, weights = case(seed)
     best, n_rows = best_cost(seed), len(cost)

@@ -45,7 +45,8 @@ numba.__version__ = "99.0.0"
 """
 
 FITS = """
-import hashlib, json, numpy as np, hfdp
+import gc, hashlib, json, numpy as np, hfdp
+gc.disable()  # It would slow the compiler down.
 from numba.core import event
 from sklearn.metrics import adjusted_rand_score
 rng, truth = np.random.default_rng(0), np.arange(300) % 3 == 0

@@ -45,7 +45,7 @@ def test_a_kernel_calls_the_machine_code_of_another():
     assert [own.kernel for own in links.links_from(result.library)] == [weights.log_partition_prior]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cached_kernel_is_joined_to_a_callee_that_was_compiled_again(tmp_path):
     code = """
 import numpy as np

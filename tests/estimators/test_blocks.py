@@ -83,7 +83,7 @@ def test_a_large_table_in_memory_is_described_as_a_whole():
 
 
 @may_warn(RULE_FALLS_SHORT)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", long_but([0], MODELS))
 @pytest.mark.parametrize("digits", long_but([0], [9, -1]), ids=["distinct", "tied"])
 def test_a_cluster_fit_is_fair_and_as_good_as_one_in_memory(client, model, digits):
     frame = frame_of(20_000, digits)

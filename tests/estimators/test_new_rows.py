@@ -1,6 +1,7 @@
 """The rule for new rows gives a fit's rows their own labels, or the fit says that it does not."""
 
 import warnings
+from itertools import product
 
 import dask
 import dask.dataframe as dd
@@ -17,7 +18,7 @@ from hfdp.exceptions import HFDPWarning
 from hfdp.inference.optimise import block_prices
 from hfdp.pipeline import block_fit, kmeans_fit, mixture_fit
 
-from reference import RULE_FALLS_SHORT, counts, meets, public_file
+from reference import RULE_FALLS_SHORT, counts, long_but, meets, public_file
 
 WARNING = f"{RULE_FALLS_SHORT} gives the same rows"
 
@@ -81,8 +82,13 @@ few_fits = settings(max_examples=6, phases=[Phase.generate])
 REQUIREMENTS = {"one": {}, "each": {"protect": "each"}, "sizes": {"min_cluster_size": 0.05}}
 
 
-@pytest.mark.parametrize("asked", REQUIREMENTS)
-@pytest.mark.parametrize("path", ["memory", "blocks", pytest.param("dask", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("path", "asked"),
+    [
+        *product(["memory", "blocks"], REQUIREMENTS),
+        *long_but([1], product(["dask"], REQUIREMENTS)),
+    ],
+)
 @few_fits
 @given(case=fits())
 def test_predict_gives_the_fits_rows_their_labels(path, asked, case):

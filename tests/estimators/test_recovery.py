@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP
 
-from reference import long_but, may_warn, penguins, short_chains, simulation
+from reference import may_warn, penguins, short_chains, simulation
 
 pytestmark = short_chains
 
@@ -17,7 +17,8 @@ def fit(X, groups, seed=0, **options):
     return HFDP(random_state=seed, **options).fit(X, sensitive_features=groups)
 
 
-@pytest.mark.parametrize("name", long_but([0], SIMULATIONS))
+@pytest.mark.long
+@pytest.mark.parametrize("name", SIMULATIONS)
 def test_the_papers_simulations(name):
     found, scores = [], []
     for seed in range(20):
