@@ -37,7 +37,7 @@ class Lineage:
         )
         rows = rows.fillna(0).round().astype(np.int64).sort_index().rename_axis("segment")
         before, now = (rows[name] / rows[name].sum() for name in rows)
-        pooled = rows.sum(axis=1) / rows.sum(axis=None)
+        pooled = rows.sum(axis=1) / rows.to_numpy().sum()
         errors = np.sqrt(pooled * (1 - pooled) * (1 / rows.sum()).sum())
         moved = abs(now - before) > np.maximum(_LEAST_CHANGE * before, _LEAST_ERRORS * errors)
         cases = [before == 0, now == 0, ~moved, now > before]
