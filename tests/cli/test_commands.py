@@ -28,7 +28,8 @@ QUICK = "--chains 1 --warmup 10 --draws 20"
 def run(line, code=0):
     result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
     assert result.exit_code == code, result.output
-    return result.output
+    # A notice of compiling, on standard error, is no part of the JSON.
+    return result.stdout if "--json" in line and code == 0 else result.output
 
 
 @pytest.fixture(autouse=True)

@@ -27,7 +27,8 @@ KMEANS = "--method kmeans --clusters 3 --features income,visits_per_month --forc
 def run(line, code=0):
     result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
     assert result.exit_code == code, result.output
-    return " ".join(result.output.split())
+    # A notice of compiling, on standard error, is no part of the JSON.
+    return " ".join((result.stdout if "--json" in line else result.output).split())
 
 
 @pytest.fixture(autouse=True)

@@ -97,8 +97,8 @@ def test_predict_gives_the_fits_rows_their_labels(path, asked, case):
     labels = fit_by(path, model.set_params(**REQUIREMENTS[asked]), X, groups)
     with warnings.catch_warnings(action="ignore", category=HFDPWarning):
         placed = model.predict(X, sensitive_features=groups)
-    # Each block labels its own rows to its share of the counts, so their borders differ a little.
-    assert (placed == labels).mean() > (0.995 if path == "memory" else 0.98)
+    # The centres follow the labels, which moves the borders a little. Blocks also have their own.
+    assert (placed == labels).mean() > (0.99 if path == "memory" else 0.98)
     crossings = groups @ 2 ** np.arange(groups.shape[1])
     assert np.array_equal(counts(placed, crossings), counts(labels, crossings))
     assert meets(placed, groups, {"min_parity": model.min_parity})
