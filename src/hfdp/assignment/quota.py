@@ -277,9 +277,9 @@ class Quota:
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
         """Prices for each stratum, near those given, at which choosing row by row puts as many
         of its rows in each cluster as `labels` do."""
-        borders = self.starts[1:-1]
-        counts = (np.bincount(part, minlength=len(scores)) for part in np.split(labels, borders))
-        return np.array(list(map(separating_prices, np.hsplit(scores, borders), counts, prices)))
+        counts = Quota.table(self, labels, len(scores))  # Of rows, even if they have weights.
+        strata = np.hsplit(scores, self.starts[1:-1])
+        return np.array(list(map(separating_prices, strata, counts, prices)))
 
 
 def fill_table(scores: Floats, starts: Ints, table: Ints, prices: Floats) -> Ints:
