@@ -39,7 +39,7 @@ from peers import Peer, mixture_by_bic
 file, separator, group, identifier, out = sys.argv[1:]
 table = pd.read_csv(file, sep=separator, na_values=" ")
 X = table.drop(columns=[group, identifier], errors="ignore")
-table.assign(cluster=Peer(mixture_by_bic, X, None, 0).labels).to_csv(out)
+table.assign(cluster=Peer(mixture_by_bic, X, 0).labels).to_csv(out)
 """
 
 SMALL_SCRIPT = """

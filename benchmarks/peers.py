@@ -14,7 +14,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 class Peer:
     """The best of some scikit-learn models, on median-filled, standardised, one-hot columns."""
 
-    def __init__(self, choose, X, groups, seed):
+    def __init__(self, choose, X, seed):
         numbers = make_pipeline(SimpleImputer(strategy="median"), StandardScaler())
         categories = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
         self.encoder = ColumnTransformer(
@@ -23,14 +23,18 @@ class Peer:
         )
         with warnings.catch_warnings(action="ignore"):
             self.model = choose(self.encoder.fit_transform(X), seed)
-        self.labels = self.predict(X, groups)
+        self.labels = self.predict(X)
 
-    def predict(self, X, groups):
+    def predict(self, X):
         return self.model.predict(self.encoder.transform(X))
 
 
+def kmeans_with(count, points, seed):
+    return KMeans(count, n_init=10, random_state=seed).fit(points)
+
+
 def kmeans_by_silhouette(points, seed):
-    fits = [KMeans(k, n_init=10, random_state=seed).fit(points) for k in range(2, 11)]
+    fits = [kmeans_with(count, points, seed) for count in range(2, 11)]
     return max(fits, key=lambda fit: silhouette_score(points, fit.labels_))
 
 

@@ -1,7 +1,4 @@
-"""Synthetic kinds of table. Each function gives the features and the true segments.
-
-The model's constants were chosen with `TUNED` in view, and without `HELD_OUT`.
-"""
+"""Synthetic kinds of table: with segments, which the functions give too, and of one crowd."""
 
 import numpy as np
 import pandas as pd
@@ -38,12 +35,6 @@ def rare_segment(rng):
     truth = _segments(rng, 3000, 49, 49, 2)
     means = np.array([[0, 0, 0], [5, 3, 0], [2, 2, 12]])
     return means[truth] + rng.normal(size=(3000, 3)), truth
-
-
-def one_skewed_crowd(rng):
-    """Correlated amounts with long tails, and no segments."""
-    logs = 0.6 * rng.normal(size=(3000, 1)) + 0.8 * rng.normal(size=(3000, 4))
-    return np.exp(3 + logs).round(2), np.zeros(3000, dtype=int)
 
 
 def unequal_spreads(rng):
@@ -88,12 +79,93 @@ def heavy_tails(rng):
     return 6 * np.eye(3)[truth] + noise, truth
 
 
-def one_crowd_of_answers(rng):
-    """Eight answers from 1 to 5 that follow two traits, and no segments."""
+def _correlated(rng, n_columns, loading=0.7, n_rows=1500):
+    """Standard normal columns that share one trait."""
+    noise = np.sqrt(1 - loading**2) * rng.normal(size=(n_rows, n_columns))
+    return loading * rng.normal(size=(n_rows, 1)) + noise
+
+
+def ticks_of_one_trait(rng):
+    return _correlated(rng, 15, 0.75) > rng.normal(0, 0.6, 15)
+
+
+def answers_of_two_traits(rng):
     traits = np.repeat(rng.normal(size=(2000, 2)), 4, axis=1)
-    answers = 3.4 + 0.8 * traits + 0.8 * rng.normal(size=(2000, 8))
-    return np.clip(answers.round(), 1, 5), np.zeros(2000, dtype=int)
+    return np.clip((3.4 + 0.8 * traits + 0.8 * rng.normal(size=(2000, 8))).round(), 1, 5)
 
 
-TUNED = (counts, ratings, many_columns, rare_segment, one_skewed_crowd, unequal_spreads)
-HELD_OUT = (gaps, ticked_boxes, spending, seven_segments, heavy_tails, one_crowd_of_answers)
+def answers_at_the_ceiling(rng):
+    return np.clip((4.3 + 1.3 * _correlated(rng, 10, 0.8)).round(), 1, 5)
+
+
+def skewed_amounts(rng):
+    return np.exp(3 + _correlated(rng, 4, 0.6, n_rows=3000)).round(2)
+
+
+def spending_with_zeros(rng):
+    wishes = _correlated(rng, 6)
+    return np.where(wishes > rng.uniform(-0.5, 0.7, 6), np.exp(3 + wishes).round(2), 0)
+
+
+def rare_counts(rng):
+    return rng.poisson(np.exp(_correlated(rng, 8, 0.8) - 0.3))
+
+
+def numbers_and_their_bands(rng):
+    table = pd.DataFrame((45 + 12 * _correlated(rng, 4, 0.4)).round(), columns=list("abcd"))
+    bands = np.array(["young", "middle", "old"])[np.digitize(table.a, [35, 55])]
+    return table.assign(band=bands, high=table.b > 50)
+
+
+def parts_with_total_and_ratio(rng):
+    parts = np.exp(4 + 0.6 * _correlated(rng, 4, 0.5)).round(2)
+    return np.column_stack([parts, parts[:, :3].sum(axis=1), (parts[:, 0] / parts[:, 3]).round(3)])
+
+
+def categories_of_one_trait(rng):
+    hidden = _correlated(rng, 7)
+    words = np.array(["w", "k", "t", "b"])[np.digitize(hidden[:, :5], [-0.8, 0, 0.9])]
+    return pd.DataFrame(words).add_prefix("q").assign(x=hidden[:, 5], y=np.exp(hidden[:, 6]))
+
+
+def even_shares(rng):
+    return rng.random((1500, 3))
+
+
+def heavy_tailed_crowd(rng):
+    return _correlated(rng, 5, 0.5) / np.sqrt(rng.chisquare(4, (1500, 1)) / 4)
+
+
+def small_mixed_table(rng):
+    hidden = _correlated(rng, 6, 0.6, n_rows=150)
+    return np.column_stack([hidden[:, :2], np.exp(hidden[:, 2:4]), hidden[:, 4:] > 0])
+
+
+CROWDS = (
+    ticks_of_one_trait,
+    answers_of_two_traits,
+    answers_at_the_ceiling,
+    skewed_amounts,
+    spending_with_zeros,
+    rare_counts,
+    numbers_and_their_bands,
+    parts_with_total_and_ratio,
+    categories_of_one_trait,
+    even_shares,
+    heavy_tailed_crowd,
+    small_mixed_table,
+)
+"""Tables of one crowd. These functions give only the features."""
+
+SEGMENTED = (
+    counts,
+    ratings,
+    many_columns,
+    rare_segment,
+    unequal_spreads,
+    gaps,
+    ticked_boxes,
+    spending,
+    seven_segments,
+    heavy_tails,
+)

@@ -1,20 +1,17 @@
 """The scorecard's public tables, read as their publishers saved them."""
 
 import importlib.util
+from functools import partial
 
 import pandas as pd
 
-KNOWN = (
-    "crabs",
-    "dermatology",
-    "heart",
-    "iris",
-    "penguins",
-    "prostate",
-    "tumours",
-    "votes",
-    "wine",
-)
+_KNOWN = """
+banknote bankruptcy coffee crabs credit_approval dermatology dry_bean early_diabetes ecoli election
+flea glass heart hepatitis horse_colic ionosphere iris lymphography pendigits penguins prostate
+satimage seeds soybean_large spambase students thyroid tumours vertebral voles votes wholesale wine
+yeast zoo
+"""
+KNOWN = tuple(_KNOWN.split())
 
 
 def known(name, folder):
@@ -76,6 +73,24 @@ def _law(folder):
     return table[["lsat", "ugpa", "zfygpa", "zgpa", "fam_inc", "tier"]], table.race
 
 
+def _listed(name, folder):
+    """One of the tables whose group and features are in features.csv."""
+    roles = pd.read_csv(folder / "tables/features.csv", index_col="table").loc[name]
+    table = pd.read_csv(folder / f"tables/{name}.csv").dropna(subset=roles.group)
+    return table[roles.features.split(";")], table[roles.group]
+
+
+_LISTED = (
+    "vacmot",
+    "volunteers",
+    "mcdonalds",
+    "card_holders",
+    "nhanes",
+    "gss_spending",
+    "mall_shoppers",
+    "mortgages",
+)
+
 CLASSLESS = {
     "bank": _bank,
     "credit": _credit,
@@ -87,8 +102,11 @@ CLASSLESS = {
     "german": _german,
     "personality": _personality,
     "law": _law,
-}
+} | {name: partial(_listed, name) for name in _LISTED}
 """For each table without a class, the function that reads its features and groups."""
+
+SET_ASIDE = frozenset(sorted(KNOWN)[2::3] + sorted(CLASSLESS)[2::3])
+"""Every third table by name. Choose no rule or constant with these in view."""
 
 
 def mall(folder):

@@ -6,7 +6,7 @@ from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 
 from hfdp.inference.matching import adjusted_rand, match, match_all, overlap
-from hfdp.inference.optimise.seeding import spread_centres
+from hfdp.inference.optimise.lloyd import spread_centres
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 7, 200_000])

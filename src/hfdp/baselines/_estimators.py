@@ -29,7 +29,7 @@ from hfdp.inference.optimise.em import evaluate
 from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.kmeans_fit import set_up_kmeans
 from hfdp.pipeline.labelled import label_rows
-from hfdp.pipeline.resampling import Refit, Resample
+from hfdp.pipeline.resampling import Refitting, Resample
 from hfdp.pipeline.settings import KMeansSettings, check_clusters
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
@@ -106,7 +106,7 @@ class _Baseline(CentreClusterer):
         plain = FairKMeans(self.n_clusters, n_init=self.n_init, random_state=self.random_state)
         return plain._settings()
 
-    def _refit(self) -> Refit:
+    def _refit(self) -> Refitting:
         def refit(rng: np.random.Generator, sample: Resample) -> Predictor:
             result = self._result
             try:

@@ -24,9 +24,9 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.data.weights import check_weights
 from hfdp.exceptions import MixingWarning
 from hfdp.pipeline.describing import describes
-from hfdp.pipeline.resampling import Refit
+from hfdp.pipeline.refit import Refit
+from hfdp.pipeline.resampling import Refitting
 from hfdp.pipeline.settings import FitSettings
-from hfdp.pipeline.stability import refit_for
 from hfdp.results import new_rows
 from hfdp.results.notes import PoorMixing
 from hfdp.results.renumbering import relabelled
@@ -84,9 +84,9 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         """This estimator's arguments, checked."""
         raise NotImplementedError
 
-    def _refit(self) -> Refit:
+    def _refit(self) -> Refitting:
         """The way to fit a resample as this model was fitted."""
-        return refit_for(self._settings(), self._result)
+        return Refit.of(self._settings(), self._result)
 
     @property
     def _repr_html_(self) -> Callable[[], str]:

@@ -14,11 +14,10 @@ from hfdp.explain.criteria import judge
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.matching import adjusted_rand
-from hfdp.pipeline.other_counts import refit_counts
+from hfdp.pipeline.refit import Refit
 from hfdp.pipeline.resampling import Resample, refit_resamples
 from hfdp.pipeline.settings import MixtureSettings
-from hfdp.results.result import MixtureDetails
-from hfdp.results.stability import REPRODUCES
+from hfdp.segment.segmenter import Wanted
 
 COLUMNS = ["evidence", "bic", "entropy", "variance_explained", "smallest", "stability", "parity"]
 
@@ -26,8 +25,8 @@ JUDGED_ROWS = 5000
 """The other numbers of segments are searched, and all are judged, on at most this many rows."""
 
 _REPRODUCES_WELL, _AS_GOOD = 0.9, 0.05
-"""Without natural clusters we take the most segments with this stability, or else the fewest that
-come this near to the best."""
+"""Of a model that cannot choose, we take the most segments with this stability, or else the fewest
+that come this near to the best."""
 
 
 def compare_counts(
@@ -35,12 +34,8 @@ def compare_counts(
     counts: Sequence[int],
     n_resamples: int,
     progress: Progress,
-    own_stability: float | None = None,
 ) -> pd.DataFrame:
-    """The fit's own number has the fit's own labels. One that the bound rules out has only NaN.
-
-    `own_stability` spares the refits for the former.
-    """
+    """The fit's own number has the fit's own labels. One that the bound rules out has only NaN."""
     result, n_jobs = fit.result, fit.settings.n_jobs
     rng = make_generator(fit.settings.random_state)
     fit = fit.take(fit.data.sorted_by_stratum())
@@ -53,30 +48,28 @@ def compare_counts(
     judged = fit.take(rows)
 
     labelings = {1: np.zeros(len(fit.data), dtype=np.int64), result.n_clusters: fit.labels}
+    refit, weight = Refit.of(fit.settings, result), len(fit.data) / len(rows)
+    sample = Resample(judged.data, judged.labels, quota.take(rows), weight, most)
     if others := [k for k in reachable if k not in labelings]:
         progress.stage("Trying other numbers of segments")
-        sample = Resample(judged.data, judged.labels, quota.take(rows), len(fit.data) / len(rows))
-        rules = refit_counts(fit.settings, result, others, rng, sample)
+        rules = refit.for_each(list(map(Wanted.exactly, others)), rng, sample, afresh=False)
         placed = map_tasks(
-            lambda rule: rule.assign_sample(fit.data, result.n_counted),
-            rules.values(),
-            n_jobs=n_jobs,
+            lambda rule: rule.assign_sample(fit.data, result.n_counted), rules, n_jobs=n_jobs
         )
-        labelings |= zip(rules, placed, strict=True)
+        labelings |= zip(others, placed, strict=True)
 
-    stabilities = {} if own_stability is None else {result.n_clusters: own_stability}
-    ungraded = {k: labelings[k][rows] for k in reachable if k > 1 and k not in stabilities}
-    if ungraded and n_resamples:
-        stabilities |= _stabilities(rng, fit, judged, ungraded, bound, n_resamples, progress)
+    stabilities, graded = {}, {k: labelings[k][rows] for k in reachable if k > 1}
+    if graded and n_resamples:
+        stabilities = _stabilities(rng, fit, judged, graded, bound, n_resamples, progress)
 
-    criteria = judge(fit.settings, result, judged.data, max(counts))
+    shown = {k: np.unique(labelings[k][rows], return_inverse=True)[1] for k in {1, *reachable}}
+    criteria = judge(rng, refit.settings, result, judged.data, shown)
     weights = np.ones(len(fit.data)) if fit.data.groups.weights is None else fit.data.groups.weights
-    of_one, table = criteria(labelings[1][rows]).evidence, {}
+    table = {}
     for k in reachable:
-        labels = labelings[k]
-        evidence, bic, entropy = criteria(np.unique(labels[rows], return_inverse=True)[1])
+        labels, (evidence, bic, entropy) = labelings[k], criteria[k]
         table[k] = [
-            evidence - of_one,
+            evidence - criteria[1].evidence,
             bic,
             entropy,
             fit.variance_explained(labels),
@@ -86,7 +79,10 @@ def compare_counts(
         ]
     frame = pd.DataFrame.from_dict(table, "index", np.float64, COLUMNS)
     frame = frame.reindex(pd.Index(counts, name="n_clusters"))
-    return frame.assign(chosen=frame.index == _choose(fit, frame.dropna(subset="parity")))
+    chosen = _as_a_fit_would(rng, refit, sample)
+    if chosen not in reachable:
+        chosen = _by_stability(frame.dropna(subset="parity"))
+    return frame.assign(chosen=frame.index == chosen)
 
 
 def _stabilities(
@@ -99,10 +95,11 @@ def _stabilities(
     progress: Progress,
 ) -> dict[int, float]:
     """The refits' mean adjusted Rand index with each of these `labelings` of the `judged` rows."""
+    refit, each = Refit.of(fit.settings, fit.result), list(map(Wanted.exactly, labelings))
 
-    def agreements(own: np.random.Generator, sample: Resample) -> list[float]:
-        rules = refit_counts(fit.settings, fit.result, list(labelings), own, sample)
-        placed = (rules[k].assign_sample(judged.data, fit.result.n_counted) for k in labelings)
+    def agreements(generator: np.random.Generator, sample: Resample) -> list[float]:
+        rules = refit.for_each(each, generator, sample)
+        placed = (rule.assign_sample(judged.data, fit.result.n_counted) for rule in rules)
         return list(map(adjusted_rand, labelings.values(), placed))
 
     found = refit_resamples(
@@ -120,25 +117,24 @@ def _stabilities(
     return dict(zip(labelings, np.mean(found, axis=0).tolist(), strict=True))
 
 
-def _choose(fit: FitWithRows, frame: pd.DataFrame) -> int | None:
-    """The number that the fit learned, or else the natural one, unless it does not reproduce.
+def _as_a_fit_would(rng: np.random.Generator, refit: Refit, sample: Resample) -> int | None:
+    """The number that the fit learned. If it was told one, that which it would have learned."""
+    settings, result = refit.settings, refit.result
+    if not isinstance(settings, MixtureSettings):
+        return None
+    if not settings.fixed:
+        return result.n_clusters
+    if not settings.adaptive or result.bound.size_limits or sample.most_clusters < 2:
+        return result.n_natural_clusters if result.n_natural_clusters != 1 else None
+    wanted = Wanted(2, sample.most_clusters, fixed=False)
+    return int(refit.for_each([wanted], rng, sample, afresh=False)[0].prices.shape[1])
 
-    Failing those, it goes by stability, or without that by BIC.
-    """
-    settings, result = fit.settings, fit.result
+
+def _by_stability(frame: pd.DataFrame) -> int | None:
+    """Without refits, it goes by BIC."""
+    stability = frame["stability"].dropna()
     if frame.empty:
         return None
-    stability, wanted = frame["stability"].dropna(), []
-    if isinstance(settings, MixtureSettings) and isinstance(result.details, MixtureDetails):
-        n_natural = result.details.n_supported or 1
-        if not settings.fixed:
-            wanted.append(result.n_clusters)
-        if n_natural > 1:
-            wanted.append(n_natural)
-    least = min(REPRODUCES, stability.max() - 2 * _AS_GOOD) if len(stability) else 0.0
-    for count in wanted:
-        if count in frame.index and stability.get(count, 1.0) >= least:
-            return count
     if stability.empty:
         return int(frame["bic"].idxmin())
     if stability.max() >= _REPRODUCES_WELL:

@@ -1,7 +1,9 @@
-"""The evidence, BIC and entropy of any segments, under the kind of model that a fit used."""
+"""The evidence, BIC and entropy of the best mixture with each number of clusters.
 
-from collections.abc import Callable
-from functools import partial
+Segments under a bound, and cuts, are no mixture's own clusters, so they serve only as a start.
+"""
+
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +14,11 @@ from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import make_bound
-from hfdp.inference.optimise.adaptive_problem import AdaptiveProblem
-from hfdp.inference.optimise.em import evaluate
+from hfdp.inference.optimise import starts
+from hfdp.inference.optimise.em import Solution, iterate
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.weights import WeightPrior
-from hfdp.pipeline.mixture_refit import MixtureRefit
 from hfdp.pipeline.preparation import likelihood_of
 from hfdp.pipeline.settings import DEFAULT_B, DEFAULT_G, FitSettings, KMeansSettings
 from hfdp.results.result import KMeansDetails, Result
@@ -25,9 +26,11 @@ from hfdp.results.result import KMeansDetails, Result
 _MEAN_PRECISION = 0.01
 """For round Gaussians, the weight in rows of the prior on each centre."""
 
+_TRIAL_ROUNDS, _MOST_ROUNDS = 10, 100
+
 
 class Criteria(NamedTuple):
-    """`evidence` is log p(X, labels), but for a constant. `entropy` is 1 if no row is in doubt."""
+    """`evidence` is about log p(X), but for a constant. `entropy` is 1 if no row is in doubt."""
 
     evidence: float
     bic: float
@@ -35,33 +38,50 @@ class Criteria(NamedTuple):
 
 
 def judge(
-    settings: FitSettings, result: Result, data: Dataset, most_clusters: int
-) -> Callable[[Ints], Criteria]:
-    """A function of labels from 0 without gaps, for these rows, which are sorted by stratum."""
+    rng: np.random.Generator,
+    settings: FitSettings,
+    result: Result,
+    data: Dataset,
+    labelings: dict[int, Ints],
+) -> dict[int, Criteria]:
+    """For each number, from labels of these rows, which are sorted by stratum."""
     preprocessor = result.predictor.preprocessor
     weights = np.ones(len(data)) if data.groups.weights is None else data.groups.weights
     if isinstance(settings, KMeansSettings):
         assert preprocessor.points is not None
         assert isinstance(result.details, KMeansDetails)
         scales = result.details.scales[preprocessor.points.columns]
-        return partial(_of_round_gaussians, preprocessor.points.place(data.X) / scales, weights)
-    refit = MixtureRefit.of(settings, result)
-    model = likelihood_of(refit.settings, preprocessor, data, refit.diagonal)
-    g, b = settings.g or DEFAULT_G, settings.b or DEFAULT_B
-    slots = max(most_clusters, settings.weight_prior.slots)
+        points = preprocessor.points.place(data.X) / scales
+        return {k: _of_round_gaussians(points, weights, z) for k, z in labelings.items()}
+    model = likelihood_of(settings, preprocessor, data, result.predictor.prior.gaussian.diagonal)
+    gaussian, nominal, *others = model.prior.families
+    # The blur of categories helps a search, but is no part of a latent class model.
+    prior = ComponentPrior.of(gaussian, nominal._replace(strays=0 * nominal.strays), *others)
+    slots = max(*labelings, settings.weight_prior.slots)
+    sizes = WeightPrior((settings.g or DEFAULT_G) / slots, settings.b or DEFAULT_B, slots)
     quota = Quota.of(data.groups.sizes, make_bound(0))
-    kind = AdaptiveProblem if refit.settings.adaptive else Problem
-    problem = kind(model, quota, WeightPrior(g / slots, b, slots), slots, False)
-    jacobian = np.sum(weights * preprocessor.log_jacobian(data.X))
-    return partial(_of_mixture, problem, weights, float(jacobian))
+    problem = Problem(replace(model, prior=prior), quota, sizes, slots, fixed=True)
+    jacobian = float(np.sum(weights * preprocessor.log_jacobian(data.X)))
 
+    def fitted(moments: Floats, rounds: int) -> tuple[Criteria, Solution]:
+        count = moments.shape[1]
+        moments, prices = iterate(problem, moments, quota.no_prices(count), 1.0, rounds)
+        scores = problem.likelihood.scores(*problem.parameters(moments))
+        # With the doubt about the labels added, the merit is a bound on the evidence.
+        merit = problem.merit(moments) + _doubt(scores, weights)
+        n_parameters = count * _n_parameters(prior) + count - 1
+        criteria = _criteria(merit, scores, weights, jacobian, n_parameters)
+        return criteria, Solution(scores.argmax(axis=0), moments, prices, merit)
 
-def _of_mixture(problem: Problem, weights: Floats, jacobian: float, labels: Ints) -> Criteria:
-    solution = evaluate(problem, labels)
-    scores = problem.likelihood.scores(*problem.parameters(solution.moments))
-    count = solution.n_clusters
-    n_parameters = count * _n_parameters(problem.likelihood.prior) + count - 1
-    return _criteria(solution.merit, scores, weights, jacobian, n_parameters)
+    found, last = {}, None
+    for k, labels in sorted(labelings.items()):
+        tried = [starts.from_labels(problem, labels)]
+        tried += [starts.scatter(rng, problem, k)] if 1 < k <= len(data) else []
+        tried += [starts.split(rng, problem, last)] if last and last.n_clusters == k - 1 else []
+        trials = [fitted(start.moments, _TRIAL_ROUNDS) for start in tried]
+        best = min(trials, key=lambda trial: round(trial[0].bic, 6))[1]
+        found[k], last = fitted(best.moments, _MOST_ROUNDS)
+    return found
 
 
 def _n_parameters(prior: ComponentPrior) -> int:
@@ -94,12 +114,16 @@ def _of_round_gaussians(points: Floats, weights: Floats, labels: Ints) -> Criter
     )
 
 
+def _doubt(scores: Floats, weights: Floats) -> float:
+    return float(entr(softmax(scores, axis=0)).sum(axis=0) @ weights)
+
+
 def _criteria(
     evidence: float, scores: Floats, weights: Floats, jacobian: float, n_parameters: int
 ) -> Criteria:
     count, n_rows = len(scores), weights.sum()
     log_likelihood = logsumexp(scores, axis=0) @ weights + jacobian
-    doubt = entr(softmax(scores, axis=0)).sum(axis=0) @ weights / n_rows
+    doubt = _doubt(scores, weights) / n_rows
     return Criteria(
         float(evidence),
         float(n_parameters * np.log(n_rows) - 2 * log_likelihood),

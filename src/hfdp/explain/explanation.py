@@ -53,10 +53,8 @@ class Explanation:
             cost = cost_of_fairness(sample)
         if other_counts:
             n_refits = N_BRIEF_REFITS if stability else 0
-            own = stability.overall if stability else None
-            comparison = compare_counts(
-                sample, _counts_around(result.n_clusters), n_refits, progress, own
-            )
+            counts = _counts_around(result.n_clusters)
+            comparison = compare_counts(sample, counts, n_refits, progress)
         return cls(profile, describe(profile), described, cost, comparison)
 
 

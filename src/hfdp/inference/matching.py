@@ -19,16 +19,21 @@ def overlap(labels: Ints, reference: Ints, width: int, n_clusters: int) -> Ints:
     return shared
 
 
-def match(shared: Ints) -> Ints:
-    """The reference's cluster that each cluster stands for, given their `overlap`.
+def pair_up(shared: Ints) -> Ints:
+    """The reference's cluster that each cluster is paired with, or -1, given their `overlap`.
 
-    Clusters are paired so that they share the most rows. One that is left over joins the cluster
-    that it overlaps most.
+    The pairs share the most rows.
     """
-    partners, used = shared.argmax(axis=1), np.flatnonzero(shared.any(axis=1))
+    partners, used = np.full(len(shared), -1), np.flatnonzero(shared.any(axis=1))
     rows, columns = linear_sum_assignment(shared[used], maximize=True)
     partners[used[rows]] = columns
     return partners
+
+
+def match(shared: Ints) -> Ints:
+    """The same, but a cluster that is left over joins the one that it overlaps most."""
+    partners = pair_up(shared)
+    return np.where(partners < 0, shared.argmax(axis=1), partners)
 
 
 def match_all(labelings: Ints, reference: Ints, n_clusters: int) -> Ints:

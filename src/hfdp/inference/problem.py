@@ -1,7 +1,7 @@
 """What every fitting method works on: the rows, the priors and the bound."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,18 @@ from hfdp.assignment.quota import Quota
 from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import counts
+from hfdp.model.segment_rule import NaturalRule
+from hfdp.model.spacing import Spacing
 from hfdp.model.weights import WeightPrior, likeliest_log_weights, log_partition_prior
+
+
+class RuleForNewRows(NamedTuple):
+    """The fields of the same names in a `Predictor`."""
+
+    components: Floats
+    log_weights: Floats
+    segments: Floats | None = None
+    spacing: Spacing | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,24 @@ class Problem:
         """Whether some of the clusters are pieces of one natural cluster."""
         return False
 
+    @property
+    def fixed_rule(self) -> NaturalRule | None:
+        """The rule that places the rows, if the clusters are no longer fitted to them."""
+        return None
+
+    @property
+    def mixture(self) -> Likelihood:
+        """The rows under the model that new rows are scored by."""
+        return self.likelihood
+
+    def mixture_moments(self, moments: Floats) -> Floats:
+        """Those of the `mixture`'s clusters, given a solution's."""
+        return moments
+
+    def row_means(self, moments: Floats) -> Floats:
+        """The clusters' means in the `mixture`'s space."""
+        return self.likelihood.prior.row_means(moments)
+
     def size_prior(self, moments: Floats) -> tuple[float, Floats]:
         """The prior log probability of a partition with these moments, and its likeliest t."""
         return log_partition_prior(self.weight_prior, np.ascontiguousarray(counts(moments)))
@@ -66,18 +95,18 @@ class Problem:
         log_weights = likeliest_log_weights(self.weight_prior, counts(moments).copy())
         return self.components(moments), log_weights
 
-    def parameters_for_new_rows(self, moments: Floats, *, exempt: bool) -> tuple[Floats, Floats]:
+    def rule_for_new_rows(self, moments: Floats, *, exempt: bool) -> RuleForNewRows:
         """`parameters` with a last stratum for exempt rows, unless the fit has `exempt` ones.
 
         New rows may be exempt though none was in the fit. They are treated as the average.
         """
         components, log_weights = self.parameters(moments)
         if exempt:
-            return components, log_weights
+            return RuleForNewRows(components, log_weights)
         pooled = self.pooled().parameters(moments.sum(axis=0, keepdims=True))
         if len(components) > 1:
             components = np.vstack([components, pooled[0]])
-        return components, np.vstack([log_weights, pooled[1]])
+        return RuleForNewRows(components, np.vstack([log_weights, pooled[1]]))
 
     def renumbered(self, former: Ints) -> Self:
         """The problem once cluster k is the one that had the number `former[k]`."""

@@ -56,13 +56,12 @@ def any_latent(
     tails: float,
     *,
     pinned: bool,
-    rearranged: bool,
 ) -> LatentPart:
     """These `rows`, whatever is latent in them. The other arguments are as in a `Likelihood`."""
     strata = _strata(starts, rows)
     if limits is None:
         limits = np.zeros((1, family.n_features, 2))
-    elif rearranged:
+    else:
         hidden = np.packbits(limits[rows, :, 0] < limits[rows, :, 1], axis=1)
         rows = rows[np.lexsort((*hidden.T, strata))]
     return _AnyLatent(family, latent.Latent(limits, rows, strata, tails, pinned))

@@ -38,9 +38,7 @@ class Likelihood:
     Where a value is latent, `values` has a stand-in. In a `pinned` likelihood, which belongs to
     one chain, that is the chain's present draw.
 
-    If it is `rearranged`, gaps and categories are laid out for speed: see `latent_parts` and
-    `bundles`. Searches then use our own seeding, and chains tune themselves. All of that changes
-    the order of sums and draws, which the plain model keeps as released.
+    Gaps and categories are laid out for speed: see `latent_parts` and `bundles`.
 
     A row with `weights` counts that many times in the moments. Its scores are the same.
     """
@@ -52,7 +50,6 @@ class Likelihood:
     tails: float = math.inf
     selecting: bool = False
     pinned: bool = False
-    rearranged: bool = False
     weights: Floats | None = None
 
     @classmethod
@@ -143,21 +140,20 @@ class Likelihood:
     def _parts(self, general: Ints, gapped: Ints) -> list[LatentPart]:
         """The parts for rows of which only the `gapped` ones have nothing latent but gaps."""
         family, limits, starts = self.prior.gaussian, self.limits, self.starts
-        if self.rearranged and self.tails == math.inf and limits is not None:
+        if self.tails == math.inf and limits is not None:
             kinds = (only_gaps, gapped), (gaps_and_intervals, general)
             return [make(family, limits, rows, starts) for make, rows in kinds if len(rows)]
         rows = np.union1d(general, gapped)
-        options = {"pinned": self.pinned, "rearranged": self.rearranged}
-        return (
-            [any_latent(family, limits, rows, starts, self.tails, **options)] if len(rows) else []
-        )
+        if len(rows) == 0:
+            return []
+        return [any_latent(family, limits, rows, starts, self.tails, pinned=self.pinned)]
 
     @cached_property
     def _bundles(self) -> Bundles:
         """The nominal columns in bundles, if they are the last family and it pays."""
         _, nominal, *others = self.prior.families
         suits = nominal.n_features and not others and self.n_rows >= _FEWEST_ROWS_TO_BUNDLE
-        if not (self.rearranged and suits):
+        if not suits:
             return Bundles.none()
         return Bundles.of(nominal, self.prior.split_values(self.values)[1])
 

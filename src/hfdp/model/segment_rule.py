@@ -74,7 +74,6 @@ class NaturalRule:
             layout,
             np.ascontiguousarray(values),
             model.starts,
-            rearranged=True,
             weights=model.weights,
             natural=natural,
         )

@@ -14,15 +14,11 @@ from hfdp._types import Floats, Ints
 
 
 class WeightPrior(NamedTuple):
-    """`shape` is g/K and `rate` is b, for K `slots` that clusters may or may not occupy.
-
-    Each cluster also takes `price` off a clustering's log prior.
-    """
+    """`shape` is g/K and `rate` is b, for K `slots` that clusters may or may not occupy."""
 
     shape: float
     rate: float
     slots: int
-    price: float = 0.0
 
 
 @leaf
@@ -102,7 +98,6 @@ def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Float
     empty = prior.slots - n_clusters
     width, lump = n_clusters + (empty > 0), empty * prior.shape
     constant = math.lgamma(prior.slots + 1.0) - math.lgamma(empty + 1.0)
-    constant -= prior.price * n_clusters
     if empty:
         # Laplace's method is poor for a small shape, and this is its error on a Gamma density.
         constant += math.lgamma(lump) - (lump - 0.5) * math.log(lump) + lump - HALF_LOG_TWO_PI

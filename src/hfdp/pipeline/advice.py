@@ -13,7 +13,6 @@ from hfdp.assignment.quota import Quota
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import DEFAULT_PARITY, Bound, RoundedParity
 from hfdp.inference.optimise.search import search
-from hfdp.inference.optimise.survey import Survey
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.describing import ClusterTotals
 from hfdp.pipeline.settings import MixtureSettings
@@ -21,6 +20,7 @@ from hfdp.preprocessing.basis import PrincipalComponents
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Amounts, wild_fences
 from hfdp.results import notes
+from hfdp.segment.segmenter import Segmentation
 
 _MOST_NAMED = 5
 
@@ -90,12 +90,23 @@ def about_count(
     return []
 
 
-def about_natural_count(
-    settings: MixtureSettings, problem: Problem, found: Survey, names: tuple[Any, ...]
+def about_segments(
+    settings: MixtureSettings, problem: Problem, found: Segmentation, names: tuple[Any, ...]
 ) -> list[Note]:
     """The same for the adaptive model, whose survey says what the data support."""
+    about_number = _about_number(settings, problem, found.survey.n_natural, names)
+    if about_number or not found.moved_many or problem.quota.bound.lifted:
+        return about_number
+    groups, sizes = _tiny_groups(problem, names), found.clusters.sizes
+    is_too_small = problem.weight * _group_sizes(problem).min() * sizes.min() < 10 * sizes.sum()
+    return [notes.TinyGroupSetsSizes(groups)] if groups and is_too_small else []
+
+
+def _about_number(
+    settings: MixtureSettings, problem: Problem, n_natural: int, names: tuple[Any, ...]
+) -> list[Note]:
     most, bound = problem.most_clusters, problem.quota.bound
-    wanted = max(found.n_supported, settings.min_clusters)
+    wanted = max(n_natural, settings.min_clusters)
     # Small groups' shifts can hide clusters from the survey, so it does not matter if it found any.
     if not problem.fixed and most < max(wanted, 2) and (many := _many_small_groups(problem)):
         return many
@@ -106,17 +117,9 @@ def about_natural_count(
     groups = _tiny_groups(problem, names)
     if not groups or problem.quota.without_sizes().most_clusters(most + 1) > most:
         return [notes.TightBoundLimitsClusters(bound, most)]
-    if found.n_supported > most:
-        return [notes.TinyGroupLimitsClusters(groups, most, found.n_supported)]
+    if n_natural > most:
+        return [notes.TinyGroupLimitsClusters(groups, most, n_natural)]
     return [notes.TinyGroupForcesOneCluster(groups)]
-
-
-def about_moved_rows(problem: Problem, sizes: Floats, names: tuple[Any, ...]) -> list[Note]:
-    """Where a group is too small to be shared among natural clusters of these sizes."""
-    groups = _tiny_groups(problem, names)
-    if groups and problem.weight * _group_sizes(problem).min() * sizes.min() < 10 * sizes.sum():
-        return [notes.TinyGroupSetsSizes(groups)]
-    return []
 
 
 def _group_sizes(problem: Problem) -> Counts:

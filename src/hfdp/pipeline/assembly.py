@@ -11,7 +11,6 @@ from hfdp._types import Floats
 from hfdp.data.dataset import Dataset
 from hfdp.inference.mcmc.sampling import Run
 from hfdp.inference.optimise.em import Solution
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.pipeline import advice
 from hfdp.pipeline.certainty import Sampled, summarise
 from hfdp.pipeline.labelled import LabelledRows, Setup
@@ -32,11 +31,9 @@ def assemble(
         raise RuntimeError(f"The result breaks {bound}. This is a bug in hfdp.")
     far_values = replace(setup.preprocessor.far_values, counts=totals.far)
     preprocessor = replace(setup.preprocessor, far_values=far_values)
-    means = problem.likelihood.prior.row_means(solution.moments)
-    if isinstance(problem, SegmentProblem):
-        means = means * problem.rule.spacing.spreads
+    means = problem.row_means(solution.moments)
     # k-means knows no more than a fixed rule does of what is in a gap.
-    by_rule = isinstance(problem, SegmentProblem) or setup.scales is not None
+    by_rule = problem.fixed_rule is not None or setup.scales is not None
     modelled = labelled.describer.modelled(totals, by_rule=by_rule)
     clusters = labelled.describer.describe(totals, means, modelled, labelled.n_split_ties)
     if problem.quota.weights is not None:
@@ -83,22 +80,24 @@ def _probabilities(predictor: Predictor, labelled: LabelledRows) -> Any:
 
 
 def _mixture_details(setup: Setup, solution: Solution, run: Run | None) -> MixtureDetails:
-    problem, moments = setup.problem, solution.moments
-    prior, model = problem.weight_prior, problem.likelihood
-    if isinstance(problem, SegmentProblem):
-        model, run = problem.natural, None
-        if model.selecting:
-            best = problem.likelihood.natural.argmax(axis=0)
-            moments = problem.weight * model.fitted_moments(best, problem.parents.max() + 1, None)
+    problem, found = setup.problem, setup.segmentation
+    prior, model = problem.weight_prior, problem.mixture
     inclusion: Any = None
     if model.selecting:
-        if run is None:
-            chances = model.selector.inclusion(moments)
+        if run is None or problem.fixed_rule is not None:
+            chances = model.selector.inclusion(problem.mixture_moments(solution.moments))
         else:
             chances = run.draws.chosen.mean(axis=(0, 1))
         inclusion = _inclusion_of_columns(setup.preprocessor, chances)
-    return MixtureDetails(
-        prior.shape * prior.slots, prior.rate, inclusion, setup.n_supported, setup.overruled
+    details = MixtureDetails(prior.shape * prior.slots, prior.rate, inclusion, setup.n_supported)
+    if found is None:
+        return details
+    return replace(
+        details,
+        n_supported=found.survey.n_natural,
+        overruled=found.overruled,
+        adaptive=True,
+        count_weights=found.count_weights,
     )
 
 
@@ -115,6 +114,6 @@ def _inclusion_of_columns(preprocessor: Preprocessor, chances: Floats) -> Floats
 
 def _size_of_sample(setup: Setup) -> int | None:
     """The number of rows on which the clusters were found, if that was not all."""
-    if setup.n_surveyed is not None:
-        return setup.n_surveyed
+    if setup.segmentation and setup.segmentation.survey.n_rows < setup.problem.n_rows:
+        return setup.segmentation.survey.n_rows
     return setup.problem.n_rows if setup.problem.weight > 1 else None

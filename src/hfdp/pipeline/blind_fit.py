@@ -56,7 +56,7 @@ def _one_search(
         "estimate": "map",
         "n_chains": 1,
         "checkpoint": None,
-        "adaptive": result.predictor.preprocessor.recoding is not None,
+        "adaptive": result.is_adaptive,
         "components": "shared",
         "random_state": settings.random_state,
     }

@@ -23,7 +23,6 @@ from hfdp.inference.optimise.block_prices import (
     table_of_choices,
 )
 from hfdp.inference.optimise.em import Solution
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.segment_rule import NaturalRule
@@ -103,11 +102,8 @@ def label_blocks(
 ) -> LabelledRows:
     """Take a solution of the sample to every row."""
     blocks, problem = sample.blocks, setup.problem
-    model, rule = problem.likelihood, None
-    if isinstance(problem, SegmentProblem):
-        model, rule = problem.natural, problem.rule
-    options = {name: getattr(model, name) for name in ("tails", "selecting", "rearranged")}
-    prepare = partial(_prepare, setup.preprocessor, model.prior, options, rule)
+    model, rule = problem.mixture, problem.fixed_rule
+    prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting, rule)
 
     def in_model(rows: Blocks) -> Blocks:
         seeds = rng.integers(2**63, size=len(rows.counts))
@@ -148,14 +144,15 @@ def label_blocks(
 def _prepare(
     preprocessor: Preprocessor,
     prior: ComponentPrior,
-    options: dict[str, Any],
+    tails: float,
+    selecting: bool,
     rule: NaturalRule | None,
     data: Dataset,
     seed: int,
     room: Floats | None,
 ) -> ModelledBlock:
     order = data.shuffled_by_stratum(np.random.default_rng(seed))
-    model = replace(Likelihood.of(prior, preprocessor.transform(data.take(order))), **options)
+    model = Likelihood.of(prior, preprocessor.transform(data.take(order)), tails, selecting)
     if rule is not None:
         model = rule.segmenting(model)
     if room is not None:

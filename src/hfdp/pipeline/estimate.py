@@ -18,15 +18,17 @@ from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
 from hfdp.inference.mcmc.rules import label_by_rules, probabilities_at, soft_moments
 from hfdp.inference.mcmc.sampling import Run, run_chains
 from hfdp.inference.optimise.em import Solution, best_of, evaluate
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.certainty import Sampled
-from hfdp.pipeline.mixture_refit import MixtureRefit
-from hfdp.pipeline.resampling import N_REFITS, refit_resamples
+from hfdp.pipeline.preparation import rows_to_segment
+from hfdp.pipeline.refit import rule_of
+from hfdp.pipeline.resampling import N_REFITS, Resample, refit_resamples
 from hfdp.pipeline.settings import MixtureSettings
-from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor, row_prices
 from hfdp.results.voters import Voter
+from hfdp.segment.rows import BRIEF
+from hfdp.segment.segmenter import Segmentation, Wanted, segment
+from hfdp.segment.survey import Survey
 
 _MOST_VALUES_FOR_LONGEST_RUN = 250_000
 """On a table with more values than this, the chains do not make their last and longest round."""
@@ -38,22 +40,21 @@ class Sampling:
 
     rng: np.random.Generator
     settings: MixtureSettings
-    preprocessor: Preprocessor
     problem: Problem
+    segmentation: Segmentation | None
     data: Dataset
     progress: Progress
 
     def estimate(self, modes: list[Solution]) -> tuple[Solution, Sampled]:
         """From a start for each chain, the estimate that was asked for and what it rests on."""
-        if isinstance(self.problem, SegmentProblem):
-            return self._of_segments(self.problem, modes[0])
+        if self.segmentation is not None and self.problem.fixed_rule is not None:
+            return self._of_segments(self.segmentation)
         run = self._run(modes)
         best = self._among_draws(modes, run)
         if self.settings.estimate != "consensus":
             return best, Sampled(run)
         problem, draws = self.problem, flatten(run.draws.labels)
-        fewest = min(self.settings.wanted_clusters, best.n_clusters)
-        consensus = self._consensus(draws, best, fewest)
+        consensus = self._consensus(draws, best, self._allowed(best)[0])
         best = evaluate(problem, consensus.labels)
         moments = soft_moments(problem, consensus.membership, best.moments)
         _, prices = probabilities_at(problem, *problem.parameters(moments), best.prices)
@@ -61,10 +62,11 @@ class Sampling:
         sampled = Sampled(run, consensus.membership, rules, moments, consensus=True)
         return replace(best, prices=prices), sampled
 
-    def _of_segments(self, problem: SegmentProblem, best: Solution) -> tuple[Solution, Sampled]:
+    def _of_segments(self, found: Segmentation) -> tuple[Solution, Sampled]:
         """The chains take a fixed rule as given, so only refits can show how its borders vary."""
-        start, count, wanted = best, best.n_clusters, self.settings.estimate == "consensus"
-        voters, refits = self._refits(problem, start)
+        problem, start, best = self.problem, found.solution, found.solution
+        count, wanted = start.n_clusters, self.settings.estimate == "consensus"
+        voters, refits = self._refits(found)
         membership = None
         if wanted and problem.has_cuts:
             best, membership = self._agreed(refits, start)
@@ -72,14 +74,14 @@ class Sampling:
         if wanted and not problem.has_cuts:
             best, membership = self._agreed(flatten(run.draws.labels), start)
 
-        matches = np.array([match(overlap(own, best.labels, count, count)) for own in refits])
+        matches = np.array([match(overlap(z, best.labels, count, count)) for z in refits])
         if membership is None and problem.has_cuts:
             membership = vote(refits, matches, count)
         labelings = np.take_along_axis(matches, refits, axis=1)
         sampled = Sampled(run, membership, labelings, start.moments, consensus=wanted)
         if not (wanted and problem.has_cuts):
             return best, sampled
-        matched = (replace(own, partners=row) for own, row in zip(voters, matches, strict=True))
+        matched = (replace(one, partners=row) for one, row in zip(voters, matches, strict=True))
         return best, replace(sampled, voters=tuple(matched))
 
     def _agreed(self, labelings: Ints, start: Solution) -> tuple[Solution, Floats]:
@@ -93,26 +95,29 @@ class Sampling:
         leanings = log_softmax(scores, axis=0)
         return find_consensus(problem.quota, labelings, start.labels, leanings, fewest)
 
-    def _refits(self, problem: SegmentProblem, start: Solution) -> tuple[list[Voter], Ints]:
-        """Other samples' rules, each with as many segments, and their fair labels (any, N)."""
-        settings, prior, count = self.settings, problem.weight_prior, start.n_clusters
+    def _refits(self, found: Segmentation) -> tuple[list[Voter], Ints]:
+        """Other samples' rules and their fair labels (any, N).
+
+        They vote on the borders, so they keep the columns, the natural clusters and the number.
+        """
+        settings, problem, start = self.settings, self.problem, found.solution
+        count, diagonal = start.n_clusters, problem.mixture.prior.gaussian.diagonal
         if count == 1:
             return [], start.labels[None]
-        refit = MixtureRefit(
-            settings,
-            self.preprocessor,
-            problem.natural.prior.gaussian.diagonal,
-            prior.shape * prior.slots,
-            prior.rate,
-            problem.parents,
-            fewest=count,
-            most=count,
-        )
+
+        def refit(rng: np.random.Generator, sample: Resample) -> Predictor:
+            rows = rows_to_segment(settings, found.preprocessor, sample.data, sample.weight)
+            kept = Survey.given(rows, diagonal, sample.labels)
+            again = segment(
+                rng, rows, sample.quota, Wanted.exactly(count), BRIEF, kept, by_rule=True
+            )
+            return rule_of(rng, again.problem, again.solution, found.preprocessor)
+
         rules = refit_resamples(
             self.rng,
             refit,
             self.data,
-            start.labels,
+            found.clusters.labels,
             count,
             problem.quota.bound,
             N_REFITS,
@@ -127,28 +132,32 @@ class Sampling:
         if self.data.X.size > _MOST_VALUES_FOR_LONGEST_RUN:
             options = replace(options, longer=options.longer[:-1])
         pairs = zip(self.rng.spawn(len(starts)), starts, strict=True)
-        chains = [start_chain(own, self.problem, start) for own, start in pairs]
+        chains = [start_chain(rng, self.problem, start) for rng, start in pairs]
         run = run_chains(chains, options, self.progress)
         self.progress.stage("Summarising")
         return run
 
+    def _allowed(self, found: Solution) -> range:
+        """The numbers of clusters that the estimate may have."""
+        fewest = max(
+            min(self.settings.min_clusters, found.n_clusters), self.problem.fewest_clusters
+        )
+        return range(fewest, self.problem.most_clusters + 1)
+
     def _among_draws(self, modes: list[Solution], run: Run) -> Solution:
         """The most typical draw if that was asked for, and otherwise the best clustering found."""
         settings, problem = self.settings, self.problem
-        # The adaptive model has settled the number of clusters. The plain one has only a minimum.
-        found = best_of(modes).n_clusters
-        fewest = found if settings.adaptive else min(settings.min_clusters, found)
-        allowed = range(fewest, 1 + (found if settings.adaptive else problem.most_clusters))
+        allowed = self._allowed(best_of(modes))
         if settings.estimate == "dahl":
             labels = flatten(run.draws.labels)
             suit = np.isin(flatten(run.draws.tables).any(axis=1).sum(axis=1), allowed)
             if suit.any():
                 return dahl_estimate(problem, labels if suit.all() else labels[suit])
         solutions = modes + climb_from_draws(problem, run.draws, settings.n_jobs)
-        return best_of([own for own in solutions if own.n_clusters in allowed])
+        return best_of([solution for solution in solutions if solution.n_clusters in allowed])
 
 
-def _place_fairly(problem: SegmentProblem, rule: Predictor) -> tuple[Voter, Ints]:
+def _place_fairly(problem: Problem, rule: Predictor) -> tuple[Voter, Ints]:
     """A refit's rule with prices that are fair on the problem's rows, and its labels of them."""
     assert rule.segments is not None
     assert rule.spacing is not None
@@ -156,7 +165,7 @@ def _place_fairly(problem: SegmentProblem, rule: Predictor) -> tuple[Voter, Ints
     voter = Voter(
         rule.components, rule.log_weights, rule.spacing, rule.segments, rule.prices, partners
     )
-    scores = voter.scores(problem.natural)
+    scores = voter.scores(problem.mixture)
     labels = quota.assign(scores)
     prices = row_prices(quota, scores, labels, rule.prices[: len(quota.totals)])
     return replace(voter, prices=prices), labels

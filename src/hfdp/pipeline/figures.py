@@ -10,7 +10,6 @@ from hfdp.data.dataset import Dataset
 from hfdp.fairness.joint import near_fair_table
 from hfdp.fairness.rule import Rule
 from hfdp.inference.mcmc.alignment import Aligned
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.pipeline.cluster_means import ClusterMeans
 from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.results.clusters import ClusterDraws, LabelledFigures
@@ -41,7 +40,7 @@ class Figures:
 
     @property
     def _by_rule(self) -> bool:
-        return isinstance(self.setup.problem, SegmentProblem)
+        return self.setup.problem.fixed_rule is not None
 
     def _row_means(self, columns: Mask, labelings: Ints, matches: Ints, repeats: int) -> Floats:
         """Draws (repeats · labeling, K, columns) of the means of each cluster's rows."""

@@ -15,6 +15,7 @@ from hfdp.inference.optimise.em import Solution
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties, row_keys
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.segment.segmenter import Segmentation
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,9 @@ class Setup:
     """A problem, and how it was made from the user's table.
 
     The problem's row i is the user's row `order[i]`, unless it is of a sample. For k-means,
-    `scales` are what the columns were divided by. `n_surveyed` rows showed the natural clusters, if
-    not all of the problem's did. The next two are as in `MixtureDetails`. The bound needs at least
-    `fewest` clusters.
+    `scales` are what the columns were divided by. The adaptive model's problem is that of its
+    `segmentation`. The plain model's `n_supported` is as in `MixtureDetails`. The bound needs at
+    least `fewest` clusters.
     """
 
     schema: TableSchema
@@ -32,9 +33,8 @@ class Setup:
     problem: Problem
     order: Ints | None = None
     scales: Floats | None = None
-    n_surveyed: int | None = None
+    segmentation: Segmentation | None = None
     n_supported: int | None = None
-    overruled: bool = False
     fewest: int = 1
 
 

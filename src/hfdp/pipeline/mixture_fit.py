@@ -17,16 +17,17 @@ from hfdp.data.training import TrainingTable
 from hfdp.inference.mcmc.checkpoint import Checkpoint
 from hfdp.inference.optimise.em import Solution, best_of, polish
 from hfdp.pipeline import advice
-from hfdp.pipeline.adaptive_fit import search_adaptively
 from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.estimate import Sampling
 from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.paper_fit import fit_as_published
 from hfdp.pipeline.plain_fit import search_plainly
-from hfdp.pipeline.preparation import set_up_sample, set_up_table
+from hfdp.pipeline.preparation import rows_to_segment, set_up_sample, set_up_table
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.result import Result
+from hfdp.segment.rows import THOROUGH
+from hfdp.segment.segmenter import Wanted, segment
 
 _MOST_ROWS_AT_ONCE = 90_000
 """Past this, it pays for EM to search on a sample and to finish in blocks."""
@@ -70,7 +71,7 @@ def _fit_at_once(
     if settings.method == "gibbs":
         assert setup.order is not None
         rows = data.take(setup.order)
-        sampling = Sampling(rng, settings, setup.preprocessor, setup.problem, rows, progress)
+        sampling = Sampling(rng, settings, setup.problem, setup.segmentation, rows, progress)
         best, sampled = sampling.estimate(modes)
     else:
         best = polish(setup.problem, best)
@@ -97,9 +98,18 @@ def _search(
     `data` are the rows that the setup was made from.
     """
     data = data if setup.order is None else data.take(setup.order)
-    if settings.adaptive:
-        return search_adaptively(rng, settings, setup, data, progress)
-    return search_plainly(rng, settings, setup, data, progress)
+    if not settings.adaptive:
+        return search_plainly(rng, settings, setup, data, progress)
+    progress.stage("Searching for clusters")
+    given, effort = setup.problem, THOROUGH._replace(n_jobs=settings.n_jobs)
+    rows = rows_to_segment(settings, setup.preprocessor, data, given.weight)
+    wanted = Wanted(settings.wanted_clusters, given.most_clusters, settings.fixed)
+    found = segment(rng, rows, given.quota, wanted, effort)
+    notes = advice.about_segments(settings, given, found, setup.schema.group_names)
+    setup = replace(
+        setup, preprocessor=found.preprocessor, problem=found.problem, segmentation=found
+    )
+    return setup, [found.solution] * settings.sampling.n_chains, notes
 
 
 def _about_count(

@@ -1,6 +1,7 @@
 """Turn a mixture's settings and rows into the problem that inference solves."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,7 @@ from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.learning import learn_preprocessor
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Recoding
-
-MOST_FULL_COLUMNS = 200
-"""With more columns than this, the adaptive model does not try full covariances unasked."""
+from hfdp.segment.rows import MOST_FULL_COLUMNS, Rows
 
 
 def set_up_table(
@@ -44,7 +43,7 @@ def set_up_table(
     order = data.shuffled_by_stratum(rng)
     quota = make_quota(data.groups.take(order), settings.bound)
     counts = _counts(settings, quota, data.groups.names)
-    preprocessor = _learn(settings, schema, data)
+    preprocessor = learn_columns(settings, schema, data)
     likelihood = likelihood_of(settings, preprocessor, data.take(order), _starts_diagonal(settings))
     problem = Problem(likelihood, quota, settings.weight_prior, counts[-1], settings.fixed)
     return Setup(schema, preprocessor, problem, order, fewest=counts[0])
@@ -53,7 +52,7 @@ def set_up_table(
 def set_up_sample(settings: MixtureSettings, schema: TableSchema, sample: Sample) -> Setup:
     """The problem of a sample, each of whose rows stands for many."""
     counts = _counts(settings, sample.whole_quota, schema.group_names)
-    preprocessor = _learn(settings, schema, sample.data)
+    preprocessor = learn_columns(settings, schema, sample.data)
     problem = Problem(
         likelihood_of(settings, preprocessor, sample.data, _starts_diagonal(settings)),
         sample.quota,
@@ -63,6 +62,22 @@ def set_up_sample(settings: MixtureSettings, schema: TableSchema, sample: Sample
         sample.weight,
     )
     return Setup(schema, preprocessor, problem, fewest=counts[0])
+
+
+def rows_to_segment(
+    settings: MixtureSettings, preprocessor: Preprocessor, data: Dataset, weight: float
+) -> Rows:
+    """From rows that are sorted by stratum."""
+    return Rows(
+        data,
+        weight,
+        preprocessor,
+        partial(likelihood_of, settings),
+        settings.covariance_type,
+        settings.weight_prior,
+        group_design(settings, data),
+        None if settings.previous is None else settings.previous.place,
+    )
 
 
 def _counts(settings: MixtureSettings, quota: Quota, names: tuple[Any, ...]) -> range:
@@ -95,7 +110,7 @@ def _only_diagonal(settings: MixtureSettings, n_columns: int) -> bool:
     return settings.prior.diagonal or too_wide
 
 
-def _learn(settings: MixtureSettings, schema: TableSchema, data: Dataset) -> Preprocessor:
+def learn_columns(settings: MixtureSettings, schema: TableSchema, data: Dataset) -> Preprocessor:
     kinds, names = Kinds.of(schema.features), [column.name for column in schema.features]
     as_is = np.zeros(len(names), dtype=bool)
     as_is[list(resolve_declarations({"as_is": settings.as_is}, names))] = True
@@ -117,8 +132,7 @@ def likelihood_of(
     separate = settings.prior.separate and not data.groups.uncertain
     choices = replace(settings.prior, separate=separate, diagonal=diagonal)
     prior = build_prior(choices, preprocessor, rows)
-    model = Likelihood.of(prior, rows, settings.tails, settings.selecting)
-    return replace(model, rearranged=settings.adaptive)
+    return Likelihood.of(prior, rows, settings.tails, settings.selecting)
 
 
 def _check_memory(settings: MixtureSettings, data: Dataset) -> None:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hfdp._messages import Message, listing
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats
 from hfdp._values import find_among
 from hfdp.data.columns import Column, as_numbers
 from hfdp.data.dataset import Dataset
@@ -14,52 +14,7 @@ from hfdp.data.schema import TableSchema
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.groups import Groups
 from hfdp.results.result import Result
-
-_STILL_THERE = 0.25
-"""An earlier segment is still there if it has kept this fraction of its share of the rows."""
-
-
-@dataclass(frozen=True)
-class Earlier:
-    """Some rows' `labels` by the earlier fit, and their squared `distances` from those centres.
-
-    `shares` are those that its segments had of its own rows.
-    """
-
-    labels: Ints
-    distances: Floats
-    shares: Floats
-
-    def _enough(self, k: int) -> float:
-        return float(_STILL_THERE * self.shares[k] * len(self.labels))
-
-    def start(self, parents: Ints | None = None) -> Ints:
-        """Labels from 0 by the segments that are still there, or by their natural `parents`.
-
-        The few rows of any other join the largest.
-        """
-        counts = np.bincount(self.labels, minlength=len(self.shares))
-        is_there = counts >= [self._enough(k) for k in range(len(counts))]
-        labels = np.where(is_there[self.labels], self.labels, counts.argmax())
-        return np.unique(labels if parents is None else parents[labels], return_inverse=True)[1]
-
-    def pieces_within(self, natural: Ints) -> Ints:
-        """Labels from 0 that carry the segments into today's `natural` clusters; -1 for no piece.
-
-        Each segment keeps its rows in the nearest cluster where it has enough. A cluster that is
-        left without any is a piece of its own.
-        """
-        pieces, count = np.full(len(natural), -1), 0
-        for k in range(len(self.shares)):
-            own = self.labels == k
-            sizes = np.bincount(natural[own], minlength=1)
-            distances = np.bincount(natural[own], self.distances[own], 1) / np.maximum(sizes, 1)
-            if sizes.max() >= self._enough(k):
-                parent = np.where(sizes >= self._enough(k), distances, np.inf).argmin()
-                pieces[own & (natural == parent)], count = count, count + 1
-        for parent in np.setdiff1d(natural, natural[pieces >= 0]):
-            pieces[natural == parent], count = count, count + 1
-        return pieces
+from hfdp.segment.earlier import Earlier
 
 
 @dataclass(frozen=True)
@@ -95,7 +50,9 @@ class Previous:
         spreads = np.sqrt(mean_of_known((points - mean_of_known(points)) ** 2))
         offsets = (points - centres[labels]) / np.where(spreads > 0, spreads, np.inf)
         sizes = self.result.sizes
-        return Earlier(labels, np.nansum(offsets**2, axis=1), sizes / sizes.sum())
+        return Earlier(
+            labels, np.nansum(offsets**2, axis=1), sizes / sizes.sum(), self.result.parents
+        )
 
     def points(self, data: Dataset) -> tuple[Floats, Floats]:
         """The rows and the earlier centres in the user's units, with an axis for each category."""

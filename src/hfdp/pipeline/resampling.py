@@ -20,21 +20,28 @@ Rules = TypeVar("Rules")
 
 N_REFITS = 20
 
+_MORE_CLUSTERS = 4
+"""A refit may find this many more clusters than the fit."""
+
 _MOST_VALUES, _ROW_LIMITS = 60_000, (2000, 10_000)
 """A resample has at most this many values, as far as that gives rows within these limits."""
 
 
 @dataclass(frozen=True)
 class Resample:
-    """Rows sorted by stratum, with their `labels` in the fit. Each stands for `weight` rows."""
+    """Rows sorted by stratum, with their `labels` in the fit. Each stands for `weight` rows.
+
+    A refit that chooses its own number of segments may have `most_clusters`.
+    """
 
     data: Dataset
     labels: Ints
     quota: Quota
     weight: float
+    most_clusters: int
 
 
-Refit = Callable[[np.random.Generator, Resample], Predictor]
+Refitting = Callable[[np.random.Generator, Resample], Predictor]
 """What a method makes of a resample."""
 
 
@@ -68,11 +75,13 @@ def refit_resamples(
     firsts, ends = quota.starts[:-1].repeat(wanted), quota.starts[1:].repeat(wanted)
     # A weight above 1 lets the search divide rows, so a few rows of a group need not be enough.
     weight = max(len(data) / wanted.sum(), 2.0)
+    most = max(quota.without_sizes().most_clusters(n_clusters + _MORE_CLUSTERS), n_clusters)
 
-    def refit_one(own: np.random.Generator) -> Rules:
-        drawn = own.integers(firsts, ends)
+    def refit_one(generator: np.random.Generator) -> Rules:
+        drawn = generator.integers(firsts, ends)
         rows = order[drawn]
-        return refit(own, Resample(data.take(rows), labels[rows], quota.take(drawn), weight))
+        sample = Resample(data.take(rows), labels[rows], quota.take(drawn), weight, most)
+        return refit(generator, sample)
 
     progress.stage(stage, count)
     return map_tasks(refit_one, rng.spawn(count), n_jobs=n_jobs, progress=progress)

@@ -1,7 +1,6 @@
 """Measure a finished fit against refits on resampled rows."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from hfdp._types import Floats, Ints
 from hfdp._validation import make_generator
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import own_order
-from hfdp.inference.matching import adjusted_rand, best_jaccards, match, overlap
-from hfdp.pipeline.kmeans_fit import refit_kmeans
-from hfdp.pipeline.mixture_refit import MixtureRefit
-from hfdp.pipeline.resampling import N_REFITS, Refit, refit_resamples, resample_size
-from hfdp.pipeline.settings import FitSettings, KMeansSettings
+from hfdp.inference.matching import adjusted_rand, best_jaccards, overlap, pair_up
+from hfdp.pipeline.refit import Refit
+from hfdp.pipeline.resampling import N_REFITS, Refitting, refit_resamples, resample_size
+from hfdp.pipeline.settings import FitSettings
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
 from hfdp.results.stability import Stability
@@ -26,7 +24,7 @@ COMPARED_ROWS = 20_000
 
 @dataclass(frozen=True)
 class Refits:
-    """The refits' `rules`, and for each the fit's segment that each of its own stands for."""
+    """The refits' `rules`, and for each the fit's segment that each of its own is, or -1."""
 
     rules: list[Predictor]
     partners: list[Ints]
@@ -40,29 +38,22 @@ class Refits:
             return np.ones(len(data))
         placed = stream_tasks(lambda rule: rule.likeliest(data), self.rules, n_jobs=n_jobs)
         kept = np.zeros(len(data))
-        for own, partners in zip(placed, self.partners, strict=True):
-            kept += partners[own] == labels
+        for theirs, partners in zip(placed, self.partners, strict=True):
+            kept += partners[theirs] == labels
         return kept / len(self.rules)
-
-
-def refit_for(settings: FitSettings, result: Result) -> Refit:
-    """The way to fit a resample as `result` was fitted."""
-    if isinstance(settings, KMeansSettings):
-        return partial(refit_kmeans, replace(settings, n_clusters=result.n_clusters), result.schema)
-    return MixtureRefit.of(settings, result)
 
 
 def grade_fit(
     settings: FitSettings, result: Result, data: Dataset, labels: Ints, progress: Progress
 ) -> tuple[Stability, Refits]:
     """What `hfdp.stability` gives with the fit's own seed and threads."""
-    rng, refit = make_generator(settings.random_state), refit_for(settings, result)
+    rng, refit = make_generator(settings.random_state), Refit.of(settings, result)
     return measure_stability(rng, refit, result, data, labels, N_REFITS, settings.n_jobs, progress)
 
 
 def measure_stability(
     rng: np.random.Generator,
-    refit: Refit,
+    refit: Refitting,
     result: Result,
     data: Dataset,
     labels: Ints,
@@ -73,8 +64,7 @@ def measure_stability(
     """From `count` refits of these labelled rows, whose groups are numbered as the result's are."""
     data = replace(data, groups=data.groups.without_empty_exempt())
     # The adaptive model does not depend on the order of the rows, so neither may its grades.
-    adaptive = result.predictor.preprocessor.recoding is not None
-    order = own_order(result.schema, data) if adaptive else slice(None)
+    order = own_order(result.schema, data) if result.is_adaptive else slice(None)
     counted, ordered = data.take(order).counted()
     ordered_labels = labels[order][counted]
     n_clusters, rules = result.n_clusters, []
@@ -87,17 +77,19 @@ def measure_stability(
     placed = map_tasks(
         lambda rule: rule.assign_sample(compared, result.n_counted), rules, n_jobs=n_jobs
     )
-    overlaps = [overlap(own, reference, n_clusters, n_clusters) for own in placed]
-    refits = Refits(rules, list(map(match, overlaps)))
+    counts = [rule.prices.shape[1] for rule in rules]
+    overlaps = [overlap(z, reference, k, n_clusters) for z, k in zip(placed, counts, strict=True)]
+    refits = Refits(rules, list(map(pair_up, overlaps)))
     jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]
-    indices = [adjusted_rand(reference, own) for own in placed] or [1.0]
+    indices = [adjusted_rand(reference, z) for z in placed] or [1.0]
     stability = Stability(
         clusters=np.mean(jaccards, axis=0),
         rows=refits.chances(data, labels, n_jobs),
         overall=float(np.mean(indices)),
         n_resamples=len(rules),
         resample_size=resample_size(ordered, n_clusters),
-        n_fewer=sum(rule.prices.shape[1] < n_clusters for rule in rules),
+        n_fewer=sum(k < n_clusters for k in counts),
+        n_more=sum(k > n_clusters for k in counts),
         natural=result.is_natural,
         numbers=result.numbers,
     )

@@ -160,6 +160,7 @@ class Preprocessor:
             yield from self.points.changes(names, self.kinds)
             return
         unused = np.setdiff1d(np.flatnonzero(~self.basis.loadings.any(axis=0)), self.passed)
+        unused = np.setdiff1d(unused, self.recoding.redundant) if self.recoding else unused
         if len(unused):
             yield ConstantColumnsDropped(tuple(names[j] for j in unused))
         if self.recoding:

@@ -1,7 +1,8 @@
 """What the adaptive model does to each column before anything else.
 
-A column of two values becomes a category. In any other column of numbers, a spike becomes a flag,
-a long tail is reshaped, and a lone wild value is taken as missing.
+A column that follows from others is left out, and one of two values becomes a category. In any
+other column of numbers, a spike becomes a flag, a long tail is reshaped, and a lone wild value is
+taken as missing.
 """
 
 import math
@@ -18,6 +19,7 @@ from hfdp._types import Floats, Ints, Mask
 from hfdp.data.columns import Kinds
 from hfdp.preprocessing.far_values import AboutFarValues, fences_around
 from hfdp.preprocessing.long_tails import Reshaping, learn_reshaping
+from hfdp.preprocessing.redundancy import find_redundant
 from hfdp.preprocessing.rounding_units import rounding_unit
 
 _FEW_VALUES = 10
@@ -57,6 +59,19 @@ class SpikesFlagged(Note):
 
     def details(self) -> dict[str, Any]:
         return {"where": ", ".join(f"{x:g} in {name!r}" for name, x in self.values.items())}
+
+
+@dataclass(frozen=True)
+class RedundantColumnsLeftOut(Note):
+    sources: dict[Any, list[Any]]
+    template = (
+        "So that nothing counts twice, columns that follow from others were left out: {which}. To "
+        "keep one, name it in {arg:as_is}."
+    )
+
+    def details(self) -> dict[str, Any]:
+        each = (f"{name!r} (from {listing(own)})" for name, own in self.sources.items())
+        return {"which": ", ".join(each)}
 
 
 @dataclass(frozen=True)
@@ -122,7 +137,17 @@ class Levels:
         return np.append(self.numbers, np.nan)[np.nan_to_num(x, nan=-1).astype(np.int64)]
 
 
-Treatment = Amounts | TwoValues | Levels | None
+@dataclass(frozen=True)
+class Redundant:
+    """A column that follows from the columns `sources`. The model takes it as constant."""
+
+    sources: tuple[int, ...]
+
+    def codes(self, x: Floats) -> Floats:
+        return np.zeros(len(x))
+
+
+Treatment = Amounts | TwoValues | Levels | Redundant | None
 
 
 @dataclass(frozen=True)
@@ -134,7 +159,10 @@ class Recoding:
     @classmethod
     def learn(cls, X: Floats, kinds: Kinds, as_is: Mask) -> Self:
         each = zip(X.T, kinds.names, kinds.levels, as_is, strict=True)
-        return cls(tuple(_learn_treatment(*column) for column in each))
+        treatments = [_learn_treatment(*column) for column in each]
+        for j, sources in find_redundant(X, kinds, as_is).items():
+            treatments[j] = Redundant(sources)
+        return cls(tuple(treatments))
 
     def suits(self, kinds: Kinds) -> bool:
         """Whether it could have been learned from columns of these kinds."""
@@ -145,7 +173,9 @@ class Recoding:
             for j, own in self._of_type(Levels)
         )
         others = self._of_type(Amounts) + self._of_type(TwoValues)
-        return renumbered and not any(kinds.nominal[j] for j, _ in others)
+        sources = {j for _, own in self._of_type(Redundant) for j in own.sources}
+        has_sources = sources <= set(range(len(self.treatments)))
+        return renumbered and has_sources and not any(kinds.nominal[j] for j, _ in others)
 
     def _of_type(self, kind: type) -> list[tuple[int, Any]]:
         return [(j, own) for j, own in enumerate(self.treatments) if isinstance(own, kind)]
@@ -160,23 +190,27 @@ class Recoding:
     def treated(self) -> Mask:
         """Which columns the Gaussian family does not see as they were recorded."""
         found = self.reshaped
-        found[self._spiked() + self.two_valued] = True
+        found[self._spiked() + self.two_valued + self.redundant] = True
         return found
 
     @property
     def two_valued(self) -> list[int]:
         return [j for j, _ in self._of_type(TwoValues)]
 
+    @property
+    def redundant(self) -> list[int]:
+        return [j for j, _ in self._of_type(Redundant)]
+
     def _spiked(self) -> list[int]:
         return [j for j, own in self._of_type(Amounts) if own.spike is not None]
 
     def gaussian_kinds(self, kinds: Kinds) -> Kinds:
-        """The kinds once columns of two values are nominal."""
-        return _as_two_levels(kinds, self.two_valued)
+        """The kinds once columns of two values are nominal, and redundant ones constant."""
+        return _as_nominal(_as_nominal(kinds, self.two_valued, 2), self.redundant, 1)
 
     def passed_kinds(self, kinds: Kinds) -> Kinds:
         """The kinds as the other families see them: a column with a spike is also its flag."""
-        return _as_two_levels(self.gaussian_kinds(kinds), self._spiked())
+        return _as_nominal(self.gaussian_kinds(kinds), self._spiked(), 2)
 
     def positions(self, X: Floats) -> Floats:
         """X with its long tails reshaped."""
@@ -216,7 +250,9 @@ class Recoding:
         return slopes
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
-        amounts = self._of_type(Amounts)
+        amounts, redundant = self._of_type(Amounts), self._of_type(Redundant)
+        if sources := {names[j]: [names[i] for i in own.sources] for j, own in redundant}:
+            yield RedundantColumnsLeftOut(sources)
         if two_valued := tuple(names[j] for j, _ in self._of_type(TwoValues)):
             yield TwoValuesAsCategories(two_valued)
         if spikes := {names[j]: own.spike for j, own in amounts if own.spike is not None}:
@@ -225,9 +261,9 @@ class Recoding:
             yield TailsReshaped(reshaped)
 
 
-def _as_two_levels(kinds: Kinds, columns: list[int]) -> Kinds:
+def _as_nominal(kinds: Kinds, columns: list[int], n_levels: int) -> Kinds:
     names, levels = np.array(kinds.names, dtype=object), kinds.levels.copy()
-    names[columns], levels[columns] = "nominal", 2
+    names[columns], levels[columns] = "nominal", n_levels
     return replace(kinds, names=tuple(names), levels=levels)
 
 

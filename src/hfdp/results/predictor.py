@@ -14,7 +14,6 @@ from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import one_group
 from hfdp.inference.optimise.em import Solution
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
@@ -91,33 +90,22 @@ class Predictor:
 
         Each stratum's `prices` are worked out from the solution's labels, unless they are given.
         """
-        model, quota = problem.likelihood, problem.quota
-        components, log_weights = problem.parameters(solution.moments)
+        model, quota = problem.mixture, problem.quota
         if prices is None:
-            scores = model.scores(components, log_weights)
+            scores = problem.likelihood.scores(*problem.parameters(solution.moments))
             guess = quota.stratum_prices(solution.prices)
             prices = row_prices(quota, scores, solution.labels, guess)
         else:
             prices = _with_exempt(quota, prices)
-        exempt, segments, spacing = quota.bound.exempt, None, None
-        if isinstance(problem, SegmentProblem):
-            segments, spacing, model = components, problem.rule.spacing, problem.natural
-            components, log_weights = problem.rule.components, problem.rule.log_weights
-        else:
-            components, log_weights = problem.parameters_for_new_rows(
-                solution.moments, exempt=exempt
-            )
+        rule = problem.rule_for_new_rows(solution.moments, exempt=quota.bound.exempt)
         return cls(
             preprocessor,
             model.prior,
             model.tails,
-            components,
-            log_weights,
-            prices,
-            quota.bound,
-            seed,
-            segments=segments,
-            spacing=spacing,
+            prices=prices,
+            bound=quota.bound,
+            seed=seed,
+            **rule._asdict(),
         )
 
     def with_voters(self, voters: tuple[Voter, ...], data: Dataset, labels: Ints) -> "Predictor":

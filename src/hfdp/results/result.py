@@ -64,6 +64,7 @@ class MixtureDetails:
 
     `n_supported` is the number of natural clusters that the data show. The plain model gives it
     only if it was made to have more. They are `overruled` if the bound would have undone them.
+    The `adaptive` model has `count_weights` for the numbers of segments, if those decided it.
     """
 
     g: float
@@ -71,6 +72,8 @@ class MixtureDetails:
     feature_inclusion: Floats | None = None
     n_supported: int | None = None
     overruled: bool = False
+    adaptive: bool = False
+    count_weights: dict[int, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,11 +120,15 @@ class Result:
         return self.clusters.table.sum(axis=0).round() * 1.0
 
     @property
+    def is_adaptive(self) -> bool:
+        return isinstance(self.details, MixtureDetails) and self.details.adaptive
+
+    @property
     def n_natural_clusters(self) -> int | None:
         """None for k-means, which does not ask."""
         if isinstance(self.details, KMeansDetails):
             return None
-        if self.predictor.preprocessor.recoding:
+        if self.is_adaptive:
             return self.predictor.components.shape[1]
         return self.details.n_supported or self.n_clusters
 
@@ -132,7 +139,7 @@ class Result:
     @property
     def is_natural(self) -> bool:
         """Whether the adaptive model found every border to be a natural one."""
-        return self.predictor.preprocessor.recoding is not None and not self.has_cuts
+        return self.is_adaptive and not self.has_cuts
 
     @property
     def parents(self) -> Ints | None:
@@ -145,7 +152,7 @@ class Result:
         """Whether the segments are natural. The plain model speaks of that only if they are not."""
         if isinstance(self.details, KMeansDetails) or self.details.n_supported is None:
             return None
-        if self.predictor.preprocessor.recoding is None:
+        if not self.is_adaptive:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
         if self.n_clusters == 1 and any(isinstance(own, BOUND_LIMITS) for own in self.notes):
             return None
@@ -219,7 +226,7 @@ class Result:
         names = [column.name for column in self.schema.features]
         preprocessor, gaussian = self.predictor.preprocessor, self.predictor.prior.gaussian
         found = [*self.schema.changes, *preprocessor.changes(names)]
-        if preprocessor.recoding and gaussian.n_features > 1:
+        if self.is_adaptive and gaussian.n_features > 1:
             found.append(DiagonalCovariances() if gaussian.diagonal else FullCovariances())
         return found + self._sampling
 
@@ -289,6 +296,8 @@ class Result:
             changes=tuple(Message("{change}", change=change) for change in self.changes),
             bounds_divergence=not self.bound.is_ratio,
             n_natural_clusters=self.n_natural_clusters,
+            n_clusters_weights=getattr(self.details, "count_weights", None),
+            number_is_given=self.is_adaptive,
             nature=Message("{nature}", nature=self.nature) if self.nature else None,
             since_previous=self.lineage and self.lineage.changes(self.sizes),
             attributes=each_attribute(self.bound, self.counted_table),

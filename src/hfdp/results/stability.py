@@ -44,8 +44,8 @@ class Stability:
         The refits' mean adjusted Rand index with the labels.
     n_resamples, resample_size : int
         How many refits there were, and of about how many rows each.
-    n_fewer : int
-        How many of them chose fewer segments.
+    n_fewer, n_more : int
+        How many of them chose fewer segments, and how many more.
     natural : bool
         Whether the segments are natural clusters. Only the adaptive model can tell that they are.
     numbers : array of shape (n_clusters,)
@@ -60,6 +60,7 @@ class Stability:
     n_fewer: int
     natural: bool
     numbers: Ints
+    n_more: int = 0
 
     @property
     def grade(self) -> str | None:
@@ -86,13 +87,14 @@ class Stability:
     @property
     def verdict(self) -> str:
         """The grades in a few sentences."""
-        if self.n_fewer < _OFTEN * self.n_resamples or self.grade is None:
+        n_other = self.n_fewer + self.n_more
+        if n_other < _OFTEN * self.n_resamples or self.grade is None:
             return self._grades
         return Message(
-            "{grades} Of the refits, {n_fewer} chose fewer segments. To judge the borders alone, "
-            "set {arg:n_clusters={count}}.",
+            "{grades} Of the refits, {n_other} chose another number of segments. To judge the "
+            "borders alone, set {arg:n_clusters={count}}.",
             grades=self._grades,
-            n_fewer=self.n_fewer,
+            n_other=n_other,
             count=len(self.clusters),
         )
 
@@ -134,7 +136,7 @@ class Stability:
             The attributes by name, with ``"grade"``, ``"cluster_grades"`` and ``"verdict"``.
         """
         names = ["grade", "verdict", "overall", "clusters", "cluster_grades"]
-        names += ["n_resamples", "resample_size", "n_fewer"]
+        names += ["n_resamples", "resample_size", "n_fewer", "n_more"]
         return json_ready({name: getattr(self, name) for name in names})
 
     def __repr__(self) -> str:

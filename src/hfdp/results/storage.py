@@ -33,7 +33,7 @@ from hfdp.preprocessing.intervals import Intervals
 from hfdp.preprocessing.long_tails import Reshaping
 from hfdp.preprocessing.points import Points
 from hfdp.preprocessing.preprocessor import Preprocessor
-from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, TwoValues
+from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, Redundant, TwoValues
 from hfdp.preprocessing.rounding_units import RoundingUnits
 from hfdp.results import format_1
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
@@ -72,6 +72,7 @@ _RECORDS: dict[str, type] = {
     "preprocessor": Preprocessor,
     "principal_components": PrincipalComponents,
     "recoding": Recoding,
+    "redundant": Redundant,
     "reshaping": Reshaping,
     "result": Result,
     "rounding_units": RoundingUnits,
@@ -119,6 +120,9 @@ def load_model(path: Path) -> SavedModel:
     content = read_archive(path, "model", _records(), earlier={1: format_1.RECORDS})
     with damage_reported(path):
         result = content["result"] if "result" in content else format_1.result_of(content)
+        if result.predictor.preprocessor.recoding is not None:
+            # Format 2 does not say so, but only the adaptive model recodes.
+            result = replace(result, details=replace(result.details, adaptive=True))
         _check_shapes(result)
         _check_parents(result)
         _check_voters(result)

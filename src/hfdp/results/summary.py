@@ -42,7 +42,7 @@ class Summary:
     parity_interval : (float, float) or None
         The interval of that parity.
     n_clusters_probabilities : dict or None
-        The share of draws with each number of clusters.
+        The share of draws with each number of clusters. The adaptive model's all have its own.
     diagnostics : Diagnostics or None
         Whether the chains agree.
     changes : tuple of str
@@ -68,6 +68,11 @@ class Summary:
     worst_crossing : dict or None
         With that too, the ``group`` of crossed values that is least represented in a ``cluster``,
         its ``n_rows`` and its ``parity`` there. That is not promised.
+    n_clusters_weights : dict or None
+        How plausible each number of segments is, if the adaptive model chose it. It chose the one
+        with the most weight.
+    number_is_given : bool
+        Whether the draws take the number of segments as given.
     """
 
     clusters: pd.DataFrame
@@ -89,6 +94,8 @@ class Summary:
     since_previous: pd.DataFrame | None = None
     attributes: pd.DataFrame | None = None
     worst_crossing: dict[str, Any] | None = None
+    n_clusters_weights: dict[int, float] | None = None
+    number_is_given: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -104,7 +111,7 @@ class Summary:
             fields["since_previous"] = self.since_previous.reset_index().to_dict("records")
         if self.attributes is not None:
             fields["attributes"] = self.attributes.to_dict("records")
-        del fields["bounds_divergence"], fields["by_fixed_rule"]
+        del fields["bounds_divergence"], fields["by_fixed_rule"], fields["number_is_given"]
         return json_ready(fields)
 
     def __repr__(self) -> str:
@@ -139,7 +146,7 @@ class Summary:
         -------
         list of str
             A sentence on the bound; any on the rows that it moved, on whether the segments are
-            natural and on a previous fit; and, if there are draws, one on the number of clusters.
+            natural and on a previous fit; and any on how sure the number of clusters is.
         """
         reached = f"parity {floor_text(self.parity)}, balance {floor_text(self.balance)}"
         if self.bounds_divergence:
@@ -154,13 +161,17 @@ class Summary:
             lines.append(self.nature)
         if self.since_previous is not None:
             lines.append(str(SincePrevious(self.since_previous)))
+        if self.n_clusters_weights:
+            lines.append(f"Weight of each number of segments: {_shares(self.n_clusters_weights)}.")
         # Where the number is a choice, its draws would only seem to confirm it.
-        if self.n_clusters_probabilities and not (self._has_cuts or self.by_fixed_rule):
-            parts = (
-                f"{k}: {p:.0%}" for k, p in self.n_clusters_probabilities.items() if p >= 0.005
-            )
-            lines.append(f"Share of draws with each number of clusters: {', '.join(parts)}.")
+        elif self.n_clusters_probabilities and not (self._has_cuts or self.number_is_given):
+            shares = _shares(self.n_clusters_probabilities)
+            lines.append(f"Share of draws with each number of clusters: {shares}.")
         return lines
+
+
+def _shares(shares: dict[int, float]) -> str:
+    return ", ".join(f"{count}: {share:.0%}" for count, share in shares.items() if share >= 0.005)
 
 
 def interval_ends(draws: Floats, level: float, *, few: bool) -> Floats:

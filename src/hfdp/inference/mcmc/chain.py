@@ -21,6 +21,7 @@ from hfdp.inference.mcmc.running_moments import Firm, RunningMoments
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
+from hfdp.model.weights import log_labels_given_concentration
 
 _COUNT_STEPS, _MOST_ROUNDS = 600, 40
 
@@ -33,8 +34,6 @@ def _count_rounds(problem: Problem, n_clusters: int) -> int:
     Under a tight bound the sizes move only by these steps, and they cost nothing for each row.
     """
     rounds = 3 + problem.n_rows // 2000
-    if not problem.likelihood.rearranged:
-        return rounds
     steps = max(math.comb(n_clusters, 2), 1) * (len(problem.quota.sizes) + 1)
     return max(rounds, min(_COUNT_STEPS // steps, _MOST_ROUNDS))
 
@@ -56,8 +55,8 @@ class Chain:
         self.chosen: Mask | None = model.selector.best(start.moments) if model.selecting else None
         self.components = problem.likelihood.typical(start.moments)
         model.redraw(rng, self.components, np.arange(slots), self.labels)
-        runs = model.rearranged and model.weights is None
-        self._running = RunningMoments(model, self.labels, slots) if runs else None
+        is_weighted = model.weights is not None
+        self._running = None if is_weighted else RunningMoments(model, self.labels, slots)
         self._count()
         self.prices = problem.quota.no_prices(slots)
         self.prices[:, :opened] = start.prices
@@ -79,7 +78,7 @@ class Chain:
         kinds = steps.choose_moves(self.rng, self.menu, self.effort)
         if len(kinds):
             self.reshape(kinds)
-        if adapt and self.model.rearranged:
+        if adapt:
             steps.find_futile(self.tally, self.menu.futile)
         self.update_concentration()
         self.move_rows(adapt=adapt)
@@ -219,7 +218,7 @@ class Chain:
 
     def log_density(self) -> float:
         """log p(X, z | t) given the latent parts. It does not depend on how slots are numbered."""
-        sizes = steps.log_size_density(self.weight_prior, self.table, self.model.starts, self.log_t)
+        sizes = log_labels_given_concentration(self.table, self.model.starts, self.log_t)
         return sizes + self.model.log_marginal(self.moments, self.chosen)
 
     def snapshot(self) -> Draws:

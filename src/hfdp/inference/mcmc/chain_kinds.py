@@ -11,7 +11,6 @@ from hfdp.inference.mcmc.compiled_sweeps import Workings
 from hfdp.inference.mcmc.moves import exchange
 from hfdp.inference.mcmc.moves.trade import trade_rows
 from hfdp.inference.optimise.em import Solution
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 
 
@@ -20,7 +19,7 @@ def start_chain(rng: np.random.Generator, problem: Problem, start: Solution) -> 
     if problem.quota.weights is not None:
         return WeightedChain(rng, problem, start)
     expected = isinstance(problem.quota, ExpectedQuota)
-    if isinstance(problem, SegmentProblem):
+    if problem.fixed_rule is not None:
         return (ExpectedSegmentChain if expected else SegmentChain)(rng, problem, start)
     return (ExpectedChain if expected else Chain)(rng, problem, start)
 

@@ -23,6 +23,7 @@ from hfdp.model.components import draw_components, label_moments, log_marginal
 from hfdp.model.families.bundles import Bundles
 from hfdp.model.moments import COUNT
 from hfdp.model.standing import Standing, fill_scores
+from hfdp.model.weights import log_labels_given_concentration
 
 
 class Workings(NamedTuple):
@@ -159,8 +160,6 @@ def _keep(
         for i in range(state.labels.size):
             density += fixed_scores[state.labels[i], i]
     else:
-        density = steps.log_size_density(
-            target.weight_prior, state.table, target.starts, state.log_t
-        )
+        density = log_labels_given_concentration(state.table, target.starts, state.log_t)
         density += log_marginal(target.prior, state.moments)
     draws.log_density[place] = density

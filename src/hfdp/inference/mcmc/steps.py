@@ -11,7 +11,6 @@ from hfdp._types import Floats, Ints, Mask
 from hfdp.fairness.rule import cluster_size
 from hfdp.inference.mcmc.moves.state import MERGE, RESPLIT, SPLIT
 from hfdp.model.moments import ComponentPrior
-from hfdp.model.weights import WeightPrior, log_labels_given_concentration
 
 PRICE_TOLERANCE, PRICE_PASSES = 0.3, 6
 """How well a sweep works out its prices. Any prices give the same target."""
@@ -77,13 +76,6 @@ def draw_log_weights(rng: np.random.Generator, table: Ints, log_t: Floats, slots
             weight = rng.standard_gamma(table[a, k] + math.exp(log_t[slots[k]]))
             logs[a, k] = math.log(weight + 1e-300)
     return logs
-
-
-@kernel
-def log_size_density(prior: WeightPrior, table: Ints, starts: Ints, log_t: Floats) -> float:
-    """log p(z | t), with the price of each cluster."""
-    n_open = open_slots(table)[0].size
-    return log_labels_given_concentration(table, starts, log_t) - prior.price * n_open
 
 
 @kernel

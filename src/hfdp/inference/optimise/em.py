@@ -1,7 +1,7 @@
 """Fair EM: climb from a start to a nearby fair clustering of high posterior probability."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def climb(
     """
     moments, prices = np.ascontiguousarray(moments), prices.copy()
     for temperature, iterations in schedule:
-        moments, prices = _iterate(problem, moments, prices, temperature, iterations)
+        moments, prices = iterate(problem, moments, prices, temperature, iterations)
     best = None
     for _ in range(rounds):
         solution = _harden(problem, moments, prices)
@@ -75,6 +75,15 @@ def climb(
             break
         best, moments, prices = solution, solution.moments, solution.prices
     return best
+
+
+def settle(problem: Problem, moments: Floats) -> Solution:
+    """What EM makes of clusters with these moments, keeping their number."""
+    count = moments.shape[1]
+    held = replace(problem, fixed=True, most_clusters=count)
+    solution = climb(held, moments, problem.quota.no_prices(count), REFINE, rounds=5)
+    assert solution is not None, "with a fixed number of clusters, a fair table is always found"
+    return solution
 
 
 def polish(problem: Problem, solution: Solution) -> Solution:
@@ -107,7 +116,7 @@ def em_step(
     return moments, shares, value
 
 
-def _iterate(
+def iterate(
     problem: Problem, moments: Floats, prices: Floats, temperature: float, iterations: int
 ) -> tuple[Floats, Floats]:
     """EM at one temperature. Clusters that die out are dropped, unless their number is fixed."""

@@ -63,23 +63,6 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
     ladder = Ladder(sample.pooled())
     descend(rng, ladder)
     _ascend(rng, ladder)
-    return _finish(rng, ladder, sample, problem)
-
-
-def search_near(rng: np.random.Generator, problem: Problem, start: Solution) -> Solution:
-    """The same search, from the moments and prices of one start."""
-    if problem.most_clusters == 1:
-        return Ladder(problem).ranked()[0]
-    sample = problem.subsample(rng, max(_SAMPLE_ROWS, 30 * problem.most_clusters))
-    ladder = Ladder(sample.pooled())
-    ladder.climb(start, REFINE)
-    return _finish(rng, ladder, sample, problem)
-
-
-def _finish(
-    rng: np.random.Generator, ladder: Ladder, sample: Problem, problem: Problem
-) -> Solution:
-    """Improve what exploring found, and carry it to the `sample` and on to the `problem`."""
     _improve(rng, ladder)
     if ladder.problem is not sample:
         ladder = _transfer(ladder.ranked(), sample)

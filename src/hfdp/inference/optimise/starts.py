@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from hfdp._types import Floats, Ints
 from hfdp.inference.optimise.em import Solution
-from hfdp.inference.optimise.seeding import spread_centres
+from hfdp.inference.optimise.lloyd import lloyd, spread_centres
 from hfdp.inference.problem import Problem
 from hfdp.model.components import log_marginal
 from hfdp.model.moments import counts
@@ -42,18 +42,8 @@ def from_labels(problem: Problem, labels: Ints) -> Start:
 
 def scatter(rng: np.random.Generator, problem: Problem, n_clusters: int) -> Start:
     """Clusters from k-means++ and a few rounds of k-means."""
-    points = _points(rng, problem)
-    count, clusters = min(n_clusters, problem.n_rows), np.arange(n_clusters)[:, None]
-    if problem.likelihood.rearranged:
-        centres = spread_centres(rng, points, count)
-    else:
-        from sklearn.cluster import kmeans_plusplus
-
-        centres, _ = kmeans_plusplus(points.T, count, random_state=int(rng.integers(2**31)))
-    for _ in range(5):
-        labels = (centres @ points - (centres**2).sum(axis=1)[:, None] / 2).argmax(axis=0)
-        members = labels == clusters
-        centres = members @ points.T / np.maximum(members.sum(axis=1), 1)[:, None]
+    points = np.ascontiguousarray(_points(rng, problem))
+    labels = lloyd(points, spread_centres(rng, points, min(n_clusters, problem.n_rows)), 5)
     return Start(_moments(problem, labels, n_clusters), problem.quota.no_prices(n_clusters))
 
 

@@ -14,7 +14,6 @@ slots before the move, the acceptance ratios are
 - merge, of two open slots: W(joined) / W(divided) · k / (e + 1), and zero if it is unfair;
 - resplit, of two open slots: W(new) / W(old).
 
-A split also pays the prior's price of a cluster, and a merge gets it back.
 """
 
 import math
@@ -43,7 +42,6 @@ def split_merge(rng: np.random.Generator, target: Target, state: State, moves: I
         if slots[1] < 0:
             continue
         state.tally[move, 0] += 1
-        ratio += target.weight_prior.price * (int(move == MERGE) - int(move == SPLIT))
         pair = gather(rng, target, state, slots)
         n_rows, sides = pair.rows.size, pair.sides
         work, moments = np.empty((2, n_rows)), _joined(state.moments, slots)

@@ -1,30 +1,22 @@
 """Make fair segments by the natural clusters' own rule, with cuts if they are too few."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
-from hfdp.inference.optimise.cuts import (
-    USEFUL_SHARE,
-    Cutting,
-    cut,
-    cut_as_before,
-    reproducible_count,
-)
 from hfdp.inference.optimise.em import Schedule, Solution, climb
-from hfdp.inference.optimise.segment_problem import SegmentProblem
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
-from hfdp.model.segment_rule import NaturalRule, SegmentLikelihood
-from hfdp.model.separation import TINY
+from hfdp.model.segment_rule import NaturalRule
 from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.segment.count import USEFUL_MOST, Weights, choice, cut_weights
+from hfdp.segment.cuts import USEFUL_SHARE, Cutting, agreements, cut, cut_as_before, points_of
+from hfdp.segment.problems import SegmentProblem
+from hfdp.segment.valleys import TINY
 
 _SAMPLE_ROWS = 8000
 _STARTS = 12
-_HALVINGS = 6
 _COPIES = 3
 
 _SPILL = 0.1
@@ -38,50 +30,50 @@ _SHARPNESS = 2.0
 """Distances are measured in this fraction of a cut's spread, as they are for `FairKMeans`."""
 
 
-def segment(
+def segment_by_rule(
     rng: np.random.Generator,
     preprocessor: Preprocessor,
     natural: Problem,
     clusters: Solution,
     quota: Quota,
     wanted: range,
-    n_halvings: int = _HALVINGS,
-    pieces: Ints | None = None,
-) -> tuple[SegmentProblem, Solution]:
+    n_halvings: int,
+    pieces: Ints | None,
+) -> tuple[SegmentProblem, Solution, Weights]:
     """Fair segments from `clusters` of the `natural` problem, which has no bound.
 
-    If those are fewer than any that are `wanted`, they are cut into one of those numbers: the one
-    that reproduces best over `n_halvings` of the rows. Cuts start from the rows' earlier `pieces`
-    instead, if there is a wanted number of those.
+    If those are fewer than any that are `wanted`, they are cut into one of those numbers, by the
+    weights that `n_halvings` of the rows give. Cuts start from the rows' earlier `pieces` instead,
+    if there is a wanted number of those.
     """
     values = natural.likelihood.gaussian_values
     spacing = Spacing.learn(
         *preprocessor.reshaped_axes, values, clusters.labels, clusters.n_clusters
     )
-    parameters = natural.parameters_for_new_rows(clusters.moments, exempt=quota.bound.exempt)
-    rule = NaturalRule(*parameters, spacing)
+    of_clusters = natural.rule_for_new_rows(clusters.moments, exempt=quota.bound.exempt)
+    rule = NaturalRule(of_clusters.components, of_clusters.log_weights, spacing)
     model = rule.segmenting(natural.likelihood)
     rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * wanted[0]))
     sample, parents = model.take(rows), clusters.labels[rows]
-    points = _points(sample)
+    points = points_of(sample)
     drawn = _by_weight(rng, sample.weights)
+    typical = points[drawn], parents[drawn]
 
-    cutting = (
-        None
-        if pieces is None
-        else cut_as_before(points[drawn], parents[drawn], pieces[rows][drawn])
-    )
+    weights: Weights = {}
+    cutting = None if pieces is None else cut_as_before(*typical, pieces[rows][drawn])
     if cutting is None or len(cutting.parents) not in wanted:
-        count = clusters.n_clusters
-        if count < wanted[0]:
-            count = reproducible_count(rng, points[drawn], parents[drawn], wanted, n_halvings)
-        counts, largest = range(count, count + 1), largest_share(quota)
-        cutting = cut(rng, points[drawn], parents[drawn], counts, _STARTS, largest)[count]
+        count, n_tiny = max(clusters.n_clusters, wanted[0]), _count_tiny(clusters)
+        most = min(wanted[-1], max(USEFUL_MOST, count + 2), len(rows) // 10)
+        if clusters.n_clusters < count < most:
+            agreed = agreements(rng, *typical, range(count, most + 1), n_halvings)
+            weights = cut_weights(agreed, fewest_useful=3 + n_tiny)
+            count = choice(weights)
+        cutting = cut(rng, *typical, range(count, count + 1), _STARTS, largest_share(quota))[count]
     count, labels = len(cutting.parents), cutting.labels(points, parents)
     problem = SegmentProblem(
         model,
         quota,
-        natural.weight_prior._replace(price=0.0),
+        natural.weight_prior,
         count,
         fixed=True,
         weight=natural.weight,
@@ -91,7 +83,7 @@ def segment(
         unit=_unit(points, cutting, labels),
     )
     moments = sample.moments(labels, count) * (natural.weight * model.n_rows / len(rows))
-    return problem, _climb(problem, moments)
+    return problem, _climb(problem, moments), weights
 
 
 def counts_wanted(
@@ -100,12 +92,16 @@ def counts_wanted(
     """The numbers of segments that would do, given these natural clusters."""
     if not fixed and fewest > 1:
         # A tiny cluster beside one crowd is not the division that a minimum asks for.
-        fewest += int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
+        fewest += _count_tiny(clusters)
     if not fixed and (largest := largest_share(quota)) < 1:
         # A cluster that is too large is better cut than emptied into the others.
         pieces = np.ceil(clusters.sizes / clusters.sizes.sum() / largest - _SPILL).clip(1)
         fewest = max(fewest, int(pieces.sum()))
     return range(min(fewest, most), most + 1)
+
+
+def _count_tiny(clusters: Solution) -> int:
+    return int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
 
 
 def _climb(problem: SegmentProblem, moments: Floats) -> Solution:
@@ -117,7 +113,7 @@ def _climb(problem: SegmentProblem, moments: Floats) -> Solution:
     if climbed.sizes.min() >= _MOST_SHRINKAGE * min(sizes.min(), USEFUL_SHARE * sizes.mean()):
         return climbed
     unmoved = climb(problem, moments, prices, ()) or climbed
-    return max(climbed, unmoved, key=lambda own: own.sizes.min())
+    return max(climbed, unmoved, key=lambda solution: solution.sizes.min())
 
 
 def _sample(rng: np.random.Generator, labels: Ints, n_rows: int) -> Ints:
@@ -142,16 +138,6 @@ def largest_share(quota: Quota) -> float:
         return 1.0
     totals = np.append(quota.totals, quota.n_rows)[: rule.sizing.shape[1]]
     return float(rule.most / (rule.sizing[0] @ totals))
-
-
-def _points(model: SegmentLikelihood) -> Floats:
-    """The rows (N, any) as k-means sees them. A missing category is the average one."""
-    points = model.points.copy()
-    family, codes = model.prior.families[1], model.prior.split_values(model.values)[1]
-    for own, (first, stop) in zip(codes, pairwise(model.d + family.starts), strict=True):
-        marks = points[first:stop]
-        marks[:, own < 0] = marks.sum(axis=1, keepdims=True) / max((own >= 0).sum(), 1)
-    return np.ascontiguousarray(points.T)
 
 
 def _unit(points: Floats, cutting: Cutting, labels: Ints) -> float:

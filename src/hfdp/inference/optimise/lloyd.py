@@ -1,6 +1,6 @@
-"""First centres for k-means, by greedy k-means++ (Arthur and Vassilvitskii, 2007).
+"""k-means without a bound: greedy k-means++ (Arthur and Vassilvitskii, 2007) and Lloyd's rounds.
 
-A fit draws thousands of them on small samples, where scikit-learn's checks cost more than the work.
+A fit runs thousands of them on small samples, where scikit-learn's checks cost more than the work.
 """
 
 import math
@@ -10,6 +10,44 @@ import numpy as np
 from hfdp._compile import vector_kernel, vector_leaf
 from hfdp._numerics import squared
 from hfdp._types import Floats, Ints
+
+_HARDLY_ANY = 2e-4
+
+
+@vector_kernel
+def lloyd(columns: Floats, centres: Floats, rounds: int) -> Ints:
+    """The labels of points (d, N), once hardly any moves. Updates the `centres` (K, d)."""
+    d, n_points = columns.shape
+    labels, nearest = np.full(n_points, -1), np.zeros(n_points, np.int64)
+    best, closeness = np.empty(n_points), np.empty(n_points)
+    for _ in range(rounds):
+        for k in range(len(centres)):
+            for i in range(n_points):
+                closeness[i] = 0.0
+            for j in range(d):
+                middle = centres[k, j]
+                for i in range(n_points):
+                    closeness[i] += middle * (columns[j, i] - middle / 2)
+            for i in range(n_points):
+                nearer = k == 0 or closeness[i] > best[i]
+                best[i] = closeness[i] if nearer else best[i]
+                nearest[i] = k if nearer else nearest[i]
+        moved = 0
+        for i in range(n_points):
+            moved += labels[i] != nearest[i]
+            labels[i] = nearest[i]
+        if moved < _HARDLY_ANY * n_points:
+            break
+        for k in range(len(centres)):
+            size = 0
+            for i in range(n_points):
+                size += labels[i] == k
+            for j in range(d if size else 0):
+                total = 0.0
+                for i in range(n_points):
+                    total += columns[j, i] if labels[i] == k else 0.0
+                centres[k, j] = total / size
+    return labels
 
 
 def spread_centres(rng: np.random.Generator, points: Floats, count: int) -> Floats:

@@ -1,0 +1,113 @@
+"""Measure the rungs of the ladders, for the rule that chooses among them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, product
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, ward
+
+from hfdp._types import Ints
+from hfdp.inference.matching import adjusted_rand
+from hfdp.inference.optimise.em import Solution
+from hfdp.inference.optimise.search import Ladder
+from hfdp.model.likelihood import Likelihood
+from hfdp.preprocessing.preprocessor import Preprocessor
+from hfdp.segment.count import Candidate, choice, natural_weights, worths
+from hfdp.segment.cuts import divide, points_as_one_crowd
+from hfdp.segment.ladder import gains
+from hfdp.segment.rows import Rows
+from hfdp.segment.valleys import TINY, are_parted, smoothed_points
+
+_WITNESS_ROWS = 1000
+
+
+class Rung(NamedTuple):
+    """A `solution` on a `ladder`, and which of its clusters are `kept`."""
+
+    ladder: Ladder
+    solution: Solution
+    kept: Ints
+
+
+class Judge:
+    """What the rungs are held against: the rows' valleys, and k-means and Ward's method.
+
+    Those are so unlike a mixture that clusters which they find too are seldom a quirk of the model.
+    """
+
+    def __init__(self, rng: np.random.Generator, preprocessor: Preprocessor, model: Likelihood):
+        points = points_as_one_crowd(preprocessor, model)
+        self._rows = rng.permutation(model.n_rows)[:_WITNESS_ROWS]
+        self._points, self._seed = points[self._rows].round(9), int(rng.integers(2**63))
+        self._tree = ward(self._points) if model.n_rows > 1 else None
+        self._witnesses: dict[int, list[Ints]] = {}
+        self._smoothed = smoothed_points(rng, model)
+
+    def support(self, rung: Rung) -> float:
+        count = len(rung.kept)
+        if count not in self._witnesses:
+            rng = np.random.default_rng([self._seed, count])
+            by_kmeans = divide(rng, self._points, count, n_starts=4, even=False).labels
+            by_ward = fcluster(self._tree, count, "maxclust").astype(np.int64)
+            self._witnesses[count] = [by_kmeans, by_ward]
+        labels = rung.solution.labels[self._rows]
+        return float(np.mean([adjusted_rand(labels, theirs) for theirs in self._witnesses[count]]))
+
+    def is_parted(self, rung: Rung) -> bool:
+        return self._part(rung.solution, combinations(rung.kept, 2))
+
+    def without_strays(self, solution: Solution) -> Ints:
+        """The clusters to keep. Tiny ones that do not stand apart are only the edges of others."""
+        is_kept = solution.sizes >= max(TINY * solution.sizes.sum(), 2.5)
+        large = np.flatnonzero(is_kept)
+        for k in np.flatnonzero(~is_kept):
+            is_kept[k] = self._part(solution, product([k], large))
+        return np.flatnonzero(is_kept)
+
+    def _part(self, solution: Solution, pairs: Iterable[tuple[int, int]]) -> bool:
+        members = [self._smoothed[solution.labels == k] for k in range(solution.n_clusters)]
+        return all(are_parted(members[one], members[other]) for one, other in pairs)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The `ladders` of some `rows`. Their `rungs` of several clusters are the `candidates`."""
+
+    rows: Rows
+    ladders: list[Ladder]
+    rungs: list[Rung]
+    candidates: list[Candidate]
+
+    @classmethod
+    def of(cls, rows: Rows, ladders: list[Ladder], judge: Judge) -> Self:
+        every = [
+            (Rung(ladder, solution, judge.without_strays(solution)), gain[count])
+            for ladder, gain in zip(ladders, gains(ladders), strict=True)
+            for count, solution in sorted(ladder.rungs.items())
+        ]
+        divided = [(rung, gain) for rung, gain in every if len(rung.kept) > 1]
+        candidates = []
+        for rung, gain in divided:
+            count = len(rung.kept)
+            # Valleys count only where no other clustering does better with as few clusters.
+            is_best = all(gain >= other for rival, other in divided if len(rival.kept) <= count)
+            is_parted = is_best and judge.is_parted(rung)
+            candidates.append(Candidate(count, gain, judge.support(rung), is_parted))
+        return cls(rows, ladders, [rung for rung, _ in divided], candidates)
+
+    @cached_property
+    def best(self) -> dict[int, Rung]:
+        """The rung of most worth for each number of clusters, from one up."""
+        simplest = max(self.ladders, key=lambda ladder: round(ladder.rungs[1].merit, 6))
+        best = {1: Rung(simplest, simplest.rungs[1], np.arange(1))}
+        for at in np.argsort(-np.array(worths(self.candidates)), kind="stable"):
+            best.setdefault(self.candidates[at].n_clusters, self.rungs[at])
+        return best
+
+    @property
+    def leader(self) -> Rung:
+        """The rung that would be taken if the twin gained nothing."""
+        return self.best[choice(natural_weights(self.candidates, lambda _: {}))]
