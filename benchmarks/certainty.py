@@ -1,16 +1,20 @@
 """Whether what we say of our certainty is true of default fits on the scorecard's tables."""
 
 import numpy as np
+import pandas as pd
 import segment_tables
 from docs_tables import markdown, parser, run_parts
 from joblib import Parallel, delayed
 from scipy.optimize import linear_sum_assignment
-from segments import Ours, shuffled
+from segments import Ours, by_use, shuffled
+from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.cluster import contingency_matrix
 
 import hfdp
+from hfdp.estimators.base import result_of
+from hfdp.report.verdict import Verdict
 
-BANDS = {"0.5 to 0.7": (0.5, 0.7), "0.7 to 0.9": (0.7, 0.9001), "over 0.9": (0.9001, 2)}
+BANDS = {"under 0.5": 0.4999, "0.5 to 0.7": 0.6999, "0.7 to 0.9": 0.9001, "over 0.9": 2}
 
 
 def one_story(name, X, groups, seed, **arguments):
@@ -51,14 +55,17 @@ def stories(options):
     return markdown(header, Parallel(options.jobs)(jobs))
 
 
-def against_the_other_half(table, seed):
-    """One half's stability, and what a default fit of the other half makes of its rows.
+def against_the_other_half(options, name, seed):
+    """One half's stability, and what a fit of the other half makes of its rows.
 
-    Gives each row's chance and whether it kept its segment, and each segment's two Jaccard indices.
+    Gives each row's chance and whether it kept its segment, and the verdict with the two fits'
+    agreement.
     """
-    X, groups = shuffled(table, seed)
-    halves = slice(len(X) // 2), slice(len(X) // 2, None)
-    first, second = (Ours(X.iloc[own], groups.iloc[own], seed, min_clusters=2) for own in halves)
+    X, groups = shuffled(segment_tables.CLASSLESS[name](options.data_dir), seed)
+    halves, arguments = np.array_split(np.arange(len(X)), 2), {"method": options.method}
+    first, second = (
+        Ours(X.iloc[half], groups.iloc[half], seed, min_clusters=2, **arguments) for half in halves
+    )
     X, groups = X.iloc[halves[0]], groups.iloc[halves[0]]
     given = hfdp.stability(first.model, X, sensitive_features=groups, random_state=seed)
     other = np.unique(second.predict(X, groups), return_inverse=True)[1]
@@ -66,36 +73,35 @@ def against_the_other_half(table, seed):
     partners = np.full(len(shared), -1)
     ours, theirs = linear_sum_assignment(shared, maximize=True)
     partners[ours] = theirs
-    either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
-    return (
-        given.rows,
-        partners[first.labels] == other,
-        given.clusters,
-        (shared / either).max(axis=1),
-    )
+    rows = pd.DataFrame({"chance": given.rows, "kept": partners[first.labels] == other})
+    verdict = Verdict.of(result_of(first.model), given, None).answers[-1].short
+    fit = {"table": name, "verdict": verdict, "agreement": adjusted_rand_score(first.labels, other)}
+    return rows.assign(table=name), fit
 
 
-def calibration_row(name, outcomes):
-    chances, kept, given, reached = map(np.concatenate, zip(*outcomes, strict=True))
-    bands = [(low <= chances) & (chances < high) for low, high in BANDS.values()]
-    stable = given.round(2) >= 0.75
+def calibration_row(name, rows, fits):
+    means = rows.groupby(pd.cut(rows["chance"].to_numpy(), [-1, *BANDS.values()]), observed=False)
+    trusted = fits["agreement"][fits["verdict"] == "Yes."]
     return [
         name,
-        *(f"{chances[own].mean():.2f}, {kept[own].mean():.2f}" for own in bands),
-        *(f"{np.median(reached[own]):.2f} ({own.sum()})" for own in (stable, ~stable)),
+        *(f"{band['chance'].mean():.2f}, {band['kept'].mean():.2f}" for _, band in means),
+        f"{(trusted >= 0.7).sum()} of {len(trusted)}",
+        len(fits),
     ]
 
 
 def halves(options):
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    tables = [read(options.data_dir) for read in segment_tables.CLASSLESS.values()]
-    outcomes = {
-        seed: Parallel(options.jobs)(delayed(against_the_other_half)(own, seed) for own in tables)
-        for seed in seeds
-    }
-    rows = [calibration_row(seed, own) for seed, own in outcomes.items()]
-    rows.append(calibration_row("all", [one for own in outcomes.values() for one in own]))
-    return markdown(["seed", *BANDS, "segments graded stable", "the others"], rows)
+    aside = segment_tables.SET_ASIDE
+    names = [name for name in segment_tables.CLASSLESS if not (options.tuning and name in aside)]
+    jobs = (delayed(against_the_other_half)(options, name, s) for name in names for s in seeds)
+    rows, fits = zip(*Parallel(options.jobs)(jobs), strict=True)
+    rows, fits = (
+        by_use(pd.concat(rows).set_index("table")),
+        by_use(pd.DataFrame(fits).set_index("table")),
+    )
+    lines = [calibration_row(name, rows[name], fits[name]) for name in fits if len(fits[name])]
+    return markdown(["tables", *BANDS, "“Yes”, and agree to 0.7", "fits"], lines)
 
 
 PARTS = {"stories": stories, "halves": halves}
@@ -103,7 +109,9 @@ PARTS = {"stories": stories, "halves": halves}
 if __name__ == "__main__":
     arguments = parser(__doc__, PARTS)
     arguments.add_argument("--first-seed", type=int, default=10)
-    arguments.add_argument("--seeds", type=int, default=5)
+    arguments.add_argument("--seeds", type=int, default=3)
+    arguments.add_argument("--method", choices=("gibbs", "em"), default="gibbs")
+    arguments.add_argument("--tuning", action="store_true", help="skip the tables set aside")
     arguments.add_argument("--jobs", type=int, default=-1)
     options = arguments.parse_args()
     run_parts(__file__, PARTS, options, options)

@@ -37,6 +37,10 @@ class Terms:
         """The way to say that these numbers are missing values."""
         return "replace them with NaN"
 
+    def leaving_out(self, column: Any) -> str:
+        """The way to fit without a column."""
+        return "leave it out of X"
+
     def row(self, position: int) -> str:
         return f"row {position} (counting from 0)"
 
@@ -111,6 +115,16 @@ class ColumnOf:
 
     def worded(self, terms: Terms) -> str:
         return terms.column(self.name, self.argument)
+
+
+@dataclass(frozen=True)
+class LeavingOut:
+    """A value for a template: the way to fit without this column."""
+
+    column: Any
+
+    def worded(self, terms: Terms) -> str:
+        return terms.leaving_out(self.column)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 from hfdp import HFDP, load
-from hfdp.inference.mcmc import sampling
-from hfdp.pipeline import settings
 from hfdp.pipeline.cluster_means import ClusterMeans
 
 from reference import counts, is_fair, may_warn, public_file, short_chains, simulation
@@ -177,22 +175,6 @@ def test_clear_clusters_stop_early_and_given_lengths_are_kept():
     assert lengths(n_draws=20) == (500, 20)
     assert lengths(n_warmup=10, n_chains=1) == (10, 1000)
     assert lengths(adaptive=False, n_chains=1) == (500, 1000)
-
-
-def test_chains_that_are_unsure_of_k_try_more_splits_and_merges(monkeypatch):
-    monkeypatch.setattr(settings, "FIRST_DRAWS", 50)
-    monkeypatch.setattr(settings, "LONGER_DRAWS", (50,))
-    table = pd.read_csv(public_file("tables/Mall_Customers.csv"))
-    X, efforts, make_sweeps = table.iloc[:, 2:], [], sampling.make_sweeps
-
-    def record(chain, places, draws, adapt):
-        efforts.extend([chain.effort] * len(places))
-        make_sweeps(chain, places, draws, adapt=False)
-
-    monkeypatch.setattr(sampling, "make_sweeps", record)
-    model = HFDP(random_state=0).fit(X, sensitive_features=table.Genre)
-    assert len(model.posterior_.n_clusters_probabilities) > 1
-    assert efforts == [1] * 4 * 250 + [8] * 4 * 50
 
 
 def test_short_chains_that_change_nothing_get_a_footnote():

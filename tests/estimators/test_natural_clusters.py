@@ -204,7 +204,7 @@ def test_a_valley_shows_clusters_that_heavy_tails_hide():
     truth = np.arange(1000) // 500
     noise = rng.normal(size=(1000, 2)) / np.sqrt(rng.chisquare(4, (1000, 1)) / 4)
     model = em().fit(noise + 2.9 * truth[:, None], sensitive_features=np.arange(1000) % 2)
-    assert model.summary().nature.startswith("The 2 segments are natural clusters, though")
+    assert model.summary().nature == "The 2 segments are natural clusters."
     assert adjusted_rand_score(truth, model.labels_) > 0.7
 
 

@@ -98,8 +98,8 @@ def test_a_number_of_segments_that_was_chosen_is_chosen_again():
     given = stability(model, line, sensitive_features=groups, random_state=0)
     model.set_params(n_clusters=None, min_clusters=2)
     chosen = stability(model, line, sensitive_features=groups, random_state=0)
-    assert given.n_fewer == 0
-    assert chosen.n_fewer >= 10
+    assert given.n_fewer == given.n_more == 0
+    assert chosen.n_fewer + chosen.n_more >= 10
     assert chosen.overall < given.overall
     assert "To judge the borders alone, set n_clusters=4" in chosen.verdict
 

@@ -19,7 +19,7 @@ from hfdp.preprocessing.basis import (
 from hfdp.preprocessing.effects import CovariatesTakenOut, GroupsShifted
 from hfdp.preprocessing.far_values import FarValuesMoved
 from hfdp.preprocessing.intervals import LevelsAsIntervals
-from hfdp.preprocessing.recoding import WildValuesSetAside
+from hfdp.preprocessing.recoding import RedundantColumnsLeftOut, WildValuesSetAside
 from hfdp.preprocessing.rounding_units import TakenAsRounded
 from hfdp.results import notes
 
@@ -132,19 +132,21 @@ def test_each_change_to_the_values_is_told():
     )
     model = em().fit(table, sensitive_features=GROUPS, covariates=rng.normal(size=400))
     changes = {type(change): change for change in result_of(model).changes}
-    assert changes.pop(RedundantColumnsDropped).columns in (("double",), ("income",))
+    ((left_out, [kept]),) = changes.pop(RedundantColumnsLeftOut).sources.items()
+    assert {left_out, kept} == {"double", "income"}
     rounded = changes.pop(TakenAsRounded)
     assert list(rounded.units) == ["age"]
     assert f"taken as rounded: 'age' to {rounded.units['age']:.3g}." in str(model.summary())
     assert list(changes.values()) == [
         ConstantColumnsDropped(("constant",)),
         LevelsAsIntervals(("band",)),
-        GroupsShifted(("age", "income", "double", "band")),
-        CovariatesTakenOut(("age", "income", "double", "band")),
+        GroupsShifted(("age", kept, "band")),
+        CovariatesTakenOut(("age", kept, "band")),
         notes.FullCovariances(),
     ]
     plain = em(adaptive=False).fit(table, sensitive_features=GROUPS)
     assert TakenAsRounded({"age": 1.0}) in result_of(plain).changes
+    assert RedundantColumnsDropped in map(type, result_of(plain).changes)
     untouched = em(components="shared", adaptive=False).fit(FRAME, sensitive_features=GROUPS)
     assert untouched.summary().changes == ()
 

@@ -1,5 +1,6 @@
 """The adaptive model's chains against their targets, written down in full."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from math import perm
@@ -11,14 +12,14 @@ from scipy import stats
 from scipy.special import gammaln, softmax
 
 from hfdp import HFDP
-from hfdp._progress import Progress
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
 from hfdp.inference.mcmc.chain_kinds import start_chain
-from hfdp.inference.optimise.segment_problem import SegmentProblem
-from hfdp.pipeline.adaptive_fit import search_adaptively
-from hfdp.pipeline.preparation import set_up_table
+from hfdp.pipeline.preparation import rows_to_segment, set_up_table
 from hfdp.pipeline.settings import mixture_settings
+from hfdp.segment.rows import THOROUGH
+from hfdp.segment.segmenter import Wanted, segment
+from hfdp.segment.survey import Survey
 
 from enumeration import describe, log_table_prior, partitions, tiny_table
 from reference import counts, is_fair, niw_log_marginal
@@ -26,27 +27,32 @@ from reference import counts, is_fair, niw_log_marginal
 BOUND = {"min_parity": 0.5}
 
 
-def learned(X, groups, **arguments):
-    """The problem that the chains are given, a start, and the groups of its rows."""
+def learned(X, groups, natural=None, **arguments):
+    """The problem that the chains are given, a start, and the groups of its rows.
+
+    So few rows show no clusters, so the `natural` ones may be given.
+    """
     rng = np.random.default_rng(0)
     settings = mixture_settings(HFDP(n_chains=1, **BOUND, **arguments).get_params())
     table = read_training(X, SideInputs(groups), settings.table)
     setup = set_up_table(rng, settings, table.schema, table.rows)
     data = table.rows.take(setup.order)
-    setup, (start,), _ = search_adaptively(rng, settings, setup, data, Progress())
-    return setup.problem, start, data.groups.codes
+    rows, start = rows_to_segment(settings, setup.preprocessor, data, 1.0), None
+    if natural is not None:
+        start = Survey.given(rows, settings.prior.diagonal, natural[setup.order])
+    found = segment(rng, rows, setup.problem.quota, Wanted.exactly(2), THOROUGH, start)
+    return found.problem, found.solution, data.groups.codes
 
 
-def draws_of(problem, start, count, effort=1):
+def draws_of(problem, start, count):
     chain, draws = start_chain(np.random.default_rng(1), problem, start), []
-    chain.effort = effort
     for sweep in range(count + 100):
         chain.sweep(adapt=sweep < 100)
         draws.append(chain.labels.copy())
     return np.array(draws[100:])
 
 
-def enumerated(problem, groups, price):
+def enumerated(problem, groups, n_clusters):
     model, slots = problem.likelihood, problem.weight_prior.slots
     gaussian, nominal = model.prior.families
     numbers, codes = model.values[:2].T, model.values[2:].T.astype(int)
@@ -81,30 +87,32 @@ def enumerated(problem, groups, price):
     for z in every:
         columns = tuple(sorted(tuple(np.bincount(groups[z == k], minlength=2)) for k in set(z)))
         fit = sum(cell(tuple(np.flatnonzero(z == k))) for k in set(z))
-        logs.append(sizes(columns) + fit - price * len(columns))
+        logs.append(sizes(columns) + fit if len(columns) in n_clusters else -np.inf)
     return describe(every, softmax(logs))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("covariance_type", "effort"), [("full", 1), ("diag", 8)])
-def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type, effort):
+@pytest.mark.parametrize("covariance_type", ["full", "diag"])
+def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type):
     X, groups = tiny_table((4, 4), seed=2)
-    X += 2.5 * (np.arange(8) % 4 < 2)[:, None]
+    natural = 1 * (np.arange(8) % 4 < 2)
+    X += 1.5 * natural[:, None]
     table = pd.DataFrame(X, columns=["a", "b"]).assign(card=list("ynynynny"), shop=list("pqprpqrq"))
-    problem, start, groups = learned(table, groups, max_clusters=3, covariance_type=covariance_type)
-    draws = draws_of(problem, start, 20_000 if effort == 1 else 8000, effort)
-    found, price = describe(draws), problem.weight_prior.price
-    np.testing.assert_allclose(found, enumerated(problem, groups, price), atol=0.02)
-    assert abs(found - enumerated(problem, groups, 0.0)).max() > 0.04, "the price should matter"
+    arguments = {"max_clusters": 3, "covariance_type": covariance_type}
+    problem, start, groups = learned(table, groups, natural, **arguments)
+    assert problem.fixed_rule is None
+    found = describe(draws_of(problem, start, 12_000))
+    np.testing.assert_allclose(found, enumerated(problem, groups, [2]), atol=0.02)
+    assert abs(found - enumerated(problem, groups, [1, 2, 3])).max() > 0.04, "K should be held"
 
 
 @pytest.mark.slow
 def test_draws_of_cuts_match_their_enumeration():
     X, groups = stats.norm.ppf(np.arange(1, 10) / 10)[:, None], np.arange(9) % 2
     problem, start, groups = learned(X, groups, n_clusters=2)
-    assert isinstance(problem, SegmentProblem)
+    assert problem.has_cuts
     # Softer borders leave real uncertainty in so small a table.
-    problem = SegmentProblem(**vars(problem) | {"unit": 4 * problem.unit})
+    problem = replace(problem, unit=4 * problem.unit)
     centres = problem.centres(start.moments)
     points = problem.likelihood.values.T
     scores = -(((points[:, None] - centres) / problem.unit) ** 2).sum(axis=2) / 2

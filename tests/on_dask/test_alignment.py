@@ -16,7 +16,7 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import TableOptions, read_training
 from hfdp.exceptions import HFDPWarning
 
-from reference import counts, is_fair
+from reference import RULE_FALLS_SHORT, counts, is_fair, may_warn
 
 RNG = np.random.default_rng(0)
 ROWS = pd.DataFrame(RNG.normal(size=(360, 6)), columns=[*"abcdef"]).assign(
@@ -101,6 +101,7 @@ def test_a_part_of_the_labels_can_be_computed(folder):
 
 
 @pytest.mark.parametrize("alike", [False, True], ids=["different files", "equal files"])
+@may_warn(RULE_FALLS_SHORT)
 def test_a_fit_joins_back_with_its_parity(tmp_path, alike):
     for at in range(4):
         rows = ROWS[:45] if alike else ROWS[45 * at :][:45]

@@ -46,6 +46,9 @@ class CommandTerms(Terms):
     def missing_codes(self, codes: Sequence[float]) -> str:
         return "add " + " ".join(f"--missing {code:.10g}" for code in codes)
 
+    def leaving_out(self, column: Any) -> str:
+        return f"add --exclude {shlex.quote(str(column))}"
+
     def row(self, position: int) -> str:
         return f"data row {position + 1}"
 

@@ -15,7 +15,7 @@ from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.matching import adjusted_rand
 from hfdp.pipeline.refit import Refit
-from hfdp.pipeline.resampling import Resample, refit_resamples
+from hfdp.pipeline.resampling import Resample, refit_resamples, resample_size
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.segment.segmenter import Wanted
 
@@ -108,6 +108,7 @@ def _stabilities(
         fit.data,
         fit.labels,
         max(labelings),
+        resample_size(fit.data, max(labelings), chooses=fit.result.is_adaptive),
         bound,
         n_resamples,
         fit.settings.n_jobs,

@@ -15,6 +15,8 @@ _FEW_VALUES = 10
 _SKEWED = 1.0
 """A column with more than a few values is skewed if its skewness is beyond this."""
 
+_DECISIVE = 0.9
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -83,6 +85,20 @@ class Profile:
     def shares(self) -> Floats:
         totals = np.bincount(self.labels, self.weights, len(self.sizes))
         return totals / totals.sum()
+
+    @property
+    def decisive(self) -> tuple[Any, float] | None:
+        """The one of several features that alone gives nearly all labels, and their share."""
+        if len(self.features) < 2 or self.shares.max() >= _DECISIVE:
+            return None
+        first, n_rows = self.features[0], len(self.labels)
+        codes = first.values
+        if not first.column.levels:
+            codes = np.floor(ranks_of(codes, self.weights) * np.clip(n_rows // 10, 1, 200))
+        n_codes = int(np.nanmax(codes, initial=0)) + 1
+        counts = cross_counts(codes, self.labels, n_codes, len(self.sizes), self.weights)
+        share = float(counts.max(axis=0).sum() / counts.sum())
+        return (first.column.name, share) if share >= _DECISIVE and 5 * n_codes < n_rows else None
 
     @property
     def effective_sizes(self) -> Floats:

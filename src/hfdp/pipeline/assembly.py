@@ -109,6 +109,8 @@ def _inclusion_of_columns(preprocessor: Preprocessor, chances: Floats) -> Floats
     inclusion: Floats = (rests_on * chances[: len(loadings), None]).max(axis=0, initial=0.0)
     # A column with a spike is two of the model's features.
     np.maximum.at(inclusion, preprocessor.feature_columns, chances)
+    for j, sources in preprocessor.recoding.sources if preprocessor.recoding else ():
+        inclusion[j] = inclusion[list(sources)].max()
     return inclusion
 
 

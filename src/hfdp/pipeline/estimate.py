@@ -22,7 +22,7 @@ from hfdp.inference.problem import Problem
 from hfdp.pipeline.certainty import Sampled
 from hfdp.pipeline.preparation import rows_to_segment
 from hfdp.pipeline.refit import rule_of
-from hfdp.pipeline.resampling import N_REFITS, Resample, refit_resamples
+from hfdp.pipeline.resampling import N_REFITS, Resample, refit_resamples, resample_size
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.predictor import Predictor, row_prices
 from hfdp.results.voters import Voter
@@ -119,6 +119,7 @@ class Sampling:
             self.data,
             found.clusters.labels,
             count,
+            resample_size(self.data, count),
             problem.quota.bound,
             N_REFITS,
             settings.n_jobs,

@@ -13,7 +13,7 @@ from hfdp.assignment.expected import make_quota
 from hfdp.assignment.quota import Quota
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import Bound
-from hfdp.fairness.strata import sample_sizes
+from hfdp.fairness.strata import draw_sample, sample_sizes
 from hfdp.results.predictor import Predictor
 
 Rules = TypeVar("Rules")
@@ -45,14 +45,14 @@ Refitting = Callable[[np.random.Generator, Resample], Predictor]
 """What a method makes of a resample."""
 
 
-def resample_size(data: Dataset, n_clusters: int) -> int:
-    """Half of the rows, or fewer on a large table.
+def resample_size(data: Dataset, n_clusters: int, *, chooses: bool = False) -> int:
+    """A third of the rows, each drawn once, or fewer on a large table.
 
-    Two samples of N differ with twice the variance of one. So does a draw of N/2, with replacement,
-    from the sample that it was drawn from. A draw of N would flatter the result.
+    Two samples of N differ with twice the variance of one, and so does a third from its sample.
+    A refit that `chooses` its clusters varies more than that on few rows, so it gets half.
     """
     most = int(np.clip(_MOST_VALUES // data.X.shape[1], *_ROW_LIMITS))
-    return max(min(-(-len(data) // 2), max(most, 200 * n_clusters)), n_clusters)
+    return max(min(-(-len(data) // (2 if chooses else 3)), max(most, 200 * n_clusters)), n_clusters)
 
 
 def refit_resamples(
@@ -61,24 +61,23 @@ def refit_resamples(
     data: Dataset,
     labels: Ints,
     n_clusters: int,
+    n_rows: int,
     bound: Bound,
     count: int,
     n_jobs: int | None,
     progress: Progress,
     stage: str = "Fitting other samples",
 ) -> list[Rules]:
-    """The rules that `count` resamples of the labelled rows give. Groups keep their shares."""
+    """The rules that `count` resamples of `n_rows` give. Groups keep their shares."""
     order = data.sorted_by_stratum()
     quota = make_quota(data.groups.take(order), bound)
-    n_rows = resample_size(data, n_clusters)
     wanted = sample_sizes(quota.sizes, n_rows)
-    firsts, ends = quota.starts[:-1].repeat(wanted), quota.starts[1:].repeat(wanted)
     # A weight above 1 lets the search divide rows, so a few rows of a group need not be enough.
     weight = max(len(data) / wanted.sum(), 2.0)
     most = max(quota.without_sizes().most_clusters(n_clusters + _MORE_CLUSTERS), n_clusters)
 
     def refit_one(generator: np.random.Generator) -> Rules:
-        drawn = generator.integers(firsts, ends)
+        drawn = draw_sample(generator, quota.sizes, wanted)
         rows = order[drawn]
         sample = Resample(data.take(rows), labels[rows], quota.take(drawn), weight, most)
         return refit(generator, sample)

@@ -211,8 +211,6 @@ def _sampling_options(given: dict[str, Any], adaptive: bool, n_jobs: int | None)
         n_jobs,
         longer=LONGER_DRAWS if until_they_agree else (),
         extensions=EXTENDED_DRAWS if until_they_agree else (),
-        # Whoever is told to raise n_draws must not get a weaker run by it.
-        tries_harder=adaptive and n_draws > LONGER_DRAWS[-1],
     )
 
 

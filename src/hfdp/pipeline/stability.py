@@ -16,7 +16,7 @@ from hfdp.pipeline.resampling import N_REFITS, Refitting, refit_resamples, resam
 from hfdp.pipeline.settings import FitSettings
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
-from hfdp.results.stability import Stability
+from hfdp.results.stability import REPRODUCES, Stability
 
 COMPARED_ROWS = 20_000
 """Segments are paired and compared on at most this many rows."""
@@ -68,9 +68,19 @@ def measure_stability(
     counted, ordered = data.take(order).counted()
     ordered_labels = labels[order][counted]
     n_clusters, rules = result.n_clusters, []
+    n_rows = resample_size(ordered, n_clusters, chooses=result.is_adaptive)
     if n_clusters > 1:
         rules = refit_resamples(
-            rng, refit, ordered, ordered_labels, n_clusters, result.bound, count, n_jobs, progress
+            rng,
+            refit,
+            ordered,
+            ordered_labels,
+            n_clusters,
+            n_rows,
+            result.bound,
+            count,
+            n_jobs,
+            progress,
         )
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]
@@ -87,7 +97,8 @@ def measure_stability(
         rows=refits.chances(data, labels, n_jobs),
         overall=float(np.mean(indices)),
         n_resamples=len(rules),
-        resample_size=resample_size(ordered, n_clusters),
+        resample_size=n_rows,
+        n_agreeing=sum(index >= REPRODUCES for index in indices[: len(rules)]),
         n_fewer=sum(k < n_clusters for k in counts),
         n_more=sum(k > n_clusters for k in counts),
         natural=result.is_natural,

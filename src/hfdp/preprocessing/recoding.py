@@ -173,7 +173,7 @@ class Recoding:
             for j, own in self._of_type(Levels)
         )
         others = self._of_type(Amounts) + self._of_type(TwoValues)
-        sources = {j for _, own in self._of_type(Redundant) for j in own.sources}
+        sources = {j for _, each in self.sources for j in each}
         has_sources = sources <= set(range(len(self.treatments)))
         return renumbered and has_sources and not any(kinds.nominal[j] for j, _ in others)
 
@@ -200,6 +200,11 @@ class Recoding:
     @property
     def redundant(self) -> list[int]:
         return [j for j, _ in self._of_type(Redundant)]
+
+    @property
+    def sources(self) -> list[tuple[int, tuple[int, ...]]]:
+        """Each redundant column, and those that it follows from."""
+        return [(j, treatment.sources) for j, treatment in self._of_type(Redundant)]
 
     def _spiked(self) -> list[int]:
         return [j for j, own in self._of_type(Amounts) if own.spike is not None]
@@ -250,8 +255,8 @@ class Recoding:
         return slopes
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
-        amounts, redundant = self._of_type(Amounts), self._of_type(Redundant)
-        if sources := {names[j]: [names[i] for i in own.sources] for j, own in redundant}:
+        amounts = self._of_type(Amounts)
+        if sources := {names[j]: [names[i] for i in each] for j, each in self.sources}:
             yield RedundantColumnsLeftOut(sources)
         if two_valued := tuple(names[j] for j, _ in self._of_type(TwoValues)):
             yield TwoValuesAsCategories(two_valued)

@@ -46,7 +46,15 @@ def find_redundant(X: Floats, kinds: Kinds, protected: Mask) -> Sources:
     found |= _sums(X, amounts, protected)
     positive = [j for j in amounts if j not in found and np.nanmin(X[:, j]) > 0]
     with np.errstate(all="ignore"):
-        return found | _sums(np.log(X), positive, protected)
+        found |= _sums(np.log(X), positive, protected)
+    return {j: tuple(sorted(_roots(j, found))) for j in found}
+
+
+def _roots(column: int, found: Sources) -> set[int]:
+    """The columns that are kept, of those that this one follows from."""
+    if column not in found:
+        return {column}
+    return {root for source in found[column] for root in _roots(source, found)}
 
 
 class _Values(NamedTuple):

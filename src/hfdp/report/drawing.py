@@ -118,7 +118,10 @@ def draw_centres(summary: Summary, feature: Any, ax: "Axes | None") -> "Axes":
 
 def draw_n_clusters(summary: Summary, ax: "Axes | None") -> "Axes":
     """`plot_n_clusters` from a summary that is at hand."""
+    weights = summary.n_clusters_weights
     shares = summary.n_clusters_probabilities
+    if weights:
+        shares = {count: weight for count, weight in weights.items() if weight >= 0.005}
     if shares is None:
         raise ValueError("There are no draws to plot. Fit with method='gibbs'.")
     ax, counts = prepare_axes(ax), range(max(min(shares) - 2, 1), max(shares) + 3)
@@ -127,5 +130,5 @@ def draw_n_clusters(summary: Summary, ax: "Axes | None") -> "Axes":
     ax.set(
         xticks=counts, xlim=(counts[0] - 0.5, counts[-1] + 0.5), ylim=(0, 1.12), yticks=[0, 0.5, 1]
     )
-    ax.set(xlabel="number of clusters", ylabel="share of draws")
+    ax.set(xlabel="number of clusters", ylabel="weight" if weights else "share of draws")
     return ax

@@ -68,8 +68,7 @@ class Findings:
 
     @property
     def verdict(self) -> Verdict:
-        comparison = self.explanation.comparison if self.explanation else None
-        return Verdict.of(self.result, self.stability, self.cost, comparison)
+        return Verdict.of(self.result, self.stability, self.explanation)
 
 
 def render(findings: Findings, provenance: Provenance) -> str:
@@ -92,7 +91,7 @@ def render(findings: Findings, provenance: Provenance) -> str:
         "colour": pictures.segment_colour,
     }
     result, summary, stability = findings.result, findings.summary, findings.stability
-    has_draws_of_k = summary.diagnostics is not None and result.parents is None
+    has_draws_of_k = summary.diagnostics is not None and not summary.number_is_given
     return environment.get_template("page.html").render(
         **vars(provenance),
         **_of_segments(findings),
@@ -106,7 +105,9 @@ def render(findings: Findings, provenance: Provenance) -> str:
         cost=findings.cost,
         about_attributes=about_attributes(summary.attributes, summary.worst_crossing),
         shifted_groups=_largest_groups(result),
-        of_k=pictures.count_picture(summary) if has_draws_of_k else None,
+        of_k=pictures.count_picture(summary)
+        if has_draws_of_k or summary.n_clusters_weights
+        else None,
         doubtful=findings.least_certain,
         moved=summary.n_moved_by_bound and MovedByBound(summary.n_moved_by_bound),
         n_brief_refits=N_BRIEF_REFITS,

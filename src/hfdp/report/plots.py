@@ -63,12 +63,12 @@ def plot_centres(model: Any, feature: Any, ax: "Axes | None" = None, level: floa
 
 
 def plot_n_clusters(model: Any, ax: "Axes | None" = None) -> "Axes":
-    """Plot the posterior of the number of clusters.
+    """Plot the weight of each number of clusters, or failing that its share of the draws.
 
     Parameters
     ----------
     model : HFDP
-        An estimator that was fitted with draws.
+        An estimator that chose its number of segments, or was fitted with draws.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 

@@ -1,12 +1,13 @@
 """The few plain sentences that the report and the terminal open with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import pandas as pd
 
-from hfdp._messages import Message, Note
+from hfdp._messages import LeavingOut, Message, Note
+from hfdp.explain.explanation import Explanation
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.fairness.bounds import RoundedParity
 from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
@@ -26,6 +27,9 @@ Tone = Literal["good", "mixed", "bad", "plain"]
 
 _SHOWN_FIRST = (*BOUND_LIMITS, EvenSizesUsed, FlagsWouldHelp)
 _MOST_NAMED = 4
+
+_MOST_ASTRAY = 0.1
+"""Segments are to be trusted only if at most this share of the refits fails to give them again."""
 
 _FOUR_FIFTHS = 0.8
 """Below this parity we do not call segments fair, whatever bound they meet."""
@@ -53,14 +57,19 @@ class Verdict:
         cls,
         result: Result,
         stability: Stability | None,
-        cost: FairnessCost | None,
-        comparison: pd.DataFrame | None,
+        explanation: Explanation | None,
     ) -> Self:
+        cost = explanation.cost if explanation else None
+        comparison = explanation.comparison if explanation else None
         limits = [own for own in result.warnings if isinstance(own, _SHOWN_FIRST)]
         answers = [_one_cluster(result, bool(limits))]
         if result.n_clusters > 1:
             trusted = _trusted(result, stability, _more_stable(result, comparison))
-            answers = [_found(result, stability), _fair(result, cost), trusted]
+            answers = [
+                _with_decisive(_found(result, stability), explanation),
+                _fair(result, cost),
+                trusted,
+            ]
         if result.lineage is not None:
             changes = SincePrevious(result.lineage.changes(result.sizes))
             answers.append(Answer("Changed?", "", str(changes)))
@@ -104,6 +113,18 @@ def _found(result: Result, stability: Stability | None) -> Answer:
     else:
         reason = "They are distinct types in the data."
     return Answer("Found?", short, reason)
+
+
+def _with_decisive(answer: Answer, explanation: Explanation | None) -> Answer:
+    if explanation is None or (decisive := explanation.profile.decisive) is None:
+        return answer
+    template = (
+        "{reason} The column “{name}” alone gives {share} of the labels. To see what the others "
+        "show, {way}."
+    )
+    name, share = decisive[0], percent_floor(decisive[1])
+    reason = Message(template, reason=answer.reason, name=name, share=share, way=LeavingOut(name))
+    return replace(answer, reason=reason, tone="mixed")
 
 
 def _fair(result: Result, cost: FairnessCost | None) -> Answer:
@@ -188,9 +209,13 @@ def _trusted(result: Result, stability: Stability | None, better: int | None) ->
     if stability.grade == "constructed":
         reason += " Another sample could divide the rows quite differently."
         reason += f" A division into {better} is more stable." if better else ""
+    n_astray = stability.n_resamples - (stability.n_agreeing or 0)
+    is_steady = stability.n_agreeing is None or n_astray <= _MOST_ASTRAY * stability.n_resamples
+    if not is_steady and stability.grade != "constructed":
+        reason += f" But {n_astray} of those samples divided the rows quite differently."
     if any(isinstance(own, PoorMixing) for own in result.warnings):
         reason += " Single rows' probabilities are only rough."
-    if stability.grade != "constructed" and are_stable.all():
+    if stability.grade != "constructed" and are_stable.all() and is_steady:
         return Answer(question, "Yes.", reason, "good")
     if are_stable.any() or stability.grade != "constructed":
         return Answer(question, "In part.", reason, "mixed")

@@ -46,6 +46,8 @@ class Stability:
         How many refits there were, and of about how many rows each.
     n_fewer, n_more : int
         How many of them chose fewer segments, and how many more.
+    n_agreeing : int
+        How many have an adjusted Rand index of at least 0.7 with the labels.
     natural : bool
         Whether the segments are natural clusters. Only the adaptive model can tell that they are.
     numbers : array of shape (n_clusters,)
@@ -61,6 +63,7 @@ class Stability:
     natural: bool
     numbers: Ints
     n_more: int = 0
+    n_agreeing: int | None = None
 
     @property
     def grade(self) -> str | None:
@@ -136,7 +139,7 @@ class Stability:
             The attributes by name, with ``"grade"``, ``"cluster_grades"`` and ``"verdict"``.
         """
         names = ["grade", "verdict", "overall", "clusters", "cluster_grades"]
-        names += ["n_resamples", "resample_size", "n_fewer", "n_more"]
+        names += ["n_resamples", "resample_size", "n_fewer", "n_more", "n_agreeing"]
         return json_ready({name: getattr(self, name) for name in names})
 
     def __repr__(self) -> str:

@@ -65,7 +65,10 @@ def segment_by_rule(
         count, n_tiny = max(clusters.n_clusters, wanted[0]), _count_tiny(clusters)
         most = min(wanted[-1], max(USEFUL_MOST, count + 2), len(rows) // 10)
         if clusters.n_clusters < count < most:
-            agreed = agreements(rng, *typical, range(count, most + 1), n_halvings)
+            # Where rows stand for several, halves must be as large as those of all would be.
+            copies = max(min(round(natural.weight), _SAMPLE_ROWS // len(rows)), 1)
+            as_all = (part.repeat(copies, axis=0) for part in typical)
+            agreed = agreements(rng, *as_all, range(count, most + 1), n_halvings)
             weights = cut_weights(agreed, fewest_useful=3 + n_tiny)
             count = choice(weights)
         cutting = cut(rng, *typical, range(count, count + 1), _STARTS, largest_share(quota))[count]

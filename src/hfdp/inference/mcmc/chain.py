@@ -17,7 +17,7 @@ from hfdp.inference.mcmc.moves import exchange
 from hfdp.inference.mcmc.moves import state as moves
 from hfdp.inference.mcmc.moves.concentration import update_concentration
 from hfdp.inference.mcmc.moves.split_merge import split_merge
-from hfdp.inference.mcmc.running_moments import Firm, RunningMoments
+from hfdp.inference.mcmc.running_moments import RunningMoments
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import counts
@@ -39,12 +39,7 @@ def _count_rounds(problem: Problem, n_clusters: int) -> int:
 
 
 class Chain:
-    """The state is each row's slot, log t, the rows' latent parts and the chosen features.
-
-    `effort` multiplies the number of splits and merges that a sweep tries.
-    """
-
-    effort = 1
+    """The state is each row's slot, log t, the rows' latent parts and the chosen features."""
 
     def __init__(self, rng: np.random.Generator, problem: Problem, start: Solution) -> None:
         self.rng, self.quota, self.weight_prior = rng, problem.quota, problem.weight_prior
@@ -75,7 +70,7 @@ class Chain:
         """Make every kind of move."""
         if self.chosen is not None:
             self.chosen = self.model.selector.redraw(self.rng, self.chosen, self.moments)
-        kinds = steps.choose_moves(self.rng, self.menu, self.effort)
+        kinds = steps.choose_moves(self.rng, self.menu)
         if len(kinds):
             self.reshape(kinds)
         if adapt:
@@ -100,15 +95,14 @@ class Chain:
         )
 
     def _workings(self) -> Workings:
+        assert self._running is not None, "a chain with weights is never compiled"
         return Workings(
             bundles=self.model.standing.bundles,
             menu=self.menu,
-            effort=self.effort,
             rounds=self.rounds,
             log_factorials=self._log_factorials,
             prices=self.prices,
-            is_tuned=self._running is not None,
-            firm=Firm.none() if self._running is None else self._running.firm,
+            firm=self._running.firm,
             fixed_scores=_NOT_FIXED,
             fixed_probabilities=_NOT_FIXED,
         )
@@ -195,12 +189,12 @@ class Chain:
         own["values"] = self.model.values if self.model.has_latent else None
         if self._running is not None:
             own |= {"firm": self._running.firm.moments, "futile": self.menu.futile}
-        return deepcopy(own) | {"rng": self.rng.bit_generator.state, "effort": self.effort}
+        return deepcopy(own) | {"rng": self.rng.bit_generator.state}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
         self.labels, self.log_t, self.prices = state["labels"], state["log_t"], state["prices"]
-        self.tally, self.chosen, self.effort = state["tally"], state["chosen"], state["effort"]
+        self.tally, self.chosen = state["tally"], state["chosen"]
         if state["values"] is not None:
             self.model = self.model.with_values(state["values"])
         if self._running is not None:

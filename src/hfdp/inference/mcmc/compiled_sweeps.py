@@ -19,7 +19,7 @@ from hfdp.inference.mcmc.moves.exchange import draw_wishes, trade_wishes
 from hfdp.inference.mcmc.moves.split_merge import split_merge
 from hfdp.inference.mcmc.moves.state import State, Target
 from hfdp.inference.mcmc.running_moments import Firm, update_firm
-from hfdp.model.components import draw_components, label_moments, log_marginal
+from hfdp.model.components import draw_components, log_marginal
 from hfdp.model.families.bundles import Bundles
 from hfdp.model.moments import COUNT
 from hfdp.model.standing import Standing, fill_scores
@@ -29,17 +29,14 @@ from hfdp.model.weights import log_labels_given_concentration
 class Workings(NamedTuple):
     """What a `Chain` has beside its target and state, under the same names.
 
-    Only a chain that `is_tuned` learns which moves are futile, and keeps `firm` moments. One whose
-    rule is fixed has `fixed_scores` and `fixed_probabilities`. Otherwise those are empty.
+    One whose rule is fixed has `fixed_scores` and `fixed_probabilities`. Otherwise those are empty.
     """
 
     bundles: Bundles
     menu: steps.Menu
-    effort: int
     rounds: Ints
     log_factorials: Floats
     prices: Floats
-    is_tuned: bool
     firm: Firm
     fixed_scores: Floats
     fixed_probabilities: Floats
@@ -63,9 +60,9 @@ def sweep_and_keep(
     components = state.moments
     for place in places:
         if not own.fixed_scores.size:
-            kinds = steps.choose_moves(rng, own.menu, own.effort)
+            kinds = steps.choose_moves(rng, own.menu)
             split_merge(rng, target, state, kinds)
-            if adapt and own.is_tuned:
+            if adapt:
                 steps.find_futile(state.tally, own.menu.futile)
             update_concentration(
                 rng, target.weight_prior, target.starts, state.table, state.log_t, state.tally
@@ -133,11 +130,8 @@ def _move_rows(
 @helper
 def _count(target: Target, state: State, own: Workings) -> None:
     prior, values, starts = target.prior, target.values, target.starts
-    if own.is_tuned:
-        update_firm(prior, values, starts, own.firm, state.labels)
-        moments = own.firm.moments
-    else:
-        moments = label_moments(prior, values, starts, state.labels, state.log_t.size)
+    update_firm(prior, values, starts, own.firm, state.labels)
+    moments = own.firm.moments
     for a in range(len(moments)):
         for k in range(moments.shape[1]):
             state.table[a, k] = int(moments[a, k, COUNT])

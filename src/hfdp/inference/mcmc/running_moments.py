@@ -1,6 +1,6 @@
 """A chain's moments, kept up to date from the few rows that a sweep changes."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,6 @@ class Firm(NamedTuple):
     rows: Ints
     labels: Ints
     moments: Floats
-
-    @classmethod
-    def none(cls) -> Self:
-        return cls(np.arange(0), np.arange(0), np.zeros((0, 0, 0)))
 
 
 class RunningMoments:

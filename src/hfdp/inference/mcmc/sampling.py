@@ -25,9 +25,6 @@ FIRST_WARMUP, FIRST_DRAWS, EXTENDED_DRAWS, LONGER_DRAWS = 200, 300, (450, 650, 9
 _PROMISING = 0.4
 """Draws are worth keeping if they have this share of the effective draws that are needed."""
 
-_SETTLED, _MORE_EFFORT = 0.95, 8
-"""Unless this share of the draws has one K, later rounds have this `Chain.effort`."""
-
 
 @dataclass(frozen=True)
 class SamplingOptions:
@@ -35,8 +32,7 @@ class SamplingOptions:
 
     If the diagnostics fail narrowly, the draws are extended to each of the `extensions` in turn.
     While they still fail, the chains go on for each of the `longer` numbers of draws in turn,
-    and all that came before counts as warm-up. Those rounds try more splits and merges if K is in
-    doubt, and a run that `tries_harder` does so from the start.
+    and all that came before counts as warm-up.
     """
 
     n_chains: int
@@ -46,7 +42,6 @@ class SamplingOptions:
     n_jobs: int | None
     checkpoint: Checkpoint | None = None
     longer: tuple[int, ...] = ()
-    tries_harder: bool = False
     extensions: tuple[int, ...] = ()
 
 
@@ -67,8 +62,6 @@ class Run:
 def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Progress) -> Run:
     """Run the chains until they agree, or to their end."""
     running, checkpoint = list(chains), options.checkpoint
-    if options.tries_harder:
-        _try_harder(running)
     rounds = [options.n_draws, *options.longer]
     n_warmup, n_draws = options.n_warmup, rounds.pop(0)
     if checkpoint and (saved := checkpoint.lengths()):
@@ -86,8 +79,6 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
         if extended := _extension(running, run, diagnostics, options):
             plan, earlier = extended, draws
             continue
-        if _count_in_doubt(draws):
-            _try_harder(running)
         del run, draws
         plan, earlier = plan_draws(running, done, rounds.pop(0), options.draw_memory), None
 
@@ -98,24 +89,12 @@ def _extension(
     """A longer plan for the first round, if its draws are worth keeping and there is room."""
     plan = run.plan
     fewest = min((ess for ess in diagnostics.ess.values() if ess is not None), default=0.0)
-    promising = fewest >= _PROMISING * MIN_EFFECTIVE_DRAWS and not _count_in_doubt(run.draws)
+    promising = fewest >= _PROMISING * MIN_EFFECTIVE_DRAWS
     longer = [n_draws for n_draws in options.extensions if n_draws > plan.n_draws]
     if not (promising and longer and plan.n_warmup == options.n_warmup):
         return None
     extended = plan_draws(chains, plan.n_warmup, longer[0], options.draw_memory)
     return extended if extended.thinning == plan.thinning else None
-
-
-def _count_in_doubt(draws: Draws) -> bool:
-    n_clusters = np.count_nonzero(draws.sizes, axis=2).ravel()
-    return bool(np.bincount(n_clusters).max() < _SETTLED * len(n_clusters))
-
-
-def _try_harder(chains: list[Sampler]) -> None:
-    """A K that is in doubt mixes slowest, so more splits and merges are worth their cost."""
-    for chain in chains:
-        if isinstance(chain, Chain):
-            chain.effort = _MORE_EFFORT
 
 
 def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float) -> Plan:

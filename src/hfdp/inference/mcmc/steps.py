@@ -31,12 +31,12 @@ class Menu(NamedTuple):
 
 
 @kernel
-def choose_moves(rng: np.random.Generator, menu: Menu, effort: int) -> Ints:
-    """The splits, merges and resplits to try. With more than the usual effort, none is futile."""
-    kinds = np.empty(int(effort * menu.attempts + rng.random()), np.int64)
+def choose_moves(rng: np.random.Generator, menu: Menu) -> Ints:
+    """The splits, merges and resplits to try."""
+    kinds = np.empty(int(menu.attempts + rng.random()), np.int64)
     for at in range(kinds.size):
         kinds[at] = menu.moves[draw_index(rng, menu.moves.size)]
-    if effort > 1 or not (menu.futile[SPLIT] or menu.futile[RESPLIT]):
+    if not (menu.futile[SPLIT] or menu.futile[RESPLIT]):
         return kinds
     kept = 0
     for kind in kinds:

@@ -1,14 +1,14 @@
 """Gaps and categories that are laid out for speed, against closed forms and the plain kernels."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
 from hfdp.inference.mcmc.running_moments import RunningMoments
+from hfdp.model.families.bundles import Bundles
 from hfdp.model.families.gaussian.family import Gaussian, pack
 from hfdp.model.families.nominal import Nominal
+from hfdp.model.latent_parts import any_latent
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
 
@@ -17,6 +17,20 @@ D, K, LEVELS, STARTS = 5, 3, np.array([2, 3, 40, 2, 4]), np.array([0, 700, 700, 
 each_layout = pytest.mark.parametrize(
     ("diagonal", "n_cells"), [(True, 1), (True, 3), (False, 1), (False, 3)]
 )
+
+
+class RowByRow(Likelihood):
+    """The same model through the general kernels alone."""
+
+    _bundles = Bundles.none()
+
+    def _parts(self, general, gapped):
+        rows, gaussian = np.union1d(general, gapped), self.prior.gaussian
+        return [any_latent(gaussian, self.limits, rows, self.starts, np.inf, pinned=self.pinned)]
+
+
+def row_by_row(model):
+    return RowByRow(model.prior, model.values, model.starts, model.limits)
 
 
 def table(diagonal, n_cells, intervals=False):
@@ -38,9 +52,7 @@ def table(diagonal, n_cells, intervals=False):
     scale = pack(np.eye(D), diagonal)
     gaussian = Gaussian(np.zeros((n_cells, D)), 0.5, D + 2.0, scale, 0 * scale, diagonal)
     values = np.ascontiguousarray(np.vstack([numbers.T, nominal.encode(categories)]))
-    model = Likelihood(
-        ComponentPrior.of(gaussian, nominal), values, STARTS, limits, rearranged=True
-    )
+    model = Likelihood(ComponentPrior.of(gaussian, nominal), values, STARTS, limits)
     return model, model.typical(model.moments(labels, K)), labels
 
 
@@ -91,7 +103,7 @@ def assert_same_moments(model, plain, components, shares):
 @pytest.mark.parametrize("intervals", [False, True])
 def test_the_layout_changes_no_score_or_moment(diagonal, n_cells, intervals):
     model, components, _ = table(diagonal, n_cells, intervals)
-    plain = replace(model, rearranged=False)
+    plain = row_by_row(model)
     shares = np.random.default_rng(1).uniform(0.01, 1, (K, model.n_rows))
     assert_same_scores(model, plain, components, atol=1e-7)
     assert_same_scores(model.pin(), plain.pin(), components, atol=1e-7)
@@ -121,7 +133,7 @@ def test_gaps_are_drawn_from_their_law_given_the_rest_of_the_row(diagonal, n_cel
 def test_one_value_in_an_interval_has_scipys_moments(diagonal, low, high):
     gaussian = Gaussian.for_distances(1)._replace(diagonal=diagonal)
     limits, values = np.array([[[low, high]]], dtype=float), np.zeros((1, 1))
-    model = Likelihood(ComponentPrior.of(gaussian), values, np.arange(2), limits, rearranged=True)
+    model = Likelihood(ComponentPrior.of(gaussian), values, np.arange(2), limits)
     standard, law = np.array([[[stats.norm.logpdf(0), 0, 1, 0, 0]]]), stats.truncnorm(low, high)
     log_mass = stats.norm.logpdf(law.mean()) - law.logpdf(law.mean())
     assert model.scores(standard, np.zeros((1, 1))).item() == pytest.approx(log_mass, rel=1e-5)
@@ -134,7 +146,7 @@ def test_one_value_in_an_interval_has_scipys_moments(diagonal, low, high):
 def test_values_in_intervals_are_drawn_as_the_plain_kernel_draws_them(diagonal, n_cells):
     model, components, labels = table(diagonal, n_cells, intervals=True)
     rng, means, spreads = np.random.default_rng(4), [], []
-    for chain in (model.pin(), replace(model, rearranged=False).pin()):
+    for chain in (model.pin(), row_by_row(model).pin()):
         draws = []
         for _ in range(400):
             chain.redraw(rng, components, np.arange(K), labels)
@@ -173,7 +185,8 @@ def test_rare_patterns_of_gaps_are_integrated_as_the_plain_kernel_does(d, share_
     limits = np.where(missing[..., None], [-np.inf, np.inf], numbers[..., None])
     scale = pack(np.eye(d), False)
     prior = ComponentPrior.of(Gaussian(np.zeros((3, d)), 0.5, d + 2.0, scale, 0 * scale, False))
-    plain = Likelihood(prior, np.ascontiguousarray(numbers.T), STARTS, limits)
-    model, components = replace(plain, rearranged=True), plain.typical(plain.moments(labels, K))
+    model = Likelihood(prior, np.ascontiguousarray(numbers.T), STARTS, limits)
+    plain = row_by_row(model)
+    components = plain.typical(plain.moments(labels, K))
     assert_same_scores(model, plain, components, atol=1e-8)
     assert_same_moments(model, plain, components, rng.uniform(0.01, 1, (K, 1000)))
