@@ -100,7 +100,7 @@ def test_the_mall_keeps_its_segments():
 
 def test_recoded_columns_are_told_and_reported_in_the_users_units(tmp_path):
     X, sex, truth = shoppers()
-    model = HFDP(**QUICK).fit(X, sensitive_features=sex)
+    model = HFDP(**QUICK | {"n_draws": 400}).fit(X, sensitive_features=sex)
     assert adjusted_rand_score(truth, model.labels_) > 0.9
     two_values, spikes, tails = result_of(model).main_changes
     assert (two_values.columns, spikes.values) == (("card",), {"spend": 0})

@@ -49,10 +49,10 @@ def compare_counts(
 
     labelings = {1: np.zeros(len(fit.data), dtype=np.int64), result.n_clusters: fit.labels}
     refit, weight = Refit.of(fit.settings, result), len(fit.data) / len(rows)
-    sample = Resample(judged.data, judged.labels, quota.take(rows), weight, most)
+    sample = Resample(judged.data, rows, quota.take(rows), weight, most)
     if others := [k for k in reachable if k not in labelings]:
         progress.stage("Trying other numbers of segments")
-        rules = refit.for_each(list(map(Wanted.exactly, others)), rng, sample, afresh=False)
+        rules = refit.for_each(list(map(Wanted.exactly, others)), rng, sample, judged.labels)
         placed = map_tasks(
             lambda rule: rule.assign_sample(fit.data, result.n_counted), rules, n_jobs=n_jobs
         )
@@ -79,7 +79,7 @@ def compare_counts(
         ]
     frame = pd.DataFrame.from_dict(table, "index", np.float64, COLUMNS)
     frame = frame.reindex(pd.Index(counts, name="n_clusters"))
-    chosen = _as_a_fit_would(rng, refit, sample)
+    chosen = _as_a_fit_would(rng, refit, sample, judged.labels)
     if chosen not in reachable:
         chosen = _by_stability(frame.dropna(subset="parity"))
     return frame.assign(chosen=frame.index == chosen)
@@ -106,7 +106,6 @@ def _stabilities(
         rng,
         agreements,
         fit.data,
-        fit.labels,
         max(labelings),
         resample_size(fit.data, max(labelings), chooses=fit.result.is_adaptive),
         bound,
@@ -118,7 +117,9 @@ def _stabilities(
     return dict(zip(labelings, np.mean(found, axis=0).tolist(), strict=True))
 
 
-def _as_a_fit_would(rng: np.random.Generator, refit: Refit, sample: Resample) -> int | None:
+def _as_a_fit_would(
+    rng: np.random.Generator, refit: Refit, sample: Resample, labels: Ints
+) -> int | None:
     """The number that the fit learned. If it was told one, that which it would have learned."""
     settings, result = refit.settings, refit.result
     if not isinstance(settings, MixtureSettings):
@@ -128,7 +129,7 @@ def _as_a_fit_would(rng: np.random.Generator, refit: Refit, sample: Resample) ->
     if not settings.adaptive or result.bound.size_limits or sample.most_clusters < 2:
         return result.n_natural_clusters if result.n_natural_clusters != 1 else None
     wanted = Wanted(2, sample.most_clusters, fixed=False)
-    return int(refit.for_each([wanted], rng, sample, afresh=False)[0].prices.shape[1])
+    return int(refit.for_each([wanted], rng, sample, labels)[0].prices.shape[1])
 
 
 def _by_stability(frame: pd.DataFrame) -> int | None:

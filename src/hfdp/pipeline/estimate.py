@@ -26,6 +26,7 @@ from hfdp.pipeline.resampling import N_REFITS, Resample, refit_resamples, resamp
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.predictor import Predictor, row_prices
 from hfdp.results.voters import Voter
+from hfdp.segment.earlier import Earlier
 from hfdp.segment.rows import BRIEF
 from hfdp.segment.segmenter import Segmentation, Wanted, segment
 from hfdp.segment.survey import Survey
@@ -107,17 +108,20 @@ class Sampling:
 
         def refit(rng: np.random.Generator, sample: Resample) -> Predictor:
             rows = rows_to_segment(settings, found.preprocessor, sample.data, sample.weight)
-            kept = Survey.given(rows, diagonal, sample.labels)
-            again = segment(
-                rng, rows, sample.quota, Wanted.exactly(count), BRIEF, kept, by_rule=True
-            )
+            labels, natural = start.labels[sample.rows], found.clusters.labels[sample.rows]
+            if settings.previous is not None:
+                # The fit's cuts follow earlier ones, so the refits' follow the fit's.
+                is_away = natural != match(overlap(labels, natural, count, count))[labels]
+                cuts = Earlier(labels, 1.0 * is_away, start.sizes / start.sizes.sum(), None)
+                rows = replace(rows, earlier=lambda _: cuts)
+            kept, wanted = Survey.given(rows, diagonal, natural), Wanted.exactly(count)
+            again = segment(rng, rows, sample.quota, wanted, BRIEF, kept, by_rule=True)
             return rule_of(rng, again.problem, again.solution, found.preprocessor)
 
         rules = refit_resamples(
             self.rng,
             refit,
             self.data,
-            found.clusters.labels,
             count,
             resample_size(self.data, count),
             problem.quota.bound,

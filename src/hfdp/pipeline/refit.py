@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from hfdp._types import Ints
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.search import search
 from hfdp.inference.problem import Problem
@@ -51,33 +52,32 @@ class Refit:
         each: Sequence[Wanted],
         rng: np.random.Generator,
         sample: Resample,
-        *,
-        afresh: bool = True,
+        labels: Ints | None = None,
     ) -> list[Predictor]:
-        """A rule for each of these wishes. They share one search for the natural clusters, which
-        are the fit's own unless it is made `afresh`."""
+        """A rule for each of these wishes. They share one search for the natural clusters, or
+        keep the fit's if its `labels` of the sample are given."""
         settings, schema = self.settings, self.result.schema
         if isinstance(settings, KMeansSettings):
             asked = (replace(settings, n_clusters=wanted.most) for wanted in each)
             return [refit_kmeans(one, schema, rng, sample) for one in asked]
         if not settings.adaptive:
             return [self._plainly(settings, wanted.most, rng, sample) for wanted in each]
-        preprocessor = self.result.predictor.preprocessor
-        if afresh:
-            preprocessor = learn_columns(settings, schema, sample.data)
+        preprocessor, effort = self.result.predictor.preprocessor, THOROUGH
+        if labels is None:
+            preprocessor, effort = learn_columns(settings, schema, sample.data), BRIEF
         rows = rows_to_segment(settings, preprocessor, sample.data, sample.weight)
-        start, rules = None if afresh else self._survey_of_fit(rows, sample), {}
+        start, rules = None if labels is None else self._survey_of_fit(rows, labels), {}
         # The first makes the survey, so it is the one that may have the most clusters.
         for wanted in sorted(each, key=lambda wanted: -wanted.most):
-            found = segment(rng, rows, sample.quota, wanted, BRIEF if afresh else THOROUGH, start)
+            found = segment(rng, rows, sample.quota, wanted, effort, start)
             rules[wanted] = rule_of(rng, found.problem, found.solution, found.preprocessor)
             start = found.survey
         return [rules[wanted] for wanted in each]
 
-    def _survey_of_fit(self, rows: Rows, sample: Resample) -> Survey:
+    def _survey_of_fit(self, rows: Rows, labels: Ints) -> Survey:
         result, parents = self.result, self.result.parents
         assert isinstance(result.details, MixtureDetails)
-        labels = sample.labels if parents is None else parents[sample.labels]
+        labels = labels if parents is None else parents[labels]
         diagonal = result.predictor.prior.gaussian.diagonal
         return Survey.given(rows, diagonal, labels, result.details.n_supported or 1)
 

@@ -29,13 +29,13 @@ _MOST_VALUES, _ROW_LIMITS = 60_000, (2000, 10_000)
 
 @dataclass(frozen=True)
 class Resample:
-    """Rows sorted by stratum, with their `labels` in the fit. Each stands for `weight` rows.
+    """The table's `rows` at these positions, sorted by stratum. Each stands for `weight` rows.
 
     A refit that chooses its own number of segments may have `most_clusters`.
     """
 
     data: Dataset
-    labels: Ints
+    rows: Ints
     quota: Quota
     weight: float
     most_clusters: int
@@ -59,7 +59,6 @@ def refit_resamples(
     rng: np.random.Generator,
     refit: Callable[[np.random.Generator, Resample], Rules],
     data: Dataset,
-    labels: Ints,
     n_clusters: int,
     n_rows: int,
     bound: Bound,
@@ -79,7 +78,7 @@ def refit_resamples(
     def refit_one(generator: np.random.Generator) -> Rules:
         drawn = draw_sample(generator, quota.sizes, wanted)
         rows = order[drawn]
-        sample = Resample(data.take(rows), labels[rows], quota.take(drawn), weight, most)
+        sample = Resample(data.take(rows), rows, quota.take(drawn), weight, most)
         return refit(generator, sample)
 
     progress.stage(stage, count)

@@ -71,16 +71,7 @@ def measure_stability(
     n_rows = resample_size(ordered, n_clusters, chooses=result.is_adaptive)
     if n_clusters > 1:
         rules = refit_resamples(
-            rng,
-            refit,
-            ordered,
-            ordered_labels,
-            n_clusters,
-            n_rows,
-            result.bound,
-            count,
-            n_jobs,
-            progress,
+            rng, refit, ordered, n_clusters, n_rows, result.bound, count, n_jobs, progress
         )
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]

@@ -67,7 +67,7 @@ def segment_by_rule(
         if clusters.n_clusters < count < most:
             # Where rows stand for several, halves must be as large as those of all would be.
             copies = max(min(round(natural.weight), _SAMPLE_ROWS // len(rows)), 1)
-            as_all = (part.repeat(copies, axis=0) for part in typical)
+            as_all = typical[0].repeat(copies, axis=0), typical[1].repeat(copies)
             agreed = agreements(rng, *as_all, range(count, most + 1), n_halvings)
             weights = cut_weights(agreed, fewest_useful=3 + n_tiny)
             count = choice(weights)

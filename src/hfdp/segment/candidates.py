@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, product
+from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,7 +64,7 @@ class Judge:
         is_kept = solution.sizes >= max(TINY * solution.sizes.sum(), 2.5)
         large = np.flatnonzero(is_kept)
         for k in np.flatnonzero(~is_kept):
-            is_kept[k] = self._part(solution, product([k], large))
+            is_kept[k] = self._part(solution, ((k, other) for other in large))
         return np.flatnonzero(is_kept)
 
     def _part(self, solution: Solution, pairs: Iterable[tuple[int, int]]) -> bool:

@@ -11,10 +11,9 @@ from typing import Self
 import numpy as np
 
 from hfdp._parallel import SpareThreads, spare_threads
-from hfdp._types import Ints
+from hfdp._types import Floats, Ints
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.em import Solution, best_of, evaluate, settle
-from hfdp.inference.optimise.search import Ladder
 from hfdp.inference.problem import Problem
 from hfdp.segment.candidates import Judge, Measured, Rung
 from hfdp.segment.count import Weights, choice, natural_weights, price
@@ -29,13 +28,14 @@ _SPLITS_TRIED = 4
 
 @dataclass(frozen=True)
 class Survey:
-    """What some `rows` showed: the best `rungs` for each number, and the natural number.
+    """What some `rows` showed: the `best` clusters of each number, and the natural number.
 
-    The rows' preprocessor has the effects that go with the natural clusters.
+    Clusters are kept as their moments, with the problem that those are of. The rows' preprocessor
+    has the effects that go with the natural clusters.
     """
 
     rows: Rows
-    rungs: dict[int, Rung]
+    best: dict[int, tuple[Problem, Floats]]
     n_natural: int
     weights: Weights
 
@@ -45,8 +45,7 @@ class Survey:
         present, labels = np.unique(labels, return_inverse=True)
         count, n_natural = len(present), max(n_natural, len(present))
         problem = rows.problem(diagonal, max(rows.weight_prior.slots, n_natural)).pooled()
-        rung = Rung(Ladder(problem), evaluate(problem, labels), np.arange(count))
-        return cls(rows, {count: rung}, n_natural, {})
+        return cls(rows, {count: (problem, evaluate(problem, labels).moments)}, n_natural, {})
 
     @property
     def n_rows(self) -> int:
@@ -54,9 +53,8 @@ class Survey:
 
     def clusters(self, rng: np.random.Generator, wanted: int) -> tuple[Solution, bool]:
         """The best with this many, merged or split if need be, and whether they are diagonal."""
-        rung = self.rungs[min(self.rungs, key=lambda count: (abs(count - wanted), -count))]
-        problem = rung.ladder.problem
-        found = settle(problem, rung.solution.moments[:, rung.kept])
+        problem, moments = self.best[min(self.best, key=lambda k: (abs(k - wanted), -k))]
+        found = settle(problem, moments)
         while found.n_clusters > wanted:
             found = settle(problem, starts.merge(problem, found).moments)
         while found.n_clusters < min(wanted, problem.n_rows):
@@ -72,9 +70,11 @@ def survey(rng: np.random.Generator, rows: Rows, most: int, effort: Effort) -> S
         search = Search(rng, max(most, effort.least_top), effort.is_thorough, spare)
         found = search.with_effects(rows)
         weights = natural_weights(found.candidates, partial(search.twin_gains, found))
-    if not weights:
-        return Survey(rows, {1: found.best[1]}, 1, weights)
-    return Survey(found.rows, found.best, choice(weights), weights)
+    best = {
+        count: (rung.ladder.problem, rung.solution.moments[:, rung.kept])
+        for count, rung in found.best.items()
+    }
+    return Survey(found.rows if weights else rows, best, choice(weights), weights)
 
 
 @dataclass(frozen=True)
