@@ -19,12 +19,11 @@ from segments import explained, shuffled
 from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP
-from hfdp._parallel import SpareThreads
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
 from hfdp.pipeline.preparation import learn_columns, rows_to_segment
-from hfdp.segment import count, cuts
-from hfdp.segment.survey import Search
+from hfdp.segment import count, cuts, survey
+from hfdp.segment.twin import twin_gains
 
 FOLDER = Path(__file__).parents[1] / "build" / "ladders"
 SUITES = {
@@ -55,8 +54,7 @@ def search(X, groups, truth, seed):
     order = table.rows.shuffled_by_stratum(rng)
     data = table.rows.take(order)
     rows = rows_to_segment(settings, learn_columns(settings, table.schema, data), data, 1.0)
-    steps = Search(rng, 12, True, SpareThreads())
-    found = steps.with_effects(rows)
+    found = survey.search(rng, rows, 12, is_thorough=True)
 
     model = rows.problem(True, 1).likelihood
     points = cuts.points_as_one_crowd(rows.preprocessor, model)
@@ -76,7 +74,7 @@ def search(X, groups, truth, seed):
     return {
         "candidates": list(map(tuple, found.candidates)),
         "indices": [index(rung.solution.labels) for rung in found.rungs],
-        "twin": steps.twin_gains(found, 12),
+        "twin": twin_gains(rng, found, 12),
         "agreements": cuts.agreements(rng, points, one, counts, 8),
         "of cuts": {k: index(cuts.divide(rng, points, k, 12).labels) for k in counts},
     }

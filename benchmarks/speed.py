@@ -54,7 +54,9 @@ def iterations(folder):
     (X, groups), rng = case("adult", folder), np.random.default_rng(0)
     settings = mixture_settings(HFDP(10, adaptive=False).get_params())
     table = read_training(X, SideInputs(groups), settings.table)
-    problem = set_up_table(rng, settings, table.schema, table.rows).problem
+    problem = set_up_table(
+        settings, table.schema, table.rows.take(table.rows.shuffled_by_stratum(rng))
+    ).problem
     best = search(rng, problem)
     chain, moments, prices = start_chain(rng, problem, best), best.moments, best.prices.copy()
     for _ in range(100):

@@ -130,10 +130,11 @@ def shift_groups(X, groups):
 
 
 def pose_problem(model, X, seed=0, **given):
-    """What `model.fit` would work on."""
+    """The problem that `model.fit` would work on, and the order of its rows."""
     settings = mixture_settings(model.get_params())
     table = read_training(X, SideInputs(**given), settings.table)
-    return set_up_table(np.random.default_rng(seed), settings, table.schema, table.rows)
+    order = table.rows.shuffled_by_stratum(np.random.default_rng(seed))
+    return set_up_table(settings, table.schema, table.rows.take(order)).problem, order
 
 
 def blurred_groups(groups, accuracy, seed=0):

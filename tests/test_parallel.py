@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hfdp import HFDP, FairKMeans, stability
-from hfdp._parallel import map_tasks, spare_threads, thread_count
+from hfdp._parallel import map_tasks, thread_count
 from hfdp._progress import Progress
 
 from reference import short_chains, simulation
@@ -87,25 +87,3 @@ def test_a_backend_does_not_change_the_result(backend):
     expected = results()
     with joblib.parallel_config(backend=backend, n_jobs=2):
         np.testing.assert_equal(results(), expected)
-
-
-@pytest.mark.parametrize("n_jobs", [1, 2, 4])
-def test_spare_threads_do_each_task_once_and_keep_the_order(n_jobs):
-    done = []
-    with spare_threads(n_jobs) as spare:
-        squares = spare.map(lambda x: (done.append(x), x * x)[1], range(50))
-        with pytest.raises(ZeroDivisionError):
-            spare.map(lambda x: 1 / x, [1, 0])
-    assert squares == [x * x for x in range(50)]
-    assert sorted(done) == list(range(50))
-
-
-def test_a_spare_thread_works_ahead_and_one_job_does_only_what_is_wanted():
-    begun = threading.Event()
-    with spare_threads(1) as spare:
-        spare.start(begun.set)
-    assert not begun.is_set()
-    with spare_threads(2) as spare:
-        result = spare.start(lambda: (begun.set(), threading.get_ident())[1])
-        assert begun.wait(30)
-        assert result() != threading.get_ident()

@@ -16,7 +16,7 @@ from hfdp.cli.terms import in_flags
 from hfdp.estimators.base import result_of
 from hfdp.exceptions import HFDPWarning
 from hfdp.inference.optimise import block_prices
-from hfdp.pipeline import block_fit, kmeans_fit, mixture_fit
+from hfdp.pipeline import block_fit, mixture_fit
 
 from reference import RULE_FALLS_SHORT, counts, long_but, meets, public_file
 
@@ -47,9 +47,9 @@ def fit_by(path, model, X, groups, weights=None):
         warnings.catch_warnings(action="ignore", category=HFDPWarning),
     ):
         if path != "memory":
-            for module in (kmeans_fit, mixture_fit):
-                patch.setattr(module, "_SAMPLE_ROWS", 2000)
-            patch.setattr(mixture_fit, "_MOST_ROWS_AT_ONCE", 2000)
+            patch.setattr(mixture_fit, "_SAMPLE_ROWS", 2000)
+            for name in ("_KMEANS_ROWS", "_MOST_ROWS_AT_ONCE"):
+                patch.setattr(f"hfdp.pipeline.settings.{name}", 2000)
         if path != "dask":
             return model.fit(X, sensitive_features=groups, sample_weight=weights).labels_
         both = dd.from_pandas(X.join(groups), npartitions=3)

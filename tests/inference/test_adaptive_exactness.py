@@ -35,11 +35,12 @@ def learned(X, groups, natural=None, **arguments):
     rng = np.random.default_rng(0)
     settings = mixture_settings(HFDP(n_chains=1, **BOUND, **arguments).get_params())
     table = read_training(X, SideInputs(groups), settings.table)
-    setup = set_up_table(rng, settings, table.schema, table.rows)
-    data = table.rows.take(setup.order)
+    order = table.rows.shuffled_by_stratum(rng)
+    data = table.rows.take(order)
+    setup = set_up_table(settings, table.schema, data)
     rows, start = rows_to_segment(settings, setup.preprocessor, data, 1.0), None
     if natural is not None:
-        start = Survey.given(rows, settings.prior.diagonal, natural[setup.order])
+        start = Survey.given(rows, settings.prior.diagonal, natural[order])
     found = segment(rng, rows, setup.problem.quota, Wanted.exactly(2), THOROUGH, start)
     return found.problem, found.solution, data.groups.codes
 

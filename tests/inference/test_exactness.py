@@ -66,10 +66,9 @@ def drift(step, move, bound, n_starts=3000):
     X, groups = tiny_table((4, 5), seed=1)
     every, weights = exact_posterior(X, groups, 4, False, **bound)
     rng = np.random.default_rng(0)
-    setup = pose_problem(
+    problem, order = pose_problem(
         make_model(4, False, "shifted", False, bound), X, sensitive_features=groups
     )
-    problem, order = setup.problem, setup.order
     changes, accepted = [], 0
     for labels in every[rng.choice(len(every), n_starts, p=weights)][:, order]:
         chain = Chain(rng, problem, evaluate(problem, labels))
@@ -131,7 +130,7 @@ def test_the_concentration_update_matches_importance_sampling():
     X, groups = tiny_table((4, 5))
     rng = np.random.default_rng(0)
     model = make_model(3, False, "shifted", False, {"min_parity": 0})
-    problem = pose_problem(model, X, sensitive_features=groups).problem
+    problem, _ = pose_problem(model, X, sensitive_features=groups)
     chain = Chain(rng, problem, evaluate(problem, np.array([0, 0, 0, 1, 0, 0, 0, 1, 1])))
     draws = np.empty((30_000, 3))
     for draw in draws:

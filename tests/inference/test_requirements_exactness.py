@@ -50,10 +50,10 @@ def test_weighted_draws_are_the_rows_probabilities_restricted_to_the_bound():
     rng = np.random.default_rng(0)
     sex, weights = CELLS // 2, rng.uniform(0.5, 2, 8)
     model = HFDP(2, components="shared", min_parity=0.5, min_cluster_size=3, **PRIOR)
-    setup = pose_problem(model, X / 5, sensitive_features=sex, sample_weight=weights)
-    chain = start_chain(rng, setup.problem, search(rng, setup.problem))
+    problem, order = pose_problem(model, X / 5, sensitive_features=sex, sample_weight=weights)
+    chain = start_chain(rng, problem, search(rng, problem))
     every = np.array(list(product(range(2), repeat=8)))
-    columns, weights = {"sex": sex[setup.order]}, weights[setup.order]
+    columns, weights = {"sex": sex[order]}, weights[order]
     chances = np.prod(chain._probabilities[every, np.arange(8)], axis=1)
     chances *= [
         0 < sum(z) < 8 and meets(z, columns, {"min_parity": 0.5}, (3, 8), weights) for z in every

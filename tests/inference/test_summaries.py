@@ -97,7 +97,7 @@ def test_chains_from_one_and_from_eight_clusters_agree_on_k():
     X, groups, _ = simulation(0)
     rng = np.random.default_rng(0)
     settings = mixture_settings(HFDP(n_warmup=2000, n_draws=2000).get_params())
-    problem = pose_problem(HFDP(adaptive=False), X, sensitive_features=groups).problem
+    problem, _ = pose_problem(HFDP(adaptive=False), X, sensitive_features=groups)
     slices = [x.argsort().argsort() // 25 for x in np.split(problem.likelihood.values[0], 2)]
     shares = []
     for labels in (np.zeros(400, dtype=int), np.concatenate(slices)):

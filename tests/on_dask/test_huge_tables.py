@@ -26,7 +26,7 @@ def make_it_huge(monkeypatch):
     monkeypatch.setattr("hfdp.pipeline.block_fit._HUGE", 0)
     monkeypatch.setattr("hfdp.pipeline.block_fit._LARGER_VALUES", 0)
     monkeypatch.setattr("hfdp.pipeline.mixture_fit._SAMPLE_ROWS", 5000)
-    monkeypatch.setattr("hfdp.pipeline.kmeans_fit._SAMPLE_ROWS", 5000)
+    monkeypatch.setattr("hfdp.pipeline.settings._KMEANS_ROWS", 5000)
 
 
 @pytest.mark.parametrize("model", [FairKMeans(4), HFDP(4, method="em", n_chains=1)], ids=repr)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,8 @@ from hfdp.assignment.repair import repair
 from hfdp.baselines import matching, relaxation
 from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
-from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
-from hfdp.data.training import TableOptions, read_training
+from hfdp.data.training import TableOptions, TrainingTable, read_training
 from hfdp.estimators.base import CentreClusterer
 from hfdp.estimators.kmeans import FairKMeans
 from hfdp.exceptions import UnreachableBoundError
@@ -29,6 +29,7 @@ from hfdp.inference.optimise.em import evaluate
 from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.kmeans_fit import set_up_kmeans
 from hfdp.pipeline.labelled import label_rows
+from hfdp.pipeline.ordering import fit_in_order
 from hfdp.pipeline.resampling import Refitting, Resample
 from hfdp.pipeline.settings import KMeansSettings, check_clusters
 from hfdp.results.predictor import Predictor
@@ -86,19 +87,18 @@ class _Baseline(CentreClusterer):
         # These methods need every row in memory, even of a Dask collection.
         X, groups, chances = in_memory(X, sensitive_features, group_probabilities)
         table = read_training(X, SideInputs(groups, chances), TableOptions())
-        data = table.rows
-        assert isinstance(data, Dataset)
-        result = self._fit_rows(table.schema, n_clusters, rng, data)
+        result = fit_in_order(rng, table, partial(self._fit_rows, n_clusters, rng))
         return self._finish(replace(result, notes=table.warnings + result.notes))
 
-    def _fit_rows(
-        self, schema: TableSchema, n_clusters: int, rng: np.random.Generator, data: Dataset
-    ) -> Result:
+    def _fit_rows(self, n_clusters: int, rng: np.random.Generator, table: TrainingTable) -> Result:
+        schema, data = table.schema, table.rows
+        assert isinstance(data, Dataset)
         bound, scales = self._bound(data.groups), np.ones(len(schema.features))
-        setup = set_up_kmeans(rng, schema, data, scales, bound, n_clusters)
-        assert setup.order is not None
-        points, groups = setup.problem.likelihood.values.T, data.groups.take(setup.order)
-        solution = evaluate(setup.problem, self._label(rng, points, groups, bound))
+        quota = make_quota(data.groups, bound)
+        quota.require(schema.group_names, n_clusters)
+        setup = set_up_kmeans(rng, schema, data, scales, quota, n_clusters)
+        points = setup.problem.likelihood.values.T
+        solution = evaluate(setup.problem, self._label(rng, points, data.groups, bound))
         return assemble(setup, label_rows(rng, setup, data, solution))
 
     def _settings(self) -> KMeansSettings:
@@ -108,9 +108,9 @@ class _Baseline(CentreClusterer):
 
     def _refit(self) -> Refitting:
         def refit(rng: np.random.Generator, sample: Resample) -> Predictor:
-            result = self._result
+            table = TrainingTable(self._result.schema, sample.data)
             try:
-                return self._fit_rows(result.schema, result.n_clusters, rng, sample.data).predictor
+                return self._fit_rows(self._result.n_clusters, rng, table).predictor
             except ValueError as error:
                 raise ValueError(
                     f"Stability cannot be measured, as {type(self).__name__} cannot fit a resample "

@@ -16,12 +16,7 @@ from hfdp.explain.comparison import compare_counts
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.bounds import Bound
 from hfdp.pipeline.run import fit_table
-from hfdp.pipeline.settings import (
-    FitSettings,
-    KMeansSettings,
-    check_clusters,
-    mixture_settings,
-)
+from hfdp.pipeline.settings import FitSettings, KMeansSettings, check_clusters, search_only
 from hfdp.results.formatting import in_a_sentence
 from hfdp.results.notes import BOUND_LIMITS, MostClustersReached
 
@@ -80,13 +75,6 @@ def _for_any_count(settings: FitSettings, counts: Sequence[int]) -> FitSettings:
     """Settings that learn the number within these `counts`, and make no draws."""
     if isinstance(settings, KMeansSettings):
         return replace(settings, n_clusters=counts[0] if settings.bound.size_limits else 1)
-    changes = {
-        "n_clusters": None,
-        "min_clusters": min(max(settings.min_clusters, counts[0]), counts[-1]),
-        "max_clusters": counts[-1],
-        "method": "em",
-        "estimate": "map",
-        "adaptive": settings.adaptive,
-        "checkpoint": None,
-    }
-    return replace(mixture_settings(settings.parameters | changes), where_possible=True)
+    fewest = min(max(settings.min_clusters, counts[0]), counts[-1])
+    free = search_only(settings, n_clusters=None, min_clusters=fewest, max_clusters=counts[-1])
+    return replace(free, where_possible=True)

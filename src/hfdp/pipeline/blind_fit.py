@@ -10,7 +10,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
 from hfdp.fairness.groups import one_group
 from hfdp.pipeline.run import fit_table
-from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings, mixture_settings
+from hfdp.pipeline.settings import FitSettings, KMeansSettings, search_only
 from hfdp.results.result import Result
 
 MOST_ROWS = 10_000
@@ -39,28 +39,12 @@ def label_blindly(
     if isinstance(settings, KMeansSettings):
         blind = replace(settings, n_clusters=result.n_clusters)
     else:
-        blind = _one_search(settings, result, n_clusters)
+        held = {} if n_clusters is None else {"n_clusters": n_clusters, "min_clusters": 1}
+        model = {"adaptive": result.is_adaptive, "components": "shared"}
+        blind = search_only(settings, n_chains=1, **model, **held)
     sample = data.take(rows)
     sample = replace(sample, groups=sample.groups.with_weights(sample.groups.weights))
     found = fit_table(replace(blind, bound=bound), TrainingTable(schema, sample), Progress())
     assert found.rows is not None
     labels: Ints = found.rows.labels
     return labels if len(rows) == len(data) else found.predictor.likeliest(data)
-
-
-def _one_search(
-    settings: MixtureSettings, result: Result, n_clusters: int | None
-) -> MixtureSettings:
-    changes = {
-        "method": "em",
-        "estimate": "map",
-        "n_chains": 1,
-        "checkpoint": None,
-        "adaptive": result.is_adaptive,
-        "components": "shared",
-        "random_state": settings.random_state,
-    }
-    if n_clusters is not None:
-        changes |= {"n_clusters": n_clusters, "min_clusters": 1}
-    blind = mixture_settings(settings.parameters | changes)
-    return replace(blind, where_possible=settings.where_possible)

@@ -23,7 +23,7 @@ from hfdp.results.voters import Voter
 
 @dataclass(frozen=True)
 class Sampled:
-    """What an estimate rests on. Rows are in the problem's order, and clusters the estimate's.
+    """What an estimate rests on. Its clusters are the estimate's.
 
     Attributes
     ----------
@@ -63,7 +63,6 @@ def summarise(
     setup: Setup, labelled: LabelledRows, clusters: Clusters, predictor: Predictor, sampled: Sampled
 ) -> tuple[Uncertainty, RowResults]:
     """The run's own labels are used up: they become the posterior's."""
-    assert setup.order is not None
     problem, run, solution = setup.problem, sampled.run, labelled.solution
     aligned, membership = align(run.draws, solution.labels), sampled.membership
     if membership is None:
@@ -77,12 +76,12 @@ def summarise(
     draws, as_labelled = figures.of_draws(flatten(run.draws.labels), aligned), None
     if sampled.labelings is not None:
         as_labelled = figures.as_labelled(sampled.labelings, draws.centres)
-    membership, moved, n_moved = membership[np.argsort(setup.order)], None, None
+    moved, n_moved = None, None
     if sampled.consensus:
         assert isinstance(labelled.rows, Dataset)
         moved = _moved_by_bound(predictor, labelled.rows, labelled.labels, membership)
         n_moved = int(moved.sum())
-    posterior = posterior_of(run, setup.order, problem.quota.bound)
+    posterior = posterior_of(run, problem.quota.bound)
     return (
         Uncertainty(
             draws, posterior.parity, posterior.n_clusters, diagnostics, as_labelled, n_moved

@@ -134,7 +134,10 @@ class Sampling:
 
     def _run(self, starts: list[Solution]) -> Run:
         options = self.settings.sampling
-        if self.data.X.size > _MOST_VALUES_FOR_LONGEST_RUN:
+        if self.problem.has_cuts:
+            # No label or figure of cuts comes from the chains, so they need not agree.
+            options = replace(options, longer=())
+        elif self.data.X.size > _MOST_VALUES_FOR_LONGEST_RUN:
             options = replace(options, longer=options.longer[:-1])
         pairs = zip(self.rng.spawn(len(starts)), starts, strict=True)
         chains = [start_chain(rng, self.problem, start) for rng, start in pairs]

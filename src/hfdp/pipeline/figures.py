@@ -20,7 +20,7 @@ _RESAMPLED = 600
 
 @dataclass(frozen=True)
 class Figures:
-    """`values` (N, d) are in the problem's order. `estimates` (K, d) are the labels' centres."""
+    """`values` (N, d) are the rows'. `estimates` (K, d) are the labels' centres."""
 
     setup: Setup
     labelled: LabelledRows
@@ -31,7 +31,7 @@ class Figures:
     @classmethod
     def of(cls, setup: Setup, labelled: LabelledRows, estimates: Floats) -> Self:
         assert isinstance(labelled.rows, Dataset)
-        values = labelled.describer.ordinary_values(labelled.rows.X[setup.order])
+        values = labelled.describer.ordinary_values(labelled.rows.X)
         return cls(setup, labelled, values, estimates, np.random.default_rng(labelled.seed))
 
     @property

@@ -1,7 +1,5 @@
 """The steps of a k-means fit. The baselines share its set-up and its result."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
@@ -15,7 +13,6 @@ from hfdp.data.columns import Kinds
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
-from hfdp.fairness.bounds import Bound
 from hfdp.inference.optimise.em import REFINE, Solution, climb, polish
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
 from hfdp.inference.optimise.modes import best_of_starts, climb_from_labels
@@ -31,8 +28,6 @@ from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
 
-_SAMPLE_ROWS = 16_000
-
 _WORTH_STAYING = 0.05
 """The clusters nearest to an earlier fit's are kept unless they cost this much more than others."""
 
@@ -42,12 +37,14 @@ def fit_kmeans(
 ) -> Result:
     """A table that is larger than its sample would be is finished in blocks."""
     schema, rows, n_clusters = table.schema, table.rows, settings.n_clusters
-    kinds, n_rows = Kinds.of(schema.features), max(_SAMPLE_ROWS, 200 * n_clusters)
+    kinds, n_rows = Kinds.of(schema.features), settings.sample_size
     if isinstance(rows, Dataset) and kinds.nominal.any():
         _limits.check_memory(3 * 8.0 * len(rows) * Points.widths(kinds).sum())
-    if isinstance(rows, Dataset) and (len(rows) <= n_rows or not rows.groups.whole_rows):
+    if isinstance(rows, Dataset) and settings.fits_at_once(rows):
         scales = column_scales(rows, kinds, settings.standardize)
-        setup = set_up_kmeans(rng, schema, rows, scales, settings.bound, n_clusters)
+        quota = make_quota(rows.groups, settings.bound)
+        quota.require(schema.group_names, n_clusters)
+        setup = set_up_kmeans(rng, schema, rows, scales, quota, n_clusters)
         best = polish(setup.problem, _search(rng, settings, setup, rows, progress))
         notes = advice.about_dominant_rows(schema, rows.X, rows.X)
         return assemble(setup, label_rows(rng, setup, rows, best), notes)
@@ -56,7 +53,7 @@ def fit_kmeans(
         sample.whole_quota.require(schema.group_names, n_clusters)
         at_hand = rows if isinstance(rows, Dataset) else sample.data
         scales = column_scales(at_hand, kinds, settings.standardize)
-        setup = _set_up_sorted(
+        setup = set_up_kmeans(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
         start = _search(rng, settings, setup, sample.data, progress)
@@ -76,7 +73,7 @@ def _search(
     best = best_of_starts(rng, setup.problem, settings.n_init, settings.n_jobs)
     if settings.previous is None:
         return best
-    earlier = settings.previous.place(data if setup.order is None else data.take(setup.order))
+    earlier = settings.previous.place(data)
     near = climb_from_labels(rng, setup.problem, earlier.start())
     if near is None or abs(near.merit) > (1 + _WORTH_STAYING) * abs(best.merit):
         return best
@@ -88,7 +85,7 @@ def refit_kmeans(
 ) -> Predictor:
     """The rule that the same search finds on a resample."""
     scales = column_scales(sample.data, Kinds.of(schema.features), settings.standardize)
-    setup = _set_up_sorted(
+    setup = set_up_kmeans(
         rng, schema, sample.data, scales, sample.quota, settings.n_clusters, sample.weight
     )
     start = best_of_starts(rng, setup.problem, settings.n_init, n_jobs=1)
@@ -101,26 +98,11 @@ def set_up_kmeans(
     schema: TableSchema,
     data: Dataset,
     scales: Floats,
-    bound: Bound,
-    n_clusters: int,
-) -> Setup:
-    """Raises ValueError if the bound is out of reach."""
-    order = data.shuffled_by_stratum(rng)
-    quota = make_quota(data.groups.take(order), bound)
-    quota.require(data.groups.names, n_clusters)
-    setup = _set_up_sorted(rng, schema, data.take(order), scales, quota, n_clusters)
-    return replace(setup, order=order)
-
-
-def _set_up_sorted(
-    rng: np.random.Generator,
-    schema: TableSchema,
-    data: Dataset,
-    scales: Floats,
     quota: Quota,
     n_clusters: int,
     weight: float = 1.0,
 ) -> Setup:
+    """From rows that are sorted by stratum."""
     kinds, n_groups = Kinds.of(schema.features), len(data.groups.names)
     points = Points.learn(data.X, kinds)
     placed = points.place(data.X)

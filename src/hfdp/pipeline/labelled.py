@@ -22,8 +22,7 @@ from hfdp.segment.segmenter import Segmentation
 class Setup:
     """A problem, and how it was made from the user's table.
 
-    The problem's row i is the user's row `order[i]`, unless it is of a sample. For k-means,
-    `scales` are what the columns were divided by. The adaptive model's problem is that of its
+    For k-means, `scales` are what the columns were divided by. The adaptive model's problem is that of its
     `segmentation`. The plain model's `n_supported` is as in `MixtureDetails`. The bound needs at
     least `fewest` clusters.
     """
@@ -31,7 +30,6 @@ class Setup:
     schema: TableSchema
     preprocessor: Preprocessor
     problem: Problem
-    order: Ints | None = None
     scales: Floats | None = None
     segmentation: Segmentation | None = None
     n_supported: int | None = None
@@ -40,7 +38,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class LabelledRows:
-    """The user's `rows`, their `labels` in the user's order, and sums over all of them.
+    """The table's `rows`, their `labels`, and sums over all of them.
 
     The clusters are numbered by falling size, in `solution` too, and had the numbers `former` in
     the problem. `seed` breaks ties in `assign`. The solution of a table in blocks has no labels to
@@ -62,10 +60,8 @@ def label_rows(
     rng: np.random.Generator, setup: Setup, rows: Dataset, solution: Solution
 ) -> LabelledRows:
     """From a solution of the whole table in memory. `block_fit` does the same for blocks."""
-    assert setup.order is not None
-    solution, former = _by_falling_size(solution, setup.order)
-    labels = np.empty_like(solution.labels)
-    labels[setup.order] = solution.labels
+    solution, former = _by_falling_size(solution)
+    labels = solution.labels
     describer = Describer.of(setup.schema.features, setup.preprocessor, rows)
     totals = describer.totals(rows, labels, solution.n_clusters)
     ties = count_split_ties(row_keys(rows), labels)
@@ -73,14 +69,13 @@ def label_rows(
     return LabelledRows(rows, labels, solution, describer, totals, ties, seed, former)
 
 
-def _by_falling_size(solution: Solution, order: Ints) -> tuple[Solution, Ints]:
+def _by_falling_size(solution: Solution) -> tuple[Solution, Ints]:
     """The solution renumbered, and its clusters' former numbers.
 
     Of two clusters of one size, the one with the earlier row comes first.
     """
-    firsts = np.full(solution.n_clusters, len(order))
-    np.minimum.at(firsts, solution.labels, order)
-    ranks = ranks_by_size(solution.sizes.round() * len(order) - firsts)
+    firsts = np.unique(solution.labels, return_index=True)[1]
+    ranks = ranks_by_size(solution.sizes.round() * len(solution.labels) - firsts)
     back = ranks.argsort()
     moments, prices = solution.moments.take(back, axis=1), solution.prices.take(back, axis=1)
     return Solution(ranks[solution.labels], moments, prices, solution.merit), back

@@ -23,14 +23,11 @@ from hfdp.pipeline.estimate import Sampling
 from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.paper_fit import fit_as_published
 from hfdp.pipeline.plain_fit import search_plainly
-from hfdp.pipeline.preparation import rows_to_segment, set_up_sample, set_up_table
+from hfdp.pipeline.preparation import rows_to_segment, set_up, set_up_table
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.result import Result
 from hfdp.segment.rows import THOROUGH
 from hfdp.segment.segmenter import Wanted, segment
-
-_MOST_ROWS_AT_ONCE = 90_000
-"""Past this, it pays for EM to search on a sample and to finish in blocks."""
 
 _SAMPLE_ROWS = 20_000
 
@@ -40,14 +37,12 @@ def fit_mixture(
 ) -> Result:
     """A table on Dask needs `method="em"`."""
     rows = table.rows
-    if isinstance(rows, Dataset) and (
-        settings.method != "em" or len(rows) <= _MOST_ROWS_AT_ONCE or not rows.groups.whole_rows
-    ):
+    if isinstance(rows, Dataset) and settings.fits_at_once(rows):
         return _fit_at_once(rng, _with_checkpoint(settings, rows), table.schema, rows, progress)
     with in_blocks(rows, settings.n_jobs) as blocks:
         n_rows = max(_SAMPLE_ROWS, 200 * settings.weight_prior.slots)
         sample = take_sample(rng, table.schema, blocks, settings.bound, n_rows)
-        setup = set_up_sample(settings, table.schema, sample)
+        setup = set_up(settings, table.schema, sample.data, sample.quota, sample.whole_quota)
         settings = _with_fewest(settings, setup)
         setup, modes, notes = _search(rng, settings, setup, sample.data, progress)
         labelled = label_blocks(rng, setup, sample, best_of(modes), progress)
@@ -62,16 +57,14 @@ def _fit_at_once(
     data: Dataset,
     progress: Progress,
 ) -> Result:
-    setup = set_up_table(rng, settings, schema, data)
+    setup = set_up_table(settings, schema, data)
     settings = _with_fewest(settings, setup)
     if settings.published:
         return fit_as_published(rng, settings, setup, data, progress)
     setup, modes, notes = _search(rng, settings, setup, data, progress)
     best, sampled = best_of(modes), None
     if settings.method == "gibbs":
-        assert setup.order is not None
-        rows = data.take(setup.order)
-        sampling = Sampling(rng, settings, setup.problem, setup.segmentation, rows, progress)
+        sampling = Sampling(rng, settings, setup.problem, setup.segmentation, data, progress)
         best, sampled = sampling.estimate(modes)
     else:
         best = polish(setup.problem, best)
@@ -97,14 +90,13 @@ def _search(
 
     `data` are the rows that the setup was made from.
     """
-    data = data if setup.order is None else data.take(setup.order)
     if not settings.adaptive:
         return search_plainly(rng, settings, setup, data, progress)
     progress.stage("Searching for clusters")
-    given, effort = setup.problem, THOROUGH._replace(n_jobs=settings.n_jobs)
+    given = setup.problem
     rows = rows_to_segment(settings, setup.preprocessor, data, given.weight)
     wanted = Wanted(settings.wanted_clusters, given.most_clusters, settings.fixed)
-    found = segment(rng, rows, given.quota, wanted, effort)
+    found = segment(rng, rows, given.quota, wanted, THOROUGH)
     notes = advice.about_segments(settings, given, found, setup.schema.group_names)
     setup = replace(
         setup, preprocessor=found.preprocessor, problem=found.problem, segmentation=found

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from hfdp.data.schema import TableSchema
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.prior_choices import build_prior
-from hfdp.pipeline.block_fit import Sample
 from hfdp.pipeline.labelled import Setup
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.learning import learn_preprocessor
@@ -27,9 +25,7 @@ from hfdp.preprocessing.recoding import Recoding
 from hfdp.segment.rows import MOST_FULL_COLUMNS, Rows
 
 
-def set_up_table(
-    rng: np.random.Generator, settings: MixtureSettings, schema: TableSchema, data: Dataset
-) -> Setup:
+def set_up_table(settings: MixtureSettings, schema: TableSchema, data: Dataset) -> Setup:
     """Raises ValueError if the bound is out of reach or the options do not go together."""
     if data.groups.uncertain and settings.prior.separate and not settings.published:
         raise ValueError(
@@ -40,27 +36,19 @@ def set_up_table(
             )
         )
     _check_memory(settings, data)
-    order = data.shuffled_by_stratum(rng)
-    quota = make_quota(data.groups.take(order), settings.bound)
-    counts = _counts(settings, quota, data.groups.names)
-    preprocessor = learn_columns(settings, schema, data)
-    likelihood = likelihood_of(settings, preprocessor, data.take(order), _starts_diagonal(settings))
-    problem = Problem(likelihood, quota, settings.weight_prior, counts[-1], settings.fixed)
-    return Setup(schema, preprocessor, problem, order, fewest=counts[0])
+    quota = make_quota(data.groups, settings.bound)
+    return set_up(settings, schema, data, quota, quota)
 
 
-def set_up_sample(settings: MixtureSettings, schema: TableSchema, sample: Sample) -> Setup:
-    """The problem of a sample, each of whose rows stands for many."""
-    counts = _counts(settings, sample.whole_quota, schema.group_names)
-    preprocessor = learn_columns(settings, schema, sample.data)
-    problem = Problem(
-        likelihood_of(settings, preprocessor, sample.data, _starts_diagonal(settings)),
-        sample.quota,
-        settings.weight_prior,
-        counts[-1],
-        settings.fixed,
-        sample.weight,
-    )
+def set_up(
+    settings: MixtureSettings, schema: TableSchema, data: Dataset, quota: Quota, whole: Quota
+) -> Setup:
+    """The problem of rows that are sorted by stratum. They may be a sample of the `whole` table."""
+    names, prior = schema.group_names, settings.weight_prior
+    counts = whole.counts_within(names, settings.fewest_clusters, prior.slots)
+    preprocessor, weight = learn_columns(settings, schema, data), whole.n_rows / len(data)
+    model = likelihood_of(settings, preprocessor, data, _starts_diagonal(settings))
+    problem = Problem(model, quota, prior, counts[-1], settings.fixed, weight)
     return Setup(schema, preprocessor, problem, fewest=counts[0])
 
 
@@ -78,11 +66,6 @@ def rows_to_segment(
         group_design(settings, data),
         None if settings.previous is None else settings.previous.place,
     )
-
-
-def _counts(settings: MixtureSettings, quota: Quota, names: tuple[Any, ...]) -> range:
-    """The numbers of clusters that the fit may have. Raises ValueError if there is none."""
-    return quota.counts_within(names, settings.fewest_clusters, settings.weight_prior.slots)
 
 
 def group_design(settings: MixtureSettings, data: Dataset) -> Floats | None:

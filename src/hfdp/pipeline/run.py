@@ -1,6 +1,7 @@
 """Fit an encoded table, in whichever way its size and the settings call for."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,16 +11,15 @@ from hfdp._types import Ints
 from hfdp._validation import make_generator
 from hfdp.data.blocks import Blocks
 from hfdp.data.dataset import Dataset
-from hfdp.data.row_order import in_own_order
 from hfdp.data.training import TrainingTable
 from hfdp.fairness.bounds import Bound
 from hfdp.pipeline.block_fit import take_sample
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
 from hfdp.pipeline.numbering import keep_numbers
+from hfdp.pipeline.ordering import fit_in_order
 from hfdp.pipeline.previous import Previous
 from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
-from hfdp.pipeline.weightless import with_weightless_rows
 from hfdp.results.result import Result
 
 _SAMPLE_ROWS = 20_000
@@ -32,21 +32,22 @@ def fit_table(
 
     The result's rows are in the table's order, but its schema may number the groups differently.
     """
-    if isinstance(table.rows, Dataset):
-        counted, rows = table.rows.counted()
-        if not isinstance(counted, slice):
-            result = fit_table(settings, replace(table, rows=rows), progress, previous)
-            return with_weightless_rows(result, table.rows, counted)
-    rng, order = make_generator(settings.random_state), None
+    rng = make_generator(settings.random_state)
     if previous is not None:
         settings = replace(settings, previous=Previous.of(previous, table.schema))
-    if (
-        isinstance(table.rows, Dataset)
-        and isinstance(settings, MixtureSettings)
-        and settings.adaptive
-    ):
-        schema, rows, order = in_own_order(table.schema, table.rows, settings.n_jobs)
-        table = replace(table, schema=schema, rows=rows)
+    return fit_in_order(
+        rng,
+        table,
+        partial(_fit, rng, settings, progress),
+        settings.fits_at_once,
+        by_values=isinstance(settings, MixtureSettings) and settings.adaptive,
+        n_jobs=settings.n_jobs,
+    )
+
+
+def _fit(
+    rng: np.random.Generator, settings: FitSettings, progress: Progress, table: TrainingTable
+) -> Result:
     settings = replace(settings, bound=bound_on(settings.bound, table))
     if isinstance(settings, KMeansSettings):
         result = fit_kmeans(rng, settings, table, progress)
@@ -54,8 +55,6 @@ def fit_table(
         result = fit_mixture(rng, settings, table, progress)
     if settings.previous is not None:
         result = keep_numbers(result, settings.previous, *labelled_sample(rng, result, table.rows))
-    if order is not None and result.rows is not None:
-        result = replace(result, rows=result.rows.take(np.argsort(order)))
     return replace(result, notes=table.warnings + result.notes)
 
 

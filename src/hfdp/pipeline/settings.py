@@ -1,7 +1,7 @@
 """Check the estimators' arguments, and turn them into the objects that the layers below take."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +9,7 @@ from hfdp import _limits
 from hfdp._messages import Message
 from hfdp._types import Seed
 from hfdp._validation import check_choice, check_count, check_flag, check_number, must_be
+from hfdp.data.dataset import Dataset
 from hfdp.data.training import TableOptions
 from hfdp.fairness.bounds import Bound, make_requirements
 from hfdp.inference.mcmc.sampling import (
@@ -35,6 +36,11 @@ _GAUSSIAN_PRIORS = (
     "degrees_of_freedom_prior",
     "covariance_prior",
 )
+_KMEANS_ROWS = 16_000
+
+_MOST_ROWS_AT_ONCE = 90_000
+"""Past this, it pays for EM to search on a sample and to finish in blocks."""
+
 DECLARED_KINDS = ("ordinal", "nominal", "censored")
 """The arguments that give columns their kind."""
 
@@ -59,6 +65,14 @@ class KMeansSettings(Settings):
     n_clusters: int
     n_init: int
     standardize: bool
+
+    @property
+    def sample_size(self) -> int:
+        """A table with more rows is searched on this many, and finished in blocks."""
+        return max(_KMEANS_ROWS, 200 * self.n_clusters)
+
+    def fits_at_once(self, data: Dataset) -> bool:
+        return len(data) <= self.sample_size or not data.groups.whole_rows
 
 
 @dataclass(frozen=True)
@@ -85,6 +99,9 @@ class MixtureSettings(Settings):
     estimate: str
     sampling: SamplingOptions
     where_possible: bool = False
+
+    def fits_at_once(self, data: Dataset) -> bool:
+        return self.method != "em" or len(data) <= _MOST_ROWS_AT_ONCE or not data.groups.whole_rows
 
     @property
     def published(self) -> bool:
@@ -182,6 +199,20 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
         method=method,
         estimate=estimate,
         sampling=_sampling_options(given, adaptive, n_jobs),
+    )
+
+
+def search_only(settings: MixtureSettings, **changes: Any) -> MixtureSettings:
+    """The same model with these other arguments, and without draws."""
+    no_draws = {
+        "method": "em",
+        "estimate": "map",
+        "checkpoint": None,
+        "adaptive": settings.adaptive,
+    }
+    changed = mixture_settings(settings.parameters | no_draws | changes)
+    return replace(
+        changed, where_possible=settings.where_possible, random_state=settings.random_state
     )
 
 

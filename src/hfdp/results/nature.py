@@ -41,12 +41,6 @@ class NaturalButUneven(Note):
 
 
 @dataclass(frozen=True)
-class PartedByValleys(Note):
-    n_clusters: int
-    template = "The {n_clusters} segments are natural clusters, though they overlap."
-
-
-@dataclass(frozen=True)
 class AllCuts(Note):
     n_clusters: int
     template = (
@@ -86,11 +80,9 @@ def describe_nature(numbers: Ints, n_supported: int, parents: Ints | None) -> No
     n_clusters = len(numbers)
     if n_clusters < n_supported:
         return FewerThanNatural(n_clusters, n_supported)
-    if parents is None:
+    if parents is None or len(set(parents)) == n_clusters:
         return AllNatural(n_clusters) if n_clusters > 1 else NoNaturalClusters()
     members = [tuple(numbers[parents == k].tolist()) for k in np.unique(parents)]
-    if len(members) == n_clusters:
-        return PartedByValleys(n_clusters)
     if len(members) == 1:
         return AllCuts(n_clusters)
     return SomeCuts(len(members), tuple(sorted(own for own in members if len(own) > 1)))

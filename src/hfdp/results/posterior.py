@@ -94,14 +94,14 @@ def parities(tables: Counts, bound: Bound) -> Floats:
     return np.min([measures.worst_ratios(own, own.sum(-1, keepdims=True)) for own in each], axis=0)
 
 
-def posterior_of(run: Run, order: Ints, bound: Bound) -> Posterior:
-    """Renumber the run's draws and put their rows back in the user's order, in place."""
-    draws, back, sizes = run.draws, np.argsort(order), run.draws.sizes
+def posterior_of(run: Run, bound: Bound) -> Posterior:
+    """Renumber the run's draws by falling size, in place."""
+    draws, sizes = run.draws, run.draws.sizes
     ranks = ranks_by_size(sizes).astype(draws.labels.dtype)
     is_divided = np.count_nonzero(sizes, axis=2) > 1
     draws.labels[~is_divided] = 0
     for at in zip(*is_divided.nonzero(), strict=True):
-        draws.labels[at] = ranks[at].take(draws.labels[at].take(back))
+        draws.labels[at] = ranks[at].take(draws.labels[at])
     parity = parities(draws.tables, bound)
     return Posterior(draws.labels, -np.sort(-sizes), parity, draws.log_density, run.plan.thinning)
 

@@ -1,5 +1,6 @@
 """Measure the rungs of the ladders, for the rule that chooses among them."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,7 @@ from hfdp.segment.ladder import gains
 from hfdp.segment.rows import Rows
 from hfdp.segment.valleys import TINY, are_parted, smoothed_points
 
-_WITNESS_ROWS = 1000
+_WITNESS_ROWS, _WITNESS_PARTS = 500, 4
 
 
 class Rung(NamedTuple):
@@ -32,7 +33,7 @@ class Rung(NamedTuple):
     kept: Ints
 
 
-class Judge:
+class _Judge:
     """What the rungs are held against: the rows' valleys, and k-means and Ward's method.
 
     Those are so unlike a mixture that clusters which they find too are seldom a quirk of the model.
@@ -40,21 +41,22 @@ class Judge:
 
     def __init__(self, rng: np.random.Generator, preprocessor: Preprocessor, model: Likelihood):
         points = points_as_one_crowd(preprocessor, model)
-        self._rows = rng.permutation(model.n_rows)[:_WITNESS_ROWS]
-        self._points, self._seed = points[self._rows].round(9), int(rng.integers(2**63))
-        self._tree = ward(self._points) if model.n_rows > 1 else None
-        self._witnesses: dict[int, list[Ints]] = {}
-        self._smoothed = smoothed_points(rng, model)
+        # Ward's method varies much between samples, so it is heard on several.
+        n_parts = max(model.n_rows // _WITNESS_ROWS, 1)
+        parts = np.array_split(rng.permutation(model.n_rows), n_parts)[:_WITNESS_PARTS]
+        self._parts = [(rows, points[rows].round(9)) for rows in parts]
+        self._trees = [ward(part) for _, part in self._parts if len(part) > 1]
+        self._witnesses: dict[int, list[tuple[Ints, Ints]]] = defaultdict(list)
+        self._rng, self._smoothed = rng, smoothed_points(rng, model)
 
     def support(self, rung: Rung) -> float:
-        count = len(rung.kept)
-        if count not in self._witnesses:
-            rng = np.random.default_rng([self._seed, count])
-            by_kmeans = divide(rng, self._points, count, n_starts=4, even=False).labels
-            by_ward = fcluster(self._tree, count, "maxclust").astype(np.int64)
-            self._witnesses[count] = [by_kmeans, by_ward]
-        labels = rung.solution.labels[self._rows]
-        return float(np.mean([adjusted_rand(labels, theirs) for theirs in self._witnesses[count]]))
+        count, labels = len(rung.kept), rung.solution.labels
+        if not (witnesses := self._witnesses[count]):
+            for (rows, part), tree in zip(self._parts, self._trees, strict=True):
+                by_kmeans = divide(self._rng, part, count, n_starts=3, even=False).labels
+                by_ward = fcluster(tree, count, "maxclust").astype(np.int64)
+                witnesses += [(rows, by_kmeans), (rows, by_ward)]
+        return float(np.mean([adjusted_rand(labels[rows], theirs) for rows, theirs in witnesses]))
 
     def is_parted(self, rung: Rung) -> bool:
         return self._part(rung.solution, combinations(rung.kept, 2))
@@ -64,7 +66,7 @@ class Judge:
         is_kept = solution.sizes >= max(TINY * solution.sizes.sum(), 2.5)
         large = np.flatnonzero(is_kept)
         for k in np.flatnonzero(~is_kept):
-            is_kept[k] = self._part(solution, ((k, other) for other in large))
+            is_kept[k] = self._part(solution, ((int(k), int(other)) for other in large))
         return np.flatnonzero(is_kept)
 
     def _part(self, solution: Solution, pairs: Iterable[tuple[int, int]]) -> bool:
@@ -82,7 +84,8 @@ class Measured:
     candidates: list[Candidate]
 
     @classmethod
-    def of(cls, rows: Rows, ladders: list[Ladder], judge: Judge) -> Self:
+    def of(cls, rng: np.random.Generator, rows: Rows, ladders: list[Ladder]) -> Self:
+        judge = _Judge(rng, rows.preprocessor, ladders[0].problem.likelihood)
         every = [
             (Rung(ladder, solution, judge.without_strays(solution)), gain[count])
             for ladder, gain in zip(ladders, gains(ladders), strict=True)
@@ -106,6 +109,10 @@ class Measured:
         for at in np.argsort(-np.array(worths(self.candidates)), kind="stable"):
             best.setdefault(self.candidates[at].n_clusters, self.rungs[at])
         return best
+
+    @property
+    def labelings(self) -> list[Ints]:
+        return [rung.solution.labels for rung in self.best.values()]
 
     @property
     def leader(self) -> Rung:

@@ -1,10 +1,7 @@
 """The best clusterings without the bound, for each number of clusters and kind of covariance."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from hfdp._parallel import SpareThreads
 from hfdp._types import Ints
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.em import CHECK, REFINE, Schedule, evaluate
@@ -21,33 +18,29 @@ _CARRY: Schedule = ((0.5, 4), (0.2, 4))
 
 
 def climb_ladders(
-    rng: np.random.Generator,
-    problems: Sequence[Problem],
-    known: Sequence[Ints] = (),
-    spare: SpareThreads | None = None,
-    *,
-    descends: bool = False,
+    rng: np.random.Generator, problems: list[Problem], known: list[Ints], *, descends: bool = False
 ) -> list[Ladder]:
     """The `problems` are of the same rows, and differ in their covariances, the simplest first.
 
     Each starts from the `known` labels too. A search that `descends` also merges its way down from
-    the most clusters. Any `spare` threads change nothing but the time.
+    the most clusters.
     """
     ladders: list[Ladder] = []
     for problem in problems:
-        ladder = Ladder(problem, spare)
+        ladder = Ladder(problem)
         ladders.append(ladder)
         if len(ladders) > 1 and not _is_within_reach(ladder, ladders[0]):
             break
-        suitable = [labels for labels in known if 0 < labels.max() < problem.most_clusters]
-        ladder.climb_each([starts.from_labels(problem, labels) for labels in suitable], _CARRY)
+        for labels in known:
+            if 0 < labels.max() < problem.most_clusters:
+                ladder.climb(starts.from_labels(problem, labels), _CARRY)
         if descends and problem.most_clusters > 1:
             descend(rng, ladder)
         _go_up_and_down(rng, ladder)
     return ladders
 
 
-def gains(ladders: Sequence[Ladder]) -> list[dict[int, float]]:
+def gains(ladders: list[Ladder]) -> list[dict[int, float]]:
     """What each rung of each ladder gains over the best single cluster, in nats a row."""
     of_one, problem = max(ladder.rungs[1].merit for ladder in ladders), ladders[0].problem
     n_rows = problem.weight * problem.n_rows
@@ -55,16 +48,6 @@ def gains(ladders: Sequence[Ladder]) -> list[dict[int, float]]:
         {count: (rung.merit - of_one) / n_rows for count, rung in ladder.rungs.items()}
         for ladder in ladders
     ]
-
-
-def press(rng: np.random.Generator, ladder: Ladder, count: int) -> None:
-    """Search harder at this number of clusters, and just above it."""
-    problem, rungs = ladder.problem, ladder.rungs
-    ladder.climb_each([starts.scatter(rng, problem, count) for _ in range(3)])
-    ladder.climb(rungs[count], REFINE, rounds=5)
-    if count < problem.most_clusters:
-        ladder.climb_each([starts.split(rng, problem, rungs[count]) for _ in range(2 + count)])
-        _step_down(ladder, count + 1)
 
 
 def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
@@ -79,12 +62,14 @@ def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
 def _go_up_and_down(rng: np.random.Generator, ladder: Ladder) -> None:
     problem, rungs, top = ladder.problem, ladder.rungs, 1
     while top < problem.most_clusters and (top < _SURELY_TRIED or _still_gains(ladder, top)):
-        tried = [starts.scatter(rng, problem, top + 1)]
-        tried += [starts.split(rng, problem, rungs[top])] if top in rungs else []
-        ladder.climb_each(tried)
+        ladder.climb(starts.scatter(rng, problem, top + 1))
+        if top in rungs:
+            ladder.climb(starts.split(rng, problem, rungs[top]))
         top += 1
     for count in range(top, 2, -1):
-        _step_down(ladder, count)
+        if rung := rungs.get(count):
+            ladder.climb(starts.merge(problem, rung), REFINE[1:2])
+            ladder.climb(starts.delete(rung, int(rung.sizes.argmin())), CHECK)
 
 
 def _still_gains(ladder: Ladder, count: int) -> bool:
@@ -92,10 +77,3 @@ def _still_gains(ladder: Ladder, count: int) -> bool:
     before = max(rung.merit for k, rung in ladder.rungs.items() if k < count - 1)
     n_rows = ladder.problem.weight * ladder.problem.n_rows
     return ladder.ranked()[0].merit > before + _SMALL_GAIN * n_rows
-
-
-def _step_down(ladder: Ladder, count: int) -> None:
-    """From the best solution with this number, try to do with one fewer."""
-    if rung := ladder.rungs.get(count):
-        ladder.climb(starts.merge(ladder.problem, rung), REFINE[1:2])
-        ladder.climb(starts.delete(rung, int(rung.sizes.argmin())), CHECK)

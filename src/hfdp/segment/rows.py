@@ -29,7 +29,6 @@ class Effort(NamedTuple):
     least_top: int
     n_halvings: int
     is_thorough: bool
-    n_jobs: int | None = 1
 
 
 THOROUGH = Effort(n_rows=5000, least_top=12, n_halvings=8, is_thorough=True)

@@ -9,9 +9,38 @@ from dataclasses import replace
 import numpy as np
 
 from hfdp._types import Floats, Ints
+from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
+from hfdp.segment.candidates import Measured, Rung
+from hfdp.segment.ladder import climb_ladders, gains
 
 _ROUNDS = 8
+_TWIN_ROWS, _TWIN_ERRORS = 1500, 2.0
+
+
+def twin_gains(rng: np.random.Generator, found: Measured, most: int) -> dict[int, float]:
+    """What up to `most` clusters could gain in a twin of the rows, allowing for chance."""
+    columns, seed = found.rows.preprocessor.feature_columns, rng.integers(2**63)
+    twins = {}
+    for ladder in found.ladders:
+        same = np.random.default_rng(seed)
+        problem = ladder.problem.subsample(same, _TWIN_ROWS)
+        twin = twin_of(same, problem.likelihood, columns)
+        twins[ladder] = replace(problem, likelihood=twin, most_clusters=most)
+    # The search is short, so it starts from the table's own clusters too.
+    rungs = [rung for count, rung in found.best.items() if 1 < count <= most]
+    known = [_carried(rung, twins[rung.ladder]) for rung in rungs]
+    each = gains(climb_ladders(rng, list(twins.values()), known))
+    best = np.array([max(0, *(gain.get(k, 0) for gain in each)) for k in range(1, most + 1)])
+    # Over n rows, a mean log-likelihood ratio g has a variance of about 2g / n.
+    errors = np.sqrt(2 * best / problem.n_rows)
+    return dict(enumerate((best + _TWIN_ERRORS * errors).tolist(), start=1))
+
+
+def _carried(rung: Rung, twin: Problem) -> Ints:
+    """Labels of the twin's rows by the rung's clusters."""
+    scores = twin.likelihood.scores(*twin.parameters(rung.solution.moments))
+    return np.unique(scores.argmax(axis=0), return_inverse=True)[1]
 
 
 def twin_of(rng: np.random.Generator, model: Likelihood, columns: Ints) -> Likelihood:

@@ -1,11 +1,7 @@
 """The search over the number of clusters and over EM's local optima."""
 
-from collections.abc import Sequence
-from functools import partial
-
 import numpy as np
 
-from hfdp._parallel import SpareThreads
 from hfdp.inference.optimise import starts
 from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Schedule, Solution, climb, evaluate
 from hfdp.inference.optimise.starts import Start
@@ -18,8 +14,8 @@ _FINALISTS = 3
 class Ladder:
     """The best solution found so far for each number of clusters."""
 
-    def __init__(self, problem: Problem, spare: SpareThreads | None = None) -> None:
-        self.problem, self.spare = problem, spare or SpareThreads()
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.rungs: dict[int, Solution] = {}
         self.offer(evaluate(problem, np.zeros(problem.n_rows, dtype=np.int64)))
 
@@ -36,13 +32,6 @@ class Ladder:
         solution = climb(self.problem, start.moments, start.prices, schedule, rounds)
         self.offer(solution)
         return solution
-
-    def climb_each(self, each: Sequence[Start | Solution], schedule: Schedule = EXPLORE) -> None:
-        """Climb from these starts side by side, and take the results in their order."""
-        moments, prices = [own.moments for own in each], [own.prices for own in each]
-        task = partial(climb, self.problem, schedule=schedule)
-        for solution in self.spare.map(task, moments, prices):
-            self.offer(solution)
 
     def ranked(self) -> list[Solution]:
         """The solutions with an allowed number of clusters, the best first."""
