@@ -1,6 +1,5 @@
 """Measure the rungs of the ladders, for the rule that chooses among them."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +21,7 @@ from hfdp.segment.ladder import gains
 from hfdp.segment.rows import Rows
 from hfdp.segment.valleys import TINY, are_parted, smoothed_points
 
-_WITNESS_ROWS, _WITNESS_PARTS = 500, 4
+_WITNESS_ROWS = 1000
 
 
 class Rung(NamedTuple):
@@ -41,22 +40,19 @@ class _Judge:
 
     def __init__(self, rng: np.random.Generator, preprocessor: Preprocessor, model: Likelihood):
         points = points_as_one_crowd(preprocessor, model)
-        # Ward's method varies much between samples, so it is heard on several.
-        n_parts = max(model.n_rows // _WITNESS_ROWS, 1)
-        parts = np.array_split(rng.permutation(model.n_rows), n_parts)[:_WITNESS_PARTS]
-        self._parts = [(rows, points[rows].round(9)) for rows in parts]
-        self._trees = [ward(part) for _, part in self._parts if len(part) > 1]
-        self._witnesses: dict[int, list[tuple[Ints, Ints]]] = defaultdict(list)
+        self._rows = rng.permutation(model.n_rows)[:_WITNESS_ROWS]
+        self._points = points[self._rows].round(9)
+        self._tree = ward(self._points) if model.n_rows > 1 else None
+        self._witnesses: dict[int, list[Ints]] = {}
         self._rng, self._smoothed = rng, smoothed_points(rng, model)
 
     def support(self, rung: Rung) -> float:
-        count, labels = len(rung.kept), rung.solution.labels
-        if not (witnesses := self._witnesses[count]):
-            for (rows, part), tree in zip(self._parts, self._trees, strict=True):
-                by_kmeans = divide(self._rng, part, count, n_starts=3, even=False).labels
-                by_ward = fcluster(tree, count, "maxclust").astype(np.int64)
-                witnesses += [(rows, by_kmeans), (rows, by_ward)]
-        return float(np.mean([adjusted_rand(labels[rows], theirs) for rows, theirs in witnesses]))
+        count, labels = len(rung.kept), rung.solution.labels[self._rows]
+        if count not in self._witnesses:
+            by_kmeans = divide(self._rng, self._points, count, n_starts=4, even=False).labels
+            by_ward = fcluster(self._tree, count, "maxclust").astype(np.int64)
+            self._witnesses[count] = [by_kmeans, by_ward]
+        return float(np.mean([adjusted_rand(labels, theirs) for theirs in self._witnesses[count]]))
 
     def is_parted(self, rung: Rung) -> bool:
         return self._part(rung.solution, combinations(rung.kept, 2))
