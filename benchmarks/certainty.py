@@ -21,7 +21,7 @@ def one_story(name, X, groups, seed, **arguments):
     """A row of the table: do the labels, probabilities, intervals and chains of one fit agree?"""
     model = Ours(X, groups, seed, **arguments).model
     summary, labels = model.summary(), model.labels_
-    own = model.membership_[np.arange(len(labels)), labels]
+    chances = model.membership_[np.arange(len(labels)), labels]
     figures = summary.clusters.dropna()
     outside = np.maximum(figures.lower - figures.estimate, figures.estimate - figures.upper)
     found = summary.diagnostics
@@ -30,9 +30,9 @@ def one_story(name, X, groups, seed, **arguments):
     return [
         name,
         f"{model.n_clusters_} ({model.n_natural_clusters_})",
-        f"{(own == model.membership_.max(axis=1)).mean():.1%}",
+        f"{(chances == model.membership_.max(axis=1)).mean():.1%}",
         f"{model.moved_by_bound_.mean():.1%}",
-        f"{(own < 0.1).mean():.1%}",
+        f"{(chances < 0.1).mean():.1%}",
         f"{(model.predict(X, sensitive_features=groups) == labels).mean():.1%}",
         f"{(outside <= 0).sum()} of {len(figures)}",
         (outside > figures.upper - figures.lower).sum(),

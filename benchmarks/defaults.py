@@ -71,7 +71,7 @@ def fit(X, groups, **arguments):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = HFDP(random_state=0, **arguments).fit(X, sensitive_features=groups)
-    return model, any(issubclass(own.category, MixingWarning) for own in caught)
+    return model, any(issubclass(one.category, MixingWarning) for one in caught)
 
 
 def compile_kernels(folder):

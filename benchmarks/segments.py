@@ -112,8 +112,8 @@ def of_classless(options, name, seed):
     return {
         "K": count,
         "natural": whole.model.n_natural_clusters_,
-        "agreement": adjusted_rand_score(*(own.predict(X, groups) for own in ours)),
-        "k-means's agreement": adjusted_rand_score(*(own.predict(X) for own in peers)),
+        "agreement": adjusted_rand_score(*(fit.predict(X, groups) for fit in ours)),
+        "k-means's agreement": adjusted_rand_score(*(fit.predict(X) for fit in peers)),
         "explained": explained(points, whole.labels),
         "k-means explains": explained(points, peer.labels),
     }

@@ -100,8 +100,8 @@ def threads(folder):
         for n_jobs in (1, 2) * 5:
             seconds, fitted = timed(model(n_jobs=n_jobs).fit, X, sensitive_features=groups)
             runs[n_jobs].append((seconds, fitted.labels_))
-        labels = [own for each in runs.values() for _, own in each]
-        same = all(np.array_equal(own, labels[0]) for own in labels)
+        labels = [found for each in runs.values() for _, found in each]
+        same = all(np.array_equal(found, labels[0]) for found in labels)
         times = [np.median([seconds for seconds, _ in each]) for each in runs.values()]
         rows.append([name, *speed_up(*times), "yes" if same else "no"])
     free = [[timed(independent_work, n)[0] for n in (1, 2)] for _ in range(5)]

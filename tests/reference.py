@@ -100,14 +100,14 @@ def meets(labels, columns, bound, sizes=(0, np.inf), weights=None):
     labels = np.asarray(labels)
     n_rows = np.unique(labels[weights > 0], return_counts=True)[1]
     for name, values in columns.items():
-        own = {
+        asked = {
             key: limit[name] if isinstance(limit, dict) else limit for key, limit in bound.items()
         }
         codes = pd.factorize(np.asarray(values))[0]
         table = np.zeros((codes.max() + 2, labels.max() + 1), dtype=weights.dtype)
         np.add.at(table, (codes, labels), weights)
         table = table[:-1][table[:-1].any(axis=1)]
-        if len(table) and not is_fair(table, **own):
+        if len(table) and not is_fair(table, **asked):
             return False
     return sizes[0] <= n_rows.min() and n_rows.max() <= sizes[1]
 

@@ -44,7 +44,7 @@ def stream_tasks(
         # Mapped arrays would be read-only, and every kernel would be compiled again for them.
         max_nbytes=None,
     )
-    return parallel(delayed(task)(*own) for own in zip(*arguments, strict=True))
+    return parallel(delayed(task)(*given) for given in zip(*arguments, strict=True))
 
 
 def thread_count(n_jobs: int | None) -> int:

@@ -198,7 +198,7 @@ def test_the_bank_table_tells_one_story():
     table = pd.read_csv(public_file("bank-full.csv"), sep=";").sample(3000, random_state=0)
     model = HFDP(min_clusters=2, **QUICK)
     model.fit(table[["age", "balance", "duration"]], sensitive_features=table.marital)
-    own = model.membership_[np.arange(3000), model.labels_]
+    chances = model.membership_[np.arange(3000), model.labels_]
     assert (model.membership_.argmax(axis=1) == model.labels_).mean() >= 0.95
-    assert (own < 0.1).mean() <= 0.01
+    assert (chances < 0.1).mean() <= 0.01
     assert inside(model).mean() >= 0.95

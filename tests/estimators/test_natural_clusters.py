@@ -218,7 +218,9 @@ def test_the_plain_model_is_chosen_by_its_own_arguments():
 
     assert recodes()
     assert recodes(adaptive=True, g=2)
-    assert not any(recodes(**own) for own in ({"adaptive": False}, {"g": 2}, {"mean_prior": 0}))
+    assert not any(
+        recodes(**arguments) for arguments in ({"adaptive": False}, {"g": 2}, {"mean_prior": 0})
+    )
     with pytest.raises(ValueError, match="adaptive=True cannot be combined with mean_prior"):
         recodes(adaptive=True, mean_prior=0)
     with pytest.raises(ValueError, match="cannot be combined with method='paper-em'"):

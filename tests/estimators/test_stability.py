@@ -35,7 +35,9 @@ def measure(model, X, groups, **arguments):
 
 def test_the_jaccard_index_is_that_of_sets():
     ours, other = np.random.default_rng(0).integers([[3], [4]], size=(2, 50))
-    sets = [[set(np.flatnonzero(own == k)) for k in np.unique(own)] for own in (ours, other)]
+    sets = [
+        [set(np.flatnonzero(labels == k)) for k in np.unique(labels)] for labels in (ours, other)
+    ]
     expected = [max(len(one & two) / len(one | two) for two in sets[1]) for one in sets[0]]
     np.testing.assert_allclose(best_jaccards(overlap(other, ours, 4, 3)), expected)
 
@@ -50,7 +52,7 @@ def test_the_jaccard_index_is_that_of_sets():
         (MultiColour(3, n_init=2, random_state=0), "reproducible"),
         (ProbabilisticFair(3, n_init=2, random_state=0), "reproducible"),
     ],
-    ids=lambda own: str(own)[:12],
+    ids=lambda case: str(case)[:12],
 )
 def test_clear_clusters_are_stable_for_every_estimator(model, grade):
     found = measure(model, BLOBS, GROUPS, n_resamples=6)
@@ -80,7 +82,7 @@ def test_a_rows_chance_is_how_often_new_samples_keep_it():
     fits, chances, kept = [fitted() for _ in range(12)], [], []
     for X, model in fits:
         given = stability(model, X, sensitive_features=groups, n_resamples=15, random_state=rng)
-        for other in (own for _, own in fits if own is not model):
+        for other in (fit for _, fit in fits if fit is not model):
             labels = other.predict(X, sensitive_features=groups)
             partners = linear_sum_assignment(counts(labels, model.labels_), maximize=True)[1]
             chances.append(given.rows)
@@ -145,8 +147,8 @@ def test_rows_in_another_order_or_without_labels_get_their_own_segments(tmp_path
     model.save(tmp_path / "m")
     # The groups are where they were, so only the features show the change.
     rolled = np.roll(BLOBS, 100, axis=0)
-    for own, X in ((model, rolled), (load(tmp_path / "m"), BLOBS)):
-        found = stability(own, X, sensitive_features=GROUPS, n_resamples=4, random_state=0)
+    for fitted, X in ((model, rolled), (load(tmp_path / "m"), BLOBS)):
+        found = stability(fitted, X, sensitive_features=GROUPS, n_resamples=4, random_state=0)
         assert found.overall > 0.9
 
 

@@ -25,9 +25,8 @@ def check(X, log_likelihood, tables, given, **options):
             prior = log_table_prior(table, 3, G, B) + np.log(perm(3, table.shape[1]))
             logs.append(prior + log_likelihood(z))
     assert softmax(logs).max() < 0.8
-    model = HFDP(
-        max_clusters=3, components="shared", n_draws=5000, random_state=0, **PRIOR, **options
-    )
+    options = {"n_draws": 5000} | options
+    model = HFDP(max_clusters=3, components="shared", random_state=0, **PRIOR, **options)
     draws = model.fit(X, **given).posterior_.labels.reshape(-1, len(X))
     np.testing.assert_allclose(describe(draws), describe(np.array(kept), softmax(logs)), atol=0.02)
 
@@ -51,7 +50,8 @@ def test_uncertain_groups():
     def tables(z):
         return np.bincount(z)[None], is_fair(shares.T @ np.eye(3)[z], 0.6)
 
-    check(X, gaussian(X), tables, {"group_probabilities": shares}, min_parity=0.6)
+    # These chains move slowly, so 5,000 draws leave a standard error of about 0.01.
+    check(X, gaussian(X), tables, {"group_probabilities": shares}, min_parity=0.6, n_draws=8000)
 
 
 @pytest.mark.slow

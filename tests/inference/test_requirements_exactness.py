@@ -35,7 +35,7 @@ def test_draws_match_the_enumerated_posterior(columns, parity, sizes, count, X):
     slots, fixed = *count.values(), "n_clusters" in count
     every, weights = exact_posterior(X, strata, slots, fixed, "shared", min_parity=0)
     limits = (sizes[0] or 0, sizes[1] or 8)
-    weights *= [meets(own, columns, {"min_parity": parity}, limits) for own in every]
+    weights *= [meets(labels, columns, {"min_parity": parity}, limits) for labels in every]
     weights /= weights.sum()
     assert weights.max() < 0.8, "the case should have real uncertainty"
     model = HFDP(components="shared", protect="each", min_parity=parity, **count, **PRIOR)

@@ -6,7 +6,7 @@ import pytest
 from hfdp._progress import Progress
 from hfdp.inference.mcmc.alignment import align
 from hfdp.inference.mcmc.checkpoint import Checkpoint
-from hfdp.inference.mcmc.consequences import changes_the_result
+from hfdp.inference.mcmc.diagnostics import changes_the_result
 from hfdp.inference.mcmc.draws import Draws
 from hfdp.inference.mcmc.moves.state import MOVES
 from hfdp.inference.mcmc.sampling import SamplingOptions, run_chains

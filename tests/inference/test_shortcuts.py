@@ -23,7 +23,7 @@ def test_matching_many_labelings_is_matching_each():
     reference = np.arange(12) % 3
     noisy = rng.random((400, 12)) < np.linspace(0, 1, 400)[:, None]
     labelings = np.where(noisy, rng.integers(5, size=noisy.shape), (reference + 1) % 3)
-    each = [match(overlap(own, reference, 5, 3)) for own in labelings]
+    each = [match(overlap(labels, reference, 5, 3)) for labels in labelings]
     np.testing.assert_array_equal(match_all(labelings, reference, 3), each)
 
 

@@ -102,7 +102,9 @@ def test_chains_from_one_and_from_eight_clusters_agree_on_k():
     shares = []
     for labels in (np.zeros(400, dtype=int), np.concatenate(slices)):
         assert is_fair(counts(labels, groups))
-        chains = [Chain(own, problem, evaluate(problem, labels)) for own in rng.spawn(4)]
+        chains = [
+            Chain(generator, problem, evaluate(problem, labels)) for generator in rng.spawn(4)
+        ]
         run = run_chains(chains, settings.sampling, Progress())
         found = run.draws.tables.any(axis=2).sum(axis=2).ravel()
         shares.append(np.bincount(found, minlength=11) / found.size)

@@ -58,8 +58,8 @@ def table(diagonal, n_cells, intervals=False):
 
 def law_of(model, components, i, k):
     """The mean and covariance of row i's numbers in cluster k, and its component's categories."""
-    own = components[min(np.searchsorted(STARTS, i, "right") - 1, len(components) - 1), k]
-    numbers, categories = model.prior.sections(own)
+    component = components[min(np.searchsorted(STARTS, i, "right") - 1, len(components) - 1), k]
+    numbers, categories = model.prior.sections(component)
     return *model.prior.gaussian.means_and_covariances(numbers), categories
 
 

@@ -33,7 +33,7 @@ def make_it_huge(monkeypatch):
 def test_it_is_fitted_in_five_passes_and_its_labels_are_fair(frame, monkeypatch, model):
     make_it_huge(monkeypatch)
     passes, compute = [], DaskBlocks.compute
-    monkeypatch.setattr(DaskBlocks, "compute", lambda own: passes.append(1) or compute(own))
+    monkeypatch.setattr(DaskBlocks, "compute", lambda blocks: passes.append(1) or compute(blocks))
     table = dd.from_pandas(frame, npartitions=2)
     model.set_params(random_state=0).fit(table[["x", "y"]], sensitive_features=table["sex"])
     assert len(passes) == 5

@@ -240,11 +240,11 @@ class MultiColour(_Baseline):
     def _label(self, rng: np.random.Generator, X: Floats, groups: Groups, bound: Bound) -> Ints:
         parts = np.split(X, groups.sizes.cumsum()[:-1])
         results = []
-        for own in (part for part in parts if len(part) == groups.sizes.min()):
+        for smallest in (part for part in parts if len(part) == groups.sizes.min()):
             sets = [
-                np.arange(len(own))
-                if part is own
-                else matching.match_evenly(matching.distances(own, part))
+                np.arange(len(smallest))
+                if part is smallest
+                else matching.match_evenly(matching.distances(smallest, part))
                 for part in parts
             ]
             results.append(self._cluster_sets(rng, X, np.concatenate(sets)))

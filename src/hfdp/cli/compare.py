@@ -10,7 +10,7 @@ from hfdp.cli.fit.file_input import read_for_fit
 from hfdp.cli.fit.plan import print_plan
 from hfdp.cli.requests import CompareRequest, FitRequest, ModelFlags
 from hfdp.cli.terms import in_flags
-from hfdp.explain.compare_table import check_counts, compare_table
+from hfdp.explain.comparison import check_counts, compare_table
 from hfdp.report.tables import comparison_table
 from hfdp.results.formatting import json_ready
 

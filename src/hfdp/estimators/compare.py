@@ -13,7 +13,7 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
 from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
-from hfdp.explain.compare_table import check_counts, compare_table
+from hfdp.explain.comparison import check_counts, compare_table
 
 
 def compare(

@@ -1,21 +1,29 @@
 """What fairness cost, against a fit that never sees the groups, and what the groups decide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import ndtr
 
+from hfdp._progress import Progress
 from hfdp._types import Counts, Floats, Ints
+from hfdp.data.dataset import Dataset
+from hfdp.data.training import TrainingTable
 from hfdp.explain.fit_with_rows import FitWithRows
+from hfdp.fairness.groups import one_group
 from hfdp.inference.matching import overlap
-from hfdp.pipeline.blind_fit import label_blindly
+from hfdp.pipeline.run import fit_table
+from hfdp.pipeline.settings import FitSettings, KMeansSettings, search_only
 from hfdp.preprocessing.recoding import Amounts
 from hfdp.results.result import Result
 
 _MOST_PLACEMENTS = 60_000
 """Rows times groups, for the count of rows whose group decides their segment."""
+
+_BLIND_ROWS = 10_000
+"""The fit without groups is made on at most this many rows, and then places the others."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +75,12 @@ class FairnessCost:
 
     def to_dict(self, group_names: list[str]) -> dict[str, Any]:
         figures = ("n_clusters", "parity", "variance_explained", "moved")
+        shifts = ((shift, zip(group_names, shift.amounts, strict=True)) for shift in self.shifts)
         return {
             "n_rows": self.n_rows,
             "variance_explained": self.variance_explained,
-            "ignoring_groups": [{n: getattr(own, n) for n in figures} for own in self.blind],
-            "shifts": {
-                own.column: dict(zip(group_names, own.amounts, strict=True)) for own in self.shifts
-            },
+            "ignoring_groups": [{n: getattr(blind, n) for n in figures} for blind in self.blind],
+            "shifts": {shift.column: dict(by_group) for shift, by_group in shifts},
             "share_decided_by_group": self.switching,
         }
 
@@ -91,14 +98,14 @@ def _judge(fit: FitWithRows, labels: Ints) -> Blind:
     """Its segments are put in the order of their fair partners."""
     labels = np.unique(labels, return_inverse=True)[1]
     shared = overlap(labels, fit.labels, int(labels.max()) + 1, fit.result.n_clusters)
-    own, partners = linear_sum_assignment(shared, maximize=True)
-    order = [*own[partners.argsort()], *np.setdiff1d(np.arange(len(shared)), own)]
+    ours, partners = linear_sum_assignment(shared, maximize=True)
+    order = [*ours[partners.argsort()], *np.setdiff1d(np.arange(len(shared)), ours)]
     table = fit.counts(labels)[:, order]
     return Blind(
         table,
         fit.result.bound.parity(table),
         fit.variance_explained(labels),
-        float(1 - shared[own, partners].sum() / len(labels)),
+        float(1 - shared[ours, partners].sum() / len(labels)),
     )
 
 
@@ -107,11 +114,11 @@ def shifts_of(result: Result) -> tuple[Shift, ...]:
     preprocessor, shifts = result.predictor.preprocessor, []
     treatments = preprocessor.recoding.treatments if preprocessor.recoding else None
     for j, column in enumerate(result.schema.features):
-        own, centre = preprocessor.group_shift.shifts[:, j], preprocessor.centre[j]
+        shift, centre = preprocessor.group_shift.shifts[:, j], preprocessor.centre[j]
         spread = np.hypot.reduce(preprocessor.basis.loadings[:, j], initial=0.0)
-        if not (np.ptp(own) > 0 and spread > 0):
+        if not (np.ptp(shift) > 0 and spread > 0):
             continue
-        places = centre + np.append(own, 0.0)
+        places = centre + np.append(shift, 0.0)
         treatment = treatments[j] if treatments else None
         if column.levels:
             cuts = preprocessor.intervals.cuts[j, 1 : len(column.levels)]
@@ -119,8 +126,8 @@ def shifts_of(result: Result) -> tuple[Shift, ...]:
         elif isinstance(treatment, Amounts) and treatment.reshaping is not None:
             places = treatment.reshaping.undo(places)
         amounts = places[:-1] - places[-1]
-        shifts.append(Shift(column.name, amounts, bool(column.levels), np.ptp(own) / spread))
-    return tuple(sorted(shifts, key=lambda own: -own.size))
+        shifts.append(Shift(column.name, amounts, bool(column.levels), np.ptp(shift) / spread))
+    return tuple(sorted(shifts, key=lambda shift: -shift.size))
 
 
 def _switching(fit: FitWithRows) -> tuple[float, int]:
@@ -131,3 +138,38 @@ def _switching(fit: FitWithRows) -> tuple[float, int]:
     data = fit.data.take(drawn)
     placed = [predictor.likeliest(data.all_in_group(a)) for a in range(n_groups)]
     return float(np.mean(np.ptp(placed, axis=0) > 0)), len(data)
+
+
+def label_blindly(
+    settings: FitSettings, result: Result, data: Dataset, n_clusters: int | None = None
+) -> Ints:
+    """The labels that the same settings give by one search, if they never see the groups.
+
+    It keeps any limits on the size, and chooses its own number of segments if the fit did.
+    """
+    data = replace(data, groups=one_group(len(data)).with_weights(data.groups.weights))
+    schema = replace(
+        result.schema,
+        grouping=None,
+        group_columns=(None,),
+        group_names=data.groups.names,
+        exempt=(),
+        each=False,
+        regrouping=(),
+    )
+    rows, bound = data.sample_rows(np.random.default_rng(0), _BLIND_ROWS), result.bound.only_sizes()
+    if len(rows) < result.n_counted:
+        bound = bound.for_sample_of(result.n_counted)
+    blind: FitSettings
+    if isinstance(settings, KMeansSettings):
+        blind = replace(settings, n_clusters=result.n_clusters)
+    else:
+        held = {} if n_clusters is None else {"n_clusters": n_clusters, "min_clusters": 1}
+        model = {"adaptive": result.is_adaptive, "components": "shared"}
+        blind = search_only(settings, n_chains=1, **model, **held)
+    sample = data.take(rows)
+    sample = replace(sample, groups=sample.groups.with_weights(sample.groups.weights))
+    found = fit_table(replace(blind, bound=bound), TrainingTable(schema, sample), Progress())
+    assert found.rows is not None
+    labels: Ints = found.rows.labels
+    return labels if len(rows) == len(data) else found.predictor.likeliest(data)

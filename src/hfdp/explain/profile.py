@@ -78,8 +78,9 @@ class Profile:
             X, labels, weights = X[weights > 0], labels[weights > 0], weights[weights > 0]
             weights = None if weights.min() == weights.max() else weights / weights.max()
         rows = _Rows(labels, weights, n_segments)
-        features = [_profile_feature(*own, rows) for own in map(_with_two_levels, columns, X.T)]
-        return cls(labels, weights, sizes, tuple(sorted(features, key=lambda own: -own.separation)))
+        features = [_profile_feature(*pair, rows) for pair in map(_with_two_levels, columns, X.T)]
+        features.sort(key=lambda feature: -feature.separation)
+        return cls(labels, weights, sizes, tuple(features))
 
     @property
     def shares(self) -> Floats:
@@ -103,8 +104,8 @@ class Profile:
     @property
     def effective_sizes(self) -> Floats:
         """The segments' shares of as many unweighted rows as would tell as much."""
-        own = self.weights
-        return self.shares * (len(self.labels) if own is None else own.sum() ** 2 / (own @ own))
+        weights = np.ones(len(self.labels)) if self.weights is None else self.weights
+        return self.shares * (weights.sum() ** 2 / (weights @ weights))
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _level_figures(counts: Counts, *, ordered: bool) -> list[Figure]:
     counts = np.vstack([counts, counts.sum(axis=0)])
     totals = counts.sum(axis=1, keepdims=True)
     shares = counts / np.where(totals > 0, totals, np.nan)
-    figures = [Figure("share", own, own[:-1] - own[-1], at) for at, own in enumerate(shares.T)]
+    figures = [Figure("share", part, part[:-1] - part[-1], at) for at, part in enumerate(shares.T)]
     if not ordered:
         return figures
     from_level = shares[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -171,7 +172,7 @@ def _number_figure(x: Floats, ranks: Floats, rows: _Rows) -> Figure:
     if _is_skewed(x[~np.isnan(x)]):
         method = "linear" if rows.weights is None else "inverted_cdf"
         quantiles = (partial(np.quantile, q=q, method=method) for q in (0.25, 0.5, 0.75))
-        low, middle, high = (rows.by_segment(own, x) for own in quantiles)
+        low, middle, high = (rows.by_segment(quantile, x) for quantile in quantiles)
         if low[-1] < high[-1]:
             return Figure("median", middle, differences, quartiles=np.array([low, high]))
     return Figure("mean", rows.by_segment(np.average, x), differences)

@@ -43,7 +43,7 @@ def match_all(labelings: Ints, reference: Ints, n_clusters: int) -> Ints:
         return np.zeros((len(labelings), width), dtype=np.int64)
     step = max(_MOST_COUNTS // (width * n_clusters), 1)
     batches = (labelings[first : first + step] for first in range(0, len(labelings), step))
-    overlaps = ([overlap(own, reference, width, n_clusters) for own in batch] for batch in batches)
+    overlaps = ([overlap(z, reference, width, n_clusters) for z in batch] for batch in batches)
     return np.concatenate([_match_each(np.array(shared)) for shared in overlaps])
 
 

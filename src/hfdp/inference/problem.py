@@ -156,7 +156,7 @@ def _is_crossed(sums: Floats, table: Floats) -> bool:
         means = sums / (table[:, :, None] + 3)
         return means[:, :, None] - means[:, None]
 
-    own = gaps(sums, table)
+    inside = gaps(sums, table)
     rest = gaps(sums.sum(axis=0) - sums, table.sum(axis=0) - table)
-    lengths = np.linalg.norm(own, axis=3) * np.linalg.norm(rest, axis=3)
-    return bool(((own * rest).sum(axis=3) < -np.maximum(0.5 * lengths, 0.5)).any())
+    lengths = np.linalg.norm(inside, axis=3) * np.linalg.norm(rest, axis=3)
+    return bool(((inside * rest).sum(axis=3) < -np.maximum(0.5 * lengths, 0.5)).any())

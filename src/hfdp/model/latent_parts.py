@@ -69,17 +69,17 @@ def any_latent(
 
 def only_gaps(family: Gaussian, limits: Floats, rows: Ints, starts: Ints) -> LatentPart:
     """The missing values of these `rows` of a Gaussian model. Any others are taken as observed."""
-    own, strata = limits[rows], _strata(starts, rows)
+    ends, strata = limits[rows], _strata(starts, rows)
     if family.diagonal:
-        return DiagonalLists.of(own, latent.is_missing(own), rows, strata)
-    return OnlyGaps.of(latent.is_missing(own), rows, strata)
+        return DiagonalLists.of(ends, latent.is_missing(ends), rows, strata)
+    return OnlyGaps.of(latent.is_missing(ends), rows, strata)
 
 
 def gaps_and_intervals(family: Gaussian, limits: Floats, rows: Ints, starts: Ints) -> LatentPart:
     """All hidden values of these `rows` of a Gaussian model."""
-    own, strata = limits[rows], _strata(starts, rows)
+    ends, strata = limits[rows], _strata(starts, rows)
     if family.diagonal:
-        return DiagonalLists.of(own, own[..., 0] < own[..., 1], rows, strata)
+        return DiagonalLists.of(ends, ends[..., 0] < ends[..., 1], rows, strata)
     return FullIntervals.of(limits, rows, strata)
 
 

@@ -62,7 +62,7 @@ class Likelihood:
             others = prior.families[1:]
             ends = np.cumsum([family.n_features for family in others])
             pairs = zip(others, np.split(rows.passed, ends[:-1]), strict=True)
-            encoded = [family.encode(own) for family, own in pairs]
+            encoded = [family.encode(columns) for family, columns in pairs]
             values = np.ascontiguousarray(np.vstack([values, *encoded]))
         starts = stratum_starts(rows.sizes)
         return cls(prior, values, starts, rows.limits, tails, selecting, weights=rows.weights)
@@ -93,7 +93,7 @@ class Likelihood:
     def points(self) -> Floats:
         """The rows as plain coordinates, to cut into starts. There is always at least one."""
         pairs = zip(self.prior.families, self.prior.split_values(self.values), strict=True)
-        gaussian, *others = (family.points(own) for family, own in pairs)
+        gaussian, *others = (family.points(columns) for family, columns in pairs)
         if self.d and not any(map(len, others)):
             return gaussian
         return np.vstack([gaussian, *others, np.zeros(self.n_rows)])
@@ -101,11 +101,11 @@ class Likelihood:
     @cached_property
     def whitened_points(self) -> Floats:
         """`points` with the Gaussian features uncorrelated, to show a gap across their trend."""
-        own = self.points[: self.d]
-        own = own - own.mean(axis=1, keepdims=True)
-        variances, axes = np.linalg.eigh(own @ own.T / self.n_rows)
+        numbers = self.points[: self.d]
+        numbers = numbers - numbers.mean(axis=1, keepdims=True)
+        variances, axes = np.linalg.eigh(numbers @ numbers.T / self.n_rows)
         whitening = (axes / np.sqrt(variances.clip(1e-6))) @ axes.T
-        return np.vstack([whitening @ own, self.points[self.d :]])
+        return np.vstack([whitening @ numbers, self.points[self.d :]])
 
     @cached_property
     def latent_rows(self) -> Ints:

@@ -46,8 +46,8 @@ class SegmentLikelihood(Likelihood):
     def scores(self, components: Floats, offsets: Floats, out: Floats | None = None) -> Floats:
         scores, parents = super().scores(components, offsets, out), parents_of(components)
         for parent in np.unique(parents):
-            own = parents == parent
-            scores[own] += self.natural[parent] - scores[own].max(axis=0)
+            cuts = parents == parent
+            scores[cuts] += self.natural[parent] - scores[cuts].max(axis=0)
         return scores
 
 

@@ -5,18 +5,43 @@ cluster's rows. That is an inverse-Wishart prior, so everything stays conjugate.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from hfdp._compile import kernel
+from hfdp._numerics import cholesky_in_place, solve_lower, squared
 from hfdp._types import Floats
 from hfdp.model.components import typical_components
 from hfdp.model.families.gaussian.family import Gaussian
-from hfdp.model.families.gaussian.pooling import Pooled, pool_cells
+from hfdp.model.families.gaussian.section import WEIGHT
 from hfdp.model.moments import COUNT, ComponentPrior
 
 _ROWS_FOR_CLOSE_MEANS = 100
+
+
+class Pooled(NamedTuple):
+    """The rows of `n_cells` cells that are not empty, about their own cells' means.
+
+    Attributes
+    ----------
+    scatter : array
+        Packed, and with that of rounding.
+    within : array
+        The packed covariance within cells. Each mean uses up a row, and the prior adds one.
+    distances : float
+        The sum of the squared distances of the cells' means from the prior's, in units of that.
+    cell_size : float
+        The size of the average row's cell, which a few tiny clusters do not change.
+    """
+
+    scatter: Floats
+    within: Floats
+    distances: float
+    n_cells: int
+    n_rows: float
+    cell_size: float
 
 
 def pool(prior: ComponentPrior, moments: Floats) -> Pooled:
@@ -27,7 +52,7 @@ def pool(prior: ComponentPrior, moments: Floats) -> Pooled:
 def _pool(
     prior: ComponentPrior, moments: Floats
 ) -> tuple[Floats, Floats, float, int, float, float]:
-    first, stop = prior.section_starts[0], prior.section_starts[1]
+    family, first, stop = prior.families[0], prior.section_starts[0], prior.section_starts[1]
     sections = np.zeros((prior.n_cells, moments.shape[1], stop - first))
     sizes = np.zeros((prior.n_cells, moments.shape[1]))
     for a in range(len(moments)):
@@ -36,7 +61,35 @@ def _pool(
             sizes[cell, k] += moments[a, k, COUNT]
             for at in range(first, stop):
                 sections[cell, k, at - first] += moments[a, k, at]
-    return pool_cells(prior.families[0], sections, sizes)
+    d, length, blur = family.means.shape[1], family.scale.size, family.blur
+    scatter, within, factor = np.zeros(length), np.empty(length), np.empty(length)
+    n_cells, n_rows, squares = 0, 0.0, 0.0
+    for cell in range(len(sections)):
+        for k in range(sections.shape[1]):
+            sums, size, at = sections[cell, k], sizes[cell, k], 0
+            n_cells, n_rows = n_cells + (size > 0.5), n_rows + size
+            squares += squared(size)
+            shrink = 1.0 / max(sums[WEIGHT], 1e-12)
+            for j in range(d):
+                for m in range(j if family.diagonal else 0, j + 1):
+                    scatter[at] += sums[d + at] - sums[j] * sums[m] * shrink + size * blur[at]
+                    at += 1
+    for at in range(length):
+        factor[at] = within[at] = (scatter[at] + family.scale[at]) / (max(n_rows - n_cells, 0) + 1)
+    if not family.diagonal:
+        cholesky_in_place(factor, d)
+    offset, distances = np.empty(d), 0.0
+    for cell in range(len(sections)):
+        for k in range(sections.shape[1]):
+            if sizes[cell, k] <= 0.5:
+                continue
+            for j in range(d):
+                offset[j] = sections[cell, k, j] / sections[cell, k, WEIGHT] - family.means[cell, j]
+            if not family.diagonal:
+                solve_lower(factor, offset)
+            for j in range(d):
+                distances += squared(offset[j]) / (within[j] if family.diagonal else 1.0)
+    return scatter, within, distances, n_cells, n_rows, squares / n_rows
 
 
 def shared_prior(prior: ComponentPrior, moments: Floats) -> Gaussian:
@@ -64,8 +117,8 @@ def _shared_figures(prior: ComponentPrior, moments: Floats) -> tuple[float, floa
 def typical_under_shared(prior: ComponentPrior, moments: Floats) -> Floats:
     """`typical_components` under the `shared_prior`."""
     base, (precision, freedom, scale) = prior.families[0], _shared_figures(prior, moments)
-    own = Gaussian(base.means, precision, freedom, scale, base.blur, base.diagonal, base.weighted)
-    families = (own,) + prior.families[1:]  # noqa: RUF005, as Numba cannot unpack here
+    moved = Gaussian(base.means, precision, freedom, scale, base.blur, base.diagonal, base.weighted)
+    families = (moved,) + prior.families[1:]  # noqa: RUF005, as Numba cannot unpack here
     learned = ComponentPrior(families, prior.value_starts, prior.section_starts, prior.n_cells)
     return typical_components(learned, moments)
 

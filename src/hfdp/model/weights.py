@@ -117,10 +117,10 @@ def log_partition_prior(prior: WeightPrior, table: Floats) -> tuple[float, Float
         value, rest, pull = constant - value, 1.0, 0.0
         for k in range(width):
             shape = prior.shape if k < n_clusters else lump
-            own, slope, bend = _rising_slopes(t[k], counts, k)
+            of_counts, slope, bend = _rising_slopes(t[k], counts, k)
             gradient = shape + t[k] * (slope - prior.rate - price)
             bend = shape + squared(t[k]) * bend + max(-gradient, 0.0)
-            value += own + shape * math.log(prior.rate * t[k]) - prior.rate * t[k]
+            value += of_counts + shape * math.log(prior.rate * t[k]) - prior.rate * t[k]
             value += HALF_LOG_TWO_PI - math.lgamma(shape) - math.log(bend) / 2
             step[k], lever[k] = gradient / bend, t[k] / bend
             rest, pull = rest - coupling * t[k] * lever[k], pull + coupling * t[k] * step[k]

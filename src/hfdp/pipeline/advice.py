@@ -10,19 +10,26 @@ from hfdp._limits import ENOUGH_ROWS
 from hfdp._messages import Note
 from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment.quota import Quota
+from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
+from hfdp.fairness import measures
 from hfdp.fairness.bounds import DEFAULT_PARITY, Bound, RoundedParity
 from hfdp.inference.optimise.search import search
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.describing import ClusterTotals
+from hfdp.pipeline.labelled import LabelledRows
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.basis import PrincipalComponents
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.preprocessing.recoding import Amounts, wild_fences
 from hfdp.results import notes
+from hfdp.results.predictor import Predictor
 from hfdp.segment.segmenter import Segmentation
 
 _MOST_NAMED = 5
+
+_NEAR_ENOUGH = 0.95
+"""A rule is well short of a limit if it reaches less than this share of it."""
 
 
 def about_columns(
@@ -146,7 +153,7 @@ def _tiny_groups(problem: Problem, names: tuple[Any, ...]) -> dict[Any, int | No
     """Each tiny group's size, or None where only a sample's is at hand."""
     sizes, attributes = _group_sizes(problem), problem.quota.bound.attributes
     if attributes is not None:
-        names = tuple(value for own in attributes.each for value in own.values)
+        names = tuple(value for attribute in attributes.each for value in attribute.values)
     return {names[a]: int(sizes[a]) if problem.weight == 1 else None for a in _tiny_strata(problem)}
 
 
@@ -160,3 +167,60 @@ def _without(problem: Problem, strata: Ints) -> Problem:
         quota=quota,
         most_clusters=quota.most_clusters(problem.weight_prior.slots),
     )
+
+
+def about_rule(predictor: Predictor, labelled: LabelledRows) -> list[Note]:
+    """Where the rule for new rows, tried on the fit's own, falls well short of the bound."""
+    bound, totals = predictor.bound, labelled.totals
+    if not bound.moves_rows(len(bound.counted(totals.table))):
+        return []
+    table, n_rows = _chosen(predictor, labelled)
+    missed = _missed_by_groups(bound, table, totals.table) or _missed_by_sizes(bound, n_rows)
+    return [notes.RuleMissesBound(*missed, _cause(bound, labelled))] if missed else []
+
+
+def _chosen(predictor: Predictor, labelled: LabelledRows) -> tuple[Counts, Ints]:
+    """The table of the clusters that the rule gives the rows, and their numbers of rows."""
+    if labelled.block_prices is not None:
+        return labelled.block_prices.chosen, labelled.block_prices.chosen.sum(axis=0)
+    assert isinstance(labelled.rows, Dataset)
+    placed, count = predictor.likeliest(labelled.rows), labelled.solution.n_clusters
+    return labelled.rows.groups.table(placed, count), np.bincount(placed, minlength=count)
+
+
+def _missed_by_groups(bound: Bound, table: Counts, of_labels: Counts) -> tuple[str, float] | None:
+    """The measure and the lowest figure, of the attributes on which the `table` is well short.
+
+    Where the bound is no plain ratio, the labels' own parity shows what it asks.
+    """
+    if bound.without_sizes().holds(table):
+        return None
+    by_rate = bound.compares == "rate"
+    name, measure = ("parity", measures.parity) if by_rate else ("balance", measures.balance)
+    limits = bound.limits if bound.is_ratio else [1.0]
+    placed, labelled = (bound.promised(bound.counted(counts)) for counts in (table, of_labels))
+    short = [
+        measure(ours)
+        for ours, theirs, limit in zip(placed, labelled, limits, strict=True)
+        if ours.any() and measure(ours) < _NEAR_ENOUGH * min(limit, measure(theirs))
+    ]
+    return (name, min(short)) if short else None
+
+
+def _missed_by_sizes(bound: Bound, n_rows: Ints) -> tuple[str, float] | None:
+    if bound.size_limits is None:
+        return None
+    least, most = bound.size_limits.rows(int(n_rows.sum()))
+    if n_rows.min() < _NEAR_ENOUGH * least:
+        return "size", float(n_rows.min())
+    return ("size", float(n_rows.max())) if _NEAR_ENOUGH * n_rows.max() > most else None
+
+
+def _cause(bound: Bound, labelled: LabelledRows) -> str:
+    if labelled.block_prices is not None:
+        return "ties"  # Nothing else keeps those prices from the labels' counts.
+    assert isinstance(labelled.rows, Dataset)
+    # Limits on the size count rows, so the fit meets them by moving light rows first.
+    if labelled.rows.groups.weights is not None and bound.size_limits is not None:
+        return "weights"
+    return "ties" if labelled.n_split_ties else "borders"

@@ -14,7 +14,6 @@ from hfdp.inference.optimise.em import Solution
 from hfdp.pipeline import advice
 from hfdp.pipeline.certainty import Sampled, summarise
 from hfdp.pipeline.labelled import LabelledRows, Setup
-from hfdp.pipeline.rule_check import about_rule
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor, kmeans_temperature
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
@@ -67,7 +66,7 @@ def assemble(
         *advice.about_columns(setup.schema, preprocessor, totals),
         *notes,
         *advice.about_rounding(bound, totals.table),
-        *about_rule(predictor, labelled),
+        *advice.about_rule(predictor, labelled),
     )
     sample = _size_of_sample(setup)
     return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows, sample)

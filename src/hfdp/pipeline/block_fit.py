@@ -84,8 +84,8 @@ def _draw(rng: np.random.Generator, blocks: Blocks, wanted: Ints) -> Dataset:
     # A draw over the whole table decides only how many rows each block gives, which is little to
     # send. The block then draws them itself.
     by_block = [
-        np.bincount(np.searchsorted(own.cumsum(), drawn, "right"), minlength=len(counts))
-        for own, drawn in zip(counts.T, draw_from_strata(rng, sizes, wanted), strict=True)
+        np.bincount(np.searchsorted(of_blocks.cumsum(), drawn, "right"), minlength=len(counts))
+        for of_blocks, drawn in zip(counts.T, draw_from_strata(rng, sizes, wanted), strict=True)
     ]
     seeds = rng.integers(2**63, size=len(counts))
     data = Dataset.concatenate(blocks.map(_draw_rows, np.transpose(by_block), seeds))

@@ -9,7 +9,7 @@ from hfdp._types import Floats, Ints, Mask
 from hfdp.data.dataset import Dataset
 from hfdp.inference.matching import vote
 from hfdp.inference.mcmc.alignment import align
-from hfdp.inference.mcmc.consequences import changes_the_result
+from hfdp.inference.mcmc.diagnostics import changes_the_result
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.sampling import Run
 from hfdp.pipeline.figures import Figures
@@ -52,7 +52,7 @@ class Sampled:
         numbers = former.argsort()
         return replace(
             self,
-            voters=tuple(replace(own, partners=numbers[own.partners]) for own in self.voters),
+            voters=tuple(replace(voter, partners=numbers[voter.partners]) for voter in self.voters),
             membership=None if self.membership is None else self.membership.take(former, axis=1),
             labelings=None if self.labelings is None else numbers[self.labelings],
             moments=None if self.moments is None else self.moments.take(former, axis=1),

@@ -14,8 +14,13 @@ from hfdp.inference.consensus import Consensus, find_consensus
 from hfdp.inference.matching import match, overlap, vote
 from hfdp.inference.mcmc.chain_kinds import start_chain
 from hfdp.inference.mcmc.draws import flatten
-from hfdp.inference.mcmc.estimates import climb_from_draws, dahl_estimate
-from hfdp.inference.mcmc.rules import label_by_rules, probabilities_at, soft_moments
+from hfdp.inference.mcmc.estimates import (
+    climb_from_draws,
+    dahl_estimate,
+    label_by_rules,
+    probabilities_at,
+    soft_moments,
+)
 from hfdp.inference.mcmc.sampling import Run, run_chains
 from hfdp.inference.optimise.em import Solution, best_of, evaluate
 from hfdp.inference.problem import Problem

@@ -1,6 +1,7 @@
 """The clusters' tables and centres in each draw, and under each rule for labelling the rows."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -73,9 +74,11 @@ class Figures:
         """
         quota, repeats = self.setup.problem.quota, -(-_RESAMPLED // len(labelings))
         n_clusters, numeric = len(self.estimates), self._numeric
-        tables = [quota.table(own, n_clusters) for own in labelings]
+        tables = [quota.table(labels, n_clusters) for labels in labelings]
         rule, effect = quota.without_sizes().rule, _design_effect(quota.weights)
-        resampled = [_with_sampling_error(self.rng, rule, own, effect) for own in tables * repeats]
+        resampled = list(
+            map(partial(_with_sampling_error, self.rng, rule, effect), tables * repeats)
+        )
         centres = np.full((len(resampled), *self.estimates.shape), np.nan)
         unchanged = np.tile(np.arange(n_clusters), (len(labelings), 1))
         centres[:, :, numeric] = self._row_means(numeric, labelings, unchanged, repeats)
@@ -96,12 +99,12 @@ def _design_effect(weights: Floats | None) -> float:
 
 
 def _with_sampling_error(
-    rng: np.random.Generator, rule: Rule, table: Counts, effect: float
+    rng: np.random.Generator, rule: Rule, effect: float, table: Counts
 ) -> Floats:
     """A table that another sample might have had in the same segments, under the same bound."""
     counts = np.ascontiguousarray(table, dtype=np.float64)
     variances = effect * counts * (1 - counts / counts.sum(axis=1, keepdims=True))
     noisy = (counts + np.sqrt(variances.clip(0)) * rng.normal(size=counts.shape)).clip(0)
     # A table that is fair only by rounding is not its own projection, so it is moved by the change.
-    before, after = (near_fair_table(rule, own, counts + 1) for own in (counts, noisy))
+    before, after = (near_fair_table(rule, table, counts + 1) for table in (counts, noisy))
     return (counts + after - before).clip(0)

@@ -22,9 +22,9 @@ from hfdp.segment.segmenter import Segmentation
 class Setup:
     """A problem, and how it was made from the user's table.
 
-    For k-means, `scales` are what the columns were divided by. The adaptive model's problem is that of its
-    `segmentation`. The plain model's `n_supported` is as in `MixtureDetails`. The bound needs at
-    least `fewest` clusters.
+    For k-means, `scales` are what the columns were divided by. The adaptive model's problem is that
+    of its `segmentation`. The plain model's `n_supported` is as in `MixtureDetails`. The bound
+    needs at least `fewest` clusters.
     """
 
     schema: TableSchema

@@ -42,13 +42,12 @@ def fit_in_order(
     if len(order) < len(given):
         return _with_weightless_rows(result, given, order)
     assert result.rows is not None
-    return (
-        replace(result, rows=result.rows.take(order.argsort())) if by_values or at_once else result
-    )
+    is_permuted = by_values or at_once
+    return replace(result, rows=result.rows.take(order.argsort())) if is_permuted else result
 
 
 def _with_weightless_rows(result: Result, data: Dataset, counted: Ints) -> Result:
-    """From the result of the `counted` rows of `data` to that of all. The others are only placed."""
+    """From the result of the `counted` rows to that of all. The others are only placed."""
     rows, count = result.rows, result.n_clusters
     assert rows is not None
     others = np.setdiff1d(np.arange(len(data)), counted)
@@ -65,10 +64,9 @@ def _with_weightless_rows(result: Result, data: Dataset, counted: Ints) -> Resul
         draws = np.pad(rows.posterior.labels, ((0, 0), (0, 0), (0, len(others))))
         for draw in flatten(draws):
             # In each draw they go with the cluster that is most like their own.
-            own = draw[: len(counted)]
-            draw[len(counted) :] = overlap(own, rows.labels, int(own.max()) + 1, count).argmax(0)[
-                placed
-            ]
+            drawn = draw[: len(counted)]
+            shared = overlap(drawn, rows.labels, int(drawn.max()) + 1, count)
+            draw[len(counted) :] = shared.argmax(axis=0)[placed]
         every = replace(every, posterior=replace(rows.posterior, labels=draws))
     every = every.take(np.argsort(np.concatenate([counted, others])))
     clusters = replace(result.clusters, n_rows=np.bincount(every.labels, minlength=count))

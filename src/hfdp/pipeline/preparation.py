@@ -77,7 +77,9 @@ def group_design(settings: MixtureSettings, data: Dataset) -> Floats | None:
     )
     if not settings.shift:
         return np.zeros((n_groups, n_groups))
-    return None if attributes is None else np.vstack([own.members for own in attributes.each]).T
+    if attributes is None:
+        return None
+    return np.vstack([attribute.members for attribute in attributes.each]).T
 
 
 def _chooses_covariance(settings: MixtureSettings) -> bool:

@@ -16,9 +16,8 @@ from hfdp.fairness.bounds import Bound
 from hfdp.pipeline.block_fit import take_sample
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
-from hfdp.pipeline.numbering import keep_numbers
 from hfdp.pipeline.ordering import fit_in_order
-from hfdp.pipeline.previous import Previous
+from hfdp.pipeline.previous import Previous, keep_numbers
 from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
 from hfdp.results.result import Result
 

@@ -204,12 +204,8 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
 
 def search_only(settings: MixtureSettings, **changes: Any) -> MixtureSettings:
     """The same model with these other arguments, and without draws."""
-    no_draws = {
-        "method": "em",
-        "estimate": "map",
-        "checkpoint": None,
-        "adaptive": settings.adaptive,
-    }
+    no_draws = {"method": "em", "estimate": "map", "checkpoint": None}
+    changes = {"adaptive": settings.adaptive} | changes
     changed = mixture_settings(settings.parameters | no_draws | changes)
     return replace(
         changed, where_possible=settings.where_possible, random_state=settings.random_state

@@ -70,7 +70,7 @@ class RedundantColumnsLeftOut(Note):
     )
 
     def details(self) -> dict[str, Any]:
-        each = (f"{name!r} (from {listing(own)})" for name, own in self.sources.items())
+        each = (f"{name!r} (from {listing(columns)})" for name, columns in self.sources.items())
         return {"which": ", ".join(each)}
 
 
@@ -169,8 +169,8 @@ class Recoding:
         if len(self.treatments) != len(kinds.names):
             return False
         renumbered = all(
-            kinds.nominal[j] and np.array_equal(np.sort(own.numbers), np.arange(kinds.levels[j]))
-            for j, own in self._of_type(Levels)
+            kinds.nominal[j] and np.array_equal(np.sort(levels.numbers), np.arange(kinds.levels[j]))
+            for j, levels in self._of_type(Levels)
         )
         others = self._of_type(Amounts) + self._of_type(TwoValues)
         sources = {j for _, each in self.sources for j in each}
@@ -178,12 +178,12 @@ class Recoding:
         return renumbered and has_sources and not any(kinds.nominal[j] for j, _ in others)
 
     def _of_type(self, kind: type) -> list[tuple[int, Any]]:
-        return [(j, own) for j, own in enumerate(self.treatments) if isinstance(own, kind)]
+        return [(j, step) for j, step in enumerate(self.treatments) if isinstance(step, kind)]
 
     @property
     def reshaped(self) -> Mask:
         return np.array(
-            [isinstance(own, Amounts) and bool(own.reshaping) for own in self.treatments]
+            [isinstance(step, Amounts) and bool(step.reshaping) for step in self.treatments]
         )
 
     @property
@@ -207,7 +207,7 @@ class Recoding:
         return [(j, treatment.sources) for j, treatment in self._of_type(Redundant)]
 
     def _spiked(self) -> list[int]:
-        return [j for j, own in self._of_type(Amounts) if own.spike is not None]
+        return [j for j, amounts in self._of_type(Amounts) if amounts.spike is not None]
 
     def gaussian_kinds(self, kinds: Kinds) -> Kinds:
         """The kinds once columns of two values are nominal, and redundant ones constant."""
@@ -220,38 +220,38 @@ class Recoding:
     def positions(self, X: Floats) -> Floats:
         """X with its long tails reshaped."""
         positions = X.copy()
-        for j, own in self._of_type(Amounts):
-            if own.reshaping is not None:
-                positions[:, j] = own.positions(X[:, j])
+        for j, amounts in self._of_type(Amounts):
+            if amounts.reshaping is not None:
+                positions[:, j] = amounts.positions(X[:, j])
         return positions
 
     def set_aside(self, X: Floats) -> Mask:
         """Which values have no amount, though they are not missing."""
         found = np.zeros(X.shape, dtype=bool)
-        for j, own in self._of_type(Amounts):
-            found[:, j] = own.set_aside(X[:, j])
+        for j, amounts in self._of_type(Amounts):
+            found[:, j] = amounts.set_aside(X[:, j])
         return found
 
     def codes(self, X: Floats, columns: Ints) -> Floats:
         """These columns as the other families take them, with shape (columns, N)."""
         codes = X[:, columns].T.copy()
         for at, j in enumerate(columns):
-            if (own := self.treatments[j]) is not None:
-                codes[at] = own.codes(codes[at])
+            if (treatment := self.treatments[j]) is not None:
+                codes[at] = treatment.codes(codes[at])
         return codes
 
     def wild(self, X: Floats) -> Mask:
         found = np.zeros(X.shape, dtype=bool)
-        for j, own in self._of_type(Amounts):
-            found[:, j] = own.wild(X[:, j])
+        for j, amounts in self._of_type(Amounts):
+            found[:, j] = amounts.wild(X[:, j])
         return found
 
     def log_slopes(self, X: Floats) -> Floats:
         """What reshaping adds to each value's log density."""
         slopes = np.zeros(X.shape)
-        for j, own in self._of_type(Amounts):
-            if own.reshaping is not None:
-                slopes[:, j] = own.reshaping.log_slope(X[:, j])
+        for j, amounts in self._of_type(Amounts):
+            if amounts.reshaping is not None:
+                slopes[:, j] = amounts.reshaping.log_slope(X[:, j])
         return slopes
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
@@ -260,9 +260,9 @@ class Recoding:
             yield RedundantColumnsLeftOut(sources)
         if two_valued := tuple(names[j] for j, _ in self._of_type(TwoValues)):
             yield TwoValuesAsCategories(two_valued)
-        if spikes := {names[j]: own.spike for j, own in amounts if own.spike is not None}:
+        if spikes := {names[j]: step.spike for j, step in amounts if step.spike is not None}:
             yield SpikesFlagged(spikes)
-        if reshaped := tuple(names[j] for j, own in amounts if own.reshaping is not None):
+        if reshaped := tuple(names[j] for j in np.flatnonzero(self.reshaped)):
             yield TailsReshaped(reshaped)
 
 

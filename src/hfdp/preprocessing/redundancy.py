@@ -34,7 +34,7 @@ def find_redundant(X: Floats, kinds: Kinds, protected: Mask) -> Sources:
     X = X[:: -(-len(X) // _MOST_ROWS)]
     columns = [_Values.of(x, is_nominal) for x, is_nominal in zip(X.T, kinds.nominal, strict=True)]
     # Of two copies the later is kept, in an order that the user's has no part in.
-    varying = [j for j, own in enumerate(columns) if own.n_values > 1 and not kinds.censored[j]]
+    varying = [j for j in np.flatnonzero(~kinds.censored).tolist() if columns[j].n_values > 1]
     kept = sorted(varying, key=lambda j: (columns[j].n_values, columns[j].key))
     found: Sources = {}
     for j in [j for j in kept if not protected[j]]:

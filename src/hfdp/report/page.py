@@ -92,6 +92,7 @@ def render(findings: Findings, provenance: Provenance) -> str:
     }
     result, summary, stability = findings.result, findings.summary, findings.stability
     has_draws_of_k = summary.diagnostics is not None and not summary.number_is_given
+    is_k_in_doubt = has_draws_of_k or summary.n_clusters_weights
     return environment.get_template("page.html").render(
         **vars(provenance),
         **_of_segments(findings),
@@ -105,9 +106,7 @@ def render(findings: Findings, provenance: Provenance) -> str:
         cost=findings.cost,
         about_attributes=about_attributes(summary.attributes, summary.worst_crossing),
         shifted_groups=_largest_groups(result),
-        of_k=pictures.count_picture(summary)
-        if has_draws_of_k or summary.n_clusters_weights
-        else None,
+        of_k=pictures.count_picture(summary) if is_k_in_doubt else None,
         doubtful=findings.least_certain,
         moved=summary.n_moved_by_bound and MovedByBound(summary.n_moved_by_bound),
         n_brief_refits=N_BRIEF_REFITS,
@@ -136,7 +135,7 @@ def _of_segments(findings: Findings) -> dict[str, Any]:
         absent = dict.fromkeys(["profile", "described", "rest", "map", "comparison", "n_profiled"])
         return absent | {"figures": side_by_side(findings.summary.clusters)}
     profile, comparison = explanation.profile, explanation.comparison
-    numbers = [own.column.name for own in profile.features if own.having("mean", "median")]
+    numbers = [part.column.name for part in profile.features if part.having("mean", "median")]
     has_map = result.n_clusters > 1
     return {
         "profile": list(heat_map.lines_of(profile.features[:_LEADING_FEATURES])),

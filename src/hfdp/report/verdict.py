@@ -61,7 +61,7 @@ class Verdict:
     ) -> Self:
         cost = explanation.cost if explanation else None
         comparison = explanation.comparison if explanation else None
-        limits = [own for own in result.warnings if isinstance(own, _SHOWN_FIRST)]
+        limits = [note for note in result.warnings if isinstance(note, _SHOWN_FIRST)]
         answers = [_one_cluster(result, bool(limits))]
         if result.n_clusters > 1:
             trusted = _trusted(result, stability, _more_stable(result, comparison))
@@ -174,7 +174,7 @@ def _asked(result: Result) -> str:
     if bound.lifted:
         return "no bound was set"
     if len(set(bound.limits)) > 1:
-        targets = in_a_sentence([f"{100 * own:.10g}%" for own in bound.limits])
+        targets = in_a_sentence([f"{100 * limit:.10g}%" for limit in bound.limits])
         return f"their own targets of {targets} are met"
     if isinstance(bound, RoundedParity):
         return "it was to be as close to 100% as whole rows allow"
@@ -213,7 +213,7 @@ def _trusted(result: Result, stability: Stability | None, better: int | None) ->
     is_steady = stability.n_agreeing is None or n_astray <= _MOST_ASTRAY * stability.n_resamples
     if not is_steady and stability.grade != "constructed":
         reason += f" But {n_astray} of those samples divided the rows quite differently."
-    if any(isinstance(own, PoorMixing) for own in result.warnings):
+    if any(isinstance(note, PoorMixing) for note in result.warnings):
         reason += " Single rows' probabilities are only rough."
     if stability.grade != "constructed" and are_stable.all() and is_steady:
         return Answer(question, "Yes.", reason, "good")

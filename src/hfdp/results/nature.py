@@ -62,7 +62,7 @@ class SomeCuts(Note):
 
     def details(self) -> dict[str, Any]:
         lists = list(map(in_a_sentence, self.families))
-        others = "".join(f", and {own} of another" for own in lists[1:])
+        others = "".join(f", and {cuts} of another" for cuts in lists[1:])
         return {"cuts": f"{lists[0]} are cuts of one of them{others}"}
 
 
@@ -85,4 +85,4 @@ def describe_nature(numbers: Ints, n_supported: int, parents: Ints | None) -> No
     members = [tuple(numbers[parents == k].tolist()) for k in np.unique(parents)]
     if len(members) == 1:
         return AllCuts(n_clusters)
-    return SomeCuts(len(members), tuple(sorted(own for own in members if len(own) > 1)))
+    return SomeCuts(len(members), tuple(sorted(cuts for cuts in members if len(cuts) > 1)))

@@ -90,8 +90,9 @@ def frequencies(counts: Ints) -> dict[int, float]:
 def parities(tables: Counts, bound: Bound) -> Floats:
     """The parity of each of these tables (..., strata, K)."""
     promised = bound.promised(bound.counted(np.moveaxis(tables, -2, 0)))
-    each = (np.moveaxis(own, 0, -2) for own in promised)
-    return np.min([measures.worst_ratios(own, own.sum(-1, keepdims=True)) for own in each], axis=0)
+    each = (np.moveaxis(table, 0, -2) for table in promised)
+    ratios = [measures.worst_ratios(table, table.sum(-1, keepdims=True)) for table in each]
+    return np.min(ratios, axis=0)
 
 
 def posterior_of(run: Run, bound: Bound) -> Posterior:

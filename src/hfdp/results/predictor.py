@@ -116,7 +116,7 @@ class Predictor:
         return replace(voting, prices=row_prices(quota, scores, labels[order], guess))
 
     def without_prices(self) -> "Predictor":
-        voters = tuple(replace(own, prices=0 * own.prices) for own in self.voters)
+        voters = tuple(replace(voter, prices=0 * voter.prices) for voter in self.voters)
         return replace(self, prices=0 * self.prices, voters=voters)
 
     def _scores(self, data: Dataset, order: Ints) -> Floats:
@@ -148,7 +148,7 @@ class Predictor:
     def likeliest(self, data: Dataset) -> Ints:
         """Each row's most probable cluster."""
         batches = (data.take(slice(at, at + _BATCH)) for at in range(0, len(data), _BATCH))
-        return np.concatenate([self.probabilities(own).argmax(axis=1) for own in batches])
+        return np.concatenate([self.probabilities(batch).argmax(axis=1) for batch in batches])
 
     def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
         """Each row's log density in the units of X: in its group, or averaged over all groups."""

@@ -154,7 +154,7 @@ class Result:
             return None
         if not self.is_adaptive:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
-        if self.n_clusters == 1 and any(isinstance(own, BOUND_LIMITS) for own in self.notes):
+        if self.n_clusters == 1 and any(isinstance(note, BOUND_LIMITS) for note in self.notes):
             return None
         if self.details.overruled and self.n_clusters == self.details.n_supported:
             return NaturalButUneven(self.n_clusters)

@@ -148,5 +148,5 @@ class Stability:
         return "\n".join([textwrap.fill(self.verdict, 100), *lines])
 
     def _repr_html_(self) -> str:
-        row = Row("Jaccard index", [f"{own:.2f}" for own in self.clusters], self.cluster_grades)
+        row = Row("Jaccard index", [f"{index:.2f}" for index in self.clusters], self.cluster_grades)
         return as_html([self.verdict], self.numbers, [row])

@@ -152,7 +152,7 @@ def _check_numbers(result: Result) -> None:
 def _check_voters(result: Result) -> None:
     """Each must be a rule that could take the place of the result's own."""
     for voter in result.predictor.voters:
-        parts = {name: own for name, own in vars(voter).items() if name != "partners"}
+        parts = {name: part for name, part in vars(voter).items() if name != "partners"}
         _check_shapes(replace(result, predictor=replace(result.predictor, **parts)))
         partners = voter.partners
         if partners.shape != (result.n_clusters,) or not set(partners) <= set(range(len(partners))):
@@ -182,7 +182,7 @@ def _check_shapes(result: Result) -> None:
         (gaussian.scale, (d if gaussian.diagonal else d * (d + 1) // 2,)),
     ]
     if points := preprocessor.points:
-        expected += [(own, (d,)) for own in (points.columns, points.levels, points.means)]
+        expected += [(array, (d,)) for array in (points.columns, points.levels, points.means)]
     kinds, passed = Kinds.of(schema.features), preprocessor.passed
     modelled = preprocessor.passed_kinds
     levels = modelled.levels[passed[modelled.nominal[passed]]]
@@ -208,5 +208,5 @@ def _expected_of_segments(predictor: Predictor, n_clusters: int) -> list[tuple[F
     return [
         (segments, (1, n_clusters, distance_layout(predictor.prior).length + 1)),
         (spacing.means, (d, n_natural)),
-        *((own, (d,)) for own in (spacing.slopes, spacing.offsets, spacing.spreads)),
+        *((array, (d,)) for array in (spacing.slopes, spacing.offsets, spacing.spreads)),
     ]

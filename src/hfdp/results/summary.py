@@ -199,18 +199,18 @@ def tabulate(
     schema = groups.schema
     centred = [j for j, column in enumerate(schema.features) if column.kind != "nominal"]
 
-    def figures(own: ClusterDraws | LabelledFigures) -> list[Floats]:
-        sizes, shares, centres = own.quantities(groups)
+    def figures(source: ClusterDraws | LabelledFigures) -> list[Floats]:
+        sizes, shares, centres = source.quantities(groups)
         return [sizes[:, :, None], shares, centres[:, :, centred]]
 
     levels = [n / np.maximum(n.sum(axis=1, keepdims=True), 1e-300) for n in clusters.level_counts]
     estimate = ClusterDraws(clusters.table[None], clusters.centres[None])
-    values = np.hstack([*(own[0] for own in figures(estimate)), *levels])
+    values = np.hstack([*(figure[0] for figure in figures(estimate)), *levels])
     ends = np.full((2, *values.shape), np.nan)
     if uncertainty is not None:
         few = uncertainty.as_labelled is not None
         drawn = figures(uncertainty.as_labelled or uncertainty.draws)
-        found = np.concatenate([interval_ends(own, level, few=few) for own in drawn], axis=2)
+        found = np.concatenate([interval_ends(figure, level, few=few) for figure in drawn], axis=2)
         ends[:, :, : found.shape[2]] = found
     rows: list[tuple[str, Any]] = [("size", "rows")]
     if clusters.n_rows is not None:
@@ -219,7 +219,8 @@ def tabulate(
         ends = np.insert(ends, 0, np.nan, axis=2)
     rows += [("share", name) for name in groups.names]
     rows += [("centre", schema.features[j].name) for j in centred]
-    rows += [("level", (column.name, own)) for column in schema.features for own in column.levels]
+    for column in schema.features:
+        rows += [("level", (column.name, value)) for value in column.levels]
     return pd.DataFrame(
         {
             "cluster": numbers.repeat(len(rows)),

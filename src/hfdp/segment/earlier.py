@@ -44,12 +44,12 @@ class Earlier:
         """
         pieces, count = np.full(len(natural), -1), 0
         for k in range(len(self.shares)):
-            own = self.labels == k
-            sizes = np.bincount(natural[own], minlength=1)
-            distances = np.bincount(natural[own], self.distances[own], 1) / np.maximum(sizes, 1)
+            members = self.labels == k
+            sizes = np.bincount(natural[members], minlength=1)
+            distances = np.bincount(natural[members], self.distances[members], 1) / sizes.clip(1)
             if sizes.max() >= self._enough(k):
                 parent = np.where(sizes >= self._enough(k), distances, np.inf).argmin()
-                pieces[own & (natural == parent)], count = count, count + 1
+                pieces[members & (natural == parent)], count = count, count + 1
         for parent in np.setdiff1d(natural, natural[pieces >= 0]):
             pieces[natural == parent], count = count, count + 1
         return pieces

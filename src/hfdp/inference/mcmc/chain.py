@@ -183,13 +183,13 @@ class Chain:
 
     def state(self) -> dict[str, Any]:
         """A copy of all that a sweep changes and the next one uses."""
-        own = {
+        state = {
             name: getattr(self, name) for name in ("labels", "log_t", "prices", "tally", "chosen")
         }
-        own["values"] = self.model.values if self.model.has_latent else None
+        state["values"] = self.model.values if self.model.has_latent else None
         if self._running is not None:
-            own |= {"firm": self._running.firm.moments, "futile": self.menu.futile}
-        return deepcopy(own) | {"rng": self.rng.bit_generator.state}
+            state |= {"firm": self._running.firm.moments, "futile": self.menu.futile}
+        return deepcopy(state) | {"rng": self.rng.bit_generator.state}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]

@@ -52,7 +52,7 @@ class ExpectedChain(Chain):
         pairs, rows, quota = pairs[order], rows[order], self.quota
         shares, sizes = quota.contributions(), table.sum(axis=0)
         expected = np.array(
-            [np.bincount(self.labels, own)[slots] for own in shares], dtype=np.float64
+            [np.bincount(self.labels, share)[slots] for share in shares], dtype=np.float64
         )
         prices = quota.rule.cell_prices(prices, len(shares))
         trade_rows(self.rng, quota.rule, shares, prices, expected, sizes, pairs, rows, self.tally)
@@ -119,5 +119,5 @@ class WeightedChain(ExpectedChain):
         self.table = Quota.table(self.quota, self.labels, len(self.log_t))
 
     def log_density(self) -> float:
-        own = np.take_along_axis(self._probabilities, self.labels[None], axis=0)
-        return float(np.log(own + 1e-300).sum())
+        chances = np.take_along_axis(self._probabilities, self.labels[None], axis=0)
+        return float(np.log(chances + 1e-300).sum())

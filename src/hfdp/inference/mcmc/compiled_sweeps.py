@@ -48,7 +48,7 @@ def sweep_and_keep(
     target: Target,
     budget: float | None,
     state: State,
-    own: Workings,
+    workings: Workings,
     adapt: bool,
     places: Ints,
     draws: Draws,
@@ -59,18 +59,18 @@ def sweep_and_keep(
     """
     components = state.moments
     for place in places:
-        if not own.fixed_scores.size:
-            kinds = steps.choose_moves(rng, own.menu)
+        if not workings.fixed_scores.size:
+            kinds = steps.choose_moves(rng, workings.menu)
             split_merge(rng, target, state, kinds)
             if adapt:
-                steps.find_futile(state.tally, own.menu.futile)
+                steps.find_futile(state.tally, workings.menu.futile)
             update_concentration(
                 rng, target.weight_prior, target.starts, state.table, state.log_t, state.tally
             )
-        components = _move_rows(rng, target, budget, state, own, adapt)
-        _count(target, state, own)
+        components = _move_rows(rng, target, budget, state, workings, adapt)
+        _count(target, state, workings)
         if place >= 0:
-            _keep(target, state, own.fixed_scores, components, draws, place)
+            _keep(target, state, workings.fixed_scores, components, draws, place)
     return components
 
 
@@ -80,7 +80,7 @@ def _move_rows(
     target: Target,
     budget: float | None,
     state: State,
-    own: Workings,
+    workings: Workings,
     adapt: bool,
 ) -> Floats:
     slots, place = steps.open_slots(state.table)
@@ -89,17 +89,17 @@ def _move_rows(
     moments = np.empty((n_strata, width, length))
     for a in range(n_strata):
         for k in range(width):
-            table[a, k], prices[a, k] = state.table[a, slots[k]], own.prices[a, slots[k]]
+            table[a, k], prices[a, k] = state.table[a, slots[k]], workings.prices[a, slots[k]]
             for at in range(length):
                 moments[a, k, at] = state.moments[a, slots[k], at]
     components = draw_components(rng, target.prior, moments)
     if width == 1:
         return components
 
-    n_rows, rule, probabilities = state.labels.size, target.rule, own.fixed_probabilities
-    if not own.fixed_scores.size:
+    n_rows, rule, probabilities = state.labels.size, target.rule, workings.fixed_probabilities
+    if not workings.fixed_scores.size:
         scores, probabilities = np.empty((width, n_rows)), np.empty((width, n_rows))
-        rows = Standing(target.prior, target.values, target.starts, own.bundles)
+        rows = Standing(target.prior, target.values, target.starts, workings.bundles)
         fill_scores(
             rows, components, steps.draw_log_weights(rng, table, state.log_t, slots), scores
         )
@@ -109,29 +109,29 @@ def _move_rows(
         )
         for a in range(n_strata if adapt else 0):
             for k in range(width):
-                guess = own.prices[a, slots[k]]
-                own.prices[a, slots[k]] += steps.PRICE_LEARNING * (prices[a, k] - guess)
+                guess = workings.prices[a, slots[k]]
+                workings.prices[a, slots[k]] += steps.PRICE_LEARNING * (prices[a, k] - guess)
     wishes = draw_wishes(rng, probabilities, target.starts, state.labels, place)
     trade_wishes(
         rng,
         rule,
         prices,
-        own.log_factorials,
+        workings.log_factorials,
         wishes,
         table,
         slots,
         state.labels,
-        own.rounds,
+        workings.rounds,
         state.tally,
     )
     return components
 
 
 @helper
-def _count(target: Target, state: State, own: Workings) -> None:
+def _count(target: Target, state: State, workings: Workings) -> None:
     prior, values, starts = target.prior, target.values, target.starts
-    update_firm(prior, values, starts, own.firm, state.labels)
-    moments = own.firm.moments
+    update_firm(prior, values, starts, workings.firm, state.labels)
+    moments = workings.firm.moments
     for a in range(len(moments)):
         for k in range(moments.shape[1]):
             state.table[a, k] = int(moments[a, k, COUNT])
