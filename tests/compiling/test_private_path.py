@@ -20,7 +20,7 @@ from reference import run_python
 if _compile.path is plain:
     pytest.skip("This Numba takes the plain path.", allow_module_level=True)
 
-from hfdp._compile.private import cache, internals, links, turns
+from hfdp._compile.private import cache, internals, links
 from hfdp._compile.private.fingerprint import fingerprint
 
 with_locks = pytest.mark.skipif(sys.platform == "win32", reason="Processes take no turns there.")
@@ -170,20 +170,20 @@ own.f(0), own.f(0.5)
         other.stdout.readline()
         threading.Timer(0.3, other.kill).start()
         assert project.run("f(0.5)") == (1.5, False)
-    assert not turns._gave_up.is_set()
+    assert not cache._gave_up.is_set()
     assert project.run("f(0.5)") == (1.5, True)
 
 
 @with_locks
 def test_a_process_that_is_suspended_holds_no_other_up_for_long(project, monkeypatch):
-    monkeypatch.setattr(turns, "_PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr(turns, "_gave_up", threading.Event())
+    monkeypatch.setattr(cache, "_PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(cache, "_gave_up", threading.Event())
     project.run()
     (index,) = project.cache.glob("*.nbi")
     index.unlink()
-    with turns.turn_to_compile(index.with_suffix(".lock")):
+    with cache.turn_to_compile(index.with_suffix(".lock")):
         assert project.run() == (1, False)
-    assert turns._gave_up.is_set()
+    assert cache._gave_up.is_set()
 
 
 def test_a_kernel_that_does_not_compile_gives_up_its_turn(project):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hfdp import HFDP, load
-from hfdp.pipeline.cluster_means import ClusterMeans
+from hfdp.pipeline.figures import ClusterMeans
 
 from reference import counts, is_fair, may_warn, public_file, short_chains, simulation
 

@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from hfdp import HFDP, FairKMeans, load
 from hfdp._archive import FORMAT_VERSION
 from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
+from hfdp.estimators.base import result_of
 from hfdp.inference.mcmc import sampling
 
 from reference import blurred_groups, damages, may_warn, short_chains, simulation, within_caps
@@ -109,6 +110,7 @@ def test_a_file_of_every_version_opens_whole(tmp_path, version):
     load(path).save(tmp_path / "m", include_rows=True)
     for model in map(load, (path, tmp_path / "m")):
         assert model.warnings_ == expected["warnings"]
+        assert result_of(model).is_adaptive == (version > 1)
         assert model.labels_.tolist() == expected["labels"]
         assert model.posterior_.labels[-1, -1].tolist() == expected["last_draw"]
         assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]

@@ -82,6 +82,24 @@ def test_the_bic_of_one_cluster_is_that_of_a_gaussian_in_the_users_units():
     )
 
 
+def test_bic_is_that_of_latent_class_analysis_whatever_the_bound():
+    rng = np.random.default_rng(0)
+    chances = np.array([[0.9] * 6, [0.1] * 6, [0.9] * 3 + [0.1] * 3]).repeat(2, axis=1)
+    ticks = rng.random((450, 12)) < chances[TRUTH]
+    # One class is mostly of one group, so the fair segments are not the classes.
+    groups = rng.random(450) < np.where(TRUTH == 0, 0.85, 0.3)
+    found = compared(HFDP(random_state=0), pd.DataFrame(ticks), groups, n_resamples=0)
+    for count in (1, 2, 3):
+        shares = np.eye(count)[np.minimum(TRUTH, count - 1)]
+        for _ in range(200):
+            rates = (shares.T @ ticks) / shares.sum(axis=0)[:, None]
+            joint = shares.mean(axis=0) * np.where(ticks[:, None], rates, 1 - rates).prod(axis=2)
+            shares = joint / joint.sum(axis=1, keepdims=True)
+        bic = (13 * count - 1) * np.log(450) - 2 * np.log(joint.sum(axis=1)).sum()
+        assert found.loc[count, "bic"] == pytest.approx(bic, abs=3)
+    assert found["bic"].idxmin() == found["evidence"].idxmax() == 3
+
+
 def test_a_number_that_the_bound_rules_out_is_kept_empty():
     groups = np.where(np.arange(450) < 3, "x", "y")
     with pytest.warns(HFDPWarning, match="not met with 4 and 5 segments"):

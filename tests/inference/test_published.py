@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from hfdp import HFDP
 from hfdp.exceptions import UnreachableBoundError
-from hfdp.inference.mcmc.published.gamma_steps import draw_tilted_gamma, update_total
+from hfdp.inference.mcmc.published.published_chain import draw_tilted_gamma, update_total
 from hfdp.model.weights import WeightPrior
 
 from reference import blurred_groups, counts, is_fair, short_chains, simulation

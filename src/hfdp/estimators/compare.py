@@ -57,14 +57,15 @@ def compare(
     pandas.DataFrame
         Indexed by the number of segments, with these columns.
 
-        - ``evidence``: the log probability of the rows and their labels, less that of one segment.
-        - ``bic``: that of a mixture fitted to the segments. Lower is better.
+        - ``evidence``: the log probability of the rows under the best mixture with that many
+          clusters and no bound, less that under one cluster.
+        - ``bic``: that of the same mixture. Lower is better.
         - ``entropy``: 1 if that mixture is sure of every row, and 0 if it can tell nothing.
         - ``variance_explained``: the share between the segments, for the average feature.
         - ``smallest``: the smallest segment's share of the rows.
         - ``stability``: the refits' mean adjusted Rand index, as in `hfdp.stability`.
         - ``parity``: that of the labels.
-        - ``chosen``: True for the one that we would take.
+        - ``chosen``: True for the one that a fit would take.
 
     Examples
     --------

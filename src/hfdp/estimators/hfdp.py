@@ -40,8 +40,8 @@ class HFDP(FairClusterer):
         number is learned.
     min_clusters : int, default=1
         The fewest segments there may be. If the natural clusters are fewer, they are cut into the
-        most segments that reproduce well, from this number up. A natural cluster of under 2% of
-        the rows does not count towards it.
+        most segments that reproduce, from this number up to about six. A natural cluster of under
+        2% of the rows does not count towards it.
     max_clusters : int, default=10
         The most clusters there may be, when the number is learned.
     min_parity : float or dict, optional
@@ -66,8 +66,8 @@ class HFDP(FairClusterer):
         for natural clusters only. False is the plain mixture of free Gaussians on the columns as
         they are. By default it is True, except with the paper's methods, `g`, `b` or a `*_prior`.
     as_is : list of columns, optional
-        Columns that the adaptive model must take as they were recorded, by name or position.
-        ``summary().changes`` says what it did to the others.
+        Columns that the adaptive model must take as they were recorded, and keep even if they
+        follow from others, by name or position. ``summary().changes`` says what it did to the rest.
     components : {"shifted", "separate", "shared"}, default="shifted"
         One Gaussian for each cluster after each group's shift is taken out; one for each
         cluster and group, as in the paper; or one for each cluster, on the rows as they are.
@@ -87,7 +87,7 @@ class HFDP(FairClusterer):
     covariance_prior : array of shape (n_features, n_features) or (n_features,), optional
         Λ₀, in the units of X. By default a quarter of each column's variance.
     n_chains : int, default=4
-        The number of searches, and of chains.
+        The number of chains, and of the plain model's searches.
     n_warmup, n_draws : int, optional
         Sweeps of each chain to discard, and to use. By default the adaptive model's chains run
         until they agree, for 500 to 3,500 sweeps. If either is given, and in the plain model, the

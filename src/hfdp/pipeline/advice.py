@@ -17,7 +17,7 @@ from hfdp.fairness.bounds import DEFAULT_PARITY, Bound, RoundedParity
 from hfdp.inference.optimise.search import search
 from hfdp.inference.problem import Problem
 from hfdp.pipeline.describing import ClusterTotals
-from hfdp.pipeline.labelled import LabelledRows
+from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.preprocessing.basis import PrincipalComponents
 from hfdp.preprocessing.preprocessor import Preprocessor
@@ -71,10 +71,9 @@ def about_rounding(bound: Bound, table: Counts) -> Iterator[Note]:
         yield notes.RoundingLowersParity(parity)
 
 
-def about_count(
-    rng: np.random.Generator, problem: Problem, n_clusters: int, names: tuple[Any, ...]
-) -> list[Note]:
-    """Where something other than the data decided the number of clusters."""
+def about_count(rng: np.random.Generator, setup: Setup, n_clusters: int) -> list[Note]:
+    """Where something other than the data decided the plain model's number of clusters."""
+    problem, names = setup.problem, setup.schema.group_names
     slots, bound = problem.weight_prior.slots, problem.quota.bound
     if problem.fixed:
         return []

@@ -31,8 +31,7 @@ from hfdp.pipeline.resampling import N_REFITS, Resample, refit_resamples, resamp
 from hfdp.pipeline.settings import MixtureSettings
 from hfdp.results.predictor import Predictor, row_prices
 from hfdp.results.voters import Voter
-from hfdp.segment.earlier import Earlier
-from hfdp.segment.rows import BRIEF
+from hfdp.segment.rows import BRIEF, Earlier
 from hfdp.segment.segmenter import Segmentation, Wanted, segment
 from hfdp.segment.survey import Survey
 

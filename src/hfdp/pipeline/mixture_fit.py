@@ -16,20 +16,32 @@ from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
 from hfdp.inference.mcmc.checkpoint import Checkpoint
 from hfdp.inference.optimise.em import Solution, best_of, polish
+from hfdp.inference.optimise.modes import (
+    climb_from_labels,
+    count_real_clusters,
+    find_modes,
+    has_token_cluster,
+    with_even_sizes,
+)
+from hfdp.inference.optimise.search import search
+from hfdp.model.weights import WeightPrior
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.estimate import Sampling
 from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.paper_fit import fit_as_published
-from hfdp.pipeline.plain_fit import search_plainly
 from hfdp.pipeline.preparation import rows_to_segment, set_up, set_up_table
 from hfdp.pipeline.settings import MixtureSettings
+from hfdp.results.notes import EvenSizesUsed
 from hfdp.results.result import Result
 from hfdp.segment.rows import THOROUGH
 from hfdp.segment.segmenter import Wanted, segment
 
 _SAMPLE_ROWS = 20_000
+
+_WORTH_STAYING = 0.02
+"""The clusters nearest to an earlier fit's are kept unless others gain this many nats a row."""
 
 
 def fit_mixture(
@@ -46,7 +58,8 @@ def fit_mixture(
         settings = _with_fewest(settings, setup)
         setup, modes, notes = _search(rng, settings, setup, sample.data, progress)
         labelled = label_blocks(rng, setup, sample, best_of(modes), progress)
-        notes += _about_count(rng, settings, setup, labelled.solution)
+        if not settings.adaptive:
+            notes += advice.about_count(rng, setup, labelled.solution.n_clusters)
         return assemble(setup, labelled, notes)
 
 
@@ -68,7 +81,8 @@ def _fit_at_once(
         best, sampled = sampling.estimate(modes)
     else:
         best = polish(setup.problem, best)
-    notes += _about_count(rng, settings, setup, best)
+    if not settings.adaptive:
+        notes += advice.about_count(rng, setup, best.n_clusters)
     return assemble(setup, label_rows(rng, setup, data, best), notes, sampled)
 
 
@@ -91,7 +105,7 @@ def _search(
     `data` are the rows that the setup was made from.
     """
     if not settings.adaptive:
-        return search_plainly(rng, settings, setup, data, progress)
+        return _search_plainly(rng, settings, setup, data, progress)
     progress.stage("Searching for clusters")
     given = setup.problem
     rows = rows_to_segment(settings, setup.preprocessor, data, given.weight)
@@ -102,14 +116,6 @@ def _search(
         setup, preprocessor=found.preprocessor, problem=found.problem, segmentation=found
     )
     return setup, [found.solution] * settings.sampling.n_chains, notes
-
-
-def _about_count(
-    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, solution: Solution
-) -> list[Note]:
-    if settings.adaptive:
-        return []
-    return advice.about_count(rng, setup.problem, solution.n_clusters, setup.schema.group_names)
 
 
 def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSettings:
@@ -129,3 +135,64 @@ def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSetting
     checkpoint.verify()
     checkpoint.require_writable()
     return replace(settings, sampling=replace(settings.sampling, checkpoint=checkpoint))
+
+
+def _search_plainly(
+    rng: np.random.Generator,
+    settings: MixtureSettings,
+    setup: Setup,
+    data: Dataset,
+    progress: Progress,
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """Each search's solution, and the setup, whose prior may have had to change.
+
+    `data` are the rows of the setup's problem, in its order.
+    """
+    afresh = _search_within_sizes if setup.problem.quota.rule.is_sized else _search_afresh
+    setup, modes, notes = afresh(rng, settings, setup, progress)
+    if settings.previous is not None:
+        problem = setup.problem
+        near = climb_from_labels(rng, problem, settings.previous.place(data).start())
+        least = best_of(modes).merit - _WORTH_STAYING * problem.weight * problem.n_rows
+        if near is not None and near.merit >= least and near.n_clusters >= settings.min_clusters:
+            modes = [near] * len(modes)
+    return setup, modes, notes
+
+
+def _search_within_sizes(
+    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """The number of clusters is found without the sizes, and brought within what they allow.
+
+    A sampler may go on to change it.
+    """
+    problem, count = setup.problem, setup.problem.most_clusters
+    if not problem.fixed:
+        found = search(rng, replace(problem, quota=problem.quota.without_sizes())).n_clusters
+        count = min(max(found, settings.min_clusters), count)
+    held = replace(problem, most_clusters=count, fixed=True)
+    modes = find_modes(rng, held, settings.sampling.n_chains, settings.n_jobs, progress)
+    return replace(setup, problem=problem if problem.weight == 1 else held), modes, []
+
+
+def _search_afresh(
+    rng: np.random.Generator, settings: MixtureSettings, setup: Setup, progress: Progress
+) -> tuple[Setup, list[Solution], list[Note]]:
+    """If fewer than `min_clusters` are found, exactly that many are searched for."""
+    problem, count = setup.problem, settings.sampling.n_chains
+    modes = find_modes(rng, problem, count, settings.n_jobs, progress)
+    found, fewest = best_of(modes).n_clusters, min(settings.min_clusters, problem.most_clusters)
+    if found < fewest:
+        old = problem.weight_prior
+        prior = WeightPrior(old.shape * old.slots / fewest, old.rate, fewest)
+        problem = replace(problem, weight_prior=prior, most_clusters=fewest, fixed=True)
+        setup = replace(setup, problem=problem, n_supported=found)
+        modes = find_modes(rng, problem, count, settings.n_jobs, progress)
+    may_even_out = problem.fixed and settings.g is None and settings.b is None
+    if not (may_even_out and has_token_cluster(problem, best_of(modes))):
+        return setup, modes, []
+    n_supported = setup.n_supported or count_real_clusters(best_of(modes))
+    problem = with_even_sizes(problem)
+    modes = find_modes(rng, problem, count, settings.n_jobs, progress)
+    setup = replace(setup, problem=problem, n_supported=n_supported)
+    return setup, modes, [EvenSizesUsed(problem.most_clusters)]

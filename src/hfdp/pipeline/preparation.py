@@ -47,7 +47,8 @@ def set_up(
     names, prior = schema.group_names, settings.weight_prior
     counts = whole.counts_within(names, settings.fewest_clusters, prior.slots)
     preprocessor, weight = learn_columns(settings, schema, data), whole.n_rows / len(data)
-    model = likelihood_of(settings, preprocessor, data, _starts_diagonal(settings))
+    diagonal = settings.prior.diagonal or _chooses_covariance(settings)
+    model = likelihood_of(settings, preprocessor, data, diagonal)
     problem = Problem(model, quota, prior, counts[-1], settings.fixed, weight)
     return Setup(schema, preprocessor, problem, fewest=counts[0])
 
@@ -71,23 +72,16 @@ def rows_to_segment(
 def group_design(settings: MixtureSettings, data: Dataset) -> Floats | None:
     """The `terms` of the groups' shifts. Protected on their own, columns' effects add up, so that a
     crossing of a few rows does not get one of its own."""
-    attributes, n_groups = (
-        settings.bound.of_groups(data.groups.names).attributes,
-        len(data.groups.names),
-    )
+    names = data.groups.names
     if not settings.shift:
-        return np.zeros((n_groups, n_groups))
-    if attributes is None:
+        return np.zeros((len(names), len(names)))
+    if (attributes := settings.bound.of_groups(names).attributes) is None:
         return None
     return np.vstack([attribute.members for attribute in attributes.each]).T
 
 
 def _chooses_covariance(settings: MixtureSettings) -> bool:
     return settings.adaptive and settings.covariance_type == "auto"
-
-
-def _starts_diagonal(settings: MixtureSettings) -> bool:
-    return settings.prior.diagonal or _chooses_covariance(settings)
 
 
 def _only_diagonal(settings: MixtureSettings, n_columns: int) -> bool:

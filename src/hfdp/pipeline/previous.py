@@ -18,7 +18,7 @@ from hfdp.inference.matching import overlap
 from hfdp.results.lineage import Lineage
 from hfdp.results.renumbering import reordered
 from hfdp.results.result import Result
-from hfdp.segment.earlier import Earlier
+from hfdp.segment.rows import Earlier
 
 _LEAST_OVERLAP = 0.3
 """Two segments can be the same if they share this much of the smaller one's rows."""

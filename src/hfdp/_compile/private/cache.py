@@ -11,10 +11,12 @@ import os
 import re
 import sys
 import threading
-from contextlib import ExitStack, suppress
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import llvmlite
 import numba
@@ -23,11 +25,15 @@ import numpy as np
 from hfdp._compile.folder import cache_folder, delete_unused
 from hfdp._compile.private import internals
 from hfdp._compile.private.fingerprint import fingerprint
-from hfdp._compile.private.turns import turn_to_compile
 from hfdp._version import __version__
 
 _LAYOUT = 3
 """Raise this when the way that code is compiled or stored changes."""
+
+_PATIENCE_SECONDS = 60.0
+"""A process that keeps a lock for longer has probably been suspended."""
+
+_gave_up = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -123,3 +129,38 @@ class KernelCache:
         name = re.sub(r"\W", "", function.__name__)
         stem = Path(folder, f"{name}-{target[:16]}")
         return _Entry(stem, fingerprint(target, self._compiled, signature))
+
+
+@contextmanager
+def turn_to_compile(path: Path) -> Iterator[None]:
+    """Hold the lock file `path` if that can be done, so that others wait and do not compile too.
+
+    The cache is right without it. The system frees the lock of a process that dies. Locks are taken
+    from caller to callee, so no two processes can wait for each other.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError):
+            if _lock(stack.enter_context(path.open("ab"))):
+                stack.callback(_delete, path)
+        yield
+
+
+def _lock(file: IO[bytes]) -> bool:
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        if _gave_up.is_set() or time.monotonic() > deadline:
+            _gave_up.set()
+            return False
+        time.sleep(0.05)
+
+
+def _delete(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

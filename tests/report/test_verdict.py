@@ -1,0 +1,41 @@
+"""The sentences that the report and the terminal open with."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from hfdp import HFDP, stability
+from hfdp.cli import app
+from hfdp.estimators.base import result_of
+from hfdp.report.verdict import Verdict
+
+RNG = np.random.default_rng(0)
+TRUTH, SEX = np.repeat([0, 1, 2], 100), np.tile(["f", "m"], 150)
+NOISE = pd.DataFrame(RNG.normal(size=(300, 2)), columns=["net worth", "b"])
+
+
+@pytest.mark.parametrize(
+    ("centres", "is_decided"),
+    [([[0, 0], [9, 0], [18, 0]], True), ([[0, 0], [9, 0], [0, 9]], False)],
+)
+def test_a_column_that_alone_gives_the_labels_is_named(tmp_path, centres, is_decided):
+    (NOISE + np.array(centres)[TRUTH]).assign(sex=SEX).to_csv(tmp_path / "t.csv", index=False)
+    line = ["fit", str(tmp_path / "t.csv"), "--group", "sex", "--out", str(tmp_path / "out")]
+    run = CliRunner().invoke(app, [*line, "--method", "em", "--no-stability"])
+    shown = " ".join(run.stdout.split())
+    assert "Found? 3 segments" in shown
+    assert ("The column “net worth” alone gives" in shown) == is_decided
+    assert ("add --exclude 'net worth'" in shown) == is_decided
+
+
+def test_segments_are_trusted_only_if_nearly_every_refit_gives_them():
+    X = NOISE + 9 * np.eye(3)[TRUTH, :2]
+    model = HFDP(method="em", random_state=0).fit(X, sensitive_features=SEX)
+    graded = stability(model, X, sensitive_features=SEX, n_resamples=5, random_state=0)
+    assert Verdict.of(result_of(model), graded, None).answers[-1].short == "Yes."
+    answer = Verdict.of(result_of(model), replace(graded, n_agreeing=4), None).answers[-1]
+    assert answer.short == "In part."
+    assert "1 of those samples divided the rows quite differently" in answer.reason

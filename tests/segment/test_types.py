@@ -1,0 +1,121 @@
+"""Types are claimed of a table that has them, and one crowd is cut and called so."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hfdp import HFDP, compare, load
+from hfdp.estimators.base import result_of
+from hfdp.segment.twin import twin_of
+from hfdp.segment.valleys import are_parted
+
+from reference import pose_problem, short_chains
+
+pytestmark = short_chains
+
+GROUPS = np.arange(900) % 2
+
+
+def em(*count, **arguments):
+    return HFDP(*count, method="em", random_state=0, **arguments)
+
+
+def one_trait(rng, n_columns):
+    return 0.75 * rng.normal(size=(900, 1)) + 0.66 * rng.normal(size=(900, n_columns))
+
+
+def ticks(rng):
+    return one_trait(rng, 12) > rng.normal(0, 0.5, 12)
+
+
+def spending_with_zeros(rng):
+    wishes = one_trait(rng, 5)
+    return np.where(wishes > 0, np.exp(3 + wishes).round(2), 0)
+
+
+def answers_at_the_ceiling(rng):
+    return (4.3 + 1.3 * one_trait(rng, 8)).round().clip(1, 5)
+
+
+def long_cloud(rng):
+    return one_trait(rng, 3)
+
+
+def three_types(rng):
+    return 5 * np.eye(3)[rng.integers(3, size=900)] + rng.normal(size=(900, 3))
+
+
+@pytest.mark.parametrize("crowd", [ticks, spending_with_zeros, answers_at_the_ceiling])
+def test_one_crowd_is_cut_and_called_so(crowd):
+    X = pd.DataFrame(crowd(np.random.default_rng(0)))
+    assert em().fit(X, sensitive_features=GROUPS).n_clusters_ == 1
+    model = em(min_clusters=2).fit(X, sensitive_features=GROUPS)
+    assert model.n_natural_clusters_ == 1
+    assert "segments are cuts" in model.summary().nature
+
+
+def test_a_crowd_along_one_line_gets_a_useful_number_of_cuts():
+    model = em(min_clusters=2).fit(long_cloud(np.random.default_rng(0)), sensitive_features=GROUPS)
+    assert 3 <= model.n_clusters_ <= 6
+
+
+def test_a_twin_keeps_the_columns_and_their_correlations_but_not_the_clusters():
+    rng = np.random.default_rng(0)
+    side = rng.integers(2, size=(900, 1))
+    X = np.hstack([4 * side + rng.normal(size=(900, 2)), one_trait(rng, 2) > 0])
+    model = pose_problem(HFDP(adaptive=False), X, sensitive_features=GROUPS).likelihood
+    table, twin = model.values, twin_of(rng, model, np.arange(4)).values
+    np.testing.assert_array_equal(np.sort(twin), np.sort(table))
+    np.testing.assert_allclose(np.corrcoef(twin), np.corrcoef(table), atol=0.03)
+
+    def astride(values):
+        one, other = np.unravel_index(np.triu(np.corrcoef(table), 1).argmax(), (4, 4))
+        return np.mean(values[one] * values[other] < 0)
+
+    assert astride(twin) > 2 * astride(table)
+
+
+@pytest.mark.parametrize(("gap", "has_valley"), [(0, False), (2, False), (4, True)])
+def test_two_gaussians_have_a_valley_only_if_their_density_does(gap, has_valley):
+    """The density of an even mixture has one peak up to a gap of two standard deviations."""
+    points = np.random.default_rng(0).normal(size=(2000, 3))
+    points[:1000, 0] += gap
+    is_left = points[:, 0] < gap / 2
+    assert are_parted(points[is_left], points[~is_left]) == has_valley
+
+
+def test_the_end_of_a_long_tail_is_not_parted_from_the_rest():
+    points = np.random.default_rng(0).exponential(size=(2000, 1))
+    assert not are_parted(points[points[:, 0] < 3], points[points[:, 0] >= 3])
+
+
+@pytest.mark.parametrize("table", [three_types, long_cloud])
+def test_the_weights_of_k_agree_with_the_labels_and_are_saved(table, tmp_path):
+    X = table(np.random.default_rng(0))
+    model = HFDP(min_clusters=2, n_chains=2, n_warmup=20, n_draws=60, random_state=0)
+    summary = model.fit(X, sensitive_features=GROUPS).summary()
+    weights = summary.n_clusters_weights
+    assert max(weights, key=weights.get) == len(set(model.labels_))
+    assert sum(weights.values()) == pytest.approx(1)
+    assert "Weight of each number of segments" in str(summary)
+    assert "Share of draws" not in str(summary)
+    model.save(tmp_path / "m")
+    assert load(tmp_path / "m").summary().n_clusters_weights == weights
+
+
+@pytest.mark.parametrize("arguments", [{"n_clusters": 4}, {"max_clusters": 2}, {}])
+def test_no_weight_speaks_for_a_number_that_the_labels_do_not_have(arguments):
+    rng = np.random.default_rng(0)
+    X = three_types(rng) if arguments else long_cloud(rng)
+    model = em(**arguments).fit(X, sensitive_features=GROUPS)
+    weights = model.summary().n_clusters_weights
+    assert weights is None or max(weights, key=weights.get) == model.n_clusters_
+    assert result_of(model).is_adaptive
+
+
+@pytest.mark.parametrize("table", [three_types, long_cloud, ticks])
+def test_compare_recommends_the_number_of_the_fit(table):
+    X, model = pd.DataFrame(table(np.random.default_rng(0))), em(min_clusters=2)
+    found = compare(model, X, sensitive_features=GROUPS, n_resamples=0)
+    fitted = model.fit(X, sensitive_features=GROUPS)
+    assert found.index[found["chosen"]].tolist() == [fitted.n_clusters_]
