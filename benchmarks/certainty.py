@@ -17,42 +17,37 @@ from hfdp.report.verdict import Verdict
 BANDS = {"under 0.5": 0.4999, "0.5 to 0.7": 0.6999, "0.7 to 0.9": 0.9001, "over 0.9": 2}
 
 
-def one_story(name, X, groups, seed, **arguments):
-    """A row of the table: do the labels, probabilities, intervals and chains of one fit agree?"""
+def one_story(X, groups, seed, **arguments):
+    """Do the labels, probabilities, intervals and chains of one fit agree?"""
     model = Ours(X, groups, seed, **arguments).model
     summary, labels = model.summary(), model.labels_
     chances = model.membership_[np.arange(len(labels)), labels]
     figures = summary.clusters.dropna()
     outside = np.maximum(figures.lower - figures.estimate, figures.estimate - figures.upper)
-    found = summary.diagnostics
-    r_hat = max(filter(None, found.r_hat.values()), default=1)
-    remark = "" if found.converged else ", footnote" if found.harmless else ", warns"
-    return [
-        name,
-        f"{model.n_clusters_} ({model.n_natural_clusters_})",
-        f"{(chances == model.membership_.max(axis=1)).mean():.1%}",
-        f"{model.moved_by_bound_.mean():.1%}",
-        f"{(chances < 0.1).mean():.1%}",
-        f"{(model.predict(X, sensitive_features=groups) == labels).mean():.1%}",
-        f"{(outside <= 0).sum()} of {len(figures)}",
-        (outside > figures.upper - figures.lower).sum(),
-        f"{r_hat:.2f}{remark}",
-        f"{found.n_warmup + found.n_draws:,}",
-    ]
+    return {
+        "likeliest": (chances == model.membership_.max(axis=1)).mean(),
+        "moved by the bound": model.moved_by_bound_.mean(),
+        "under 0.1": (chances < 0.1).mean(),
+        "`predict` agrees": (model.predict(X, sensitive_features=groups) == labels).mean(),
+        "figures inside": (outside <= 0).mean(),
+        "far outside": (outside > figures.upper - figures.lower).mean(),
+        "chains agree": summary.diagnostics.converged,
+        "they warn": summary.diagnostics.worrying,
+    }
 
 
 def stories(options):
-    folder, seed, jobs = options.data_dir, options.first_seed, []
-    for name in segment_tables.KNOWN:
-        jobs.append(delayed(one_story)(name, *segment_tables.known(name, folder)[:2], seed))
-    jobs.append(delayed(one_story)("mall", *segment_tables.mall(folder), seed))
-    for name, read in segment_tables.CLASSLESS.items():
-        jobs.append(delayed(one_story)(name, *shuffled(read(folder), seed), seed, min_clusters=2))
-    bank = segment_tables.CLASSLESS["bank"](folder)
-    jobs.append(delayed(one_story)("all of bank", *bank, seed, min_clusters=2))
-    header = ["table", "K (natural)", "likeliest", "moved by the bound", "under 0.1"]
-    header += ["`predict` agrees", "figures inside", "far outside", "worst R-hat", "sweeps"]
-    return markdown(header, Parallel(options.jobs)(jobs))
+    folder, seed = options.data_dir, options.first_seed
+    tables = {name: segment_tables.known(name, folder)[:2] for name in segment_tables.KNOWN}
+    tables |= {name: read(folder) for name, read in segment_tables.CLASSLESS.items()}
+    jobs = (delayed(one_story)(*shuffled(t, seed), seed, min_clusters=2) for t in tables.values())
+    frame = pd.DataFrame(Parallel(options.jobs)(jobs), list(tables)).astype(float)
+    print(frame.round(3).to_string(), end="\n\n")
+    shares = {name: frame.agg(name) for name in ("mean", "min", "max")}
+    rows = [[name, *(f"{share:.1%}" for share in row.iloc[:6])] for name, row in shares.items()]
+    counts = [f"{count:.0f} of {len(frame)}" for count in frame.sum().iloc[6:]]
+    rows = [rows[0] + counts, *([*row, "", ""] for row in rows[1:])]
+    return markdown(["over the tables", *frame.columns], rows)
 
 
 def against_the_other_half(options, name, seed):

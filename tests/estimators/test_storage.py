@@ -103,14 +103,14 @@ def with_keys_of(old, new):
 def test_a_file_of_every_version_opens_whole(tmp_path, version):
     """The figures beside it are what the release that wrote it gave.
 
-    Version 2's has cuts, and version 3's the warning about its rule for new rows.
+    Version 2's is adaptive and has cuts. Version 3's has the warning about its rule for new rows.
     """
     expected = json.loads((FIXTURES / f"whole-{version}.json").read_text())
     path, rows = FIXTURES / f"whole-{version}.hfdp", pd.DataFrame(expected["rows"])
     load(path).save(tmp_path / "m", include_rows=True)
     for model in map(load, (path, tmp_path / "m")):
         assert model.warnings_ == expected["warnings"]
-        assert result_of(model).is_adaptive == (version > 1)
+        assert result_of(model).is_adaptive == (version == 2)
         assert model.labels_.tolist() == expected["labels"]
         assert model.posterior_.labels[-1, -1].tolist() == expected["last_draw"]
         assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]

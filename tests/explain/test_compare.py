@@ -13,6 +13,8 @@ from hfdp import HFDP, FairKMeans, compare, stability
 from hfdp.cli import app
 from hfdp.exceptions import HFDPWarning
 
+from reference import RULE_FALLS_SHORT, may_warn
+
 RNG = np.random.default_rng(0)
 TRUTH, SEX = np.repeat([0, 1, 2], [226, 134, 90]), np.tile(["f", "m"], 225)
 X = np.array([[0, 0], [7, 0], [0, 7]])[TRUTH] + RNG.normal(size=(450, 2))
@@ -82,6 +84,7 @@ def test_the_bic_of_one_cluster_is_that_of_a_gaussian_in_the_users_units():
     )
 
 
+@may_warn(RULE_FALLS_SHORT)
 def test_bic_is_that_of_latent_class_analysis_whatever_the_bound():
     rng = np.random.default_rng(0)
     chances = np.array([[0.9] * 6, [0.1] * 6, [0.9] * 3 + [0.1] * 3]).repeat(2, axis=1)
@@ -89,14 +92,19 @@ def test_bic_is_that_of_latent_class_analysis_whatever_the_bound():
     # One class is mostly of one group, so the fair segments are not the classes.
     groups = rng.random(450) < np.where(TRUTH == 0, 0.85, 0.3)
     found = compared(HFDP(random_state=0), pd.DataFrame(ticks), groups, n_resamples=0)
-    for count in (1, 2, 3):
-        shares = np.eye(count)[np.minimum(TRUTH, count - 1)]
-        for _ in range(200):
+
+    def bic_from(labels):
+        shares = np.eye(labels.max() + 1)[labels]
+        for _ in range(100):
             rates = (shares.T @ ticks) / shares.sum(axis=0)[:, None]
             joint = shares.mean(axis=0) * np.where(ticks[:, None], rates, 1 - rates).prod(axis=2)
             shares = joint / joint.sum(axis=1, keepdims=True)
-        bic = (13 * count - 1) * np.log(450) - 2 * np.log(joint.sum(axis=1)).sum()
-        assert found.loc[count, "bic"] == pytest.approx(bic, abs=3)
+        return (13 * len(rates) - 1) * np.log(450) - 2 * np.log(joint.sum(axis=1)).sum()
+
+    of_two = min(bic_from(1 * (alone == TRUTH)) for alone in range(3))
+    np.testing.assert_allclose(
+        found["bic"][:3], [bic_from(0 * TRUTH), of_two, bic_from(TRUTH)], atol=3
+    )
     assert found["bic"].idxmin() == found["evidence"].idxmax() == 3
 
 

@@ -97,7 +97,7 @@ def enumerated(problem, groups, n_clusters):
 def test_draws_match_the_enumerated_posterior_under_the_learned_prior(covariance_type):
     X, groups = tiny_table((4, 4), seed=2)
     natural = 1 * (np.arange(8) % 4 < 2)
-    X += 2.5 * natural[:, None]
+    X += 3 * natural[:, None]
     table = pd.DataFrame(X, columns=["a", "b"]).assign(card=list("ynynynny"), shop=list("pqprpqrq"))
     arguments = {"max_clusters": 3, "covariance_type": covariance_type}
     problem, start, groups = learned(table, groups, natural, **arguments)

@@ -57,7 +57,7 @@ def test_a_column_that_only_goes_with_another_is_kept():
     assert left_out(fitted(TABLE.assign(near=near, high=near * TABLE.b > 3000))) == {}
 
 
-@may_warn("Some values are very far")
+@may_warn("Some values lie very far")
 @pytest.mark.parametrize("n_far", [1, 200])
 def test_far_rows_do_not_make_columns_follow_from_each_other(n_far):
     far = TABLE[list("abc")].add(1e5 * (np.arange(400) < n_far), axis=0)
