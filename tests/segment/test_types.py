@@ -71,11 +71,13 @@ def test_a_twin_keeps_the_columns_and_their_correlations_but_not_the_clusters():
     np.testing.assert_array_equal(np.sort(twin), np.sort(table))
     np.testing.assert_allclose(np.corrcoef(twin), np.corrcoef(table), atol=0.03)
 
-    def astride(values):
-        one, other = np.unravel_index(np.triu(np.corrcoef(table), 1).argmax(), (4, 4))
-        return np.mean(values[one] * values[other] < 0)
+    ties = np.triu(np.corrcoef(table), 1)
+    one, other = np.unravel_index(abs(ties).argmax(), ties.shape)
 
-    assert astride(twin) > 2 * astride(table)
+    def share_between_the_clusters(values):
+        return np.mean(ties[one, other] * values[one] * values[other] < 0)
+
+    assert share_between_the_clusters(twin) > 2 * share_between_the_clusters(table)
 
 
 @pytest.mark.parametrize(("gap", "has_valley"), [(0, False), (2, False), (4, True)])

@@ -59,8 +59,10 @@ def judge(
     prior = ComponentPrior.of(gaussian, nominal._replace(strays=0 * nominal.strays), *others)
     slots = max(*labelings, settings.weight_prior.slots)
     sizes = WeightPrior((settings.g or DEFAULT_G) / slots, settings.b or DEFAULT_B, slots)
-    quota = Quota.of(data.groups.sizes, make_bound(0))
-    problem = Problem(replace(model, prior=prior), quota, sizes, slots, fixed=True)
+    # Nor has it weights for each group, unless it has components for each.
+    strata = data.groups.sizes if prior.n_cells > 1 else np.array([len(data)])
+    quota = Quota.of(strata, make_bound(0))
+    problem = Problem(replace(model, prior=prior, starts=quota.starts), quota, sizes, slots, True)
     jacobian = float(np.sum(weights * preprocessor.log_jacobian(data.X)))
 
     def fitted(moments: Floats, rounds: int) -> tuple[Criteria, Solution]:
@@ -69,7 +71,7 @@ def judge(
         scores = problem.likelihood.scores(*problem.parameters(moments))
         # With the doubt about the labels added, the merit is a bound on the evidence.
         merit = problem.merit(moments) + _doubt(scores, weights)
-        n_parameters = count * _n_parameters(prior) + count - 1
+        n_parameters = count * _n_parameters(prior) + len(strata) * (count - 1)
         criteria = _criteria(merit, scores, weights, jacobian, n_parameters)
         return criteria, Solution(scores.argmax(axis=0), moments, prices, merit)
 
