@@ -1,4 +1,25 @@
-"""The scorecard's public tables, read as their publishers saved them."""
+"""The scorecard's public tables, read as their publishers saved them.
+
+With a class, from UCI: credit_approval (Quinlan), dermatology (Ilter, Güvenir), dry_bean (Koklu,
+Ozkan), early_diabetes (Islam and others), ecoli and yeast (Nakai, Horton), glass (German), heart
+(Janosi, Steinbrunn, Pfisterer, Detrano), hepatitis (Gong), horse_colic (McLeish, Cecile),
+ionosphere (Sigillito), lymphography (Zwitter, Soklic), pendigits (Alpaydin, Alimoglu), satimage
+(Srinivasan), seeds (Charytanowicz and others), soybean_large (Michalski, Chilausky), spambase
+(Hopkins and others), thyroid (Coomans), tumours (Wolberg, Street, Mangasarian), vertebral (da
+Mota), votes (Schlimmer), wholesale (Cardoso), wine (Forina and others) and zoo (Forsyth).
+
+With a class, from R's packages: banknote (Flury, Riedwyl), bankruptcy (Altman), coffee (Streuli),
+crabs (Campbell, Mahon), election (American National Election Studies), flea (Lubischew), iris
+(Anderson, Fisher), penguins (Horst, Hill, Gorman), prostate (Byar, Green), students (Ingrassia,
+Minotti, Punzo) and voles (Airoldi, Hoffmann).
+
+Without one: adult (Becker, Kohavi), bank (Moro, Rita, Cortez), card_holders (Goyal), credit (Yeh),
+german (Hofmann), gss_spending (NORC), law (Wightman), mall_shoppers (Impact Resources), marketing
+(Romero-Hernandez), mcdonalds (Dolnicar, Grün, Leisch), mortgages (Munnell, Tootell, Browne,
+McEneaney), nhanes (US National Center for Health Statistics), personality (Revelle), vacmot
+(Dolnicar, Leisch) and volunteers (Randle, Dolnicar). Attrition and telco (IBM), insurance (Lantz)
+and the mall (SuperDataScience) are synthetic, and card_holders may be in part.
+"""
 
 import importlib.util
 from functools import partial

@@ -206,7 +206,7 @@ class FitRequest(ModelFlags):
     ] = True
     g: Annotated[float | None, Option(metavar="X", help="The concentration prior's shape.")] = None
     b: Annotated[float | None, Option(metavar="X", help="The concentration prior's rate.")] = None
-    chains: Annotated[int, Option(metavar="N", help="Independent searches and chains.")] = 4
+    chains: Annotated[int, Option(metavar="N", help="Chains, and the plain model's searches.")] = 4
     warmup: Annotated[
         int | None, Option(metavar="N", help="Sweeps of each chain to discard. Default: as needed.")
     ] = None
