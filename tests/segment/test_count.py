@@ -58,8 +58,8 @@ def test_clusters_with_valleys_between_them_are_not_joined():
     [
         ([0.99, 0.95, 0.9, 0.82, 0.6], 5),
         ([0.99, 0.5, 0.85, 0.5, 0.5], 4),
-        ([0.99, 0.7, 0.5, 0.5, 0.4], 3),
-        ([0.9, 0.5, 0.4, 0.4, 0.3], 2),
+        ([0.99, 0.77, 0.5, 0.5, 0.4], 3),
+        ([0.9, 0.65, 0.4, 0.4, 0.3], 2),
     ],
 )
 def test_the_most_cuts_that_reproduce_are_taken(agreements, chosen):

@@ -20,7 +20,7 @@ _LEAST_SUPPORT = 0.5
 USEFUL_MOST = 6
 """More cuts than this are of use to few."""
 
-_REPRODUCES, _TOLERABLE = 0.8, 0.65
+_REPRODUCES, _TOLERABLE = 0.8, 0.75
 """Cuts reproduce if two halves agree this well. Two say so little that more need only be
 tolerable."""
 
