@@ -199,7 +199,9 @@ def _trusted(result: Result, stability: Stability | None, better: int | None) ->
         reason = "The segments were not graded by whether another sample would give them again."
         return Answer(question, "Not checked.", reason, "mixed")
     are_stable, numbers = stability.are_stable, result.numbers
-    outcome = "every segment came back"
+    n_astray = stability.n_resamples - (stability.n_agreeing or 0)
+    is_steady = stability.n_agreeing is None or n_astray <= _MOST_ASTRAY * stability.n_resamples
+    outcome = "every segment came back" + ("" if is_steady else " as a rule")
     if not are_stable.any():
         outcome = "no segment came back reliably"
     elif not are_stable.all():
@@ -209,9 +211,7 @@ def _trusted(result: Result, stability: Stability | None, better: int | None) ->
     if stability.grade == "constructed":
         reason += " Another sample could divide the rows quite differently."
         reason += f" A division into {better} is more stable." if better else ""
-    n_astray = stability.n_resamples - (stability.n_agreeing or 0)
-    is_steady = stability.n_agreeing is None or n_astray <= _MOST_ASTRAY * stability.n_resamples
-    if not is_steady and stability.grade != "constructed":
+    elif not is_steady:
         reason += f" But {n_astray} of those samples divided the rows quite differently."
     if any(isinstance(note, PoorMixing) for note in result.warnings):
         reason += " Single rows' probabilities are only rough."
