@@ -174,7 +174,7 @@ def test_an_early_end_of_file_is_not_taken_for_ctrl_c(monkeypatch):
 
 @pytest.mark.slow
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
-    line = "fit t.csv --group sex --features age,income --draws 2500 --chains 2"
+    line = "fit t.csv --group sex --features age,income --draws 8000 --chains 2"
     line += " --no-compare --resume --out"
     run(f"{line} whole")
     checkpoint, sweeps = Path("broken/checkpoint.hfdp"), [0]

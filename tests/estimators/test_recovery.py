@@ -60,10 +60,12 @@ def test_units_order_and_group_names_do_not_matter(name):
     X, groups, _ = penguins() if name == "penguins" else simulation(3, **SIMULATIONS[name])
     changed = (X * np.geomspace(-1e-4, -1e6, X.shape[1]) + 273.15)[:, ::-1]
     renamed = np.unique(groups, return_inverse=True)[1] * -1
-    one, other = (
-        fit(*data, n_warmup=50, n_draws=100) for data in ((X, groups), (changed, renamed))
-    )
+    tables = (X, groups), (changed, renamed)
+    one, other = (fit(*table, method="em") for table in tables)
     assert (one.labels_ == other.labels_).all()
+    # Rounding error can part two chains as another seed would, which moves rows on a border.
+    one, other = (fit(*table, n_warmup=50, n_draws=100) for table in tables)
+    assert (one.labels_ == other.labels_)[one.membership_.max(axis=1) > 0.6].all()
 
 
 def with_outlier(X):

@@ -118,12 +118,13 @@ class Problem:
         Separate components cannot tell a clustering from one in which a group has its clusters the
         other way round. That one is nonsense, so it loses a nat for each row.
         """
-        prior = self.likelihood.prior
         merit = self.size_prior(moments)[0] + self.likelihood_at(moments).log_marginal(moments)
+        return merit - self.is_crossed(moments) * self.weight * self.n_rows
+
+    def is_crossed(self, moments: Floats) -> bool:
+        prior = self.likelihood.prior
         judged = prior.n_cells > 1 and self.n_rows >= ENOUGH_ROWS
-        if judged and _is_crossed(prior.gaussian_parts(moments).vector, counts(moments)):
-            merit -= self.weight * self.n_rows
-        return merit
+        return judged and _is_crossed(prior.gaussian_parts(moments).vector, counts(moments))
 
     def subsample(self, rng: np.random.Generator, n_rows: int) -> Self:
         """About `n_rows` rows, in the groups' proportions, unless that would save little."""

@@ -94,7 +94,7 @@ def _mixture_details(setup: Setup, solution: Solution, run: Run | None) -> Mixtu
     return replace(
         details,
         n_supported=found.survey.n_natural,
-        overruled=found.overruled,
+        overruled=found.moved_many and not problem.has_cuts,
         adaptive=True,
         count_weights=found.count_weights,
     )
@@ -115,6 +115,6 @@ def _inclusion_of_columns(preprocessor: Preprocessor, chances: Floats) -> Floats
 
 def _size_of_sample(setup: Setup) -> int | None:
     """The number of rows on which the clusters were found, if that was not all."""
-    if setup.segmentation and setup.segmentation.survey.n_rows < setup.problem.n_rows:
-        return setup.segmentation.survey.n_rows
+    if (found := setup.segmentation) and len(found.survey.rows.data) < setup.problem.n_rows:
+        return len(found.survey.rows.data)
     return setup.problem.n_rows if setup.problem.weight > 1 else None

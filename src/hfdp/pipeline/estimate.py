@@ -17,6 +17,7 @@ from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.estimates import (
     climb_from_draws,
     dahl_estimate,
+    evaluate_draw,
     label_by_rules,
     probabilities_at,
     soft_moments,
@@ -59,6 +60,10 @@ class Sampling:
         if self.settings.estimate != "consensus":
             return best, Sampled(run)
         problem, draws = self.problem, flatten(run.draws.labels)
+        if problem.likelihood.prior.n_cells > 1:
+            # A draw that has one group's clusters the other way round would vote against the rest.
+            lined_up = [not problem.is_crossed(evaluate_draw(problem, z).moments) for z in draws]
+            draws = draws[lined_up] if any(lined_up) else draws
         consensus = self._consensus(draws, best, self._allowed(best)[0])
         best = evaluate(problem, consensus.labels)
         moments = soft_moments(problem, consensus.membership, best.moments)

@@ -62,11 +62,6 @@ class Segmentation:
         return self.survey.rows.preprocessor
 
     @property
-    def overruled(self) -> bool:
-        """Whether the segments are the natural clusters, but for many rows that the bound moved."""
-        return self.moved_many and not self.problem.has_cuts
-
-    @property
     def count_weights(self) -> Weights | None:
         """None unless they decided the number, which the user or the bound may have."""
         decided = self.weights and choice(self.weights) == self.solution.n_clusters

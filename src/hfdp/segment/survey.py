@@ -28,7 +28,7 @@ _SPLITS_TRIED = 4
 _MATERIAL = 0.5
 """An effect could change the clusters if it is this many of their standard deviations."""
 
-_ROUNDS = 3
+_EFFECT_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,6 @@ class Survey:
         count, n_natural = len(present), max(n_natural, len(present))
         problem = rows.problem(diagonal, max(rows.weight_prior.slots, n_natural)).pooled()
         return cls(rows, {count: (problem, evaluate(problem, labels).moments)}, n_natural, {})
-
-    @property
-    def n_rows(self) -> int:
-        return len(self.rows.data)
 
     def clusters(self, rng: np.random.Generator, wanted: int) -> tuple[Solution, bool]:
         """The best with this many, merged or split if need be, and whether they are diagonal."""
@@ -136,7 +132,7 @@ class Effects:
         diagonal, slots = like.likelihood.prior.gaussian.diagonal, like.weight_prior.slots
         rows, limits = self.rows, self.prepared.limits
         known = None if limits is None else np.isfinite(limits).sum(axis=2) > 0
-        for _ in range(_ROUNDS):
+        for _ in range(_EFFECT_ROUNDS):
             labels = np.unique(labels, return_inverse=True)[1]
             if labels.any():
                 more = self.fitter.fit(self.prepared.gaussian.T, known, labels)

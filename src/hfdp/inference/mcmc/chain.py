@@ -61,7 +61,7 @@ class Chain:
         self.rounds[moves.CHAIN] = 1
         changes = [] if problem.fixed else [moves.SPLIT, moves.MERGE] * 2
         # These cost little on a small table, and are seldom accepted on a large one.
-        attempts = (1 + len(changes)) * min(0.02 + 200 / problem.n_rows, 1.6)
+        attempts = min((1 + len(changes)) * (0.02 + 200 / problem.n_rows), 8.0)
         futile = np.zeros(len(moves.MOVES), dtype=bool)
         self.menu = steps.Menu(np.array([moves.RESPLIT, *changes]), attempts, futile)
         self._log_factorials = gammaln(np.arange(problem.quota.sizes.max() + 1) + 1.0)
