@@ -19,8 +19,8 @@ BANDS = {"under 0.5": 0.4999, "0.5 to 0.7": 0.6999, "0.7 to 0.9": 0.9001, "over 
 
 def one_story(X, groups, seed, **arguments):
     """Do the labels, probabilities, intervals and chains of one fit agree?"""
-    model = Ours(X, groups, seed, **arguments).model
-    summary, labels = model.summary(), model.labels_
+    fit = Ours(X, groups, seed, **arguments)
+    model, labels, summary = fit.model, fit.labels, fit.model.summary()
     chances = model.membership_[np.arange(len(labels)), labels]
     figures = summary.clusters.dropna()
     outside = np.maximum(figures.lower - figures.estimate, figures.estimate - figures.upper)
@@ -28,7 +28,7 @@ def one_story(X, groups, seed, **arguments):
         "likeliest": (chances == model.membership_.max(axis=1)).mean(),
         "moved by the bound": model.moved_by_bound_.mean(),
         "under 0.1": (chances < 0.1).mean(),
-        "`predict` agrees": (model.predict(X, sensitive_features=groups) == labels).mean(),
+        "`predict` agrees": (fit.predict(X, groups) == labels).mean(),
         "figures inside": (outside <= 0).mean(),
         "far outside": (outside > figures.upper - figures.lower).mean(),
         "chains agree": summary.diagnostics.converged,
