@@ -89,7 +89,7 @@ def beside_the_sweep(tables, title):
         runs = []
         for _ in range(3):
             seconds, (model, warned) = timed(fit, X, groups)
-            runs.append((seconds, timed(Peer, mixture_by_bic, X, groups, 0)[0]))
+            runs.append((seconds, timed(Peer, mixture_by_bic, X, 0)[0]))
         ours, theirs = np.median(runs, axis=0)
         shape = f"{len(X):,} × {X.shape[1]}"
         rows.append([name, shape, model.n_clusters_, yes(warned), *beside(ours, theirs)])
