@@ -103,10 +103,7 @@ def _for_any_count(settings: FitSettings, counts: Sequence[int]) -> FitSettings:
 
 
 def compare_counts(
-    fit: FitWithRows,
-    counts: Sequence[int],
-    n_resamples: int,
-    progress: Progress,
+    fit: FitWithRows, counts: Sequence[int], n_resamples: int, progress: Progress
 ) -> pd.DataFrame:
     """The fit's own number has the fit's own labels. One that the bound rules out has only NaN."""
     result, n_jobs = fit.result, fit.settings.n_jobs

@@ -20,9 +20,6 @@ Rules = TypeVar("Rules")
 
 N_REFITS = 20
 
-_MORE_CLUSTERS = 4
-"""A refit may find this many more clusters than the fit."""
-
 _MOST_VALUES, _ROW_LIMITS = 60_000, (2000, 10_000)
 """A resample has at most this many values, as far as that gives rows within these limits."""
 
@@ -59,7 +56,7 @@ def refit_resamples(
     rng: np.random.Generator,
     refit: Callable[[np.random.Generator, Resample], Rules],
     data: Dataset,
-    n_clusters: int,
+    most_clusters: int,
     n_rows: int,
     bound: Bound,
     count: int,
@@ -73,12 +70,11 @@ def refit_resamples(
     wanted = sample_sizes(quota.sizes, n_rows)
     # A weight above 1 lets the search divide rows, so a few rows of a group need not be enough.
     weight = max(len(data) / wanted.sum(), 2.0)
-    most = max(quota.without_sizes().most_clusters(n_clusters + _MORE_CLUSTERS), n_clusters)
 
     def refit_one(generator: np.random.Generator) -> Rules:
         drawn = draw_sample(generator, quota.sizes, wanted)
         rows = order[drawn]
-        sample = Resample(data.take(rows), rows, quota.take(drawn), weight, most)
+        sample = Resample(data.take(rows), rows, quota.take(drawn), weight, most_clusters)
         return refit(generator, sample)
 
     progress.stage(stage, count)

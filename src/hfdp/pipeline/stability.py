@@ -8,6 +8,7 @@ from hfdp._parallel import map_tasks, stream_tasks
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
 from hfdp._validation import make_generator
+from hfdp.assignment.expected import make_quota
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import own_order
 from hfdp.inference.matching import adjusted_rand, best_jaccards, overlap, pair_up
@@ -20,6 +21,9 @@ from hfdp.results.stability import REPRODUCES, Stability
 
 COMPARED_ROWS = 20_000
 """Segments are paired and compared on at most this many rows."""
+
+_MORE_CLUSTERS = 4
+"""A refit of the adaptive model may find this many more clusters than the fit."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,11 @@ def measure_stability(
     n_clusters, rules = result.n_clusters, []
     n_rows = resample_size(ordered, n_clusters, chooses=result.is_adaptive)
     if n_clusters > 1:
-        rules = refit_resamples(
-            rng, refit, ordered, n_clusters, n_rows, result.bound, count, n_jobs, progress
-        )
+        most, bound = n_clusters, result.bound
+        if result.is_adaptive:
+            quota = make_quota(ordered.groups.take(ordered.sorted_by_stratum()), bound)
+            most = max(quota.without_sizes().most_clusters(most + _MORE_CLUSTERS), most)
+        rules = refit_resamples(rng, refit, ordered, most, n_rows, bound, count, n_jobs, progress)
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]
     placed = map_tasks(
