@@ -5,13 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hfdp.segment.count import Candidate, choice, cut_weights, natural_weights
+from hfdp.segment.valleys import Parting
 
 
-def ladder(gains, supports=0.9, parted=()):
+def ladder(gains, supports=0.9, gaps=(), valleys=()):
     """Candidates with 2, 3, ... clusters."""
     supports = supports if isinstance(supports, list) else [supports] * len(gains)
     each = enumerate(zip(gains, supports, strict=True), start=2)
-    return [Candidate(count, gain, support, count in parted) for count, (gain, support) in each]
+    partings = dict.fromkeys(valleys, Parting.VALLEY) | dict.fromkeys(gaps, Parting.GAP)
+    return [Candidate(k, *figures, partings.get(k, Parting.NOTHING)) for k, figures in each]
 
 
 def n_types(candidates, twin=None):
@@ -39,18 +41,31 @@ def test_clusters_that_no_other_method_finds_are_no_types():
     assert n_types(ladder([0.6, 0.8], supports=0.2)) == 1
 
 
-def test_a_valley_needs_neither_support_nor_a_twin():
+def test_a_gap_needs_neither_support_nor_a_twin():
     def no_twin(_):
         raise AssertionError("no twin should be drawn")
 
-    candidates = ladder([0.03, 0.04], supports=0.0, parted=[2])
+    candidates = ladder([0.03, 0.04], supports=0.0, gaps=[2])
     assert natural_weights(candidates, no_twin) == {2: 1}
+
+
+@pytest.mark.parametrize(
+    ("support", "of_twin", "found"), [(0.2, 0.3, 1), (0.6, 0.3, 2), (0.2, 0.1, 2)]
+)
+def test_a_valley_needs_support_or_to_beat_the_twin(support, of_twin, found):
+    assert n_types(ladder([0.3], support, valleys=[2]), twin={2: of_twin}) == found
+
+
+def test_a_valley_that_stands_alone_does_not_rule_out_fewer_types():
+    candidates = ladder([0.6, 0.62], [0.9, 0.2], gaps=[2], valleys=[3])
+    assert n_types(candidates, twin={2: 0.1, 3: 0.1}) == 3
+    assert n_types(candidates, twin={2: 0.6, 3: 0.6}) == 2
 
 
 def test_clusters_with_valleys_between_them_are_not_joined():
     gains = [3.0, 3.02]
     assert n_types(ladder(gains)) == 2
-    assert n_types(ladder(gains, parted=[2, 3])) == 3
+    assert n_types(ladder(gains, valleys=[2, 3])) == 3
 
 
 @pytest.mark.parametrize(

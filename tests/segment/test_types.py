@@ -6,7 +6,7 @@ import pytest
 
 from hfdp import HFDP, compare, load
 from hfdp.segment.twin import twin_of
-from hfdp.segment.valleys import are_parted
+from hfdp.segment.valleys import Parting, parting
 
 from reference import may_warn, pose_problem, short_chains
 
@@ -80,18 +80,30 @@ def test_a_twin_keeps_the_columns_and_their_correlations_but_not_the_clusters():
     assert share_between_the_clusters(twin) > 2 * share_between_the_clusters(table)
 
 
-@pytest.mark.parametrize(("gap", "has_valley"), [(0, False), (2, False), (4, True)])
-def test_two_gaussians_have_a_valley_only_if_their_density_does(gap, has_valley):
+@pytest.mark.parametrize(
+    ("gap", "between"),
+    [(0, Parting.NOTHING), (2, Parting.NOTHING), (3.3, Parting.VALLEY), (4, Parting.GAP)],
+)
+def test_two_gaussians_have_a_valley_only_if_their_density_does(gap, between):
     """The density of an even mixture has one peak up to a gap of two standard deviations."""
     points = np.random.default_rng(0).normal(size=(2000, 3))
     points[:1000, 0] += gap
     is_left = points[:, 0] < gap / 2
-    assert are_parted(points[is_left], points[~is_left]) == has_valley
+    assert parting(points[is_left], points[~is_left]) is between
 
 
 def test_the_end_of_a_long_tail_is_not_parted_from_the_rest():
     points = np.random.default_rng(0).exponential(size=(2000, 1))
-    assert not are_parted(points[points[:, 0] < 3], points[points[:, 0] >= 3])
+    assert parting(points[points[:, 0] < 3], points[points[:, 0] >= 3]) is Parting.NOTHING
+
+
+@pytest.mark.parametrize(("distance", "n_types"), [(3.2, 1), (5, 2)])
+def test_humps_in_one_side_column_are_types_only_with_a_gap_between(distance, n_types):
+    """The twin has the same humps, and k-means follows the other columns' trait."""
+    rng = np.random.default_rng(0)
+    humps = distance * rng.integers(2, size=900) + rng.normal(size=900)
+    model = em().fit(np.column_stack([one_trait(rng, 5), humps]), sensitive_features=GROUPS)
+    assert model.n_natural_clusters_ == n_types
 
 
 @pytest.mark.parametrize("table", [three_types, long_cloud])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from hfdp.segment.count import Candidate, choice, natural_weights, worths
 from hfdp.segment.cuts import divide, points_as_one_crowd
 from hfdp.segment.ladder import gains
 from hfdp.segment.rows import Rows
-from hfdp.segment.valleys import TINY, are_parted, smoothed_points
+from hfdp.segment.valleys import TINY, Parting, parting, smoothed_points
 
 _WITNESS_ROWS = 1000
 
@@ -54,20 +54,21 @@ class _Judge:
             self._witnesses[count] = [by_kmeans, by_ward]
         return float(np.mean([adjusted_rand(labels, theirs) for theirs in self._witnesses[count]]))
 
-    def is_parted(self, rung: Rung) -> bool:
-        return self._part(rung.solution, combinations(rung.kept, 2))
-
     def without_strays(self, solution: Solution) -> Ints:
         """The clusters to keep. Tiny ones that do not stand apart are only the edges of others."""
         is_kept = solution.sizes >= max(TINY * solution.sizes.sum(), 2.5)
         large = np.flatnonzero(is_kept)
         for k in np.flatnonzero(~is_kept):
-            is_kept[k] = self._part(solution, ((int(k), int(other)) for other in large))
+            is_kept[k] = self.least_parting(solution, product([k], large)) > Parting.NOTHING
         return np.flatnonzero(is_kept)
 
-    def _part(self, solution: Solution, pairs: Iterable[tuple[int, int]]) -> bool:
+    def least_parting(self, solution: Solution, pairs: Iterable[tuple[int, int]]) -> Parting:
         members = [self._smoothed[solution.labels == k] for k in range(solution.n_clusters)]
-        return all(are_parted(members[one], members[other]) for one, other in pairs)
+        least = Parting.GAP
+        for one, other in pairs:
+            if not (least := min(least, parting(members[one], members[other]))):
+                break
+        return least
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,9 @@ class Measured:
             count = len(rung.kept)
             # Valleys count only where no other clustering does better with as few clusters.
             is_best = all(gain >= other for rival, other in divided if len(rival.kept) <= count)
-            is_parted = is_best and judge.is_parted(rung)
-            candidates.append(Candidate(count, gain, judge.support(rung), is_parted))
+            pairs = combinations(rung.kept, 2)
+            least = judge.least_parting(rung.solution, pairs) if is_best else Parting.NOTHING
+            candidates.append(Candidate(count, gain, judge.support(rung), least))
         return cls(rows, ladders, [rung for rung, _ in divided], candidates)
 
     @cached_property

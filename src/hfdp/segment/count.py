@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from hfdp.segment.valleys import Parting
+
 _PRICE, _PRICE_SHARE = 0.08, 0.15
 """A cluster costs this many nats a row, or if that is less this share of the most that any gain."""
 
 _LEAST_SUPPORT = 0.5
-"""Clusters without valleys are types if they have this support, and beat the twin by the price."""
+"""This much support is a sign of types."""
 
 USEFUL_MOST = 6
 """More cuts than this are of use to few."""
@@ -35,13 +37,13 @@ class Candidate(NamedTuple):
     """A clustering, by its figures.
 
     `gain` is its log evidence over one cluster's, in nats a row. `support` is its adjusted Rand
-    index with what unlike methods find. It `is_parted` if every two clusters have a valley between.
+    index with what unlike methods find. `parting` is the least between any two of its clusters.
     """
 
     n_clusters: int
     gain: float
     support: float
-    is_parted: bool
+    parting: Parting
 
 
 def price(candidates: Sequence[Candidate]) -> float:
@@ -52,10 +54,7 @@ def price(candidates: Sequence[Candidate]) -> float:
 def worths(candidates: Sequence[Candidate]) -> list[float]:
     """Evidence alone would follow every quirk of the table, and the more so the more it gains."""
     cost, trust = price(candidates), math.sqrt(_most_gain(candidates))
-    # Valleys speak for clusters as well as the least support does.
-    supports = [max(one.support, _LEAST_SUPPORT * one.is_parted) for one in candidates]
-    each = zip(candidates, supports, strict=True)
-    return [round(one.gain - cost * one.n_clusters + trust * support, 9) for one, support in each]
+    return [round(one.gain - cost * one.n_clusters + trust * one.support, 9) for one in candidates]
 
 
 def natural_weights(
@@ -64,20 +63,12 @@ def natural_weights(
     """The weights of the numbers of types, or none if the table is one crowd.
 
     `twin_gains` gives what the twin gains with each number up to the one that it is asked for.
+    It is called only if that could change the choice.
     """
-    # Clusters with valleys between them are there, so no fewer will do.
-    fewest = max((one.n_clusters for one in candidates if one.is_parted), default=2)
-    hopeful = sorted(
-        (worth, one)
-        for worth, one in zip(worths(candidates), candidates, strict=True)
-        if one.n_clusters >= fewest and (one.is_parted or _stands_out(one, {}))
-    )
-    if hopeful and not hopeful[-1][1].is_parted:
-        gains = twin_gains(max(one.n_clusters for _, one in hopeful))
-        hopeful = [
-            (worth, one) for worth, one in hopeful if one.is_parted or _stands_out(one, gains)
-        ]
-    return _weights({one.n_clusters: worth for worth, one in hopeful}, price(candidates))
+    at_best, at_worst = _against(candidates, {}), _against(candidates, {1: math.inf})
+    if choice(at_best) == choice(at_worst):
+        return at_best
+    return _against(candidates, twin_gains(max(at_best)))
 
 
 def cut_weights(agreements: Mapping[int, float], fewest_useful: int) -> Weights:
@@ -99,9 +90,21 @@ def _most_gain(candidates: Sequence[Candidate]) -> float:
     return max([_PRICE, *(one.gain for one in candidates)])
 
 
-def _stands_out(candidate: Candidate, twin_gains: Mapping[int, float]) -> bool:
+def _against(candidates: Sequence[Candidate], twin_gains: Mapping[int, float]) -> Weights:
+    each = sorted(zip(worths(candidates), candidates, strict=True))
+    types = [(worth, one) for worth, one in each if _shows_types(one, twin_gains)]
+    # Types with valleys between them are there, so no fewer will do.
+    fewest = max((one.n_clusters for _, one in types if one.parting), default=2)
+    scores = {one.n_clusters: worth for worth, one in types if one.n_clusters >= fewest}
+    return _weights(scores, price(candidates))
+
+
+def _shows_types(candidate: Candidate, twin_gains: Mapping[int, float]) -> bool:
+    """Gaps are proof enough. Each of the other signs is often seen in one crowd, so two must be."""
     rivals = [gain for count, gain in twin_gains.items() if count <= candidate.n_clusters]
-    return candidate.support >= _LEAST_SUPPORT and candidate.gain - _PRICE > max([0.0, *rivals])
+    beats_twin = candidate.gain - _PRICE > max([0.0, *rivals])
+    signs = [beats_twin, candidate.parting is Parting.VALLEY, candidate.support >= _LEAST_SUPPORT]
+    return candidate.parting is Parting.GAP or sum(signs) >= 2
 
 
 def _weights(scores: Mapping[int, float], scale: float) -> Weights:
