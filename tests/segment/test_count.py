@@ -62,6 +62,10 @@ def test_a_valley_that_stands_alone_does_not_rule_out_fewer_types():
     assert n_types(candidates, twin={2: 0.6, 3: 0.6}) == 2
 
 
+def test_a_gap_that_kmeans_misses_is_not_outbid_by_slices_that_it_finds():
+    assert n_types(ladder([1.2, 0.8, 1.0], [0.0, 0.5, 0.55], gaps=[2])) == 2
+
+
 def test_clusters_with_valleys_between_them_are_not_joined():
     gains = [3.0, 3.02]
     assert n_types(ladder(gains)) == 2

@@ -54,7 +54,10 @@ def price(candidates: Sequence[Candidate]) -> float:
 def worths(candidates: Sequence[Candidate]) -> list[float]:
     """Evidence alone would follow every quirk of the table, and the more so the more it gains."""
     cost, trust = price(candidates), math.sqrt(_most_gain(candidates))
-    return [round(one.gain - cost * one.n_clusters + trust * one.support, 9) for one in candidates]
+    # k-means misses a valley in one column among correlated others, so valleys support themselves.
+    supports = [max(one.support, _LEAST_SUPPORT * bool(one.parting)) for one in candidates]
+    each = zip(candidates, supports, strict=True)
+    return [round(one.gain - cost * one.n_clusters + trust * support, 9) for one, support in each]
 
 
 def natural_weights(
