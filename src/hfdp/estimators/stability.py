@@ -34,9 +34,9 @@ def stability(
     """Measure whether another sample would give a fitted model's segments again.
 
     Each refit searches afresh, under the model's bound, on a third of the rows. The adaptive
-    model's take half, and choose anew how to treat the columns and how many segments to make. On a
-    large table they take fewer rows, which errs towards less stability. Segments are compared as
-    their `assign` places the rows of X, and single rows as their `predict` does.
+    model's choose anew how to treat the columns and how many segments to make. On a large table
+    they take fewer rows, which errs towards less stability. Segments are compared as their `assign`
+    places the rows of X, and single rows as their `predict` does.
 
     Parameters
     ----------

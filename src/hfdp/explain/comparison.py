@@ -177,7 +177,7 @@ def _stabilities(
         agreements,
         fit.data,
         max(labelings),
-        resample_size(fit.data, max(labelings), chooses=fit.result.is_adaptive),
+        resample_size(fit.data, max(labelings)),
         bound,
         n_resamples,
         fit.settings.n_jobs,

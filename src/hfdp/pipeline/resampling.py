@@ -42,14 +42,13 @@ Refitting = Callable[[np.random.Generator, Resample], Predictor]
 """What a method makes of a resample."""
 
 
-def resample_size(data: Dataset, n_clusters: int, *, chooses: bool = False) -> int:
+def resample_size(data: Dataset, n_clusters: int) -> int:
     """A third of the rows, each drawn once, or fewer on a large table.
 
     Two samples of N differ with twice the variance of one, and so does a third from its sample.
-    A refit that `chooses` its clusters varies more than that on few rows, so it gets half.
     """
     most = int(np.clip(_MOST_VALUES // data.X.shape[1], *_ROW_LIMITS))
-    return max(min(-(-len(data) // (2 if chooses else 3)), max(most, 200 * n_clusters)), n_clusters)
+    return max(min(-(-len(data) // 3), max(most, 200 * n_clusters)), n_clusters)
 
 
 def refit_resamples(

@@ -72,7 +72,7 @@ def measure_stability(
     counted, ordered = data.take(order).counted()
     ordered_labels = labels[order][counted]
     n_clusters, rules = result.n_clusters, []
-    n_rows = resample_size(ordered, n_clusters, chooses=result.is_adaptive)
+    n_rows = resample_size(ordered, n_clusters)
     if n_clusters > 1:
         most, bound = n_clusters, result.bound
         if result.is_adaptive:
