@@ -321,4 +321,4 @@ def flags_in_order(request: type) -> list[str]:
         return sorted(names, key=ReadingFlags.__dataclass_fields__.__contains__)
     main = ("file", "out", "group", "features", "exclude", "min_parity")
     shared = ModelFlags.__dataclass_fields__, ReadingFlags.__dataclass_fields__
-    return sorted(names, key=lambda name: (name not in main, sum(name in own for own in shared)))
+    return sorted(names, key=lambda name: (name not in main, sum(name in each for each in shared)))

@@ -17,14 +17,14 @@ Places = tuple[Floats, Floats]
 """For each row, two numbers near 0 to 1: one for each key."""
 
 
-def in_own_order(
+def sorted_by_values(
     schema: TableSchema, data: Dataset, n_jobs: int | None = 1
 ) -> tuple[TableSchema, Dataset, Ints]:
-    """The table with its rows in that order, and the groups numbered as they then appear.
+    """The table with its rows in `order_by_values`, and the groups numbered as they then appear.
 
     Row i of the result is the user's row `order[i]`.
     """
-    order = own_order(schema, data, n_jobs)
+    order = order_by_values(schema, data, n_jobs)
     data = data.take(order)
     groups = data.groups
     if groups.uncertain:
@@ -37,7 +37,7 @@ def in_own_order(
     return replace(schema, group_names=names), replace(data, groups=groups), order
 
 
-def own_order(schema: TableSchema, data: Dataset, n_jobs: int | None = 1) -> Ints:
+def order_by_values(schema: TableSchema, data: Dataset, n_jobs: int | None = 1) -> Ints:
     """Sort by a key that units, names and the order of the columns do not change either.
 
     Rows that this key cannot tell apart are sorted by a second one, in which those do play a part.

@@ -8,7 +8,7 @@ import numpy as np
 
 from hfdp._types import Counts, Ints
 from hfdp.data.dataset import Dataset
-from hfdp.data.row_order import own_order
+from hfdp.data.row_order import order_by_values
 from hfdp.explain.separation import variance_explained
 from hfdp.pipeline.settings import FitSettings
 from hfdp.results.result import Result
@@ -45,5 +45,5 @@ class FitWithRows:
 
     def sample(self, n_rows: int) -> Self:
         """About this many rows, or all if they are fewer, whatever order they came in."""
-        ordered = self.take(own_order(self.result.schema, self.data))
+        ordered = self.take(order_by_values(self.result.schema, self.data))
         return ordered.take(ordered.data.sample_rows(np.random.default_rng(0), n_rows))

@@ -1,10 +1,12 @@
 """The one place where a user's file becomes a table, whatever its format."""
 
+import io
 from pathlib import Path
+
+import pyarrow as pa
 
 from hfdp._messages import Note
 from hfdp.files.arff import read_arff
-from hfdp.files.columnar import as_parquet
 from hfdp.files.decoding import decode
 from hfdp.files.delimited import choose_delimiter, split_rows
 from hfdp.files.formats import Format, identify
@@ -33,7 +35,7 @@ def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
         case Format.PARQUET:
             return read_parquet(data, options)
         case Format.ARROW | Format.ORC:
-            return read_parquet(as_parquet(data, found), options)
+            return read_parquet(_as_parquet(data, found), options)
         case _:
             return read_statistical(data, found, path, options)
 
@@ -45,3 +47,36 @@ def _read_text(text: str, options: ReadOptions, wanted: list[str], notes: list[N
     table = lay_out(split_rows(text, delimiter, notes), options.header_row, wanted, "line", notes)
     table.delimiter = delimiter
     return table
+
+
+def _as_parquet(data: bytes, kind: Format) -> bytes:
+    """Arrow (Feather) or ORC as a Parquet file, so that one reader handles Arrow's types."""
+    from pyarrow import parquet
+
+    try:
+        stored = _read_arrow(data, kind)
+        stored.validate(full=True)
+        parquet.write_table(stored, buffer := io.BytesIO())
+    except (pa.ArrowException, OSError, ValueError, ImportError) as error:
+        reason = " ".join(str(error).split())[:100]
+        raise ValueError(
+            f"The {kind.value} file cannot be read ({reason}). Get a new copy, or save it as "
+            "Parquet or CSV."
+        ) from None
+    if not stored.num_rows:
+        raise ValueError(f"The {kind.value} file has no rows. Check the file.")
+    return buffer.getvalue()
+
+
+def _read_arrow(data: bytes, kind: Format) -> pa.Table:
+    source = pa.BufferReader(data)
+    if kind is Format.ORC:
+        from pyarrow import orc
+
+        return orc.read_table(source)
+    if data.startswith(b"FEA1"):
+        from pyarrow import feather
+
+        return feather.read_table(source)
+    opened = pa.ipc.open_file if data.startswith(b"ARROW1") else pa.ipc.open_stream
+    return opened(source).read_all()

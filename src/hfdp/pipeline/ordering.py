@@ -7,7 +7,7 @@ import numpy as np
 
 from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
-from hfdp.data.row_order import in_own_order
+from hfdp.data.row_order import sorted_by_values
 from hfdp.data.training import TrainingTable
 from hfdp.inference.matching import overlap
 from hfdp.inference.mcmc.draws import flatten
@@ -33,7 +33,7 @@ def fit_in_order(
     counted, data = given.counted()
     schema, order = table.schema, np.arange(len(given))[counted]
     if by_values:
-        schema, data, places = in_own_order(schema, data, n_jobs)
+        schema, data, places = sorted_by_values(schema, data, n_jobs)
         order = order[places]
     if at_once := is_at_once(data):
         places = data.shuffled_by_stratum(rng)

@@ -141,11 +141,11 @@ def keep_numbers(result: Result, previous: Previous, data: Dataset, labels: Ints
     """The result with a lineage, found from some of its rows and their `labels`."""
     then = previous.result
     shared = overlap(labels, previous.place(data).labels, result.n_clusters, then.n_clusters)
-    own_sizes, earlier_sizes = shared.sum(axis=1, keepdims=True), shared.sum(axis=0)
-    jaccards = shared / np.maximum(own_sizes + earlier_sizes - shared, 1)
+    new_sizes, earlier_sizes = shared.sum(axis=1, keepdims=True), shared.sum(axis=0)
+    jaccards = shared / np.maximum(new_sizes + earlier_sizes - shared, 1)
     # The earlier rule puts a new segment's rows somewhere too, so overlap alone proves nothing.
     moves = _moves(*previous.points(data), labels, result.n_clusters, then.sizes)
-    could_be = (moves <= 1) & (shared >= _LEAST_OVERLAP * np.minimum(own_sizes, earlier_sizes))
+    could_be = (moves <= 1) & (shared >= _LEAST_OVERLAP * np.minimum(new_sizes, earlier_sizes))
     worths = np.where(could_be, jaccards * np.exp(-(moves**2)), 0.0)
 
     numbers = np.full(result.n_clusters, -1)

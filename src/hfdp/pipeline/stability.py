@@ -10,7 +10,7 @@ from hfdp._types import Floats, Ints
 from hfdp._validation import make_generator
 from hfdp.assignment.expected import make_quota
 from hfdp.data.dataset import Dataset
-from hfdp.data.row_order import own_order
+from hfdp.data.row_order import order_by_values
 from hfdp.inference.matching import adjusted_rand, best_jaccards, overlap, pair_up
 from hfdp.pipeline.refit import Refit
 from hfdp.pipeline.resampling import N_REFITS, Refitting, refit_resamples, resample_size
@@ -68,7 +68,7 @@ def measure_stability(
     """From `count` refits of these labelled rows, whose groups are numbered as the result's are."""
     data = replace(data, groups=data.groups.without_empty_exempt())
     # The adaptive model does not depend on the order of the rows, so neither may its grades.
-    order = own_order(result.schema, data) if result.is_adaptive else slice(None)
+    order = order_by_values(result.schema, data) if result.is_adaptive else slice(None)
     counted, ordered = data.take(order).counted()
     ordered_labels = labels[order][counted]
     n_clusters, rules = result.n_clusters, []

@@ -32,16 +32,16 @@ def learn_preprocessor(
     recoding: Recoding | None = None,
 ) -> Preprocessor:
     """Learn the map. `terms` make up the groups' shifts, as in `group_terms`."""
-    X, own_kinds = recode(data.X, kinds, recoding)
-    exact = [_exact_values(X, own_kinds, j) for j in range(X.shape[1])]
+    X, recoded_kinds = recode(data.X, kinds, recoding)
+    exact = [_exact_values(X, recoded_kinds, j) for j in range(X.shape[1])]
     far_values = FarValues.learn([np.zeros(0)] * len(exact) if recoding else exact)
-    intervals = Intervals.learn(X, own_kinds)
+    intervals = Intervals.learn(X, recoded_kinds)
     units = [rounding_unit(far_values.inside(j, values)) for j, values in enumerate(exact)]
     for j, treatment in enumerate(recoding.treatments if recoding else ()):
         if treatment is not None:
             units[j] = widened_unit(exact[j], units[j])
     del exact
-    low, high = interval_ends(X, own_kinds, far_values, intervals)
+    low, high = interval_ends(X, recoded_kinds, far_values, intervals)
 
     covariate_means, spreads = covariate_scales(data.covariates)
     groups = group_terms(data, terms)

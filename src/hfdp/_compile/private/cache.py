@@ -119,7 +119,7 @@ class KernelCache:
         if (folder := self.cache_path) is None:
             return None
         function = self._function
-        versions = [own.__version__ for own in (llvmlite, numba, np)]
+        versions = [module.__version__ for module in (llvmlite, numba, np)]
         target = fingerprint(
             f"{function.__module__}.{self._compiled.__qualname__}{signature}",
             (_LAYOUT, __version__, sys.implementation.cache_tag, *versions),
