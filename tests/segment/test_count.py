@@ -56,10 +56,10 @@ def test_a_valley_needs_support_or_to_beat_the_twin(support, of_twin, found):
     assert n_types(ladder([0.3], support, valleys=[2]), twin={2: of_twin}) == found
 
 
-def test_a_valley_that_stands_alone_does_not_rule_out_fewer_types():
-    candidates = ladder([0.6, 0.62], [0.9, 0.2], gaps=[2], valleys=[3])
-    assert n_types(candidates, twin={2: 0.1, 3: 0.1}) == 3
-    assert n_types(candidates, twin={2: 0.6, 3: 0.6}) == 2
+@pytest.mark.parametrize(("gaps", "found"), [([], 1), ([2], 3)])
+def test_valleys_alone_count_the_types_only_of_a_table_that_has_some(gaps, found):
+    candidates = ladder([0.6, 0.62], 0.2, gaps=gaps, valleys=[3])
+    assert n_types(candidates, twin={2: 0.6, 3: 0.6}) == found
 
 
 def test_a_gap_that_kmeans_misses_is_not_outbid_by_slices_that_it_finds():

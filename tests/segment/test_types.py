@@ -82,7 +82,7 @@ def test_a_twin_keeps_the_columns_and_their_correlations_but_not_the_clusters():
 
 @pytest.mark.parametrize(
     ("gap", "between"),
-    [(0, Parting.NOTHING), (2, Parting.NOTHING), (3.3, Parting.VALLEY), (4, Parting.GAP)],
+    [(0, Parting.NOTHING), (2, Parting.NOTHING), (4, Parting.VALLEY), (7, Parting.GAP)],
 )
 def test_two_gaussians_have_a_valley_only_if_their_density_does(gap, between):
     """The density of an even mixture has one peak up to a gap of two standard deviations."""
@@ -97,7 +97,7 @@ def test_the_end_of_a_long_tail_is_not_parted_from_the_rest():
     assert parting(points[points[:, 0] < 3], points[points[:, 0] >= 3]) is Parting.NOTHING
 
 
-@pytest.mark.parametrize(("distance", "n_types"), [(3.2, 1), (5, 2)])
+@pytest.mark.parametrize(("distance", "n_types"), [(4.5, 1), (7, 2)])
 def test_humps_in_one_side_column_are_types_only_with_a_gap_between(distance, n_types):
     """The twin has the same humps, and k-means follows the other columns' trait."""
     rng = np.random.default_rng(0)

@@ -94,10 +94,12 @@ def _most_gain(candidates: Sequence[Candidate]) -> float:
 
 
 def _against(candidates: Sequence[Candidate], twin_gains: Mapping[int, float]) -> Weights:
+    if not any(_shows_types(one, twin_gains) for one in candidates):
+        return {}
+    # In a table that has types, valleys are enough to tell them apart, and no fewer will do.
+    fewest = max((one.n_clusters for one in candidates if one.parting), default=2)
     each = sorted(zip(worths(candidates), candidates, strict=True))
-    types = [(worth, one) for worth, one in each if _shows_types(one, twin_gains)]
-    # Types with valleys between them are there, so no fewer will do.
-    fewest = max((one.n_clusters for _, one in types if one.parting), default=2)
+    types = [(worth, one) for worth, one in each if one.parting or _shows_types(one, twin_gains)]
     scores = {one.n_clusters: worth for worth, one in types if one.n_clusters >= fewest}
     return _weights(scores, price(candidates))
 

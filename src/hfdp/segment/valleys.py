@@ -15,8 +15,11 @@ _VALLEY, _VALLEY_ERRORS = 0.7, 2.5
 """A valley has at most this share of the rows of either peak, by this many standard errors."""
 
 _APART, _APART_IF_SMALL, _SMALL = 2.0, 3.0, 0.1
-"""Clusters have a gap if each is this many of its standard deviations from a border. The end of a
-long tail is that far too, so a small share needs more."""
+"""Too few rows to count a valley by have one if each cluster is this many of its standard
+deviations from a border. The end of a long tail is that far too, so a small share needs more."""
+
+_GAP = 1.5
+"""Clusters that are this many times as far apart have a gap."""
 
 _FEWEST_ROWS = 8
 
@@ -25,7 +28,7 @@ _ROWS_FOR_EACH_FEATURE = 25
 
 
 class Parting(IntEnum):
-    """What lies between two clusters. They overlap in a valley, and hardly at all in a gap."""
+    """What lies between two clusters. A valley has few rows, and a gap next to none."""
 
     NOTHING = 0
     VALLEY = 1
@@ -63,8 +66,9 @@ def parting(first: Floats, second: Floats) -> Parting:
     # The two means are at 0 and 1 on this axis.
     places = [(points - first.mean(axis=0)) @ axis / squared for points in (first, second)]
     needed = _APART_IF_SMALL if sizes.min() < _SMALL * sizes.sum() else _APART
-    if needed * (places[0].std() + places[1].std()) < np.sqrt(1 - by_chance / squared):
-        return Parting.GAP
+    reach, distance = needed * (places[0].std() + places[1].std()), np.sqrt(1 - by_chance / squared)
+    if reach < distance:
+        return Parting.GAP if _GAP * reach < distance else Parting.VALLEY
     near = (abs(np.concatenate(places)[:, None] - [0, 1, 0.35, 0.5, 0.65]) < 1 / 6).sum(axis=0)
     peak, valley = near[:2].min(), near[2:].min()
     is_sure = peak - valley > _VALLEY_ERRORS * np.sqrt(peak + valley)
