@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair, matching, relaxation
+from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair, solvers
 
 from reference import blurred_groups, counts, is_fair, simulation
 
@@ -16,7 +16,7 @@ def test_fairlets_are_the_cheapest_stars(seed, most):
     covers = np.array(list(itertools.product([0, 1], repeat=12))).reshape(-1, 3, 4)
     degrees = np.hstack([covers.sum(axis=1), covers.sum(axis=2)])
     best = (covers * cost).sum(axis=(1, 2))[((degrees >= 1) & (degrees <= most)).all(axis=1)].min()
-    stars = matching.fairlets(cost, most)
+    stars = solvers.fairlets(cost, most)
     assert cost[stars[:3, None] == stars[3:]].sum() == pytest.approx(best)
 
 
@@ -27,7 +27,7 @@ def test_rounding_costs_no_more_and_moves_a_count_by_at_most_one():
         rng.dirichlet([1] * 3, 40).T,
         rng.dirichlet([1, 1], 40).T,
     )
-    whole = np.eye(3)[relaxation.round_by_flow(cost, shares, divided)].T
+    whole = np.eye(3)[solvers.round_by_flow(cost, shares, divided)].T
     assert (whole * cost).sum() <= (divided * cost).sum()
     assert abs((whole - divided).sum(axis=1)).max() < 1
     assert abs((whole - divided) @ shares.T).max() <= 1

@@ -14,7 +14,7 @@ from hfdp._types import Floats, Ints, Seed
 from hfdp._validation import check_count, check_number, make_generator
 from hfdp.assignment.expected import ExpectedQuota, make_quota
 from hfdp.assignment.repair import repair
-from hfdp.baselines import matching, relaxation
+from hfdp.baselines import solvers
 from hfdp.data.containers import in_memory
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
@@ -203,8 +203,8 @@ class Fairlets(_Baseline):
         sets = np.arange(len(X))
         if len(groups.names) == 2:
             few, many = sorted(np.split(np.arange(len(X)), groups.sizes[:1]), key=len)
-            cost = matching.distances(X[few], X[many])
-            sets[np.concatenate([few, many])] = matching.fairlets(cost, round(1 / bound.limit))
+            cost = solvers.distances(X[few], X[many])
+            sets[np.concatenate([few, many])] = solvers.fairlets(cost, round(1 / bound.limit))
         return self._cluster_sets(rng, X, sets)
 
 
@@ -244,7 +244,7 @@ class MultiColour(_Baseline):
             sets = [
                 np.arange(len(smallest))
                 if part is smallest
-                else matching.match_evenly(matching.distances(smallest, part))
+                else solvers.match_evenly(solvers.distances(smallest, part))
                 for part in parts
             ]
             results.append(self._cluster_sets(rng, X, np.concatenate(sets)))
@@ -301,12 +301,12 @@ class ProbabilisticFair(_Baseline):
         # Divided rows need no rounding, so min_parity=1 is a plain ratio to them.
         rule = bound.rule(expected.totals)._replace(kind=RATIO)
         planes, _ = rule.planes(expected.totals[:, None])
-        divided = relaxation.relax(cost, expected.shares, planes)
+        divided = solvers.relax(cost, expected.shares, planes)
         labels = repair(
             expected.rule,
             expected.shares,
             -cost,
-            relaxation.round_by_flow(cost, expected.shares, divided),
+            solvers.round_by_flow(cost, expected.shares, divided),
         )
         if labels is None:
             quota = make_quota(groups, bound)
