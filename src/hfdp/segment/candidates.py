@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, product
+from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,7 +59,8 @@ class _Judge:
         is_kept = solution.sizes >= max(TINY * solution.sizes.sum(), 2.5)
         large = np.flatnonzero(is_kept)
         for k in np.flatnonzero(~is_kept):
-            is_kept[k] = self.least_parting(solution, product([k], large)) > Parting.NOTHING
+            pairs = ((int(k), int(other)) for other in large)
+            is_kept[k] = self.least_parting(solution, pairs) > Parting.NOTHING
         return np.flatnonzero(is_kept)
 
     def least_parting(self, solution: Solution, pairs: Iterable[tuple[int, int]]) -> Parting:
