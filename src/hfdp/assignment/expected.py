@@ -46,7 +46,12 @@ def make_quota(groups: Groups, bound: Bound) -> Quota:
 
 
 def _rule_of(bound: Bound, shares: Floats) -> Rule:
-    return bound.rule(shares.sum(axis=1), shares.shape[1]).tightened(_MARGIN)
+    return expected_rule(bound, shares.sum(axis=1), shares.shape[1])
+
+
+def expected_rule(bound: Bound, totals: Floats, n_rows: int) -> Rule:
+    """The rule for rows whose groups have these `totals` of weights or of probabilities."""
+    return bound.rule(totals, n_rows).tightened(_MARGIN)
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,9 @@ class ModelFlags(ReadingFlags):
     group_probabilities: Annotated[
         Columns, Option(metavar="A,B", help="In place of --group: each group's probability.")
     ] = None
+    blind: Annotated[
+        bool, Option("--blind", help="Use the groups only to fit: the rule never sees them.")
+    ] = False
     adaptive: Annotated[
         bool | None,
         Option(

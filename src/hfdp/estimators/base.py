@@ -116,14 +116,14 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         """Give each row its best cluster, whatever other rows come with it.
 
         The fit's own rows get the counts of `labels_`, ties apart, and rows like them come near
-        the bound. For the guarantee, use `assign`.
+        the bound. For the guarantee, use `assign`. A blind model gives its own rows `labels_`.
 
         Parameters
         ----------
         X : array or data frame of shape (n_rows, n_features)
             Rows with the columns that the model was fitted on.
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
-            Each row's group. Needed if the model was fitted with groups.
+            Each row's group. Needed if the model was fitted with groups, unless it is blind.
         group_probabilities : array or data frame of shape (n_rows, n_groups), optional
             In place of that, if the model was fitted with probabilities.
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
@@ -183,7 +183,8 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             cannot meet the limits on the size.
         """
         side = SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
-        data = read_new_rows(self, X, side)
+        data = read_rows(self, X, side)
+        warn_of(new_rows.about_values(self._result, data.X))
         labels = self._result.predictor.assign(data)
         warn_of(new_rows.about_batch(self._result, data, labels))
         return self._result.numbers[labels]
@@ -340,9 +341,12 @@ def read_rows(
     table = RawTable.of(X).matched_to(schema.features)
     _check_width(model, table)
     if need_groups and side.grouping is None and len(schema.group_names) > 1:
+        need = "A row's cluster depends on its group"
+        if model._result.is_blind:
+            need = "A blind model predicts without the groups, but this counts them"
         raise ValueError(
-            f"{schema.grouping} is missing. A row's cluster depends on its group, so pass the "
-            "groups of these rows as you did to fit."
+            f"{schema.grouping} is missing. {need}, so pass the groups of these rows as you did to "
+            "fit."
         )
     unseen: list[Note] = []
     data = schema.read(table, side, unseen)
@@ -351,8 +355,12 @@ def read_rows(
 
 
 def read_new_rows(model: FairClusterer, X: ArrayLike, side: SideInputs) -> Dataset:
-    """The same for rows that are to be placed, with a warning of values unlike the fit's."""
-    data = read_rows(model, X, side)
+    """The same for rows that are each placed on their own, with a warning of values unlike the
+    fit's. A blind model does not read their groups."""
+    check_is_fitted(model)
+    if is_blind := model._result.is_blind:
+        side = replace(side, sensitive_features=None, group_probabilities=None)
+    data = read_rows(model, X, side, need_groups=not is_blind)
     warn_of(new_rows.about_values(model._result, data.X))
     return data
 

@@ -58,6 +58,10 @@ class HFDP(FairClusterer):
         every column its own bound.
     min_cluster_size, max_cluster_size : int or float, optional
         The fewest and the most rows that a cluster may have, or a fraction under 1 of all rows.
+    blind : bool, default=False
+        Use the groups only to fit. The segments are then those of a scorecard on the features:
+        `predict(X)` needs no groups, and is exactly `labels_`. No chains are run, and
+        "gibbs" takes its certainty from refits. See `hfdp.scorecard`.
     method : {"gibbs", "em", "paper-gibbs", "paper-em"}, default="gibbs"
         "em" finds the best clustering. "gibbs" goes on to sample the posterior around it. The
         other two are the paper's algorithms; they report their best draw that meets the bound.
@@ -155,7 +159,7 @@ class HFDP(FairClusterer):
     n_split_ties_ : int
         How many rows have an identical row of the same group in another cluster.
     posterior_ : Posterior or None
-        The draws; None with "em" and "paper-em".
+        The draws; None with "em", "paper-em" and `blind`.
     warnings_ : list of str
         The warnings that the fit gave.
 
@@ -189,6 +193,7 @@ class HFDP(FairClusterer):
         protect: str = "crossed",
         min_cluster_size: float | None = None,
         max_cluster_size: float | None = None,
+        blind: bool = False,
         method: str = "gibbs",
         adaptive: bool | None = None,
         as_is: Any = None,
@@ -225,6 +230,7 @@ class HFDP(FairClusterer):
         self.protect = protect
         self.min_cluster_size = min_cluster_size
         self.max_cluster_size = max_cluster_size
+        self.blind = blind
         self.method = method
         self.adaptive = adaptive
         self.as_is = as_is
@@ -336,7 +342,7 @@ class HFDP(FairClusterer):
         X : array or data frame of shape (n_rows, n_features)
             Rows with the columns that the model was fitted on, and not sparse.
         sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
-            Each row's group. Needed if the model was fitted with groups.
+            Each row's group. Needed if the model was fitted with groups, unless it is blind.
         group_probabilities : array or data frame of shape (n_rows, n_groups), optional
             In place of that, if the model was fitted with probabilities.
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
@@ -345,14 +351,14 @@ class HFDP(FairClusterer):
         Returns
         -------
         array of shape (n_rows, n_clusters_)
-            Each row adds up to 1.
+            Each row adds up to 1. One that fits no segment has even ones, with a warning.
         """
         # scikit-learn's checks take whatever gives probabilities of sparse rows for a classifier.
         if sparse.issparse(X):
             raise ValueError("predict_proba does not take a sparse matrix. Pass X.toarray().")
         side = SideInputs(sensitive_features, group_probabilities, covariates)
         data = read_new_rows(self, X, side)
-        return self._result.predictor.probabilities(data)
+        return self._result.new_probabilities(data)
 
     def to_arviz(self) -> Any:
         """Give the draws as ArviZ holds them.
@@ -367,8 +373,8 @@ class HFDP(FairClusterer):
         result = result_of(self)
         if result.uncertainty is None or result.rows is None or result.rows.posterior is None:
             raise ValueError(
-                "There are no draws to convert. Fit with method='gibbs', and save with "
-                "include_rows=True to keep them."
+                "There are no draws to convert. Fit with method='gibbs' and without blind, and "
+                "save with include_rows=True to keep them."
             )
         return to_arviz(
             result.shown_groups, result.numbers, result.uncertainty.draws, result.rows.posterior

@@ -41,6 +41,9 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         every column its own bound.
     min_cluster_size, max_cluster_size : int or float, optional
         The fewest and the most rows that a cluster may have, or a fraction under 1 of all rows.
+    blind : bool, default=False
+        Use the groups only to fit. The segments are then those of a scorecard on the features:
+        `predict(X)` needs no groups, and is exactly `labels_`. See `hfdp.scorecard`.
     n_init : int, default=7
         The number of k-means++ starts, each tried on a sample of the rows.
     standardize : bool, default=False
@@ -87,6 +90,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         protect: str = "crossed",
         min_cluster_size: float | None = None,
         max_cluster_size: float | None = None,
+        blind: bool = False,
         n_init: int = 7,
         standardize: bool = False,
         exempt: Any = None,
@@ -101,6 +105,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         self.protect = protect
         self.min_cluster_size = min_cluster_size
         self.max_cluster_size = max_cluster_size
+        self.blind = blind
         self.n_init = n_init
         self.standardize = standardize
         self.exempt = exempt

@@ -127,6 +127,11 @@ def compare_counts(
             lambda rule: rule.assign_sample(fit.data, result.n_counted), rules, n_jobs=n_jobs
         )
         labelings |= zip(others, placed, strict=True)
+    if result.is_blind:
+        # A refit gives its nearest card where it finds none.
+        on_judged = make_quota(judged.data.groups, result.bound.for_sample_of(result.n_counted))
+        unmet = [k for k in others if not on_judged.holds(labelings[k][rows], k)]
+        reachable = [k for k in reachable if k not in unmet]
 
     stabilities, graded = {}, {k: labelings[k][rows] for k in reachable if k > 1}
     if graded and n_resamples:

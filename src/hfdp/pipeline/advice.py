@@ -171,7 +171,7 @@ def _without(problem: Problem, strata: Ints) -> Problem:
 def about_rule(predictor: Predictor, labelled: LabelledRows) -> list[Note]:
     """Where the rule for new rows, tried on the fit's own, falls well short of the bound."""
     bound, totals = predictor.bound, labelled.totals
-    if not bound.moves_rows(len(bound.counted(totals.table))):
+    if predictor.is_blind or not bound.moves_rows(len(bound.counted(totals.table))):
         return []
     table, n_rows = _chosen(predictor, labelled)
     missed = _missed_by_groups(bound, table, totals.table) or _missed_by_sizes(bound, n_rows)

@@ -17,6 +17,7 @@ from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor, kmeans_temperature
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
+from hfdp.results.strays import Reach
 
 
 def assemble(
@@ -32,17 +33,23 @@ def assemble(
     preprocessor = replace(setup.preprocessor, far_values=far_values)
     means = problem.row_means(solution.moments)
     # k-means knows no more than a fixed rule does of what is in a gap.
-    by_rule = problem.fixed_rule is not None or setup.scales is not None
+    by_rule = problem.fixed_rule is not None or setup.scales is not None or bool(labelled.card)
     modelled = labelled.describer.modelled(totals, by_rule=by_rule)
     clusters = labelled.describer.describe(totals, means, modelled, labelled.n_split_ties)
     if problem.quota.weights is not None:
         clusters = replace(clusters, n_rows=totals.n_rows)
+    at_hand = labelled.describer.ordinary_values(labelled.at_hand.X)
+    reach = Reach.of(at_hand, clusters.centres, preprocessor.kinds.levels == 0)
+    clusters = replace(clusters, reach=reach)
     sampled = sampled and sampled.renumbered(labelled.former)
     # Clusters that overlap have other means and spreads than the rows that are labelled with them.
     soft = solution.moments if sampled is None or sampled.moments is None else sampled.moments
     prices = labelled.block_prices and labelled.block_prices.prices
+    if labelled.card is not None:
+        prices = np.zeros((len(totals.table), solution.n_clusters))
     solution_for_rule = replace(solution, moments=soft)
     predictor = Predictor.of(problem, solution_for_rule, preprocessor, labelled.seed, prices)
+    predictor = replace(predictor, card=labelled.card)
 
     details: MixtureDetails | KMeansDetails
     uncertainty = None
@@ -115,6 +122,8 @@ def _inclusion_of_columns(preprocessor: Preprocessor, chances: Floats) -> Floats
 
 def _size_of_sample(setup: Setup) -> int | None:
     """The number of rows on which the clusters were found, if that was not all."""
+    if setup.n_sampled is not None and setup.n_sampled < setup.problem.n_rows:
+        return setup.n_sampled
     if (found := setup.segmentation) and len(found.survey.rows.data) < setup.problem.n_rows:
         return len(found.survey.rows.data)
     return setup.problem.n_rows if setup.problem.weight > 1 else None

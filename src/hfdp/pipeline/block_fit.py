@@ -23,6 +23,8 @@ from hfdp.inference.optimise.block_prices import (
     table_of_choices,
 )
 from hfdp.inference.optimise.em import Solution
+from hfdp.inference.problem import Problem
+from hfdp.model.card import Card
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.segment_rule import NaturalRule
@@ -102,15 +104,8 @@ def label_blocks(
 ) -> LabelledRows:
     """Take a solution of the sample to every row."""
     blocks, problem = sample.blocks, setup.problem
-    model, rule = problem.mixture, problem.fixed_rule
-    prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting, rule)
-
-    def in_model(rows: Blocks) -> Blocks:
-        seeds = rng.integers(2**63, size=len(rows.counts))
-        return rows.derive(prepare, seeds, rows.rooms(len(problem.likelihood.values)))
-
-    modelled = in_model(blocks.in_pieces())
-    larger = None if sample.larger is None else in_model(sample.larger)
+    modelled = _in_model(rng, setup, blocks.in_pieces())
+    larger = None if sample.larger is None else _in_model(rng, setup, sample.larger)
     placement, tables, former = refine(
         problem, start, sample.whole_quota, modelled, progress, larger
     )
@@ -135,10 +130,36 @@ def label_blocks(
     ties = None
     if blocks.in_memory:
         ties = count_split_ties(np.concatenate(blocks.map(row_keys)), labels)
-    no_labels, no_prices = np.zeros(0, dtype=np.int64), problem.quota.no_prices(len(former))
-    best = Solution(no_labels, moments, no_prices, problem.merit(moments))
-    totals, seed = ClusterTotals(*sums), int(rng.integers(2**63))
-    return LabelledRows(blocks, labels, best, describer, totals, ties, seed, former, prices)
+    best, seed = _solution_of(problem, moments), int(rng.integers(2**63))
+    found = labels, best, describer, ClusterTotals(*sums), ties
+    return LabelledRows(blocks, *found, seed, former, sample.data, prices)
+
+
+def label_blocks_by_card(
+    rng: np.random.Generator, setup: Setup, sample: Sample, card: Card, sizes: Floats
+) -> LabelledRows:
+    """The same for a blind fit, whose `card` gives the segments these `sizes`."""
+    blocks, former = sample.blocks, np.argsort(-sizes, kind="stable")
+    card = card.take(former)
+    labelled = _in_model(rng, setup, blocks.in_pieces()).derive(partial(_label_by_card, card))
+    describer = Describer.of(setup.schema.features, setup.preprocessor, sample.data)
+    moments, _, *sums = labelled.total(partial(_sum_up, describer, None))
+    labels = labelled.derive(itemgetter(0)).labels()
+    best, seed = _solution_of(setup.problem, moments), int(rng.integers(2**63))
+    found = labels, best, describer, ClusterTotals(*sums), 0
+    return LabelledRows(blocks, *found, seed, former, sample.data, card=card)
+
+
+def _solution_of(problem: Problem, moments: Floats) -> Solution:
+    no_labels, no_prices = np.zeros(0, dtype=np.int64), problem.quota.no_prices(moments.shape[1])
+    return Solution(no_labels, moments, no_prices, problem.merit(moments))
+
+
+def _in_model(rng: np.random.Generator, setup: Setup, rows: Blocks) -> Blocks:
+    model, rule = setup.problem.mixture, setup.problem.fixed_rule
+    prepare = partial(_prepare, setup.preprocessor, model.prior, model.tails, model.selecting, rule)
+    seeds = rng.integers(2**63, size=len(rows.counts))
+    return rows.derive(prepare, seeds, rows.rooms(len(setup.problem.likelihood.values)))
 
 
 def _prepare(
@@ -166,6 +187,11 @@ _Labelled = tuple[Ints, Floats, ModelledBlock]
 
 def _label(placement: Placement, block: ModelledBlock, table: Ints) -> _Labelled:
     return *placement.settle(block, table), block
+
+
+def _label_by_card(card: Card, block: ModelledBlock) -> _Labelled:
+    labels = card.labels(block.data.X)
+    return labels, block.likelihood.fitted_moments(labels[block.order], len(card.base), None), block
 
 
 def _sum_up(describer: Describer, near: Placement | None, labelled: _Labelled) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ from hfdp.inference.mcmc.sampling import Run
 from hfdp.pipeline.figures import Figures
 from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.results.clusters import Clusters, Uncertainty
-from hfdp.results.posterior import posterior_of
+from hfdp.results.posterior import parities, posterior_of
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import RowResults
 from hfdp.results.voters import Voter
@@ -27,7 +27,8 @@ class Sampled:
 
     Attributes
     ----------
-    run : Run
+    run : Run or None
+        A blind fit has none, but only refits.
     membership : array of shape (N, K), or None
         None leaves it to be worked out from the draws.
     labelings : array of shape (any, N), or None
@@ -40,7 +41,7 @@ class Sampled:
         Whether the labels were chosen by the membership.
     """
 
-    run: Run
+    run: Run | None
     membership: Floats | None = None
     labelings: Ints | None = None
     moments: Floats | None = None
@@ -64,6 +65,9 @@ def summarise(
 ) -> tuple[Uncertainty, RowResults]:
     """The run's own labels are used up: they become the posterior's."""
     problem, run, solution = setup.problem, sampled.run, labelled.solution
+    figures = Figures.of(setup, labelled, clusters.centres)
+    if run is None:
+        return _of_refits(setup, figures, sampled), RowResults(labelled.labels, sampled.membership)
     aligned, membership = align(run.draws, solution.labels), sampled.membership
     if membership is None:
         membership = vote(flatten(run.draws.labels), aligned.matches, solution.n_clusters)
@@ -72,7 +76,6 @@ def summarise(
         # For cuts, no label or figure comes from the chains.
         matters=lambda: not problem.has_cuts and changes_the_result(run.draws, aligned),
     )
-    figures = Figures.of(setup, labelled, clusters.centres)
     draws, as_labelled = figures.of_draws(flatten(run.draws.labels), aligned), None
     if sampled.labelings is not None:
         as_labelled = figures.as_labelled(sampled.labelings, draws.centres)
@@ -88,6 +91,14 @@ def summarise(
         ),
         RowResults(labelled.labels, membership, posterior, moved),
     )
+
+
+def _of_refits(setup: Setup, figures: Figures, sampled: Sampled) -> Uncertainty:
+    assert sampled.labelings is not None
+    found = figures.as_labelled(sampled.labelings)
+    n_clusters = np.full(len(found.tables), len(figures.estimates))
+    parity = parities(found.tables, setup.problem.quota.bound)
+    return Uncertainty(found.resampled, parity, n_clusters, None, found)
 
 
 def _moved_by_bound(predictor: Predictor, data: Dataset, labels: Ints, membership: Floats) -> Mask:

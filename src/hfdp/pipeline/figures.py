@@ -41,7 +41,7 @@ class Figures:
 
     @property
     def _by_rule(self) -> bool:
-        return self.setup.problem.fixed_rule is not None
+        return self.setup.problem.fixed_rule is not None or self.labelled.card is not None
 
     def _row_means(self, columns: Mask, labelings: Ints, matches: Ints, repeats: int) -> Floats:
         """Draws (repeats · labeling, K, columns) of the means of each cluster's rows."""
@@ -67,7 +67,7 @@ class Figures:
         centres[:, :, ~self._numeric] = np.nan
         return ClusterDraws(aligned.tables, centres)
 
-    def as_labelled(self, labelings: Ints, drawn: Floats) -> LabelledFigures:
+    def as_labelled(self, labelings: Ints, drawn: Floats | None = None) -> LabelledFigures:
         """Of the segments that these labelings make.
 
         Where a mixture's estimates are its own, they vary as its `drawn` centres do.
@@ -81,7 +81,7 @@ class Figures:
         centres = np.full((len(resampled), *self.estimates.shape), np.nan)
         unchanged = np.tile(np.arange(n_clusters), (len(labelings), 1))
         centres[:, :, numeric] = self._row_means(numeric, labelings, unchanged, repeats)
-        if not self._by_rule:
+        if drawn is not None and not self._by_rule:
             modelled = self.labelled.describer.modelled(self.labelled.totals, by_rule=False)
             centres = np.where(modelled, self._around_estimates(drawn, len(centres)), centres)
         return LabelledFigures(np.array(tables), ClusterDraws(np.array(resampled), centres))

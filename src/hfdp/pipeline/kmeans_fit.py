@@ -19,6 +19,8 @@ from hfdp.inference.optimise.modes import best_of_starts, climb_from_labels
 from hfdp.inference.optimise.starts import scatter
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import assemble
+from hfdp.pipeline.blind_fit import BlindFit
+from hfdp.pipeline.blind_search import refit_blindly
 from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.labelled import Setup, label_rows
 from hfdp.pipeline.resampling import Resample
@@ -45,8 +47,10 @@ def fit_kmeans(
         quota = make_quota(rows.groups, settings.bound)
         quota.require(schema.group_names, n_clusters)
         setup = set_up_kmeans(rng, schema, rows, scales, quota, n_clusters)
-        best = polish(setup.problem, _search(rng, settings, setup, rows, progress))
         notes = advice.about_dominant_rows(schema, rows.X, rows.X)
+        if settings.blind:
+            return BlindFit(rng, settings, rows, progress).of_kmeans(setup, notes)
+        best = polish(setup.problem, _search(rng, settings, setup, rows, progress))
         return assemble(setup, label_rows(rng, setup, rows, best), notes)
     with in_blocks(rows, settings.n_jobs) as blocks:
         sample = take_sample(rng, schema, blocks, settings.bound, n_rows)
@@ -56,8 +60,10 @@ def fit_kmeans(
         setup = set_up_kmeans(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
-        start = _search(rng, settings, setup, sample.data, progress)
         notes = advice.about_dominant_rows(schema, at_hand.X, sample.data.X)
+        if settings.blind:
+            return BlindFit(rng, settings, sample, progress).of_kmeans(setup, notes)
+        start = _search(rng, settings, setup, sample.data, progress)
         return assemble(setup, label_blocks(rng, setup, sample, start, progress), notes)
 
 
@@ -81,13 +87,14 @@ def _search(
 
 
 def refit_kmeans(
-    settings: KMeansSettings, schema: TableSchema, rng: np.random.Generator, sample: Resample
+    settings: KMeansSettings, result: Result, rng: np.random.Generator, sample: Resample
 ) -> Predictor:
     """The rule that the same search finds on a resample."""
+    schema, count = result.schema, settings.n_clusters
     scales = column_scales(sample.data, Kinds.of(schema.features), settings.standardize)
-    setup = set_up_kmeans(
-        rng, schema, sample.data, scales, sample.quota, settings.n_clusters, sample.weight
-    )
+    setup = set_up_kmeans(rng, schema, sample.data, scales, sample.quota, count, sample.weight)
+    if result.is_blind:
+        return refit_blindly(rng, result, sample.data, setup.problem.likelihood.values, count)
     start = best_of_starts(rng, setup.problem, settings.n_init, n_jobs=1)
     best = climb(setup.problem, start.moments, start.prices, REFINE) or start
     return Predictor.of(setup.problem, best, setup.preprocessor, int(rng.integers(2**63)))

@@ -13,6 +13,7 @@ from hfdp.inference.mcmc.alignment import ranks_by_size
 from hfdp.inference.optimise.block_prices import BlockPrices
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.problem import Problem
+from hfdp.model.card import Card
 from hfdp.pipeline.describing import ClusterTotals, Describer, count_split_ties, row_keys
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.segment.segmenter import Segmentation
@@ -24,7 +25,7 @@ class Setup:
 
     For k-means, `scales` are what the columns were divided by. The adaptive model's problem is that
     of its `segmentation`. The plain model's `n_supported` is as in `MixtureDetails`. The bound
-    needs at least `fewest` clusters.
+    needs at least `fewest` clusters. A blind rule is learned on `n_sampled` rows.
     """
 
     schema: TableSchema
@@ -34,6 +35,7 @@ class Setup:
     segmentation: Segmentation | None = None
     n_supported: int | None = None
     fewest: int = 1
+    n_sampled: int | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class LabelledRows:
 
     The clusters are numbered by falling size, in `solution` too, and had the numbers `former` in
     the problem. `seed` breaks ties in `assign`. The solution of a table in blocks has no labels to
-    make the rule for new rows from, so its `block_prices` come with it.
+    make the rule for new rows from, so its `block_prices` come with it. The labels of a blind fit
+    are those of its `card`. `at_hand` are the rows in memory: all, or a sample.
     """
 
     rows: Dataset | Blocks
@@ -53,7 +56,9 @@ class LabelledRows:
     n_split_ties: int | None
     seed: int
     former: Ints
+    at_hand: Dataset
     block_prices: BlockPrices | None = None
+    card: Card | None = None
 
 
 def label_rows(
@@ -66,7 +71,7 @@ def label_rows(
     totals = describer.totals(rows, labels, solution.n_clusters)
     ties = count_split_ties(row_keys(rows), labels)
     seed = int(rng.integers(2**63))
-    return LabelledRows(rows, labels, solution, describer, totals, ties, seed, former)
+    return LabelledRows(rows, labels, solution, describer, totals, ties, seed, former, rows)
 
 
 def _by_falling_size(solution: Solution) -> tuple[Solution, Ints]:

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from hfdp.inference.optimise.search import search
 from hfdp.model.weights import WeightPrior
 from hfdp.pipeline import advice
 from hfdp.pipeline.assembly import assemble
+from hfdp.pipeline.blind_fit import BlindFit
 from hfdp.pipeline.block_fit import label_blocks, take_sample
 from hfdp.pipeline.estimate import Sampling
 from hfdp.pipeline.labelled import Setup, label_rows
@@ -56,7 +58,10 @@ def fit_mixture(
         sample = take_sample(rng, table.schema, blocks, settings.bound, n_rows)
         setup = set_up(settings, table.schema, sample.data, sample.quota, sample.whole_quota)
         settings = _with_fewest(settings, setup)
-        setup, modes, notes = _search(rng, settings, setup, sample.data, progress)
+        find = partial(_search, rng, settings, data=sample.data, progress=progress)
+        if settings.blind:
+            return BlindFit(rng, settings, sample, progress).of_mixture(setup, find)
+        setup, modes, notes = find(setup)
         labelled = label_blocks(rng, setup, sample, best_of(modes), progress)
         if not settings.adaptive:
             notes += advice.about_count(rng, setup, labelled.solution.n_clusters)
@@ -74,7 +79,10 @@ def _fit_at_once(
     settings = _with_fewest(settings, setup)
     if settings.published:
         return fit_as_published(rng, settings, setup, data, progress)
-    setup, modes, notes = _search(rng, settings, setup, data, progress)
+    find = partial(_search, rng, settings, data=data, progress=progress)
+    if settings.blind:
+        return BlindFit(rng, settings, data, progress).of_mixture(setup, find)
+    setup, modes, notes = find(setup)
     best, sampled = best_of(modes), None
     if settings.method == "gibbs":
         sampling = Sampling(rng, settings, setup.problem, setup.segmentation, data, progress)
@@ -121,7 +129,7 @@ def _search(
 def _with_checkpoint(settings: MixtureSettings, data: Dataset) -> MixtureSettings:
     """Add the checkpoint that was asked for, and refuse at once one that belongs to another run."""
     given = settings.parameters
-    if given["checkpoint"] is None or settings.method == "em":
+    if given["checkpoint"] is None or settings.method == "em" or settings.blind:
         return settings
     if not isinstance(settings.random_state, Integral):
         raise ValueError("checkpoint needs a whole number for random_state, to repeat the run by.")

@@ -11,6 +11,7 @@ from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.search import search
 from hfdp.inference.problem import Problem
 from hfdp.model.weights import WeightPrior
+from hfdp.pipeline.blind_search import mixture_points, refit_blindly
 from hfdp.pipeline.kmeans_fit import refit_kmeans
 from hfdp.pipeline.preparation import learn_columns, likelihood_of, rows_to_segment
 from hfdp.pipeline.resampling import Resample
@@ -59,7 +60,7 @@ class Refit:
         settings, schema = self.settings, self.result.schema
         if isinstance(settings, KMeansSettings):
             asked = (replace(settings, n_clusters=wanted.most) for wanted in each)
-            return [refit_kmeans(one, schema, rng, sample) for one in asked]
+            return [refit_kmeans(one, self.result, rng, sample) for one in asked]
         if not settings.adaptive:
             return [self._plainly(settings, wanted.most, rng, sample) for wanted in each]
         preprocessor, effort = self.result.predictor.preprocessor, THOROUGH
@@ -70,7 +71,9 @@ class Refit:
         # The first makes the survey, so it is the one that may have the most clusters.
         for wanted in sorted(each, key=lambda wanted: -wanted.most):
             found = segment(rng, rows, sample.quota, wanted, effort, start)
-            rules[wanted] = rule_of(rng, found.problem, found.solution, found.preprocessor)
+            rules[wanted] = self._rule(
+                rng, sample, found.problem, found.solution, found.preprocessor
+            )
             start = found.survey
         return [rules[wanted] for wanted in each]
 
@@ -90,7 +93,22 @@ class Refit:
         model = likelihood_of(settings, preprocessor, sample.data, diagonal)
         weights = WeightPrior(details.g / count, details.b, count)
         problem = Problem(model, sample.quota, weights, count, True, sample.weight)
-        return rule_of(rng, problem, search(rng, problem), preprocessor)
+        return self._rule(rng, sample, problem, search(rng, problem), preprocessor)
+
+    def _rule(
+        self,
+        rng: np.random.Generator,
+        sample: Resample,
+        problem: Problem,
+        solution: Solution,
+        preprocessor: Preprocessor,
+    ) -> Predictor:
+        if not self.result.is_blind:
+            return rule_of(rng, problem, solution, preprocessor)
+        assert isinstance(self.settings, MixtureSettings)
+        data, count = sample.data, solution.n_clusters
+        points = mixture_points(self.settings, preprocessor, problem, solution, data)
+        return refit_blindly(rng, self.result, data, points, count, solution.labels)
 
 
 def rule_of(

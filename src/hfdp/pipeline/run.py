@@ -32,6 +32,12 @@ def fit_table(
     The result's rows are in the table's order, but its schema may number the groups differently.
     """
     rng = make_generator(settings.random_state)
+    if settings.blind and table.schema.covariates:
+        template = (
+            "A blind rule goes by the features alone, so {arg:blind=True} cannot be combined with "
+            "{arg:covariates}. Leave one of them out."
+        )
+        raise ValueError(Message(template))
     if previous is not None:
         settings = replace(settings, previous=Previous.of(previous, table.schema))
     return fit_in_order(

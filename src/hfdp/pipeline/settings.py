@@ -57,6 +57,7 @@ class Settings:
     bound: Bound
     n_jobs: int | None
     random_state: Seed
+    blind: bool = field(default=False, kw_only=True)
     previous: Previous | None = field(default=None, kw_only=True)
 
 
@@ -149,6 +150,7 @@ def kmeans_settings(given: dict[str, Any]) -> KMeansSettings:
         standardize=check_flag("standardize", given["standardize"]),
         n_jobs=check_jobs(given["n_jobs"]),
         random_state=given["random_state"],
+        blind=check_flag("blind", given["blind"]),
     )
 
 
@@ -177,6 +179,7 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
         bound=bound,
         n_jobs=n_jobs,
         random_state=given["random_state"],
+        blind=_check_blind(given),
         adaptive=adaptive,
         as_is=given["as_is"],
         covariance_type=covariance,
@@ -205,11 +208,23 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
 def search_only(settings: MixtureSettings, **changes: Any) -> MixtureSettings:
     """The same model with these other arguments, and without draws."""
     no_draws = {"method": "em", "estimate": "map", "checkpoint": None}
-    changes = {"adaptive": settings.adaptive} | changes
+    changes = {"adaptive": settings.adaptive, "blind": settings.blind} | changes
     changed = mixture_settings(settings.parameters | no_draws | changes)
     return replace(
         changed, where_possible=settings.where_possible, random_state=settings.random_state
     )
+
+
+def _check_blind(given: dict[str, Any]) -> bool:
+    of_draws = {"method": _PUBLISHED, "estimate": ("consensus", "dahl")}
+    clashes = [name for name, values in of_draws.items() if given[name] in values]
+    if check_flag("blind", given["blind"]) and clashes:
+        template = (
+            "{arg:blind=True} cannot be combined with {arg:{name}={value!r}}, as its labels come "
+            "from a scorecard and not from draws. Leave one of them out."
+        )
+        raise ValueError(Message(template, name=clashes[0], value=given[clashes[0]]))
+    return bool(given["blind"])
 
 
 def _check_estimate(estimate: Any, method: str, adaptive: bool) -> str:

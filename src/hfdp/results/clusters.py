@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hfdp._types import Counts, Floats, Ints
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.results.shown_groups import ShownGroups
+from hfdp.results.strays import Reach
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Clusters:
     n_split_ties : int or None
     n_rows : array of shape (K,), or None
         With weights, the clusters' numbers of rows. Those of weight 0 are among them.
+    reach : Reach or None
+        Files of formats 1 and 2 have none.
     """
 
     table: Counts
@@ -30,6 +33,7 @@ class Clusters:
     fair_score: float
     n_split_ties: int | None
     n_rows: Ints | None = None
+    reach: Reach | None = None
 
 
 @dataclass(frozen=True)
@@ -68,12 +72,13 @@ class Uncertainty:
 
     `draws` are of the posterior's clusters, which overlap. `as_labelled` are of the segments that
     the draws' or the refits' rules make, and intervals are of those if there are any. A consensus
-    has `n_moved`: how many rows the bound puts outside their likeliest cluster.
+    has `n_moved`: how many rows the bound puts outside their likeliest cluster. A blind fit has
+    no chains, so no `diagnostics`, and its draws are the refits'.
     """
 
     draws: ClusterDraws
     parity: Floats
     n_clusters: Ints
-    diagnostics: Diagnostics
+    diagnostics: Diagnostics | None
     as_labelled: LabelledFigures | None = None
     n_moved: int | None = None

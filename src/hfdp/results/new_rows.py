@@ -73,6 +73,34 @@ class BatchHasOneGroup(Note):
     template = "Only the group {group!r} is counted in these rows, so nothing is being balanced."
 
 
+@dataclass(frozen=True)
+class BatchHasNoGroups(Note):
+    template = (
+        "None of these rows has a group that is counted, so nothing is being balanced, and their "
+        "fairness is unknown. To place rows without their groups, fit with {arg:blind=True}."
+    )
+
+
+@dataclass(frozen=True)
+class GroupsMovedRows(Note):
+    n_rows: int
+    template = (
+        "To meet the bound, {n_rows:,} of these rows were moved with the help of their groups, so "
+        "these labels are not blind."
+    )
+
+
+@dataclass(frozen=True)
+class RowsFitNoSegment(Note):
+    n_rows: int
+    first: int
+    template = (
+        "Some rows lie far from every segment, further than those of the fit did: {n_rows:,} of "
+        "them, starting with {row:{first}}. Each gets a segment, but with even probabilities. "
+        "Check their values, or fit again with them."
+    )
+
+
 def about_values(result: Result, X: Floats) -> list[Note]:
     """Where encoded rows have values unlike any that the model was fitted on."""
     preprocessor, names = result.predictor.preprocessor, list(result.schema.feature_types)
@@ -91,7 +119,12 @@ def about_values(result: Result, X: Floats) -> list[Note]:
         FarNewValues(named(unfenced), "They alone may decide their rows' clusters."),
         ThirdValues(named(third)),
     )
-    return [note for note in found if note.counts]
+    notes: list[Note] = [note for note in found if note.counts]
+    strays = np.flatnonzero(result.strays(X))
+    # Values that have been named already need no second warning.
+    if len(strays) > unfenced.sum() + third.sum():
+        notes.append(RowsFitNoSegment(len(strays), int(strays[0])))
+    return notes
 
 
 def _count_third_values(result: Result, X: Floats) -> Ints:
@@ -135,15 +168,20 @@ def about_units(result: Result, X: Floats) -> list[Note]:
 
 
 def about_batch(result: Result, data: Dataset, labels: Ints) -> list[Note]:
-    """Where the labels that `assign` gave are fair only because the batch left it no choice."""
+    """Where the labels that `assign` gave are fair only because the batch left it no choice, or are
+    not those of a blind rule."""
     sizes = data.group_shares().sum(axis=0)
     present = np.flatnonzero(sizes)
-    if result.bound.lifted or len(sizes) == 1 or len(present) == 0:
+    if result.bound.lifted or len(sizes) == 1:
         return []
-    if result.bound.size_limits is not None:
-        return []
+    if len(present) == 0:
+        return [BatchHasNoGroups()]
     if len(present) == 1:
         return [BatchHasOneGroup(data.groups.names[present[0]])]
+    if result.is_blind and (n_moved := int((labels != result.predictor.likeliest(data)).sum())):
+        return [GroupsMovedRows(n_moved)]
+    if result.bound.size_limits is not None:
+        return []
     n_used = len(np.unique(labels))
     if n_used == result.n_clusters or sizes[present].min() >= _ROWS_TO_DIVIDE * result.n_clusters:
         return []

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hfdp._messages import Note
+from hfdp._messages import LeavingOut, Note
 from hfdp.data.matching import IndexDiffers, IndexInOtherOrder
 from hfdp.data.missing_codes import LikelyMissingCodes
 from hfdp.data.protected import ExemptNotFound
@@ -122,6 +122,37 @@ class TightBoundLimitsClusters(Note):
         "{bound} is so tight that, with whole rows, no clustering into more than {n_clusters} was "
         "found. The data may support more under a looser bound."
     )
+
+
+@dataclass(frozen=True)
+class BlindnessLimitsClusters(Note):
+    n_clusters: int
+    n_supported: int
+    template = (
+        "No blind rule was found that meets the bound with {n_supported} segments, so there are "
+        "{n_clusters}. A looser bound may allow more."
+    )
+
+
+@dataclass(frozen=True)
+class BlindSegmentsNotTiny(Note):
+    share: float
+    template = (
+        "So that no segment is tiny just to meet the bound, each was kept to at least {share:.1%} "
+        "of the rows, unless it is a smaller natural cluster. {arg:min_cluster_size} changes that."
+    )
+
+
+@dataclass(frozen=True)
+class ColumnGivesGroupAway(Note):
+    column: Any
+    template = (
+        "Column {column!r} gives a group away, so a rule that uses it is blind only in name. For "
+        "one that is not, {way}."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"way": LeavingOut(self.column)}
 
 
 @dataclass(frozen=True)
@@ -260,6 +291,7 @@ class SavedText(Note):
 
 
 BOUND_LIMITS = (
+    BlindnessLimitsClusters,
     SmallGroupsLimitClusters,
     TightBoundLimitsClusters,
     TinyGroupForcesOneCluster,
@@ -268,7 +300,9 @@ BOUND_LIMITS = (
 """The warnings that the bound, and not the data, decided the number of clusters."""
 
 SAVED_NOTES: tuple[type[Note], ...] = (
+    BlindnessLimitsClusters,
     CensoredColumnIsConstant,
+    ColumnGivesGroupAway,
     EmptyColumn,
     EvenSizesUsed,
     ExemptNotFound,

@@ -15,6 +15,7 @@ from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import one_group
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.problem import Problem
+from hfdp.model.card import POINTS_A_LEAD, Card
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
 from hfdp.model.segment_rule import NaturalRule
@@ -61,7 +62,8 @@ class Predictor:
     groups are certain, a last for exempt rows. Scores are divided by `temperature` before they
     become probabilities. If there are `segments` and a `spacing`, rows are placed in those, and the
     components and weights are of the natural clusters; see `hfdp.model.segment_rule`. If there are
-    `voters` too, a row's scores are the logs of its votes.
+    `voters` too, a row's scores are the logs of its votes. A blind model places rows by its `card`
+    alone, and has the rest only to score them.
     """
 
     preprocessor: Preprocessor
@@ -76,6 +78,11 @@ class Predictor:
     segments: Floats | None = None
     spacing: Spacing | None = None
     voters: tuple[Voter, ...] = ()
+    card: Card | None = None
+
+    @property
+    def is_blind(self) -> bool:
+        return self.card is not None
 
     @classmethod
     def of(
@@ -130,6 +137,8 @@ class Predictor:
         return log_votes(self.voters, model, data.groups, scores) if self.voters else scores
 
     def _row_scores(self, data: Dataset) -> Floats:
+        if self.card is not None:
+            return self.card.scores(data.X) / POINTS_A_LEAD
         order = data.sorted_by_stratum()
         in_order = self._scores(data, order).T
         scores = np.empty(in_order.shape)
@@ -141,20 +150,27 @@ class Predictor:
         result = np.empty((len(data), self.prices.shape[1])) if out is None else out
         for first in range(0, len(data), _BATCH):
             batch = data.take(slice(first, first + _BATCH))
-            scores = self._row_scores(batch) + paid(self.prices, batch.groups)
-            result[first : first + _BATCH] = softmax(scores / self.temperature, axis=1)
+            result[first : first + _BATCH] = softmax(self._log_odds(batch), axis=1)
         return result
+
+    def _log_odds(self, data: Dataset) -> Floats:
+        if self.card is not None:
+            return self.card.scores(data.X) / self.card.temperature
+        return (self._row_scores(data) + paid(self.prices, data.groups)) / self.temperature
 
     def likeliest(self, data: Dataset) -> Ints:
         """Each row's most probable cluster."""
         batches = (data.take(slice(at, at + _BATCH)) for at in range(0, len(data), _BATCH))
+        if self.card is not None:
+            return np.concatenate([self.card.labels(batch.X) for batch in batches])
         return np.concatenate([self.probabilities(batch).argmax(axis=1) for batch in batches])
 
     def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
         """Each row's log density in the units of X: in its group, or averaged over all groups."""
         if group_shares is None:
             jacobian = self.preprocessor.log_jacobian(data.X)
-            return logsumexp(replace(self, segments=None)._row_scores(data), axis=1) + jacobian
+            mixture = replace(self, segments=None, card=None)
+            return logsumexp(mixture._row_scores(data), axis=1) + jacobian
         densities = [self.log_density(data.all_in_group(a)) for a in range(len(group_shares))]
         return logsumexp(densities, axis=0, b=group_shares[:, None])
 
@@ -180,7 +196,9 @@ class Predictor:
 
     def assign_sample(self, data: Dataset, n_fitted: int) -> Ints:
         """The same for a sample of the fitted rows. If it is too small for the limits on the size
-        to hold in proportion, each row is placed on its own."""
+        to hold in proportion, each row is placed on its own, as it always is by a blind rule."""
+        if self.is_blind:
+            return self.likeliest(data)
         try:
             return replace(self, bound=self.bound.for_sample_of(n_fitted)).assign(data)
         except UnreachableBoundError:

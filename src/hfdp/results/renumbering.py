@@ -44,7 +44,8 @@ def _predictor(predictor: Predictor, former: Ints) -> Predictor:
     names = ["components", "log_weights"] if predictor.segments is None else ["segments"]
     moved = {name: getattr(predictor, name).take(former, axis=1) for name in (*names, "prices")}
     voters = (replace(own, partners=former.argsort()[own.partners]) for own in predictor.voters)
-    return replace(predictor, voters=tuple(voters), **moved)
+    card = predictor.card and predictor.card.take(former)
+    return replace(predictor, voters=tuple(voters), card=card, **moved)
 
 
 def _clusters(clusters: Clusters, former: Ints) -> Clusters:

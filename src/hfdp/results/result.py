@@ -14,12 +14,14 @@ from hfdp.data.schema import TableSchema
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
 from hfdp.inference.mcmc.draws import flatten
+from hfdp.model.card import floors_of
 from hfdp.model.segment_rule import parents_of
 from hfdp.results.clusters import Clusters, Uncertainty
 from hfdp.results.lineage import Lineage
 from hfdp.results.nature import MoreThanFound, NaturalButUneven, describe_nature
 from hfdp.results.notes import (
     BOUND_LIMITS,
+    BlindSegmentsNotTiny,
     CertaintyOfCuts,
     CertaintyOfDraws,
     CertaintyOfFixedRule,
@@ -34,6 +36,7 @@ from hfdp.results.notes import (
 from hfdp.results.posterior import Posterior, frequencies, parities
 from hfdp.results.predictor import Predictor
 from hfdp.results.shown_groups import ShownGroups, each_attribute, worst_crossing
+from hfdp.results.strays import in_doubt
 from hfdp.results.summary import Summary, interval_ends, tabulate
 
 
@@ -122,6 +125,10 @@ class Result:
     @property
     def is_adaptive(self) -> bool:
         return isinstance(self.details, MixtureDetails) and self.details.adaptive
+
+    @property
+    def is_blind(self) -> bool:
+        return self.predictor.is_blind
 
     @property
     def n_natural_clusters(self) -> int | None:
@@ -216,8 +223,9 @@ class Result:
             found.insert(0, NoGroups())
         elif len(self.schema.group_names) == 1:
             found.insert(0, OneGroup(self.schema.group_names[0]))
-        if self.uncertainty and self.uncertainty.diagnostics.worrying:
-            found.append(PoorMixing(self.uncertainty.diagnostics.verdict))
+        diagnostics = self.uncertainty.diagnostics if self.uncertainty else None
+        if diagnostics and diagnostics.worrying:
+            found.append(PoorMixing(diagnostics.verdict))
         return found
 
     @property
@@ -225,10 +233,12 @@ class Result:
         """What was done to the user's values before they were clustered."""
         names = [column.name for column in self.schema.features]
         preprocessor, gaussian = self.predictor.preprocessor, self.predictor.prior.gaussian
+        if self.is_blind:
+            preprocessor = preprocessor.without_effects()
         found = [*self.schema.changes, *preprocessor.changes(names)]
         if self.is_adaptive and gaussian.n_features > 1:
             found.append(DiagonalCovariances() if gaussian.diagonal else FullCovariances())
-        return found + self._sampling
+        return found + self._of_search
 
     @property
     def main_changes(self) -> list[Note]:
@@ -239,11 +249,15 @@ class Result:
             found += preprocessor.recoding.changes(names)
         if preprocessor.points:
             found += preprocessor.changes(names)
-        return found + self._sampling
+        return found + self._of_search
 
     @property
-    def _sampling(self) -> list[Note]:
-        return [FoundOnSample(self.n_sampled, self.n_rows)] if self.n_sampled else []
+    def _of_search(self) -> list[Note]:
+        found: list[Note] = [FoundOnSample(self.n_sampled, self.n_rows)] if self.n_sampled else []
+        if self.is_blind and self.n_clusters > 1:
+            floor = floors_of(self.bound, len(self.schema.group_names), np.ones(self.n_clusters))[0]
+            found += [BlindSegmentsNotTiny(floor)] if floor else []
+        return found
 
     @property
     def feature_types(self) -> dict[Any, str]:
@@ -260,6 +274,18 @@ class Result:
         if self.rows is not None and self.rows.membership is not None:
             return self.rows.membership
         return self.predictor.probabilities(training)
+
+    def strays(self, X: Floats) -> Mask:
+        """Which encoded rows fit no segment. A value that the model sets aside does not count."""
+        reach, recoding = self.clusters.reach, self.predictor.preprocessor.recoding
+        if reach is None:
+            return np.zeros(len(X), dtype=bool)
+        X = np.where(recoding.wild(X), np.nan, X) if recoding else X
+        return reach.strays(self.predictor.preprocessor.far_values.apply(X), self.clusters.centres)
+
+    def new_probabilities(self, data: Dataset) -> Floats:
+        """Each new row's probability of each cluster."""
+        return in_doubt(self.predictor.probabilities(data), self.strays(data.X))
 
     def score_rows(self, data: Dataset, *, grouped: bool) -> Floats:
         """Each row's log density, or for k-means minus its squared distance from the best centre.
@@ -312,7 +338,7 @@ class Result:
         return replace(
             summary,
             parity_interval=(low, high),
-            n_clusters_probabilities=frequencies(uncertainty.n_clusters),
+            n_clusters_probabilities=None if self.is_blind else frequencies(uncertainty.n_clusters),
             diagnostics=uncertainty.diagnostics,
             certainty=Message("{certainty}", certainty=self._certainty(uncertainty)),
             n_moved_by_bound=uncertainty.n_moved,
@@ -320,6 +346,8 @@ class Result:
         )
 
     def _certainty(self, uncertainty: Uncertainty) -> Note:
+        if self.is_blind:
+            return CertaintyOfCuts()
         if uncertainty.as_labelled is None:
             return CertaintyOfDraws()
         if self.parents is None:

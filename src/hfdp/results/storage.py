@@ -21,6 +21,7 @@ from hfdp.fairness.attributes import Attributes
 from hfdp.fairness.bounds import BOUNDS
 from hfdp.fairness.size_limits import SizeLimits
 from hfdp.inference.mcmc.diagnostics import Diagnostics
+from hfdp.model.card import Card, Term
 from hfdp.model.families import FAMILY_OF_KIND
 from hfdp.model.families.gaussian.family import Gaussian
 from hfdp.model.moments import ComponentPrior
@@ -42,12 +43,14 @@ from hfdp.results.notes import SAVED_NOTES
 from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
+from hfdp.results.strays import Reach
 from hfdp.results.voters import Voter
 
 _RECORDS: dict[str, type] = {
     "amounts": Amounts,
     "attributes": Attributes,
     "bands": Bands,
+    "card": Card,
     "cluster_draws": ClusterDraws,
     "clusters": Clusters,
     "column": Column,
@@ -71,6 +74,7 @@ _RECORDS: dict[str, type] = {
     "predictor": Predictor,
     "preprocessor": Preprocessor,
     "principal_components": PrincipalComponents,
+    "reach": Reach,
     "recoding": Recoding,
     "redundant": Redundant,
     "reshaping": Reshaping,
@@ -80,6 +84,7 @@ _RECORDS: dict[str, type] = {
     "schema": TableSchema,
     "size_limits": SizeLimits,
     "spacing": Spacing,
+    "term": Term,
     "two_values": TwoValues,
     "uncertainty": Uncertainty,
     "voter": Voter,
@@ -183,6 +188,8 @@ def _check_shapes(result: Result) -> None:
     ]
     if points := preprocessor.points:
         expected += [(array, (d,)) for array in (points.columns, points.levels, points.means)]
+    if reach := result.clusters.reach:
+        expected.append((reach.spreads, (n_columns,)))
     kinds, passed = Kinds.of(schema.features), preprocessor.passed
     modelled = preprocessor.passed_kinds
     levels = modelled.levels[passed[modelled.nominal[passed]]]
@@ -193,6 +200,7 @@ def _check_shapes(result: Result) -> None:
         or not np.array_equal(nominal.starts, nominal.with_levels(levels).starts)
         or not np.array_equal(preprocessor.kinds.levels, kinds.levels)
         or not (preprocessor.recoding is None or preprocessor.recoding.suits(kinds))
+        or not (predictor.card is None or predictor.card.suits(n_columns, n_clusters))
     ):
         raise ValueError("its parts do not fit each other")
 

@@ -26,7 +26,7 @@ from hfdp.segment.valleys import TINY
 _SAME_CLUSTERS = 0.7
 """Natural clusters survive the bound if the fair ones have this adjusted Rand index with them."""
 
-_FEW_MOVED = 0.03
+FEW_MOVED = 0.03
 """If the bound moves more than this share of the rows out of their own cluster, that is said."""
 
 
@@ -118,7 +118,7 @@ def segment(
         if not withered.any():
             break
         clusters = settle(free, delete(clusters, int(withered.argmax())).moments)
-    moved_many = bool(np.mean(problem.parents[fair.labels] != clusters.labels) > _FEW_MOVED)
+    moved_many = bool(np.mean(problem.parents[fair.labels] != clusters.labels) > FEW_MOVED)
     weights = of_cuts if problem.has_cuts else weights
     return Segmentation(problem, fair, found, clusters, weights, moved_many)
 

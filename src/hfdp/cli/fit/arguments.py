@@ -19,7 +19,7 @@ from hfdp.results.result import Result
 DEFAULT_KMEANS_CLUSTERS = 8
 DEFAULT_MIN_CLUSTERS = 2
 
-_SHARED = ("n_clusters", "min_cluster_size", "max_cluster_size", "n_jobs", "random_state")
+_SHARED = ("blind", "n_clusters", "min_cluster_size", "max_cluster_size", "n_jobs", "random_state")
 _MIXTURE_ONLY = (
     "min_clusters",
     "max_clusters",

@@ -1,0 +1,1 @@
+"""Learn a scorecard whose own labels meet the bound. docs/method.md describes the steps."""

@@ -1,0 +1,189 @@
+"""From a sample and some starts to the cheapest card whose labels of all rows meet the bound."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hfdp._types import Floats, Ints
+from hfdp.data.columns import Column
+from hfdp.data.dataset import Dataset
+from hfdp.fairness.bounds import Bound
+from hfdp.model.card import POINTS_A_LEAD, Card
+from hfdp.segment.scorecard import starts
+from hfdp.segment.scorecard.basis import Basis
+from hfdp.segment.scorecard.counting import Demands, Whole
+from hfdp.segment.scorecard.descent import Leg, Rows, State, descend
+from hfdp.segment.scorecard.repair import repair
+
+SAMPLE_ROWS = 8000
+"""A card is learned on about this many rows."""
+
+_START_ROWS = 1000
+
+_EXPLORE = Leg(40, (1.0, 0.4), (0.8, 0.4))
+_REFINE = Leg(70, (0.4, 0.2), (0.6, 0.05))
+_CORRECT = Leg(30, (0.2, 0.2), (0.2, 0.03))
+
+_COST_OF_MISSING = 3.0
+"""Among starts, a miss by 1% of the rows weighs as much as this many percent of the cost."""
+
+_WORTH_STAYING = 0.05
+"""The card nearest to an earlier fit is kept unless it costs this much more than others."""
+
+
+class Effort(NamedTuple):
+    """The starts from k-means, the best of them that are taken to the end if need be, and how many
+    times their usual number of steps the legs have."""
+
+    n_starts: int
+    n_tries: int
+    stretch: int = 1
+
+
+class Found(NamedTuple):
+    """A card and its `table` of all rows, which fails the demands by an `excess` of rows."""
+
+    card: Card
+    table: Floats
+    excess: float
+
+    @property
+    def holds(self) -> bool:
+        return self.excess == 0
+
+
+@dataclass(frozen=True)
+class Search:
+    """For a card whose labels of the `whole` table meet the `bound`, and make compact segments of
+    the `points` (axes, N) of a `sample`.
+
+    Each segment has at least one of the `floors`, which are shares of the rows. The search also
+    starts from the sample's `guide` labels and its `earlier` ones. Without `points`, the card is
+    to come as near as it can to the guide, and keeps its numbers.
+    """
+
+    sample: Dataset
+    basis: Basis
+    features: Floats
+    whole: Whole
+    bound: Bound
+    floors: Floats
+    points: Floats | None = field(default=None, kw_only=True)
+    guide: Ints | None = field(default=None, kw_only=True)
+    earlier: Ints | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def of(
+        cls,
+        columns: tuple[Column, ...],
+        sample: Dataset,
+        whole: Whole,
+        bound: Bound,
+        floors: Floats,
+    ) -> Self:
+        basis = Basis.learn(columns, sample.X)
+        return cls(sample, basis, basis.features(sample.X), whole, bound, floors)
+
+    @property
+    def count(self) -> int:
+        return len(self.floors)
+
+    def take(self, rows: Ints) -> Self:
+        """The same search on some of the sample's rows."""
+        return replace(
+            self,
+            sample=self.sample.take(rows),
+            features=self.features[:, rows],
+            points=None if self.points is None else self.points[:, rows],
+            guide=None if self.guide is None else self.guide[rows],
+            earlier=None if self.earlier is None else self.earlier[rows],
+        )
+
+    def run(self, rng: np.random.Generator, effort: Effort) -> Found:
+        """The first card that holds, or else the one that came nearest."""
+        if self.count == 1:
+            card = self.basis.card(np.zeros((1, len(self.features))))
+            return Found(card, self.whole.table(card), 0.0)
+        few = self.sample.sample_rows(rng, max(_START_ROWS * effort.stretch, 100 * self.count))
+        rows, beginnings = self._starts(rng, self._rows(), few, effort)
+        demands, small = self.whole.demands(self.bound, self.floors), rows.take(few)
+        explore, refine = (
+            leg._replace(n_steps=effort.stretch * leg.n_steps) for leg in (_EXPLORE, _REFINE)
+        )
+        states = [descend(small, demands, self._state(small, one), explore) for one in beginnings]
+        costs = np.array([_cost(small, demands, state) for state in states])
+        costs[0] /= 1 + _WORTH_STAYING * (self.earlier is not None)
+        ranked, tried = np.argsort(costs, kind="stable"), []
+        for attempt in range(effort.n_tries):
+            state = replace(states[ranked[attempt % len(ranked)]], pressure=3.0**attempt)
+            tried.append(self._settle(rng, rows, demands, descend(rows, demands, state, refine)))
+            if tried[-1].holds:
+                break
+        return min(tried, key=lambda found: found.excess)
+
+    def _rows(self) -> Rows:
+        groups, whole = self.sample.groups, self.whole
+        shares = whole.tally.shares(groups)
+        shares *= (whole.totals / np.maximum(shares.sum(axis=1), 1e-12))[:, None]
+        # A tiny group has more than its share of a sample, so its rows stand for fewer.
+        weights = shares[:-1].sum(axis=0)
+        weights /= weights.mean()
+        if self.points is None:
+            return Rows(self.features, np.eye(self.count)[:, self.guide], shares, weights, True)
+        points = self.points - self.points.mean(axis=1, keepdims=True)
+        return Rows(self.features, points, shares, weights)
+
+    def _starts(
+        self, rng: np.random.Generator, rows: Rows, few: Ints, effort: Effort
+    ) -> tuple[Rows, list[Floats]]:
+        """The starts' scores of a `few` rows. They and the points are scaled to a lead of 1."""
+        given = [labels for labels in (self.earlier, self.guide) if labels is not None]
+        found = [starts.from_labels(rows, labels, self.count)[:, few] for labels in given]
+        if rows.are_labels:
+            return rows, found
+        found += starts.from_kmeans(rng, rows.take(few), self.count, effort.n_starts)
+        lead = starts.usual_lead(found[0])
+        return replace(rows, points=rows.points / np.sqrt(lead)), [one / lead for one in found]
+
+    def _state(self, rows: Rows, scores: Floats) -> State:
+        """The card nearest to a start. Its smallest segment gets the lowest floor, and so on."""
+        if not rows.are_labels:
+            sizes = np.bincount(scores.argmax(axis=0), minlength=self.count)
+            scores = scores[sizes.argsort(kind="stable")[self.floors.argsort().argsort()]]
+        scores, features = starts.filled(scores, self.floors), rows.features
+        gram = features @ features.T + np.eye(len(features)) * len(rows) * 1e-3
+        return State(np.linalg.solve(gram, features @ scores.T).T)
+
+    def _settle(
+        self, rng: np.random.Generator, rows: Rows, demands: Demands, state: State
+    ) -> Found:
+        """Count the card's labels of all rows, and correct it, until they meet the demands."""
+        is_sample = len(rows) < self.whole.n_rows
+        steps = ["descend"] * 2 * is_sample + ["repair", "press", "repair", "repair", "stop"]
+        # That of round Gaussians with the segments' variance, as for k-means.
+        variance = rows.cost(rows.members(state.coefficients)) / len(rows.points)
+        temperature, tried = POINTS_A_LEAD * max(variance, 0.01), []
+        for step in steps:
+            card = replace(self.basis.card(state.coefficients), temperature=temperature)
+            table = self.whole.table(card)
+            tried.append(Found(card, table, demands.excess(table)))
+            if tried[-1].holds or step == "stop":
+                break
+            if step == "repair":
+                X, shares = self.whole.near_borders(card)
+                features = self.basis.features(X)
+                mended = repair(rng, demands, state.coefficients, features, shares, table)
+                state = replace(state, coefficients=mended)
+            else:
+                state = replace(state, pressure=state.pressure * (3 if step == "press" else 1))
+                rest = table - rows.table(state.coefficients)
+                state = descend(rows, demands, state, _CORRECT, rest)
+        return min(tried, key=lambda found: found.excess)
+
+
+def _cost(rows: Rows, demands: Demands, state: State) -> float:
+    members = rows.members(state.coefficients)
+    table = rows.shares @ members.T
+    missed = demands.excess(table) / table[-1].sum()
+    return (rows.cost(members) + 1e-9) * (1 + _COST_OF_MISSING * missed)
