@@ -6,7 +6,7 @@ PYTEST := pytest -n auto --dist loadgroup --no-loadscope-reorder $(TESTS)
 WRITE ?= --write
 MEASURE = $(BIN)/python benchmarks/$(1).py --data-dir $(DATA) $(WRITE)
 
-.PHONY: demo test-quick test test-all test-floors lint figures bench validate reproduce clean
+.PHONY: demo test-quick test test-all test-floors test-servers lint figures bench validate reproduce clean
 
 demo: .venv/installed
 	$(BIN)/hfdp fit examples/subscribers.csv --group sex --describe churned --out out/demo --force
@@ -23,6 +23,9 @@ test-all: .venv/with-test
 test-floors: $(FLOORS)/installed
 	$(FLOORS)/bin/$(PYTEST)
 
+test-servers: .venv/with-servers
+	$(BIN)/pytest tests/sql --servers
+
 lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -37,6 +40,7 @@ bench: .venv/with-bench
 	$(call MEASURE,defaults)
 	$(call MEASURE,requirements)
 	$(call MEASURE,cluster)
+	$(call MEASURE,blind)
 
 validate: .venv/installed
 	$(call MEASURE,segments)

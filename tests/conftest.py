@@ -17,6 +17,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--servers", action="store_true", help="run SQL in PostgreSQL and MariaDB")
+
+
 def pytest_collection_modifyitems(items):
     """Start with the tests that compile kernels of their own, so that none is left for last."""
     items.sort(key=lambda item: not item.get_closest_marker("first"))
@@ -25,6 +29,6 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def few_refits(monkeypatch):
     """Four refits in place of twenty, for tests that make many fits and judge something else."""
-    for module in ("hfdp.pipeline.estimate", "hfdp.pipeline.stability"):
+    for module in ("hfdp.pipeline.blind_fit", "hfdp.pipeline.estimate", "hfdp.pipeline.stability"):
         monkeypatch.setattr(f"{module}.N_REFITS", 4)
     monkeypatch.setattr("hfdp.explain.explanation.N_BRIEF_REFITS", 1)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hfdp.estimators.kmeans import FairKMeans
     from hfdp.estimators.profile import profile
     from hfdp.estimators.rules import rules
+    from hfdp.estimators.scorecard import scorecard
     from hfdp.estimators.stability import stability
     from hfdp.loading import load
 
@@ -28,6 +29,7 @@ __all__ = [
     "profile",
     "report",
     "rules",
+    "scorecard",
     "stability",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "load": "hfdp.loading",
     "profile": "hfdp.estimators.profile",
     "rules": "hfdp.estimators.rules",
+    "scorecard": "hfdp.estimators.scorecard",
     "stability": "hfdp.estimators.stability",
 }
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hfdp import HFDP
+from hfdp import HFDP, FairKMeans
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
 from feasibility import fair_table
@@ -132,3 +132,25 @@ def test_more_clusters_than_the_data_hold_gives_usable_segments():
             rng.normal(size=(1000, 2)), sensitive_features=rng.integers(2, size=1000)
         )
     assert np.bincount(model.labels_).min() > 100
+
+
+@pytest.mark.slow
+@settings(max_examples=60)
+@given(cases(), st.booleans())
+@pytest.mark.filterwarnings("ignore::hfdp.exceptions.HFDPWarning")
+def test_no_blind_rule_breaks_the_bound(case, by_kmeans):
+    sizes, bound, options = case
+    X, groups = lopsided(sizes, options["random_state"])
+    model = HFDP(**bound, **options | {"method": "em"}, max_clusters=4, blind=True)
+    if by_kmeans:
+        model = FairKMeans(options["n_clusters"] or 2, **bound, blind=True, random_state=0)
+    try:
+        model.fit(X, sensitive_features=groups)
+    except UnreachableBoundError:
+        assert min(sizes) <= 12 or "min_balance" in bound
+        return
+    labels = model.predict(X)
+    assert (labels == model.labels_).all()
+    assert is_fair(counts(labels, groups), **bound)
+    assert len(set(labels)) == model.n_clusters_ == (model.n_clusters or model.n_clusters_)
+    assert len(np.unique(np.column_stack([X, labels]), axis=0)) == len(np.unique(X, axis=0))

@@ -1,6 +1,7 @@
 """Read a file's rows as a saved model knows them."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -17,10 +18,27 @@ from hfdp.files.parsing import CellParser
 from hfdp.results.storage import SavedModel
 
 
+@dataclass(frozen=True)
+class FileRows:
+    """A file and its encoded `data`. Any `groups` were read from the columns named `protected`."""
+
+    parser: CellParser
+    data: Dataset
+    protected: Sequence[str] = ()
+    groups: pd.DataFrame | None = None
+
+
 def read_rows(
-    request: PredictRequest | ExportRequest, model: SavedModel, unseen: list[Note]
-) -> tuple[CellParser, Dataset]:
-    """The file, and the columns that the model was fitted on, read as the kinds they were then."""
+    request: PredictRequest | ExportRequest,
+    model: SavedModel,
+    unseen: list[Note],
+    *,
+    need_groups: bool,
+) -> FileRows:
+    """The file, and the columns that the model was fitted on, read as the kinds they were then.
+
+    Groups that are not needed are read if they can be, so that the labels can be checked.
+    """
     schema, inherits = model.result.schema, bool(model.missing) and not request.missing
     if inherits:
         request = replace(request, missing=list(model.missing))
@@ -28,9 +46,11 @@ def read_rows(
     features = [column.name for column in schema.features]
     covariates = [column.name for column in schema.covariates]
     if not all(isinstance(name, str) for name in protected):
-        raise ValueError(
-            "The model does not know its protected column's name. Give it with --group."
-        )
+        if need_groups:
+            raise ValueError(
+                "The model does not know its protected column's name. Give it with --group."
+            )
+        protected = []
     if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
     parser = table_input.open_table(request.file, protected + features, request)
@@ -39,15 +59,27 @@ def read_rows(
     side: dict[str, Any] = {}
     if request.weight is not None:
         side["sample_weight"] = parser.numbers(parser.table.find(request.weight))
-    if schema.grouping:
-        side[schema.grouping] = _read_groups(
-            parser, schema, list(map(parser.table.find, protected))
-        )
     if covariates:
         side["covariates"] = table_input.raw_table(parser, covariates, argument="covariates")
-    data = schema.read(table_input.raw_table(parser, features), SideInputs(**side), unseen)
-    table_input.note_gaps(parser.table, features, data.X)
-    return parser, data
+    table = table_input.raw_table(parser, features)
+
+    def with_groups(grouping: str, notes: list[Note]) -> FileRows:
+        groups = _read_groups(parser, schema, list(map(parser.table.find, protected)))
+        data = schema.read(table, SideInputs(**side, **{grouping: groups}), notes)
+        return FileRows(parser, data, protected, groups)
+
+    if schema.grouping and (need_groups or request.group):
+        rows = with_groups(schema.grouping, unseen)
+    else:
+        data = schema.read(table, SideInputs(**side), unseen)
+        rows = FileRows(parser, data.without_groups() if schema.grouping else data)
+        if schema.grouping and protected and all(map(parser.table.has, protected)):
+            try:
+                rows = with_groups(schema.grouping, [])
+            except ValueError as error:
+                unseen.append(remarks.GroupsNotRead(error.args[0]))
+    table_input.note_gaps(parser.table, features, rows.data.X)
+    return rows
 
 
 def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> pd.DataFrame:

@@ -26,11 +26,12 @@ def run(request: PredictRequest) -> None:
     model = load_model(request.model)
     result = model.result
     warnings: list[Note] = []
-    parser, data = model_input.read_rows(request, model, warnings)
-    table = parser.table
+    need_groups = request.fair or not result.is_blind
+    rows = model_input.read_rows(request, model, warnings, need_groups=need_groups)
+    table, data = rows.parser.table, rows.data
     warnings += new_rows.about_units(result, data.X) + new_rows.about_values(result, data.X)
-    membership = result.predictor.probabilities(data)
-    labels = likeliest = membership.argmax(axis=1)
+    membership = result.new_probabilities(data)
+    labels = likeliest = result.predictor.likeliest(data)
     if request.fair:
         labels = _assign(result, data)
         table.note(remarks.RowsMovedByBound(int((labels != likeliest).sum())))
@@ -58,12 +59,14 @@ def _print_fairness(result: Result, data: Dataset, labels: Ints) -> None:
     groups = data.groups if data.as_counted is None else data.as_counted
     table = groups.table(labels[counted])
     present = table[: len(groups.names)].sum(axis=1) > 0
-    if not present.any():
+    if present.sum() < min(2, len(result.schema.group_names)):
+        printing.say("They have no groups to compare, so their fairness was not checked.")
         return
     counts = table[: len(groups.names)][present]
     bound = replace(result.bound, exempt=False).of_groups(tuple(compress(groups.names, present)))
     if bound.holds(counts, np.bincount(labels[counted])):
         verdict = f"meet {in_flags(bound)}."
     else:
-        verdict = f"do not meet {in_flags(bound)}; --fair guarantees it."
+        verdict = f"do not meet {in_flags(bound)}; --fair guarantees it"
+        verdict += ", but uses the groups." if result.is_blind else "."
     printing.say(f"They have parity {floor_text(bound.parity(counts))}, and {verdict}")

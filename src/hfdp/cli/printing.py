@@ -1,5 +1,6 @@
 """What the commands show in the terminal."""
 
+import re
 import sys
 from collections.abc import Collection, Iterable
 
@@ -13,6 +14,7 @@ from hfdp._messages import Note
 from hfdp.cli.terms import in_flags
 
 _LEAST_WRAPPED = 20
+_CONTROLS = re.compile("[\0-\t\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def _visible(text: str) -> Text:
@@ -28,6 +30,20 @@ def say(*lines: str | Note, aside: bool = False) -> None:
     console = Console(stderr=aside)
     for line in lines:
         console.print(_visible(in_flags(line)), soft_wrap=not console.is_terminal)
+
+
+def verbatim(content: str) -> None:
+    """Print what is to be copied or piped: never wrapped, and changed only to spare a terminal."""
+    if not sys.stdout.isatty():
+        # A value must reach a database as it is, whatever the console's encoding.
+        sys.stdout.buffer.write(content.encode())
+        sys.stdout.flush()
+        return
+    safe = _CONTROLS.sub(lambda found: repr(found[0])[1:-1], content)
+    safe = safe.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
+    print(safe, end="", flush=True)
+    if safe != content:
+        say("Warning: A terminal cannot show all of this as it is. Use --out FILE.", aside=True)
 
 
 def warn(notes: Iterable[Note]) -> None:

@@ -111,3 +111,9 @@ class EmUsedOnDask(Note):
 class RowsMovedByBound(Note):
     count: int
     template = "To meet the bound, {count:,} rows are not in their likeliest cluster."
+
+
+@dataclass(frozen=True)
+class GroupsNotRead(Note):
+    cause: str
+    template = "The rule needs no groups, but the file's could not be used to check it. {cause}"

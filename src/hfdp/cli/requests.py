@@ -259,11 +259,25 @@ class PredictRequest(ReadingFlags):
 
 @dataclass(frozen=True, kw_only=True)
 class ExportRequest(ReadingFlags):
-    """Write a saved model's segments as a few rules, which carry no guarantee of fairness."""
+    """Write a saved model's segments as a scorecard, or as a few rules that are only close."""
 
     model: Model
     file: File
+    scorecard: Annotated[
+        bool, Option("--scorecard", help="A table of points that keeps the bound, and not a tree.")
+    ] = False
     format: Annotated[str, Option(metavar="F", help="text, sql or both.")] = "both"
+    dialect: Annotated[
+        str,
+        Option(
+            metavar="D",
+            help="standard, sqlite, duckdb, postgres, mysql, sqlserver, bigquery, snowflake or "
+            "spark.",
+        ),
+    ] = "standard"
+    codes: Annotated[
+        bool, Option("--codes", help="Match labelled values, as from SPSS, by their codes.")
+    ] = False
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The file to write. Default: print them.")
     ] = None

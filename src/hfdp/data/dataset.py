@@ -59,6 +59,13 @@ class Dataset:
         groups = replace(self.groups, codes=np.full(len(self), a), shares=None)
         return replace(self, groups=groups.as_shares() if self.groups.uncertain else groups)
 
+    def without_groups(self) -> "Dataset":
+        """The same rows, of which none is counted."""
+        names, weights = self.groups.names, self.groups.weights
+        return replace(
+            self, groups=Groups(np.full(len(self), len(names)), names, True, None, weights)
+        )
+
     def group_shares(self) -> sparse.csr_array:
         """Each row's probability of each group, with shape (N, r). An exempt row has none."""
         groups, n_groups = self.groups, len(self.groups.names)

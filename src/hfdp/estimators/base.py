@@ -323,12 +323,16 @@ def previous_result(previous: Any) -> Result | None:
     return result
 
 
+def fit_labels_of(result: Result, data: Dataset) -> Ints | None:
+    """The fit's own labels, if these are its rows."""
+    rows = result.rows
+    return rows.labels if rows is not None and describes(result, data, rows.labels) else None
+
+
 def labels_of(result: Result, data: Dataset) -> Ints:
-    """The fit's own labels if these are its rows, and otherwise fair ones by its rule."""
-    if result.rows is not None and describes(result, data, result.rows.labels):
-        labels: Ints = result.rows.labels
-        return labels
-    return result.predictor.assign_sample(data, result.n_counted)
+    """Those, or otherwise fair ones by its rule."""
+    labels = fit_labels_of(result, data)
+    return result.predictor.assign_sample(data, result.n_counted) if labels is None else labels
 
 
 def read_rows(

@@ -2,18 +2,15 @@
 
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from hfdp._validation import check_count
-from hfdp.data.columns import Column
 from hfdp.data.containers import in_memory
-from hfdp.data.dataset import Dataset
-from hfdp.data.raw import RawTable
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import FairClusterer, labels_of, read_rows, require_ours, result_of
-from hfdp.explain.rules import Rules, find_rules, spellings_of
-from hfdp.explain.tree_text import SourceColumn
+from hfdp.estimators.base import FairClusterer, labels_of, require_ours, result_of
+from hfdp.estimators.sources import read_with_sources
+from hfdp.explain.rules import Rules, find_rules
+from hfdp.explain.sql.dialects import dialect_named
 
 
 def rules(
@@ -25,6 +22,7 @@ def rules(
     covariates: Any = None,
     sample_weight: Any = None,
     max_rules: int | None = None,
+    dialect: str = "standard",
 ) -> Rules:
     """Come close to a model's segments with a short decision tree, as text and as SQL.
 
@@ -38,7 +36,7 @@ def rules(
         The rows that the model was fitted on, whose segments are `labels_`. Any other rows, or
         those of a model that was saved without its labels, get their segments from `assign`.
     sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
-        Each row's group. Needed if the model was fitted with groups.
+        Each row's group. Needed if the model was fitted with groups, unless it is blind.
     group_probabilities : array or data frame of shape (n_rows, n_groups), optional
         In place of that, each row's probability of each group.
     covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
@@ -48,6 +46,8 @@ def rules(
     max_rules : int, optional
         The most leaves that the tree may have. By default 3 for each segment, or 8 if that is
         more. A leaf that puts hardly any rows right is left out.
+    dialect : str, default="standard"
+        That of the SQL; see `hfdp.scorecard`.
 
     Returns
     -------
@@ -68,16 +68,8 @@ def rules(
     """
     require_ours(model, "model")
     most = None if max_rules is None else check_count("max_rules", max_rules, 1)
+    writer = dialect_named(dialect)
     X, *beside = in_memory(X, sensitive_features, group_probabilities, covariates, sample_weight)
-    data, result = read_rows(model, X, SideInputs(*beside)), result_of(model)
-    sources = _sources(RawTable.of(X), result.schema.features, data)
-    return find_rules(result, data, labels_of(result, data), sources, most)
-
-
-def _sources(table: RawTable, columns: tuple[Column, ...], data: Dataset) -> list[SourceColumn]:
-    table, sources = table.matched_to(columns), []
-    for j, column in enumerate(columns):
-        raw = table.column(j)
-        cells = raw.categories(None) if column.levels else pd.Series()
-        sources.append(SourceColumn(raw.name, spellings_of(column, cells, data.X[:, j])))
-    return sources
+    data, sources = read_with_sources(model, X, SideInputs(*beside))
+    result = result_of(model)
+    return find_rules(result, data, labels_of(result, data), sources.features, most, writer)

@@ -41,14 +41,14 @@ class Explanation:
         described: Profile | None = None,
         *,
         other_counts: bool = True,
-        blind: bool = True,
+        with_cost: bool = True,
     ) -> Self:
-        """`other_counts` and `blind` ask for the comparisons that take further fits."""
+        """`other_counts` and `with_cost` ask for the comparisons that take further fits."""
         result, cost, comparison = fit.result, None, None
         columns, data = result.schema.features, fit.data
         profile = Profile.of(columns, data.X, fit.labels, result.n_clusters, data.groups.weights)
         sample = fit.sample(_MOST_ROWS)
-        if blind and len(result.schema.group_names) > 1:
+        if with_cost and len(result.schema.group_names) > 1:
             progress.stage("Fitting without the groups")
             cost = cost_of_fairness(sample)
         if other_counts:

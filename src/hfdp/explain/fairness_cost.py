@@ -1,6 +1,7 @@
 """What fairness cost, against a fit that never sees the groups, and what the groups decide."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,13 @@ from hfdp.results.result import Result
 _MOST_PLACEMENTS = 60_000
 """Rows times groups, for the count of rows whose group decides their segment."""
 
-_BLIND_ROWS = 10_000
-"""The fit without groups is made on at most this many rows, and then places the others."""
+_REFITTED_ROWS = 10_000
+"""Another fit is made on at most this many rows, and then places the others."""
 
 
 @dataclass(frozen=True)
-class Blind:
-    """Segments that ignore the groups.
+class Alternative:
+    """Segments that were found in another way.
 
     `moved` is the share of the rows that they put elsewhere, once they are paired with the fair
     ones so that this is least.
@@ -42,6 +43,10 @@ class Blind:
     @property
     def n_clusters(self) -> int:
         return self.table.shape[1]
+
+    def figures(self) -> dict[str, float]:
+        names = ("n_clusters", "parity", "variance_explained", "moved")
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True)
@@ -61,25 +66,27 @@ class Shift:
 class FairnessCost:
     """It is measured on `n_rows`.
 
-    The first of the `blind` fits chose its own number of segments, if the fair one did. If that was
-    another number, a second has the same. `switching` is the share of the counted rows, or of
-    `n_switched` of them, that some other group would put in another segment.
+    The first fit `ignoring` the groups chose its own number of segments, if the fair one did. If
+    that was another number, a second has the same. `switching` is the share of the counted rows,
+    or of `n_switched` of them, that some other group would put in another segment. A blind model
+    is also set beside the same number of segments `with_group`.
     """
 
     n_rows: int
     variance_explained: float
-    blind: tuple[Blind, ...]
+    ignoring: tuple[Alternative, ...]
     shifts: tuple[Shift, ...]
     switching: float
     n_switched: int
+    with_group: Alternative | None = None
 
     def to_dict(self, group_names: list[str]) -> dict[str, Any]:
-        figures = ("n_clusters", "parity", "variance_explained", "moved")
         shifts = ((shift, zip(group_names, shift.amounts, strict=True)) for shift in self.shifts)
         return {
             "n_rows": self.n_rows,
             "variance_explained": self.variance_explained,
-            "ignoring_groups": [{n: getattr(blind, n) for n in figures} for blind in self.blind],
+            "ignoring_groups": [other.figures() for other in self.ignoring],
+            "with_group": self.with_group and self.with_group.figures(),
             "shifts": {shift.column: dict(by_group) for shift, by_group in shifts},
             "share_decided_by_group": self.switching,
         }
@@ -87,21 +94,46 @@ class FairnessCost:
 
 def cost_of_fairness(fit: FitWithRows) -> FairnessCost:
     result = fit.result
-    blind = [_judge(fit, label_blindly(fit.settings, result, fit.data))]
-    if blind[0].n_clusters != result.n_clusters > 1:
-        blind.append(_judge(fit, label_blindly(fit.settings, result, fit.data, result.n_clusters)))
-    explained = fit.variance_explained(fit.labels)
-    return FairnessCost(len(fit.data), explained, tuple(blind), shifts_of(result), *_switching(fit))
+    without_groups = partial(label_without_groups, fit.settings, result, fit.data)
+    ignoring = [_judge(fit, without_groups())]
+    if ignoring[0].n_clusters != result.n_clusters > 1:
+        ignoring.append(_judge(fit, without_groups(result.n_clusters)))
+    shared = len(fit.data), fit.variance_explained(fit.labels), tuple(ignoring)
+    if not result.is_blind:
+        return FairnessCost(*shared, shifts_of(result), *_switching(fit))
+    return FairnessCost(*shared, (), 0.0, len(fit.data), _judge(fit, _label_with_group(fit)))
 
 
-def _judge(fit: FitWithRows, labels: Ints) -> Blind:
+def _label_with_group(fit: FitWithRows) -> Ints:
+    """The fair labels that the same settings give if the rule may see the group."""
+    result, count = fit.result, fit.result.n_clusters
+    settings = replace(_for_one_search(fit.settings, result, count), blind=False)
+    if len(fit.data) < result.n_counted:
+        settings = replace(settings, bound=settings.bound.for_sample_of(result.n_counted))
+    found = fit_table(settings, TrainingTable(result.schema, fit.data), Progress())
+    assert found.rows is not None
+    labels: Ints = found.rows.labels
+    return labels
+
+
+def _for_one_search(
+    settings: FitSettings, result: Result, n_clusters: int | None, **changes: Any
+) -> FitSettings:
+    """k-means keeps its number of clusters. A mixture is held to one only if that is given."""
+    if isinstance(settings, KMeansSettings):
+        return replace(settings, n_clusters=result.n_clusters)
+    held = {} if n_clusters is None else {"n_clusters": n_clusters, "min_clusters": 1}
+    return search_only(settings, n_chains=1, adaptive=result.is_adaptive, **held, **changes)
+
+
+def _judge(fit: FitWithRows, labels: Ints) -> Alternative:
     """Its segments are put in the order of their fair partners."""
     labels = np.unique(labels, return_inverse=True)[1]
     shared = overlap(labels, fit.labels, int(labels.max()) + 1, fit.result.n_clusters)
     ours, partners = linear_sum_assignment(shared, maximize=True)
     order = [*ours[partners.argsort()], *np.setdiff1d(np.arange(len(shared)), ours)]
     table = fit.counts(labels)[:, order]
-    return Blind(
+    return Alternative(
         table,
         fit.result.bound.parity(table),
         fit.variance_explained(labels),
@@ -140,7 +172,7 @@ def _switching(fit: FitWithRows) -> tuple[float, int]:
     return float(np.mean(np.ptp(placed, axis=0) > 0)), len(data)
 
 
-def label_blindly(
+def label_without_groups(
     settings: FitSettings, result: Result, data: Dataset, n_clusters: int | None = None
 ) -> Ints:
     """The labels that the same settings give by one search, if they never see the groups.
@@ -157,19 +189,17 @@ def label_blindly(
         each=False,
         regrouping=(),
     )
-    rows, bound = data.sample_rows(np.random.default_rng(0), _BLIND_ROWS), result.bound.only_sizes()
+    rows, bound = (
+        data.sample_rows(np.random.default_rng(0), _REFITTED_ROWS),
+        result.bound.only_sizes(),
+    )
     if len(rows) < result.n_counted:
         bound = bound.for_sample_of(result.n_counted)
-    blind: FitSettings
-    if isinstance(settings, KMeansSettings):
-        blind = replace(settings, n_clusters=result.n_clusters)
-    else:
-        held = {} if n_clusters is None else {"n_clusters": n_clusters, "min_clusters": 1}
-        model = {"adaptive": result.is_adaptive, "components": "shared"}
-        blind = search_only(settings, n_chains=1, **model, **held)
+    settings = _for_one_search(settings, result, n_clusters, components="shared")
+    settings = replace(settings, bound=bound, blind=False)
     sample = data.take(rows)
     sample = replace(sample, groups=sample.groups.with_weights(sample.groups.weights))
-    found = fit_table(replace(blind, bound=bound), TrainingTable(schema, sample), Progress())
+    found = fit_table(settings, TrainingTable(schema, sample), Progress())
     assert found.rows is not None
     labels: Ints = found.rows.labels
     return labels if len(rows) == len(data) else found.predictor.likeliest(data)

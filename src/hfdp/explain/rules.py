@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from hfdp._types import Floats, Ints
-from hfdp.data.columns import Column
+from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
+from hfdp.explain.sql.dialects import Dialect
+from hfdp.explain.sql.of_tree import tree_as_sql
+from hfdp.explain.sql.sources import SourceColumn
 from hfdp.explain.tree import grow_tree
-from hfdp.explain.tree_text import SourceColumn, tree_as_sql, tree_as_text
+from hfdp.explain.tree_text import tree_as_text
 from hfdp.results.formatting import floor_text, in_a_sentence, percent_floor
 from hfdp.results.notebook import as_preformatted
 from hfdp.results.result import Result
@@ -54,8 +55,7 @@ class Rules:
         """How close and how fair the rules are, in a few sentences."""
         missed = self.unreached and f" No rule leads to segment {in_a_sentence(self.unreached)}."
         return (
-            f"The rules put {percent_floor(self.agreement)} of these rows in their own segment, at "
-            f"parity {floor_text(self.parity)}.{missed or ''} They do not use "
+            f"The rules put {closeness(self.agreement, self.parity)}{missed or ''} They do not use "
             "the groups, and carry no guarantee of fairness: audit their labels on any new rows."
         )
 
@@ -72,24 +72,36 @@ def find_rules(
     labels: Ints,
     sources: Sequence[SourceColumn],
     most_rules: int | None,
+    dialect: Dialect,
 ) -> Rules:
     """For rows with these `labels`, whose features the user's table has as the `sources`."""
     columns, numbers = result.schema.features, result.numbers
     most_rules = most_rules or max(_FEWEST_RULES, _RULES_A_SEGMENT * result.n_clusters)
     tree = grow_tree(columns, data.X, labels, most_rules, data.groups.weights)
     placed = tree.place(data.X)
-    counted = data.groups.table(placed)[: len(result.schema.group_names)]
     return Rules(
         tree_as_text(tree, columns, data.X, labels, numbers),
-        tree_as_sql(tree, sources, numbers),
+        tree_as_sql(tree, sources, numbers, dialect),
         numbers[placed],
         float(np.average(placed == labels, weights=data.groups.weights)),
-        result.bound.parity(counted) if counted.any() else np.nan,
+        parity_of(result, data, placed),
         sum(1 for _ in tree.leaves()),
         tuple(np.setdiff1d(numbers, numbers[placed]).tolist()),
     )
 
 
-def spellings_of(column: Column, cells: pd.Series, encoded: Floats) -> list[list[object]]:
-    """For each level, the different `cells` that were encoded as it."""
-    return [cells[encoded == at].drop_duplicates().tolist() for at in range(len(column.levels))]
+def parity_of(result: Result, data: Dataset, labels: Ints) -> float:
+    """Among the groups that these rows have. It is NaN unless there are two to compare."""
+    groups = data.as_counted or data.groups
+    counts = groups.table(labels)[: len(groups.names)]
+    if counts.any(axis=1).sum() < min(2, len(result.schema.group_names)):
+        return np.nan
+    return result.bound.of_groups(groups.names).parity(counts)
+
+
+def closeness(agreement: float, parity: float) -> str:
+    """The end of a sentence about what a rule does to some rows."""
+    placed = f"{percent_floor(agreement)} of these rows in their own segment"
+    if np.isnan(parity):
+        return f"{placed}. They have no groups to compare, so parity was not checked."
+    return f"{placed}, at parity {floor_text(parity)}."

@@ -11,6 +11,7 @@ from sklearn.tree import DecisionTreeClassifier
 from hfdp._types import Floats, Ints, Mask
 from hfdp.data.columns import Column
 from hfdp.explain.separation import cross_counts
+from hfdp.results.formatting import exact_text
 
 _MOST_ROWS = 50_000
 _LEAST_GAIN = 0.005
@@ -37,6 +38,13 @@ class Condition:
         else:
             inside = np.isin(x, list(self.levels))
         return np.where(np.isnan(x), self.gaps, inside)
+
+    def comparisons(self) -> Iterator[str]:
+        """What a number must meet, as in "> 3"."""
+        if np.isfinite(self.low):
+            yield f"> {exact_text(self.low)}"
+        if np.isfinite(self.high):
+            yield f"<= {exact_text(self.high)}"
 
     def within(self, other: "Condition") -> "Condition":
         """Both conditions at once. They are on the same column."""

@@ -1,10 +1,6 @@
-"""A decision tree in the user's own names and values: as text, and as SQL."""
+"""A decision tree in the user's own names and values."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Integral, Real
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,20 +8,6 @@ from hfdp._types import Floats, Ints
 from hfdp.data.columns import Column
 from hfdp.explain.tree import Branch, Condition
 from hfdp.results.formatting import level_text
-
-
-@dataclass(frozen=True)
-class SourceColumn:
-    """A feature as the user's table has it.
-
-    `spellings` are, for each level, the values that stand for it there. `missing_codes` are numbers
-    that mean no value. If it is `cast`, its values are compared as text, whatever their type.
-    """
-
-    name: Any
-    spellings: Sequence[Sequence[Any]] = ()
-    missing_codes: Sequence[float] = ()
-    cast: bool = False
 
 
 def tree_as_text(
@@ -63,59 +45,8 @@ def _in_words(condition: Condition, column: Column, X: Floats, has_gaps: bool) -
         return f"{name} is missing"
     if (condition.low, condition.high) == (-np.inf, np.inf):
         return f"{name} is not missing"
-    (comparison,) = _comparisons(condition)
+    (comparison,) = condition.comparisons()
     return f"{name} {comparison}{' or is missing' * has_gaps}"
-
-
-def tree_as_sql(tree: Branch, sources: Sequence[SourceColumn], numbers: Ints) -> str:
-    """One CASE expression. Every row meets exactly one rule, so the last needs no condition."""
-    *leaves, (_, last) = tree.leaves()
-    lines = []
-    for conditions, label in leaves:
-        tests = [_as_sql(own, sources[own.j]) for own in conditions]
-        lines.append("  WHEN " + "\n   AND ".join(tests) + f" THEN {numbers[label]}")
-    ending = f"  ELSE {numbers[last]}" if lines else f"  WHEN 1 = 1 THEN {numbers[last]}"
-    return "\n".join(["CASE", *lines, ending, "END"])
-
-
-def _as_sql(condition: Condition, source: SourceColumn) -> str:
-    """A value that is no level goes where a missing one does."""
-    column = _quoted(str(source.name), '"')
-    if condition.levels is None:
-        for code in source.missing_codes:
-            column = f"NULLIF({column}, {_literal(code)})"
-        if condition.low == np.inf:
-            return f"{column} IS NULL"
-        test = " AND ".join(f"{column} {own}" for own in _comparisons(condition))
-    else:
-        listed = set(condition.levels)
-        if condition.gaps:
-            listed = set(range(len(source.spellings))) - listed
-        values = ", ".join(_literal(own) for at in sorted(listed) for own in source.spellings[at])
-        compared = f"CAST({column} AS VARCHAR)" if source.cast else column
-        test = f"{compared} {'NOT IN' if condition.gaps else 'IN'} ({values})" if values else ""
-        if not test:
-            return "1 = 1" if condition.gaps else "1 = 0"
-    if not test:
-        return f"{column} IS NOT NULL"
-    return f"({test} OR {column} IS NULL)" if condition.gaps else test
-
-
-def _comparisons(condition: Condition) -> Iterator[str]:
-    if np.isfinite(condition.low):
-        yield f"> {_literal(condition.low)}"
-    if np.isfinite(condition.high):
-        yield f"<= {_literal(condition.high)}"
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, Integral):
-        return str(int(value))
-    if isinstance(value, Real | Decimal):
-        return repr(float(value)).removesuffix(".0")
-    return _quoted(str(value), "'")
 
 
 def _quoted(text: str, mark: str) -> str:

@@ -15,7 +15,7 @@ from hfdp.files import inferences
 from hfdp.files.delimited import Row
 from hfdp.files.numbers import read_number
 from hfdp.files.surveys import survey_header
-from hfdp.files.table import ERROR_CELLS, MISSING, Table, fold, squeeze, tidy
+from hfdp.files.table import ERROR_CELLS, MISSING, Table, fold, headings_of, squeeze, tidy
 
 _HEAD = 300
 _TAIL = 5
@@ -78,7 +78,10 @@ def lay_out(
         dict(zip(unique([name for name, _ in kept]), (c for _, c in kept), strict=True))
     )
     labels = survey.labels if survey else {}
-    return Table(cells, places, unit, aliases=aliases, notes=notes, labels=labels)
+    headings = headings_of(cell for _, row in headers for cell in row)
+    return Table(
+        cells, places, unit, aliases=aliases, notes=notes, labels=labels, headings=headings
+    )
 
 
 def _names_from_merges(

@@ -15,7 +15,7 @@ from hfdp._types import Ints
 from hfdp.files.cells import NOT_CONVERTED, column_text
 from hfdp.files.grid import unique
 from hfdp.files.parquet_folder import Footer, ParquetFolder, Piece, reading
-from hfdp.files.table import ReadOptions, Table, tidy
+from hfdp.files.table import ReadOptions, Table, headings_of, tidy
 
 _NOT_FOR_PARQUET = ("encoding", "delimiter", "header_row", "sheet")
 
@@ -57,7 +57,8 @@ def read_parquet(data: bytes, options: ReadOptions) -> Table:
     if cells.empty:
         raise ValueError("The Parquet file has no rows. Check the file.")
     places, notes = np.arange(1, len(cells) + 1), unused_options(options)
-    return Table(cells, places, "row", notes=notes, row_names=headings(footer.index))
+    row_names, originals = headings(footer.index), headings_of(stored.column_names)
+    return Table(cells, places, "row", notes=notes, row_names=row_names, headings=originals)
 
 
 def read_folder(path: Path, options: ReadOptions) -> Table:
@@ -77,6 +78,7 @@ def folder_table(
         "row",
         notes=[*folder.notes, *unused_options(options)],
         row_names=headings(folder.index),
+        headings=headings_of(stored.column_names),
         pieces=folder.pieces,
     )
 

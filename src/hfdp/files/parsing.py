@@ -15,7 +15,7 @@ from hfdp.data.raw import Census, FrameColumn, are_padded_codes
 from hfdp.files import inferences
 from hfdp.files.cells import NOT_CONVERTED, cell_text, column_text
 from hfdp.files.numbers import Reading, read_number
-from hfdp.files.table import ERROR_CELLS, MISSING, ReadOptions, Table, squeeze, tidy
+from hfdp.files.table import ERROR_CELLS, MISSING, ReadOptions, Table, squeeze, tidy, unguarded
 from hfdp.files.ticks import Ticks
 
 MOST_CATEGORIES = 50
@@ -109,7 +109,7 @@ def _category(text: str) -> str:
     1.0 is 1, a full stop after a word does not count, and our own guard on formulas is off.
     """
     whole = re.sub(r"^(-?\d+)\.0+$", r"\1", squeeze(text))
-    return re.sub(r"^'(?=[-=+@])|(?<=[^\W\d]{2})\.$", "", whole)
+    return re.sub(r"(?<=[^\W\d]{2})\.$", "", unguarded(whole))
 
 
 class CellParser:

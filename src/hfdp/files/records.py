@@ -12,7 +12,7 @@ import pandas as pd
 from hfdp import _limits
 from hfdp._messages import Note
 from hfdp.files.cells import lossless_text
-from hfdp.files.table import Table, squeeze, tidy
+from hfdp.files.table import Table, headings_of, squeeze, tidy
 
 _REMARK = re.compile(r"^[ \t]*(?://|```).*", re.MULTILINE)
 
@@ -47,7 +47,8 @@ def read_json(text: str, notes: list[Note]) -> Table:
             places += range(1, len(found) + 1) if whole else [number]
     # The first spelling of a name stands for the others.
     names: dict[str, str] = {}
-    for key in dict.fromkeys(key for record in records for key in record):
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    for key in keys:
         names.setdefault(squeeze(key), tidy(lossless_text(key)))
     if len(names) > _limits.MAX_COLUMNS:
         raise ValueError(f"The records have more than the limit of {_limits.MAX_COLUMNS:,} fields.")
@@ -59,4 +60,5 @@ def read_json(text: str, notes: list[Note]) -> Table:
                 f"Record {place} has two fields named alike but for case or spaces. Rename one."
             )
     cells = pd.DataFrame(rows, columns=list(names.values())).fillna("")
-    return Table(cells, np.array(places), "record" if whole else "line", notes=notes)
+    unit, headings = "record" if whole else "line", headings_of(reversed(keys))
+    return Table(cells, np.array(places), unit, notes=notes, headings=headings)

@@ -16,7 +16,7 @@ from hfdp.files import inferences
 from hfdp.files.cells import TEXT, lossless_text
 from hfdp.files.formats import Format
 from hfdp.files.grid import unique
-from hfdp.files.table import ReadOptions, Table, aliases_of, fold, squeeze, tidy
+from hfdp.files.table import ReadOptions, Table, aliases_of, fold, headings_of, squeeze, tidy
 
 # Labels on this share of a column's values make it categories. A scale's ends and middle are fewer.
 _MOSTLY_LABELLED = 0.75
@@ -77,7 +77,7 @@ def read_statistical(data: bytes, kind: Format, path: Path, options: ReadOptions
         absent = [i for i, value in enumerate(variable.values) if value in variable.missing]
         if absent:
             n_missing[name] = int(np.isin(variable.positions, absent).sum())
-    table.cells = pd.DataFrame(columns)
+    table.cells, table.headings = pd.DataFrame(columns), headings_of(frame)
     table.aliases = aliases_of([(label, name) for name, label in table.labels.items()])
     _note_labels(table)
     if n_missing:

@@ -1,8 +1,10 @@
 """A table as it was read, and the names by which its columns are found."""
 
 import difflib
+import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -44,7 +46,7 @@ class Table:
 
     `places` is each row's line or row number in the file, `aliases` are other names for columns,
     and `notes` say what has been inferred so far. `row_names` are the columns that were saved as
-    the table's index.
+    the table's index. `headings` has the file's own spelling of any name that was tidied.
 
     Some formats say more, by column. `labels` are the variable labels or questions. `value_labels`
     lead from the text of a code to its label. The `categorical` columns hold categories even if
@@ -62,6 +64,7 @@ class Table:
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     categorical: list[str] = field(default_factory=list)
     declared_missing: dict[str, frozenset[str]] = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)
 
     @property
     def n_source_rows(self) -> int:
@@ -77,10 +80,17 @@ class Table:
         """Where the user will find this row."""
         return f"{self.unit} {self.places[row]}"
 
+    def has(self, wanted: str) -> bool:
+        return bool(self._matches(wanted)) or squeeze(wanted) in self.aliases
+
+    def _matches(self, wanted: str) -> list[str]:
+        key, names = squeeze(wanted), list(self.cells.columns)
+        exact = [name for name in names if squeeze(name) == key]
+        return exact or [name for name in names if squeeze(unguarded(name)) == key]
+
     def find(self, wanted: str) -> str:
         """The column that `wanted` means, whatever its case and spaces."""
-        names = list(self.cells.columns)
-        matches = [name for name in names if squeeze(name) == squeeze(wanted)]
+        names, matches = list(self.cells.columns), self._matches(wanted)
         if len(matches) > 1:
             raise ValueError(
                 f"{len(matches)} columns are called {wanted!r}, apart from case and spaces. "
@@ -106,6 +116,16 @@ def aliases_of(pairs: list[tuple[str, str]]) -> dict[str, str]:
     """From pairs of another name and a column's own, the other names that mean just one column."""
     counts = Counter(squeeze(other) for other, _ in pairs)
     return {key: name for other, name in pairs if (key := squeeze(other)) and counts[key] == 1}
+
+
+def headings_of(originals: Iterable[str]) -> dict[str, str]:
+    """From the names that a file has, those that tidying changes, by their tidy form."""
+    return {tidy(name): name for name in originals if name != tidy(name)}
+
+
+def unguarded(text: str) -> str:
+    """Text without the apostrophe that we write before what a spreadsheet would run."""
+    return re.sub(r"^'(?=\s*[-=+@])", "", text)
 
 
 def tidy(text: str) -> str:

@@ -53,6 +53,12 @@ class Term:
         borders = np.arange(1, len(points) - 1) - 0.5
         return cls(borders, np.zeros(len(points)), points, np.zeros(points.shape))
 
+    @classmethod
+    def of_line(cls, anchor: float, slopes: Floats) -> Self:
+        """One piece through 0 at the `anchor`, which is where a missing value stands."""
+        by_piece = np.array([slopes, 0 * slopes])
+        return cls(np.zeros(0), np.array([anchor, 0.0]), np.zeros(by_piece.shape), by_piece)
+
     def add_to(self, scores: Floats, x: Floats) -> None:
         """Add the points of the values `x` to the `scores` (N, K)."""
         arrays = map(

@@ -14,6 +14,7 @@ from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
 from hfdp.results.lineage import SincePrevious
 from hfdp.results.notes import (
     BOUND_LIMITS,
+    ColumnGivesGroupAway,
     EvenSizesUsed,
     FlagsWouldHelp,
     NoGroups,
@@ -68,6 +69,7 @@ class Verdict:
             answers = [
                 _with_decisive(_found(result, stability), explanation),
                 _fair(result, cost),
+                *_blind(result, cost),
                 trusted,
             ]
         if result.lineage is not None:
@@ -139,9 +141,9 @@ def _fair(result: Result, cost: FairnessCost | None) -> Answer:
     if result.is_weighted:
         sentences.append("Rows count by their weights.")
     if cost is not None:
-        blind = cost.blind[0].parity
-        is_alike = abs(blind - parity) < 0.005
-        figure = "about the same" if is_alike else percent_floor(blind)
+        ignoring = cost.ignoring[0].parity
+        is_alike = abs(ignoring - parity) < 0.005
+        figure = "about the same" if is_alike else percent_floor(ignoring)
         sentences.append(f"Segments that ignore the groups would reach {figure}.")
     if result.schema.uncertain:
         sentences.append("Groups are uncertain, so this is of expected counts.")
@@ -154,6 +156,32 @@ def _fair(result: Result, cost: FairnessCost | None) -> Answer:
     if parity < _FOUR_FIFTHS and bound.compares == "rate":
         return Answer("Fair?", "Only by a loose bound.", reason, "mixed")
     return Answer("Fair?", "Yes.", reason, "good")
+
+
+def _blind(result: Result, cost: FairnessCost | None) -> list[Answer]:
+    """Whether a row's group decides its segment."""
+    question = "Blind?"
+    if len(result.schema.group_names) == 1:
+        return []
+    if not result.is_blind:
+        effect = "A row's segment can depend on its group."
+        if cost is not None:
+            effect = (
+                f"Of the rows, {cost.switching:.1%} would get another segment if only their group "
+                "were different."
+            )
+        template = "{effect} For a rule that never sees the group, fit with {arg:blind=True}."
+        return [Answer(question, "No.", Message(template, effect=effect))]
+    reason = "The groups were used to fit the rule, but it places a row by its features alone."
+    if cost is not None and cost.with_group is not None:
+        reason += (
+            f" Its segments explain {cost.variance_explained:.1%} of the variance; with the group "
+            f"they would explain {cost.with_group.variance_explained:.1%}."
+        )
+    for note in result.warnings:
+        if isinstance(note, ColumnGivesGroupAway):
+            return [Answer(question, "Only in name.", Message("{note}", note=note), "mixed")]
+    return [Answer(question, "Yes.", reason, "good")]
 
 
 def _groups(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -76,3 +77,10 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, float):
         return value if np.isfinite(value) else None
     return value if value is None or isinstance(value, int) else str(value)
+
+
+def exact_text(value: Any) -> str:
+    """With as few digits as give the same number again."""
+    if isinstance(value, Integral):
+        return str(int(value))
+    return repr(float(value)).removesuffix(".0")

@@ -120,11 +120,13 @@ def about_values(result: Result, X: Floats) -> list[Note]:
         ThirdValues(named(third)),
     )
     notes: list[Note] = [note for note in found if note.counts]
+    return notes + about_strays(result, X, n_named=int(unfenced.sum() + third.sum()))
+
+
+def about_strays(result: Result, X: Floats, n_named: int = 0) -> list[Note]:
+    """Where more rows fit no segment than have values that were named already."""
     strays = np.flatnonzero(result.strays(X))
-    # Values that have been named already need no second warning.
-    if len(strays) > unfenced.sum() + third.sum():
-        notes.append(RowsFitNoSegment(len(strays), int(strays[0])))
-    return notes
+    return [RowsFitNoSegment(len(strays), int(strays[0]))] if len(strays) > n_named else []
 
 
 def _count_third_values(result: Result, X: Floats) -> Ints:

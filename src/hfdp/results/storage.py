@@ -5,7 +5,7 @@ and convert older files as they are read, as `format_1` does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -101,7 +101,8 @@ class SavedModel:
     """A result, and the class name and arguments of the estimator that it belongs to.
 
     `feature_names` are empty unless the table's columns all had names in text. `missing` has the
-    texts that the command was told to read as missing values.
+    texts that the command was told to read as missing values. `headings` and `value_labels` are
+    those that the command's file had for the model's columns, as in a `Table`.
     """
 
     estimator: str
@@ -109,6 +110,8 @@ class SavedModel:
     feature_names: list[str]
     result: Result
     missing: Sequence[str] = ()
+    headings: dict[str, str] = field(default_factory=dict)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def save_model(path: Path, model: SavedModel) -> None:
@@ -138,6 +141,8 @@ def load_model(path: Path) -> SavedModel:
             content["feature_names"],
             result,
             content.get("missing", ()),
+            content.get("headings", {}),
+            content.get("value_labels", {}),
         )
 
 

@@ -31,6 +31,6 @@ def find_out(
         )
     fit, compare = FitWithRows.of(plan.settings, result, data, labels), plan.request.compare
     explanation = Explanation.of(
-        fit, stability, progress, described, other_counts=compare, blind=compare
+        fit, stability, progress, described, other_counts=compare, with_cost=compare
     )
     return Findings(result, result.summary(), stability, explanation, None), refits

@@ -56,7 +56,7 @@ def fit_file(request: FitRequest, previous: Result | None) -> None:
     doubtful = LeastCertain.of(result.numbers, labels, membership, moved, table.where)
     more = _more_columns(findings.stability, moved)
     added = AddedColumns.beside(list(table.cells), result.numbers, *more)
-    fit = FinishedFit(plan, replace(findings, least_certain=doubtful), added, table.labels)
+    fit = FinishedFit(plan, replace(findings, least_certain=doubtful), added, table)
     with writing.staged(request.folder, _WRITTEN) as scratch:
         rows = added.add_to(table.cells, labels, membership, **more)
         writing.write_csv(scratch / "labels.csv", rows)

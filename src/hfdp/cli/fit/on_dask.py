@@ -89,7 +89,7 @@ def _fit_and_write(plan: Plan, sample: FolderSample) -> FinishedFit:
 
         more = ["stability"] if request.stability else []
         added = AddedColumns.beside(list(sample.parser.table.cells), result.numbers, *more)
-        fit = FinishedFit(plan, findings, added, {})
+        fit = FinishedFit(plan, findings, added, sample.parser.table)
         writer = _LabelWriter(sample.folder.schema, result.predictor, refits, added)
         progress.stage("Writing the labels")
         with writing.staged(request.folder, _WRITTEN) as scratch:

@@ -1,7 +1,6 @@
 """What `hfdp fit` writes, beside the labels."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from hfdp.explain.explanation import Explanation
 from hfdp.explain.profile import Profile
 from hfdp.explain.profile_frame import statistics_of
 from hfdp.files.added_columns import AddedColumns
+from hfdp.files.table import Table
 from hfdp.pipeline.settings import KMeansSettings
 from hfdp.report.page import Findings, Provenance, render
 from hfdp.results.formatting import group_text, json_ready
@@ -25,12 +25,12 @@ RESULT_FILES = ["model.hfdp", "report.html", "summary.json"]
 
 @dataclass(frozen=True)
 class FinishedFit:
-    """A plan and what came of it. `labels` are the longer names that the file has for columns."""
+    """A plan and what came of it. `table` is the file, or a sample of it."""
 
     plan: Plan
     findings: Findings
     added: AddedColumns
-    labels: Mapping[str, str]
+    table: Table
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -44,12 +44,19 @@ def write_results(folder: Path, fit: FinishedFit) -> None:
     """Write the model, the report and the summary."""
     plan, result = fit.plan, fit.findings.result.without_rows()
     estimator = "FairKMeans" if isinstance(plan.settings, KMeansSettings) else "HFDP"
+    used = {*plan.roles.features, *plan.roles.groups}
     saved = SavedModel(
-        estimator, fit.parameters, plan.roles.features, result, plan.request.missing or ()
+        estimator,
+        fit.parameters,
+        plan.roles.features,
+        result,
+        plan.request.missing or (),
+        {name: heading for name, heading in fit.table.headings.items() if name in used},
+        {name: labels for name, labels in fit.table.value_labels.items() if name in used},
     )
     save_model(folder / "model.hfdp", saved)
     command = repeat_command(plan.request, plan.roles)
-    provenance = Provenance(plan.request.file.name, command, plan.notes, COMMAND, fit.labels)
+    provenance = Provenance(plan.request.file.name, command, plan.notes, COMMAND, fit.table.labels)
     (folder / "report.html").write_text(render(fit.findings, provenance), encoding="utf-8")
     record = json_ready(_summary_record(fit, command))
     (folder / "summary.json").write_text(json.dumps(record, indent=2) + "\n")
@@ -78,6 +85,7 @@ def _summary_record(fit: FinishedFit, command: str) -> dict[str, Any]:
         **_explanation_record(findings.explanation, result),
         "feature_types": result.feature_types,
         "feature_inclusion": result.feature_inclusion,
+        "blind": result.is_blind,
         "n_split_ties": result.clusters.n_split_ties,
         "added_columns": fit.added.always,
         "column_names": fit.added.names,

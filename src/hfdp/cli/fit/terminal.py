@@ -63,11 +63,10 @@ def _print_fairness(findings: Findings, explanation: Explanation) -> None:
     if summary.n_moved_by_bound:
         printing.say(MovedByBound(summary.n_moved_by_bound))
     if cost is not None:
-        blind = cost.blind[-1].variance_explained
+        ignoring = cost.ignoring[-1].variance_explained
         printing.say(
             f"The segments explain {cost.variance_explained:.1%} of the average feature's "
-            f"variance; ignoring the groups, they would explain {blind:.1%}. Of the rows, "
-            f"{cost.switching:.1%} would get another segment if only their group were different."
+            f"variance; ignoring the groups, they would explain {ignoring:.1%}."
         )
 
 

@@ -1,0 +1,110 @@
+"""The card of a model that is not blind: that of k-means itself, or one fitted to any labels.
+
+Such a card has the group as one more column, after the features.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hfdp._messages import Message
+from hfdp._types import Floats, Ints
+from hfdp.assignment.expected import make_quota
+from hfdp.data.blocks import in_blocks
+from hfdp.data.columns import Column
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.exceptions import UnreachableBoundError
+from hfdp.model.card import POINTS_A_LEAD, Card, Term, floors_of
+from hfdp.results.formatting import floor_text
+from hfdp.results.result import Result
+from hfdp.segment.scorecard.counting import Whole
+from hfdp.segment.scorecard.search import SAMPLE_ROWS, Effort, Search
+
+_EFFORT = Effort(n_starts=0, n_tries=4, stretch=4)
+
+
+def with_groups(data: Dataset) -> Floats:
+    """The encoded rows, and then their groups or else the groups' probabilities.
+
+    A group that is not counted is missing, and so is a crossing that the fit did not see.
+    """
+    groups = data.groups
+    if groups.shares is not None:
+        return np.hstack([data.X, groups.shares])
+    is_known = groups.codes < len(groups.names)
+    if data.as_counted is not None:
+        is_seen = [name in groups.names for name in data.as_counted.names]
+        is_known &= np.append(is_seen, False)[data.as_counted.codes]
+    return np.column_stack([data.X, np.where(is_known, groups.codes, np.nan)])
+
+
+def card_of_kmeans(result: Result) -> Card:
+    """Minus half the squared distance is a sum of lines, but for a constant in each row."""
+    predictor, schema = result.predictor, result.schema
+    points, basis = predictor.preprocessor.points, predictor.preprocessor.basis
+    assert points is not None
+    centres = predictor.prior.gaussian_parts(predictor.components).vector[0]
+    slopes, terms = (centres * basis.projection.sum(axis=0)).T, []
+    for j, column in enumerate(schema.features):
+        axes = np.flatnonzero(points.columns == j)
+        if column.levels:
+            n_levels = len(column.levels)
+            places = np.eye(n_levels) if column.kind == "nominal" else np.arange(n_levels)[:, None]
+            by_level = (places - points.means[axes]) @ slopes[axes]
+            terms.append(Term.of_levels(np.pad(by_level, ((0, 1), (0, 0)))))
+        else:
+            terms.append(Term.of_line(points.means[axes[0]], slopes[axes[0]]))
+    prices = predictor.prices
+    if prices.any() and schema.uncertain:
+        terms += [Term.of_line(0.0, of_group) for of_group in prices[:-1]]
+    elif prices.any() and schema.grouping:
+        terms.append(Term.of_levels(prices))
+    for_all = 0.0 if len(terms) > len(schema.features) else prices[0]
+    return Card(for_all - (centres**2).sum(axis=1) / 2, tuple(terms))
+
+
+def card_of_labels(result: Result, data: Dataset, labels: Ints) -> Card:
+    """The card nearest to these labels that meets the bound on these rows."""
+    counted, data = data.counted()
+    used, labels = np.unique(labels[counted], return_inverse=True)
+    columns, X = result.schema.features, data.X
+    if len(result.schema.group_names) > 1:
+        columns, X = (*columns, *_group_columns(result.schema)), with_groups(data)
+    data = Dataset(X, data.as_counted or data.groups, data.covariates)
+    bound = (
+        result.bound
+        if len(data) == result.n_counted
+        else result.bound.for_sample_of(result.n_counted)
+    )
+    bound, rng = make_quota(data.groups, bound).bound, np.random.default_rng(0)
+    drawn = data.sample_rows(rng, max(SAMPLE_ROWS, 200 * len(used)))
+    floors = floors_of(
+        bound, len(data.groups.names), 1.0 * np.bincount(labels, data.groups.weights)
+    )
+    with in_blocks(data, n_jobs=1) as blocks:
+        search = Search.of(columns, data.take(drawn), Whole.of(blocks), bound, floors)
+        found = replace(search, guide=labels[drawn]).run(rng, _EFFORT)
+    if not found.holds:
+        template = (
+            "No scorecard was found that meets {bound} on these rows: the best reached parity "
+            "{parity}. Unlike the model, it cannot divide identical rows. Give it more rows, or "
+            "fit with a looser bound, fewer segments or {arg:blind=True}."
+        )
+        parity = floor_text(bound.parity(bound.counted(found.table[:-1])))
+        raise UnreachableBoundError(Message(template, bound=result.bound, parity=parity))
+    return _among_all(found.card, used, result.n_clusters)
+
+
+def _group_columns(schema: TableSchema) -> list[Column]:
+    if schema.uncertain:
+        return [Column(name) for name in schema.group_names]
+    return [Column(None, "nominal", schema.group_names)]
+
+
+def _among_all(card: Card, used: Ints, count: int) -> Card:
+    """A segment that none of the rows had is a copy of the first, and always behind it."""
+    places = np.zeros(count, dtype=np.int64)
+    places[used] = np.arange(len(used))
+    card = card.take(places)
+    return replace(card, base=card.base - POINTS_A_LEAD * ~np.isin(np.arange(count), used))

@@ -1,0 +1,162 @@
+"""A model's segments as a scorecard, and how close and how fair that is."""
+
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hfdp._types import Ints
+from hfdp.data.dataset import Dataset
+from hfdp.data.side_inputs import SideInputs
+from hfdp.explain.card_of_model import card_of_kmeans, card_of_labels, with_groups
+from hfdp.explain.points_table import points_as_text, points_table
+from hfdp.explain.rules import closeness, parity_of
+from hfdp.explain.sql.dialects import dialect_named
+from hfdp.explain.sql.of_card import card_as_sql
+from hfdp.explain.sql.sources import Sources
+from hfdp.model.card import Card
+from hfdp.results.notebook import as_preformatted
+from hfdp.results.result import Result
+
+Reader = Callable[[Any, SideInputs, bool], Dataset]
+"""Encodes a user's rows, and is told whether they need their groups."""
+
+
+@dataclass(frozen=True, repr=False)
+class Scorecard:
+    """Each segment has a sum of points, with one term for each column. The highest sum wins.
+
+    Attributes
+    ----------
+    points : pandas.DataFrame
+        A line for each ``column`` and ``when`` it applies, and the points of each segment under
+        that segment's number. A line for numbers applies from ``low`` to under ``high``. If it has
+        a ``per_unit_from``, its points are multiplied by the value less that.
+    labels : array of shape (n_rows,)
+        The segments that it gives these rows. Of equal sums, the first wins.
+    agreement : float
+        The share of the rows that get the model's own segment.
+    parity : float
+        That of `labels`, or NaN if the rows did not have two groups to compare.
+    exact : bool
+        Whether it is the model's own rule for new rows, and not one fitted to its labels.
+    uses_group : bool
+        Whether it has points for the group.
+    """
+
+    points: pd.DataFrame
+    labels: Ints
+    agreement: float
+    parity: float
+    exact: bool
+    uses_group: bool
+    _card: Card = field(kw_only=True)
+    _result: Result = field(kw_only=True)
+    _sources: Sources = field(kw_only=True)
+    _read: Reader | None = field(kw_only=True)
+
+    def predict(
+        self, X: Any, sensitive_features: Any = None, *, group_probabilities: Any = None
+    ) -> Ints:
+        """Give each row the segment with the most points.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            Rows with the columns that the model was fitted on.
+        sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
+            Each row's group. Needed only if the card `uses_group`.
+        group_probabilities : array or data frame of shape (n_rows, n_groups), optional
+            In place of that, if the model was fitted with probabilities.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            The segments' numbers.
+        """
+        assert self._read is not None
+        side = SideInputs(sensitive_features, group_probabilities)
+        data = self._read(X, side if self.uses_group else SideInputs(), self.uses_group)
+        return self._result.numbers[_place(self._card, data)]
+
+    def sql(self, dialect: str = "standard") -> str:
+        """Give the same rule as one SQL expression, whose value is the segment's number.
+
+        Parameters
+        ----------
+        dialect : str, default="standard"
+            Or "sqlite", "duckdb", "postgres", "mysql", "sqlserver", "bigquery", "snowflake" or
+            "spark".
+
+        Returns
+        -------
+        str
+            In the names and values of the table that the card was made from.
+        """
+        result, sources = self._result, self._sources
+        groups = result.schema.group_names
+        return card_as_sql(self._card, sources, groups, result.numbers, dialect_named(dialect))
+
+    @property
+    def text(self) -> str:
+        """The points as a table to read."""
+        return points_as_text(self.points)
+
+    @property
+    def verdict(self) -> str:
+        """How close and how fair it is, in a few sentences."""
+        origin = "was fitted to the model's labels, under its bound"
+        origin = "is the model's own rule" if self.exact else origin
+        use = "has points for the group" if self.uses_group else "never sees the group"
+        return (
+            f"The scorecard {origin}, and {use}. It puts {closeness(self.agreement, self.parity)} "
+            "The bound is not promised on other rows: audit their labels."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.text}\n\n{textwrap.fill(self.verdict, 100)}"
+
+    def _repr_html_(self) -> str:
+        return as_preformatted(self.verdict, self.text)
+
+
+def find_scorecard(
+    result: Result,
+    data: Dataset,
+    fit_labels: Ints | None,
+    sources: Sources,
+    *,
+    is_kmeans: bool,
+    read: Reader | None = None,
+) -> Scorecard:
+    """For these rows, which have `fit_labels` if they are the fit's own."""
+    predictor, exact = result.predictor, result.is_blind or is_kmeans
+    labels = fit_labels
+    if labels is None:
+        labels = (
+            predictor.likeliest(data) if exact else predictor.assign_sample(data, result.n_counted)
+        )
+    if predictor.card is not None:
+        card = predictor.card
+    else:
+        card = card_of_kmeans(result) if is_kmeans else card_of_labels(result, data, labels)
+    placed = _place(card, data)
+    return Scorecard(
+        points_table(card, result.schema, result.numbers),
+        result.numbers[placed],
+        float(np.average(placed == labels, weights=data.groups.weights)),
+        parity_of(result, data, placed),
+        exact,
+        len(card.terms) > len(result.schema.features),
+        _card=card,
+        _result=result.without_rows(),
+        _sources=sources,
+        _read=read,
+    )
+
+
+def _place(card: Card, data: Dataset) -> Ints:
+    return card.labels(with_groups(data) if len(card.terms) > data.X.shape[1] else data.X)

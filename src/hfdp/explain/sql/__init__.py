@@ -1,0 +1,1 @@
+"""Write a tree or a scorecard as SQL, in the names and values of the user's own table."""
