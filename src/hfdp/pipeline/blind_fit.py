@@ -31,7 +31,8 @@ from hfdp.segment.segmenter import FEW_MOVED
 
 GroupAwareSearch = Callable[[Setup], tuple[Setup, list[Solution], list[Note]]]
 
-_FOR_MIXTURES = Effort(n_starts=6, n_tries=3, stretch=2)
+_TRIES = 6
+_FOR_MIXTURES = Effort(n_starts=6, n_tries=_TRIES, stretch=2)
 
 _GIVES_AWAY = 0.99
 """A column gives a group away if it explains this share of its variance."""
@@ -53,7 +54,7 @@ class BlindFit:
 
     def of_kmeans(self, setup: Setup, warnings: Iterable[Note]) -> Result:
         assert isinstance(self.settings, KMeansSettings)
-        effort = Effort(self.settings.n_init, n_tries=3)
+        effort = Effort(self.settings.n_init, _TRIES)
         with in_blocks(self._table, self.settings.n_jobs) as blocks:
             points, count = setup.problem.likelihood.values, self.settings.n_clusters
             search = self._pose(setup, blocks, points, count, None)

@@ -111,6 +111,11 @@ def about_values(result: Result, X: Floats) -> list[Note]:
     third = _count_third_values(result, X)
     unfenced = np.where(fenced | third, 0, _count_beyond_centres(result, X))
 
+    n_named = int(unfenced.sum() + third.sum())
+    if result.is_blind:
+        treatment = "The scorecard takes them as the ends of the range that it has points for."
+        fenced, unfenced, third = fenced + unfenced, 0 * fenced, 0 * third
+
     def named(counts: Ints) -> dict[Any, int]:
         return {names[j]: int(counts[j]) for j in np.flatnonzero(counts)}
 
@@ -120,7 +125,7 @@ def about_values(result: Result, X: Floats) -> list[Note]:
         ThirdValues(named(third)),
     )
     notes: list[Note] = [note for note in found if note.counts]
-    return notes + about_strays(result, X, n_named=int(unfenced.sum() + third.sum()))
+    return notes + about_strays(result, X, n_named)
 
 
 def about_strays(result: Result, X: Floats, n_named: int = 0) -> list[Note]:

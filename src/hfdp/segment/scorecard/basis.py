@@ -10,6 +10,7 @@ from hfdp import _limits
 from hfdp._types import Floats
 from hfdp.data.columns import Column
 from hfdp.model.card import POINTS_A_LEAD, Card, Term
+from hfdp.preprocessing.recoding import Amounts, wild_fences
 
 _MOST_PIECES, _ROWS_A_SHAPE = 6, 60
 """A number has up to this many pieces, if the table has this many rows for each. More would let
@@ -121,10 +122,12 @@ def _knots(known: Floats, n_pieces: int) -> Floats:
     # A very common value is a knot, but must not use up the others.
     rows = np.minimum(counts, len(known) / n_pieces).cumsum()
     inner = values[np.searchsorted(rows, rows[-1] * np.arange(1, n_pieces) / n_pieces)]
-    size = abs(values).max()
-    tails = size * (np.mean(known / size) + _TAILS * np.std(known / size) * np.array([-1, 1]))
-    tails = tails[(values[0] < tails) & (tails < values[-1])]
-    knots = np.unique(np.concatenate([values[[0, -1]], inner, tails]))
+    # A wild value has a piece of its own, or it would flatten the last one.
+    tame = known[~Amounts(fences=wild_fences(known)).wild(known)]
+    size, ends = abs(values).max(), [tame.min(), tame.max()]
+    tails = size * (np.mean(tame / size) + _TAILS * np.std(tame / size) * np.array([-1, 1]))
+    tails = tails[(ends[0] < tails) & (tails < ends[1])]
+    knots = np.unique(np.concatenate([values[[0, -1]], ends, inner, tails]))
     gaps = np.diff(knots)
     room = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
     exponents = np.floor(np.log10(room) - 0.6).clip(-300).astype(int)

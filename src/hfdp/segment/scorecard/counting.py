@@ -48,6 +48,10 @@ class Demands(NamedTuple):
         lack = np.maximum(self.floors - table[:-1].sum(axis=0), 0.0).sum()
         return float(over * self.rows_a_load + lack + (table[-1] < 0.5).sum())
 
+    def failing(self, table: Floats) -> Mask:
+        """Which segments have a part in the excess."""
+        return (column_loads(self.rule, table) > 0) | (table[:-1].sum(axis=0) < self.floors)
+
     @property
     def rows_a_load(self) -> float:
         """A load is in rows, unless the rule has a budget."""

@@ -15,7 +15,7 @@ from hfdp.segment.scorecard.counting import Demands
 
 _MOMENTUM = 0.6
 
-_STIFFNESS, _BUILD_UP = 20.0, 0.05
+_STIFFNESS, _BUILD_UP = 12.0, 0.07
 """A rate that misses by all of itself adds this price, and this share of that stays each step."""
 
 _COLDEST_ODDS = -25.0
@@ -30,6 +30,9 @@ class Leg(NamedTuple):
     n_steps: int
     temperatures: tuple[float, float]
     lengths: tuple[float, float]
+
+    def stretched(self, times: int) -> "Leg":
+        return self._replace(n_steps=times * self.n_steps)
 
 
 @dataclass(frozen=True)

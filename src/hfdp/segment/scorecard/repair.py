@@ -7,18 +7,32 @@ so every table on the way is known, and the move stops at the best.
 import numpy as np
 
 from hfdp._compile import kernel, leaf
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats, Ints, Mask
 from hfdp.fairness.rule import Rule, column_load
 from hfdp.segment.scorecard.counting import Demands
 
 _CLEAR = 1e-5
 """A border is never put between two rows that are closer than this, as rounding could cross it."""
 
-_FIRST_REACH, _LONGEST_REACH, _PATIENCE = 0.01, 1.5, 100
+_FIRST_REACH, _LONGEST_REACH, _PATIENCE = 0.01, 3.0, 100
 """How far a move may go, in leads. That doubles after so many in a row that gained little."""
 
 _SWAY = 4
 """A direction mixes this many features."""
+
+
+def reaching_out(coefficients: Floats, features: Floats, segments: Mask) -> Floats:
+    """The card with each of these segments raised until some other row is near its border.
+
+    No short move would change a cluster that lies far from all the rest.
+    """
+    coefficients = coefficients.copy()
+    for k in np.flatnonzero(segments):
+        scores = coefficients @ features
+        behind = scores.max(axis=0) - scores[k]
+        if behind.any():
+            coefficients[k, -1] += max(behind[behind > 0].min() - _FIRST_REACH, 0.0)
+    return coefficients
 
 
 def repair(

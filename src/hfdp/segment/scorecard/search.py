@@ -1,6 +1,7 @@
 """From a sample and some starts to the cheapest card whose labels of all rows meet the bound."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from hfdp.segment.scorecard import starts
 from hfdp.segment.scorecard.basis import Basis
 from hfdp.segment.scorecard.counting import Demands, Whole
 from hfdp.segment.scorecard.descent import Leg, Rows, State, descend
-from hfdp.segment.scorecard.repair import repair
+from hfdp.segment.scorecard.repair import reaching_out, repair
 
 SAMPLE_ROWS = 8000
 """A card is learned on about this many rows."""
@@ -28,8 +29,9 @@ _CORRECT = Leg(30, (0.2, 0.2), (0.2, 0.03))
 _COST_OF_MISSING = 3.0
 """Among starts, a miss by 1% of the rows weighs as much as this many percent of the cost."""
 
-_WORTH_STAYING = 0.05
-"""The card nearest to an earlier fit is kept unless it costs this much more than others."""
+_WORTH_STAYING = 0.1
+"""The card nearest to an earlier fit is kept unless it costs this much more than the best. That is
+twice what k-means allows, as other cards can also fit this sample's chance imbalances."""
 
 
 class Effort(NamedTuple):
@@ -105,22 +107,43 @@ class Search:
         if self.count == 1:
             card = self.basis.card(np.zeros((1, len(self.features))))
             return Found(card, self.whole.table(card), 0.0)
-        few = self.sample.sample_rows(rng, max(_START_ROWS * effort.stretch, 100 * self.count))
-        rows, beginnings = self._starts(rng, self._rows(), few, effort)
-        demands, small = self.whole.demands(self.bound, self.floors), rows.take(few)
-        explore, refine = (
-            leg._replace(n_steps=effort.stretch * leg.n_steps) for leg in (_EXPLORE, _REFINE)
-        )
-        states = [descend(small, demands, self._state(small, one), explore) for one in beginnings]
-        costs = np.array([_cost(small, demands, state) for state in states])
-        costs[0] /= 1 + _WORTH_STAYING * (self.earlier is not None)
-        ranked, tried = np.argsort(costs, kind="stable"), []
+        demands, tried = self.whole.demands(self.bound, self.floors), []
+        rows, states = self._candidates(rng, demands, effort)
         for attempt in range(effort.n_tries):
-            state = replace(states[ranked[attempt % len(ranked)]], pressure=3.0**attempt)
-            tried.append(self._settle(rng, rows, demands, descend(rows, demands, state, refine)))
+            state, leg = states[attempt % len(states)]
+            state = descend(rows, demands, replace(state, pressure=2.0**attempt), leg)
+            tried.append(self._settle(rng, rows, demands, state))
             if tried[-1].holds:
                 break
         return min(tried, key=lambda found: found.excess)
+
+    def _candidates(
+        self, rng: np.random.Generator, demands: Demands, effort: Effort
+    ) -> tuple[Rows, list[tuple[State, Leg]]]:
+        """Where each start leads on a few rows, best first, and the leg that it still needs."""
+        few = self.sample.sample_rows(rng, max(_START_ROWS * effort.stretch, 100 * self.count))
+        rows, guide = self._rows(), self.guide
+        explore, refine = (leg.stretched(effort.stretch) for leg in (_EXPLORE, _REFINE))
+        if rows.are_labels:
+            assert guide is not None
+            return rows, [(self._state(rows, starts.from_labels(rows, guide, self.count)), refine)]
+        runs = starts.from_kmeans(rng, rows.take(few), self.count, effort.n_starts)
+        lead = starts.usual_lead(runs[0])
+        rows, runs = replace(rows, points=rows.points / np.sqrt(lead)), [s / lead for s in runs]
+        if guide is not None:
+            runs.insert(0, starts.from_labels(rows, guide, self.count)[:, few])
+        small = rows.take(few)
+        states = [descend(small, demands, self._state(small, scores), explore) for scores in runs]
+        states.sort(key=partial(_cost, small, demands))
+        found = [(state, refine) for state in states]
+        if self.earlier is not None:
+            # It takes only short steps, as longer ones drift wherever the cost is flat.
+            near = self._state(rows, starts.from_labels(rows, self.earlier, self.count))
+            near = descend(rows, demands, near, _CORRECT.stretched(3))
+            best = descend(rows, demands, *found[0])
+            if _cost(rows, demands, near) <= (1 + _WORTH_STAYING) * _cost(rows, demands, best):
+                found.insert(0, (near, _CORRECT.stretched(0)))
+        return rows, found
 
     def _rows(self) -> Rows:
         groups, whole = self.sample.groups, self.whole
@@ -133,18 +156,6 @@ class Search:
             return Rows(self.features, np.eye(self.count)[:, self.guide], shares, weights, True)
         points = self.points - self.points.mean(axis=1, keepdims=True)
         return Rows(self.features, points, shares, weights)
-
-    def _starts(
-        self, rng: np.random.Generator, rows: Rows, few: Ints, effort: Effort
-    ) -> tuple[Rows, list[Floats]]:
-        """The starts' scores of a `few` rows. They and the points are scaled to a lead of 1."""
-        given = [labels for labels in (self.earlier, self.guide) if labels is not None]
-        found = [starts.from_labels(rows, labels, self.count)[:, few] for labels in given]
-        if rows.are_labels:
-            return rows, found
-        found += starts.from_kmeans(rng, rows.take(few), self.count, effort.n_starts)
-        lead = starts.usual_lead(found[0])
-        return replace(rows, points=rows.points / np.sqrt(lead)), [one / lead for one in found]
 
     def _state(self, rows: Rows, scores: Floats) -> State:
         """The card nearest to a start. Its smallest segment gets the lowest floor, and so on."""
@@ -171,15 +182,22 @@ class Search:
             if tried[-1].holds or step == "stop":
                 break
             if step == "repair":
-                X, shares = self.whole.near_borders(card)
-                features = self.basis.features(X)
-                mended = repair(rng, demands, state.coefficients, features, shares, table)
-                state = replace(state, coefficients=mended)
+                state = replace(state, coefficients=self._repair(rng, demands, state, table))
             else:
                 state = replace(state, pressure=state.pressure * (3 if step == "press" else 1))
                 rest = table - rows.table(state.coefficients)
                 state = descend(rows, demands, state, _CORRECT, rest)
         return min(tried, key=lambda found: found.excess)
+
+    def _repair(
+        self, rng: np.random.Generator, demands: Demands, state: State, table: Floats
+    ) -> Floats:
+        coefficients = reaching_out(state.coefficients, self.features, demands.failing(table))
+        card = self.basis.card(coefficients)
+        if (coefficients != state.coefficients).any():
+            table = self.whole.table(card)
+        X, shares = self.whole.near_borders(card)
+        return repair(rng, demands, coefficients, self.basis.features(X), shares, table)
 
 
 def _cost(rows: Rows, demands: Demands, state: State) -> float:

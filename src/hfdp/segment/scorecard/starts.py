@@ -7,10 +7,19 @@ from hfdp.inference.optimise.lloyd import lloyd, spread_centres
 from hfdp.segment.scorecard.descent import Rows
 
 _ROUNDS = 20
+_RIDGE = 0.01
 
 
 def from_labels(rows: Rows, labels: Ints, count: int) -> Floats:
-    return _closeness(rows.centres(np.eye(count)[:, labels]), rows.points)
+    """Fisher's linear discriminant of the labels, on the card's own features."""
+    members, features = np.eye(count)[:, labels], rows.features[:-1]
+    sizes = np.maximum(members.sum(axis=1, keepdims=True), 0.5)
+    means = members @ features.T / sizes
+    away = features - means.T @ members
+    within = away @ away.T / len(rows) + _RIDGE * np.eye(len(features))
+    slopes = np.linalg.solve(within, means.T).T
+    scores = slopes @ features - (slopes * means).sum(axis=1, keepdims=True) / 2 + np.log(sizes)
+    return scores / usual_lead(scores)
 
 
 def from_kmeans(rng: np.random.Generator, rows: Rows, count: int, n_starts: int) -> list[Floats]:
