@@ -54,7 +54,8 @@ class BlindFit:
 
     def of_kmeans(self, setup: Setup, warnings: Iterable[Note]) -> Result:
         assert isinstance(self.settings, KMeansSettings)
-        effort = Effort(self.settings.n_init, _TRIES)
+        # A start is the better of two runs of k-means.
+        effort = Effort(-(-self.settings.n_init // 2), _TRIES)
         with in_blocks(self._table, self.settings.n_jobs) as blocks:
             points, count = setup.problem.likelihood.values, self.settings.n_clusters
             search = self._pose(setup, blocks, points, count, None)

@@ -1,7 +1,6 @@
 """From a sample and some starts to the cheapest card whose labels of all rows meet the bound."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -133,9 +132,12 @@ class Search:
         if guide is not None:
             runs.insert(0, starts.from_labels(rows, guide, self.count)[:, few])
         small = rows.take(few)
-        states = [descend(small, demands, self._state(small, scores), explore) for scores in runs]
-        states.sort(key=partial(_cost, small, demands))
-        found = [(state, refine) for state in states]
+        states = [self._state(small, scores) for scores in runs]
+        found = [(descend(small, demands, state, explore), refine) for state in states]
+        # The first start may be fair as it is, and long steps could then only lose it.
+        if demands.excess(small.table(states[0].coefficients)) == 0:
+            found.append((states[0], _CORRECT))
+        found.sort(key=lambda pair: _cost(small, demands, pair[0]))
         if self.earlier is not None:
             # It takes only short steps, as longer ones drift wherever the cost is flat.
             near = self._state(rows, starts.from_labels(rows, self.earlier, self.count))
