@@ -16,7 +16,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.inference.matching import match_all, overlap, vote
 from hfdp.inference.optimise.em import Solution, best_of, evaluate
 from hfdp.model.card import Card
-from hfdp.pipeline import blind_search
+from hfdp.pipeline import blind_advice, blind_search
 from hfdp.pipeline.assembly import assemble
 from hfdp.pipeline.block_fit import Sample, label_blocks_by_card
 from hfdp.pipeline.certainty import Sampled
@@ -33,9 +33,6 @@ GroupAwareSearch = Callable[[Setup], tuple[Setup, list[Solution], list[Note]]]
 
 _TRIES = 6
 _FOR_MIXTURES = Effort(n_starts=6, n_tries=_TRIES, stretch=2)
-
-_GIVES_AWAY = 0.99
-"""A column gives a group away if it explains this share of its variance."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ class BlindFit:
             search = self._pose(setup, blocks, points, count, None)
             found = search.run(self.rng, effort)
             if not found.holds:
-                raise blind_search.not_found(self.rng, setup.schema, search, found)
+                raise blind_advice.not_found(self.rng, setup.schema, search, found)
             return self._finish(setup, search, found, warnings)
 
     def of_mixture(self, given: Setup, search_with_groups: GroupAwareSearch) -> Result:
@@ -83,7 +80,7 @@ class BlindFit:
                     break
                 failed += [] if found.holds else [(search, found)]
                 if search.count <= fewest:
-                    raise blind_search.not_found(self.rng, setup.schema, *failed[-1])
+                    raise blind_advice.not_found(self.rng, setup.schema, *failed[-1])
                 given = replace(
                     given, problem=replace(given.problem, most_clusters=search.count - 1)
                 )
@@ -114,9 +111,7 @@ class BlindFit:
     def _finish(
         self, setup: Setup, search: Search, found: Found, warnings: Iterable[Note]
     ) -> Result:
-        card, proxies = found.card, blind_search.group_proxies(setup.schema, search)
-        telling = [setup.schema.features[j].name for j in np.flatnonzero(proxies > _GIVES_AWAY)]
-        warnings = [*warnings, *map(notes.ColumnGivesGroupAway, telling)]
+        card, warnings = found.card, [*warnings, *blind_advice.about_proxies(setup.schema, search)]
         setup = replace(setup, n_sampled=len(search.sample))
         if isinstance(self.rows, Sample):
             labelled = label_blocks_by_card(self.rng, setup, self.rows, card, found.table[-1])

@@ -1,0 +1,108 @@
+"""What would help where no blind rule is found, and which columns stand in for the groups."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hfdp._messages import LeavingOut, Message, Note
+from hfdp._types import Floats
+from hfdp.data.schema import TableSchema
+from hfdp.exceptions import UnreachableBoundError
+from hfdp.fairness.bounds import Bound
+from hfdp.model.card import floors_of
+from hfdp.pipeline.blind_search import BRIEF
+from hfdp.results.formatting import floor_text
+from hfdp.results.notes import ColumnGivesGroupAway
+from hfdp.segment.scorecard.search import Found, Search
+
+_GIVES_AWAY = 0.99
+"""A column gives a group away if it explains this share of its variance."""
+
+_HALVINGS = 4
+
+
+def about_proxies(schema: TableSchema, search: Search) -> list[Note]:
+    telling = np.flatnonzero(_proxies(schema, search) > _GIVES_AWAY)
+    return [ColumnGivesGroupAway(schema.features[j].name) for j in telling]
+
+
+def _proxies(schema: TableSchema, search: Search) -> Floats:
+    """For each column, how much of a group's variance it explains alone."""
+    if len(schema.group_names) == 1:
+        return np.zeros(len(schema.features))
+    shares = search.sample.group_shares().toarray().T
+    return search.basis.foretold(search.sample.X, np.vstack(search.bound.promised(shares)))
+
+
+def not_found(
+    rng: np.random.Generator, schema: TableSchema, search: Search, nearest: Found
+) -> UnreachableBoundError:
+    """A number of segments or a bound is offered only once a card has been found for it."""
+    looser, fewer, ways = _looser(rng, search), _fewer(rng, schema, search), []
+    if fewer:
+        ways.append(Message("One was found with {arg:n_clusters={fewer}}.", fewer=fewer))
+    if looser:
+        ways.append(Message("One was found with {offer}.", offer=looser[-1][0]))
+    if not ways:
+        ways.append(Message("Fewer segments or a lower bound may help, or more columns."))
+    proxies = _proxies(schema, search)
+    if proxies.any():
+        name = schema.features[proxies.argmax()].name
+        template = "The groups differ most in column {name!r}, so it may help to {way}."
+        way = LeavingOut(name) if len(proxies) > 1 else "use others in its place"
+        ways.append(Message(template, name=name, way=way))
+    template = "No blind rule with {count} segments was found that meets {bound}. {reached}"
+    reached = _reached(search, [nearest, *(found for _, found in looser)])
+    message = Message(template, bound=search.bound, count=search.count, reached=reached)
+    for sentence in ways:
+        message = Message("{so_far} {sentence}", so_far=message, sentence=sentence)
+    return UnreachableBoundError(message)
+
+
+def _reached(search: Search, tried: list[Found]) -> Message:
+    """The first that was `tried` came nearest to the bound itself."""
+    bound = search.bound
+    sizes_alone = search.whole.demands(
+        replace(bound.only_sizes(), exempt=bound.exempt), search.floors
+    )
+    parities = [bound.parity(bound.counted(found.table[:-1])) for found in tried]
+    pairs = zip(parities, tried, strict=True)
+    if usable := [parity for parity, found in pairs if not sizes_alone.excess(found.table)]:
+        return Message("The best reached parity {parity}.", parity=floor_text(max(usable)))
+    template = (
+        "The best reached parity {parity}, but only with segments of {least:,.0f} to {most:,.0f} "
+        "rows. Identical rows cannot be divided. {arg:min_cluster_size} sets the least size."
+    )
+    sizes = tried[0].table[-1]
+    return Message(template, parity=floor_text(parities[0]), least=sizes.min(), most=sizes.max())
+
+
+def _looser(rng: np.random.Generator, search: Search) -> list[tuple[Bound, Found]]:
+    """Bounds of the same kind for which a card was found, by bisection. The tightest is last."""
+    bound, successes = search.bound, list[tuple[Bound, Found]]()
+    failed, met = max(bound.limits), 0.0 if bound.is_ratio else 1.0
+    for step in range(_HALVINGS + 1):
+        middle = (met + failed) / 2 if bound.is_ratio else math.sqrt(met * max(failed, 1e-9))
+        # The last try is for what the best card met, in few digits.
+        limit = middle if step < _HALVINGS else met
+        trial = bound.at(math.floor(100 * limit) / 100) if bound.is_ratio else bound.suggest(limit)
+        if bound.is_ratio and not 0 < trial.limit < max(bound.limits):
+            break
+        found = replace(search, bound=trial).run(rng, BRIEF)
+        if found.holds:
+            successes.append((trial, found))
+            met = bound.measure(found.table[:-1])
+        else:
+            failed = limit
+    return sorted(successes, key=lambda pair: pair[0].limit, reverse=not bound.is_ratio)
+
+
+def _fewer(rng: np.random.Generator, schema: TableSchema, search: Search) -> int | None:
+    limits, count = search.bound.size_limits, search.count
+    for fewer in dict.fromkeys([count - 1, count // 2, 2]):
+        if 2 <= fewer < count and (limits is None or fewer in limits.counts(search.whole.n_rows)):
+            floors = floors_of(search.bound, len(schema.group_names), np.ones(fewer))
+            if replace(search, floors=floors, guide=None, earlier=None).run(rng, BRIEF).holds:
+                return fewer
+    return None
