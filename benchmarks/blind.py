@@ -20,7 +20,7 @@ ESTIMATORS = {
 }
 
 TRIAL = {"adult": 1.36, "bank": 1.43, "law": 1.17}
-"""The cost of a blind rule with linear scores, in the trial that the design started from."""
+"""The cost of a blind rule with linear scores, in an earlier trial."""
 
 
 def encoded(X):

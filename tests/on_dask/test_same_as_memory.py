@@ -104,6 +104,7 @@ FITTING = {
         {"n_clusters": 2, "n_init": 2, "standardize": True, "min_balance": 0.5}
         | {"n_jobs": 2, "verbose": False, "random_state": 1},
     ),
+    "blind": (FairKMeans, {"n_clusters": 2, "blind": True, "min_parity": 0.7}),
     "sizes": (
         FairKMeans,
         {"n_clusters": 2, "protect": "each", "min_cluster_size": 0.45, "max_cluster_size": 0.6},
@@ -183,6 +184,7 @@ def test_what_dask_cannot_do_is_refused_by_name(name):
 
 SAME = [
     "--method em",
+    "--method em --blind",
     "--method em --group member --protect each --min-cluster-size 9 --max-cluster-size 0.9",
     "--method em --describe shop,b --exclude c --no-compare",
     "--method kmeans --clusters 2 --min-balance 0.5 --jobs 1 --seed 3 --force",

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from hfdp import HFDP, FairKMeans, load
+from hfdp.data.columns import Column
 from hfdp.estimators.base import result_of
 from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.long_tails import learn_reshaping
 from hfdp.preprocessing.recoding import wild_fences
 from hfdp.preprocessing.rounding_units import rounding_unit
+from hfdp.segment.scorecard.basis import Basis
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfdp.exceptions.HFDPWarning")
 
@@ -40,7 +42,11 @@ def amounts(n_rows):
     return np.sort(np.random.default_rng(0).lognormal(size=n_rows))
 
 
-@pytest.mark.parametrize("figures", FIGURES)
+def card_borders(ordered):
+    return Basis.learn((Column("x"),), ordered[:, None]).shapes[0].borders
+
+
+@pytest.mark.parametrize("figures", [*FIGURES, card_borders])
 def test_no_figure_follows_a_single_row(figures):
     """A figure that is linear in a few rows would move about as far as one of them does."""
     ordered, nudge = amounts(1000), 1e-7

@@ -29,9 +29,9 @@ class FileSources:
     def sources(self) -> Sources:
         schema, rows = self.model.result.schema, self.rows
         pairs = zip(schema.features, rows.data.X.T, strict=True)
-        features = [self._feature(column, encoded) for column, encoded in pairs]
+        features = [self.feature(column, encoded) for column, encoded in pairs]
         used = (column.name for column in schema.features)
-        if self.by_code and not any(map(self._value_labels, (*used, *rows.protected))):
+        if self.by_code and not any(map(self.value_labels, (*used, *rows.protected))):
             raise ValueError(
                 "--codes needs value labels, as an SPSS, Stata or SAS file has, and the model's "
                 "columns have none here. Give that file, or leave --codes out."
@@ -39,36 +39,36 @@ class FileSources:
         if schema.uncertain:
             names = dict(zip(schema.group_columns, rows.protected, strict=False))
             chances = [
-                SourceColumn(self._heading(names.get(a, a))) for a in schema.group_names if names
+                SourceColumn(self.heading(names.get(a, a))) for a in schema.group_names if names
             ]
             return Sources(features, probabilities=chances)
-        return Sources(features, [self._protected(j) for j in range(len(rows.protected))])
+        return Sources(features, [self.protected(j) for j in range(len(rows.protected))])
 
-    def _feature(self, column: Column, encoded: Floats) -> SourceColumn:
-        heading = self._heading(column.name)
+    def feature(self, column: Column, encoded: Floats) -> SourceColumn:
+        heading = self.heading(column.name)
         if not column.levels:
-            return SourceColumn(heading, missing_codes=self._missing_codes(column.name))
+            return SourceColumn(heading, missing_codes=self.missing_codes(column.name))
         if not any(isinstance(level, str) for level in column.levels):
             return SourceColumn(heading, [[level] for level in column.levels])
-        spellings = spellings_of(column.levels, self._cells(column.name), encoded)
-        return self._as_stored(column.name, SourceColumn(heading, spellings))
+        spellings = spellings_of(column.levels, self.cells(column.name), encoded)
+        return self.as_stored(column.name, SourceColumn(heading, spellings))
 
-    def _protected(self, j: int) -> ProtectedSource:
+    def protected(self, j: int) -> ProtectedSource:
         name, schema = self.rows.protected[j], self.model.result.schema
         assert self.rows.groups is not None
         read = self.rows.groups.iloc[:, j]
-        found = ProtectedSource.of(schema, j, self._heading(name), self._cells(name), read)
-        column = replace(found.column, missing_codes=self._missing_codes(name))
-        return replace(found, column=self._as_stored(name, column))
+        found = ProtectedSource.of(schema, j, self.heading(name), self.cells(name), read)
+        column = replace(found.column, missing_codes=self.missing_codes(name))
+        return replace(found, column=self.as_stored(name, column))
 
-    def _as_stored(self, name: str, source: SourceColumn) -> SourceColumn:
+    def as_stored(self, name: str, source: SourceColumn) -> SourceColumn:
         """The source with each text in the forms that a database may hold it in."""
         texts = [value for values in source.spellings for value in values]
         if not all(isinstance(value, str) for value in texts):
             return source
         words = {text.strip().casefold() for text in texts} - {""}
         spellings: Sequence[Sequence[Any]] = source.spellings
-        if self.by_code and (labels := self._value_labels(name)):
+        if self.by_code and (labels := self.value_labels(name)):
             codes = {squeeze(label): code for code, label in labels.items()}
             spellings = [[codes.get(squeeze(unguarded(v)), v) for v in vs] for vs in spellings]
         elif words and words <= {"false", "true"}:
@@ -79,21 +79,21 @@ class FileSources:
             spellings = [[f for v in values for f in (unguarded(v), v)] for values in spellings]
         return replace(source, spellings=_distinct(_as_numbers(spellings)))
 
-    def _cells(self, name: str) -> pd.Series:
+    def cells(self, name: str) -> pd.Series:
         table = self.rows.parser.table
         return table.cells[table.find(name)]
 
-    def _heading(self, name: str) -> str:
+    def heading(self, name: str) -> str:
         table = self.rows.parser.table
         if self.is_ours:
             return self.model.headings.get(name, name)
         return table.headings.get(found := table.find(name), found)
 
-    def _value_labels(self, name: str) -> Mapping[str, str]:
+    def value_labels(self, name: str) -> Mapping[str, str]:
         table = self.rows.parser.table
         return table.value_labels.get(table.find(name)) or self.model.value_labels.get(name, {})
 
-    def _missing_codes(self, name: str) -> list[float]:
+    def missing_codes(self, name: str) -> list[float]:
         """Those of --missing, and those that the file declares."""
         parser = self.rows.parser
         declared = map(read_number, parser.table.declared_missing.get(parser.table.find(name), ()))

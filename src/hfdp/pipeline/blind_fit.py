@@ -139,7 +139,7 @@ class BlindFit:
             unguided = replace(unguided, whole=replace(search.whole, blocks=blocks))
 
         def refit(rng: np.random.Generator) -> Ints:
-            resampled = unguided.take(search.sample.sample_rows(rng, n_rows))
+            resampled = unguided.take(unguided.sample.sample_rows(rng, n_rows))
             return resampled.run(rng, blind_search.BRIEF).card.labels(X)
 
         self.progress.stage("Fitting other samples", N_REFITS)

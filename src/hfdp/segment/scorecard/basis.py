@@ -19,8 +19,8 @@ the card meet the bound by fitting noise."""
 _TAILS = 2.5
 """There are borders at this many standard deviations too, so that a tail can have its own slope."""
 
-_RARE = 3.0
-"""A shape that concerns only a few rows is held back as if this many more rows spoke against it."""
+_RARE_ROWS, _RARE_SHARE = 10.0, 0.02
+"""A shape that concerns fewer rows than this, and a smaller share, changes only slowly."""
 
 _DIGITS = 6
 
@@ -44,7 +44,7 @@ class Basis:
         width = sum(shape.points.shape[1] for shape in shapes)
         _limits.check_memory(4 * 8.0 * width * (width + len(X)))
         values = _values(shapes, X)
-        gram = values.T @ values + _RARE / 4 * np.eye(values.shape[1])
+        gram = values.T @ values + min(_RARE_ROWS, _RARE_SHARE * len(X)) * np.eye(width)
         lower = cholesky(gram / len(X), lower=True)
         return cls(shapes, solve_triangular(lower, np.eye(len(lower)), lower=True))
 
@@ -125,8 +125,10 @@ def _knots(known: Floats, n_pieces: int) -> Floats:
     # A wild value has a piece of its own, or it would flatten the last one.
     tame = known[~Amounts(fences=wild_fences(known)).wild(known)]
     size, ends = abs(values).max(), [tame.min(), tame.max()]
-    tails = size * (np.mean(tame / size) + _TAILS * np.std(tame / size) * np.array([-1, 1]))
-    tails = tails[(ends[0] < tails) & (tails < ends[1])]
+    middle, spread = size * np.mean(tame / size), size * np.std(tame / size)
+    tails = middle + _TAILS * spread * np.array([-1, 1])
+    tails = tails[(ends[0] + spread / 2 < tails) & (tails < ends[1] - spread / 2)]
+    tails = values[np.searchsorted(values, tails)]
     knots = np.unique(np.concatenate([values[[0, -1]], ends, inner, tails]))
     gaps = np.diff(knots)
     room = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
