@@ -123,13 +123,12 @@ def test_that_of_k_means_is_exact_on_tied_rows(seed):
 @pytest.mark.parametrize("protect", ["crossed", "each"])
 def test_points_for_several_protected_columns(database, model, protect):
     X, sex, _ = simulation(0)
-    X, rng = pd.DataFrame(X, columns=["a", "b"]), np.random.default_rng(0)
+    X, rng = pd.DataFrame(X, columns=["a", "b"]), np.random.default_rng(1)
     race = pd.Series(rng.choice(["x", "y", "refused", None], len(X), p=[0.5, 0.3, 0.1, 0.1]))
     groups = pd.DataFrame({"sex": sex, "race": race})
     model.set_params(protect=protect, exempt=["refused", np.nan], min_parity=0.9, random_state=0)
     card = scorecard(model.fit(X, sensitive_features=groups), X, sensitive_features=groups)
-    # Exempt rows keep their shift, and logistic regression too gets only 0.85 of those labels.
-    assert card.agreement > 0.85
+    assert card.agreement > 0.95
     assert card.parity >= 0.9
     assert (database.run(X.join(groups), card.sql(database.dialect)) == card.labels).all()
 

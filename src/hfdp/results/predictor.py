@@ -190,7 +190,9 @@ class Predictor:
         order = replace(data, groups=groups).shuffled_by_stratum(np.random.default_rng(self.seed))
         quota, most = make_quota(groups.take(order), bound), self.prices.shape[1]
         quota.require_some(tuple(compress(groups.names, present)), most)
-        labels = np.empty(len(data), dtype=np.int64)
+        labels = self.likeliest(data) if self.is_blind else np.empty(len(data), dtype=np.int64)
+        if self.is_blind and quota.holds(labels[order], most):
+            return labels
         labels[order] = quota.assign(np.ascontiguousarray(self._row_scores(data.take(order)).T))
         return labels
 
