@@ -82,7 +82,9 @@ def test_a_backend_does_not_change_the_result(backend):
         natural, cut = (HFDP(k, **quick).fit(X, sensitive_features=groups) for k in (None, 3))
         kmeans = FairKMeans(3, random_state=0).fit(X, sensitive_features=groups)
         graded = stability(kmeans, X, sensitive_features=groups, n_resamples=3, random_state=0)
-        return natural.posterior_.log_posterior, natural.membership_, cut.membership_, graded.rows
+        blind = HFDP(2, blind=True, min_parity=0.5, **quick).fit(X, sensitive_features=groups)
+        memberships = [model.membership_ for model in (natural, cut, blind)]
+        return natural.posterior_.log_posterior, memberships, graded.rows
 
     expected = results()
     with joblib.parallel_config(backend=backend, n_jobs=2):

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,9 @@ from hfdp import HFDP, FairKMeans, load
 from hfdp._archive import FORMAT_VERSION
 from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
 from hfdp.estimators.base import result_of
+from hfdp.exceptions import HFDPWarning
 from hfdp.inference.mcmc import sampling
+from hfdp.results.storage import load_model, save_model
 
 from reference import blurred_groups, damages, may_warn, short_chains, simulation, within_caps
 
@@ -116,6 +119,33 @@ def test_a_file_of_every_version_opens_whole(tmp_path, version):
         assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]
         new = model.predict_proba(rows, sensitive_features=expected["groups"])
         np.testing.assert_allclose(new, expected["probabilities"], rtol=1e-9)
+
+
+def test_a_blind_file_opens_whole():
+    """The command wrote it, from a file whose heading for the income ends in a space."""
+    expected = json.loads((FIXTURES / "blind-3.json").read_text())
+    model = load(FIXTURES / "blind-3.hfdp")
+    rows = pd.read_csv(FIXTURES / "rows.csv")[model.feature_names_in_]
+    assert (model.predict(rows) == np.argmax(expected["probabilities"], axis=1)).all()
+    np.testing.assert_allclose(model.predict_proba(rows), expected["probabilities"], atol=1e-8)
+    assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]
+    assert load_model(FIXTURES / "blind-3.hfdp").headings == {"income": "income "}
+    rows.loc[0, "age"] = 4500
+    with pytest.warns(HFDPWarning, match="no segment"):
+        assert model.predict_proba(rows)[0].max() < 0.34
+
+
+def test_a_card_that_does_not_fit_its_model_is_refused(tmp_path):
+    """The kernel that adds the points trusts their shapes."""
+    saved = load_model(FIXTURES / "blind-3.hfdp")
+    predictor = saved.result.predictor
+    card, (first, *others) = predictor.card, predictor.card.terms
+    short = replace(first, points=first.points[:-1])
+    for wrong in (replace(card, terms=(short, *others)), card.take([0, 1])):
+        result = replace(saved.result, predictor=replace(predictor, card=wrong))
+        save_model(tmp_path / "m", replace(saved, result=result))
+        with pytest.raises(ValueError, match="do not fit each other"):
+            load(tmp_path / "m")
 
 
 def rewritten(path, change):
