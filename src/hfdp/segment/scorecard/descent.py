@@ -117,26 +117,42 @@ def descend(
         sums, sizes, counts = moments[:, :n_axes], moments[:, [n_axes]], moments[:, n_axes + 1 :]
         if not rows.are_labels:
             centres = np.where(sizes > 0, sums / np.maximum(sizes, 1e-12), centres)
-        asked = pricing.asked(stands_for * counts.T + rest, prices)
+        table = stands_for * counts.T + rest
+        asked = pricing.asked(table, prices)
+        surcharges = np.maximum(asked[-1] - prices[-1], 0.0)
         prices = prices + _BUILD_UP * (asked - prices)
 
         squares = (centres**2).sum(axis=1, keepdims=True)
         worths = np.hstack([centres, -squares / 2, asked.T @ pricing.sums]).astype(np.float32)
         # Taking the scores off adds the labels' entropy, which keeps the card in units of cost.
         gains = worths @ stack - weights * scores
-        direction = _uphill(scores / temperature, gains, features)
+        chances = _soft_labels(scores / temperature)
+        pulls = chances * (gains - (chances * gains).sum(axis=0))
+        gradient = (pulls @ features.T).astype(np.float64)
+        for k in np.flatnonzero(table[:-1].sum(axis=0) < demands.floors):
+            growth = features @ (weights * chances[k] * (1 - chances[k]))
+            rise = max(_price_of_staying(gradient[k], growth) + surcharges[k], 0.0)
+            gradient[k] += rise * growth
+            prices[-1, k] += rise
+        direction = gradient / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-30)
         velocity += (1 - _MOMENTUM) * (direction - velocity)
         coefficients += temperature * length * velocity
     return replace(start, coefficients=coefficients, prices=prices)
 
 
-def _uphill(odds: Floats, gains: Floats, features: Floats) -> Floats:
-    """For each segment, the direction of length 1 in which the soft labels gain most."""
-    chances = np.exp(np.maximum(odds, _COLDEST_ODDS))
-    chances /= chances.sum(axis=0)
-    pulls = chances * (gains - (chances * gains).sum(axis=0))
-    gradient = (pulls @ features.T).astype(np.float64)
-    return gradient / (np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-30)
+def _soft_labels(odds: Floats) -> Floats:
+    chances: Floats = np.exp(np.maximum(odds, _COLDEST_ODDS))
+    return chances / chances.sum(axis=0)
+
+
+def _price_of_staying(gradient: Floats, growth: Floats) -> float:
+    """The further price on a segment's weight, whose gradient is `growth`, at which a step would
+    no longer shrink it.
+
+    A segment under its floor gets this at once. While a price built up, it could shrink to a few
+    far rows, and then have none near its border to grow by.
+    """
+    return -float(gradient @ growth) / (float(growth @ growth) + 1e-30)
 
 
 class _Pricing(NamedTuple):
