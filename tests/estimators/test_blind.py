@@ -1,13 +1,16 @@
 """A blind fit's labels are those of `predict(X)`, and meet the bound by the tests' own counts."""
 
+import re
+
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
-from hfdp import HFDP, FairKMeans, compare, load, metrics, stability
+from hfdp import HFDP, FairKMeans, compare, load, metrics, scorecard, stability
 from hfdp.exceptions import HFDPWarning, UnreachableBoundError
 
 from databases import awkward_table
@@ -161,10 +164,41 @@ def test_no_segment_is_tiny_unless_the_user_allows_it():
     assert np.bincount(model.labels_).min() < 30
 
 
+def test_the_offered_bound_is_near_the_best_and_works():
+    X, sex = with_proxy(600)
+    X = X.round()
+    with pytest.raises(UnreachableBoundError) as error:
+        blind(FairKMeans, min_parity=0.999).fit(X, sensitive_features=sex)
+    best, offer = map(float, re.findall(r"parity[ =](0\.\d+)", str(error.value))[1:])
+    assert best - 0.02 < offer <= best
+    assert blind(FairKMeans, min_parity=offer).fit(X, sensitive_features=sex).parity_ >= offer
+
+
+def test_a_handful_of_gaps_does_not_decide_where_later_gaps_go():
+    X, sex = with_proxy(3000)
+    X["noise"] = np.random.default_rng(1).choice(["a", "b"], 3000, p=[0.95, 0.05])
+    X.loc[X["income"].nlargest(8).index, "noise"] = None
+    model = blind(HFDP).fit(X, sensitive_features=sex)
+    assert np.mean(model.predict(X.assign(noise=None)) == model.labels_) > 0.9
+
+
+def test_far_rows_share_a_segment_of_the_least_size():
+    """The best is plain: the far rows and the nearest others, and the rest as k-means cuts it."""
+    rng = np.random.default_rng(0)
+    x, sex = np.sort(rng.normal(size=6000)), np.arange(6000) % 2
+    x[-30:] = 40
+    X = np.column_stack([x, rng.normal(size=6000)])
+    rest = KMeans(3, n_init=10, random_state=0).fit(X[:-300]).inertia_
+    model = blind(FairKMeans).fit(X, sensitive_features=sex)
+    assert model.inertia_ < 1.05 * (rest + 300 * X[-300:].var(axis=0).sum())
+
+
 def test_a_column_that_is_the_group_is_named():
     X, sex = with_proxy(400)
+    X["title"] = np.where(sex, "Ms", "Mr")
     with pytest.warns(HFDPWarning, match="'title' gives a group away"):
-        blind(FairKMeans).fit(X.assign(title=np.where(sex, "Ms", "Mr")), sensitive_features=sex)
+        model = blind(FairKMeans).fit(X, sensitive_features=sex)
+    assert "blind only in name" in scorecard(model, X).verdict
 
 
 @both

@@ -130,8 +130,8 @@ def test_a_blind_file_opens_whole():
     np.testing.assert_allclose(model.predict_proba(rows), expected["probabilities"], atol=1e-8)
     assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]
     assert load_model(FIXTURES / "blind-3.hfdp").headings == {"income": "income "}
-    rows.loc[0, "age"] = 4500
-    with pytest.warns(HFDPWarning, match="no segment"):
+    rows.loc[0, ["age", "income"]] = 110, 150_000
+    with pytest.warns(HFDPWarning, match="far from every segment"):
         assert model.predict_proba(rows)[0].max() < 0.34
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hfdp._messages import LeavingOut, Message, Note
 from hfdp._types import Floats
@@ -39,7 +40,7 @@ def not_found(
     rng: np.random.Generator, schema: TableSchema, search: Search, nearest: Found
 ) -> UnreachableBoundError:
     """A number of segments or a bound is offered only once a card has been found for it."""
-    looser, fewer, ways = _looser(rng, search), _fewer(rng, schema, search), []
+    looser, fewer, ways = _looser(rng, search, nearest), _fewer(rng, schema, search), []
     if fewer:
         ways.append(Message("One was found with {arg:n_clusters={fewer}}.", fewer=fewer))
     if looser:
@@ -48,9 +49,10 @@ def not_found(
         ways.append(Message("Fewer segments or a lower bound may help, or more columns."))
     proxies = _proxies(schema, search)
     if proxies.any():
-        name = schema.features[proxies.argmax()].name
+        j = int(proxies.argmax())
+        name = schema.features[j].name
         template = "The groups differ most in column {name!r}, so it may help to {way}."
-        way = LeavingOut(name) if len(proxies) > 1 else "use others in its place"
+        way = LeavingOut(name) if _can_leave_out(search, j) else "use others in its place"
         ways.append(Message(template, name=name, way=way))
     template = "No blind rule with {count} segments was found that meets {bound}. {reached}"
     reached = _reached(search, [nearest, *(found for _, found in looser)])
@@ -78,24 +80,38 @@ def _reached(search: Search, tried: list[Found]) -> Message:
     return Message(template, parity=floor_text(parities[0]), least=sizes.min(), most=sizes.max())
 
 
-def _looser(rng: np.random.Generator, search: Search) -> list[tuple[Bound, Found]]:
-    """Bounds of the same kind for which a card was found, by bisection. The tightest is last."""
-    bound, successes = search.bound, list[tuple[Bound, Found]]()
+def _looser(rng: np.random.Generator, search: Search, nearest: Found) -> list[tuple[Bound, Found]]:
+    """Bounds of the same kind for which a card was found, by bisection. The tightest is last.
+
+    The first try is for what the `nearest` card reached, and the last for what the best one met.
+    """
+    bound, successes = search.bound, dict[float, tuple[Bound, Found]]()
     failed, met = max(bound.limits), 0.0 if bound.is_ratio else 1.0
-    for step in range(_HALVINGS + 1):
-        middle = (met + failed) / 2 if bound.is_ratio else math.sqrt(met * max(failed, 1e-9))
-        # The last try is for what the best card met, in few digits.
-        limit = middle if step < _HALVINGS else met
+
+    def attempt(limit: float) -> bool:
+        nonlocal met
         trial = bound.at(math.floor(100 * limit) / 100) if bound.is_ratio else bound.suggest(limit)
-        if bound.is_ratio and not 0 < trial.limit < max(bound.limits):
-            break
+        if trial.limit in successes or (bound.is_ratio and not 0 < trial.limit < max(bound.limits)):
+            return False
         found = replace(search, bound=trial).run(rng, BRIEF)
         if found.holds:
-            successes.append((trial, found))
+            successes[trial.limit] = trial, found
             met = bound.measure(found.table[:-1])
-        else:
-            failed = limit
-    return sorted(successes, key=lambda pair: pair[0].limit, reverse=not bound.is_ratio)
+        return found.holds
+
+    attempt(bound.measure(nearest.table[:-1]))
+    for _ in range(_HALVINGS):
+        middle = (met + failed) / 2 if bound.is_ratio else math.sqrt(met * max(failed, 1e-9))
+        if not attempt(middle):
+            failed = middle
+    attempt(met)
+    return [successes[limit] for limit in sorted(successes, reverse=not bound.is_ratio)]
+
+
+def _can_leave_out(search: Search, j: int) -> bool:
+    """Whether the other columns have enough different rows for the segments."""
+    others = pd.DataFrame(search.sample.X).drop(columns=j)
+    return not others.empty and len(others.drop_duplicates()) >= search.count
 
 
 def _fewer(rng: np.random.Generator, schema: TableSchema, search: Search) -> int | None:
@@ -103,6 +119,8 @@ def _fewer(rng: np.random.Generator, schema: TableSchema, search: Search) -> int
     for fewer in dict.fromkeys([count - 1, count // 2, 2]):
         if 2 <= fewer < count and (limits is None or fewer in limits.counts(search.whole.n_rows)):
             floors = floors_of(search.bound, len(schema.group_names), np.ones(fewer))
-            if replace(search, floors=floors, guide=None, earlier=None).run(rng, BRIEF).holds:
+            trial = replace(search, floors=floors, guide=None, earlier=None)
+            # One success may be luck, which the user's next fit would not have.
+            if trial.run(rng, BRIEF).holds and trial.run(rng, BRIEF).holds:
                 return fewer
     return None

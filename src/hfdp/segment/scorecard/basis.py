@@ -22,6 +22,10 @@ _TAILS = 2.5
 _RARE_ROWS, _RARE_SHARE = 10.0, 0.02
 """A shape that concerns fewer rows than this, and a smaller share, changes only slowly."""
 
+_ENOUGH_GAPS = 100
+"""Fewer gaps get a lower shape, and so fewer points. These also go to every new value that is
+unknown, which a handful of rows should not decide."""
+
 _DIGITS = 6
 
 
@@ -96,7 +100,8 @@ def _shapes(column: Column, x: Floats, n_pieces: int) -> Term:
     points[-1] = 0.0
     shapes = replace(shapes, points=points)
     if 0 < len(known) < len(x):
-        is_gap = np.eye(len(points))[:, -1:] - 1 + len(known) / len(x)
+        height = min((len(x) - len(known)) / _ENOUGH_GAPS, 1.0)
+        is_gap = height * (np.eye(len(points))[:, -1:] - 1 + len(known) / len(x))
         slopes = np.hstack([shapes.slopes, 0 * is_gap])
         shapes = replace(shapes, points=np.hstack([points, is_gap]), slopes=slopes)
     if not column.levels:
