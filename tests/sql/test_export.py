@@ -69,6 +69,47 @@ def test_sql_has_the_files_own_names_and_values(database, file, blind):
         assert (database.run(stored, exported(database, source)) == expected).mean() > 0.8
 
 
+@pytest.mark.parametrize("rule", [("--scorecard",), ()])
+def test_numbers_that_a_loader_keeps_as_text(database, rule):
+    """One word for a gap is enough for that. SQLite's own import keeps every cell as text."""
+    table, gaps = people().drop(columns="member"), np.random.default_rng(1).random((2, 400)) < 0.1
+    table["age  (years)"] = (table["age  (years)"] - 25.5).mask(gaps[0])
+    table["band"] = (table["age  (years)"] // 10).mask(gaps[1])
+    words = np.resize([" ", "NA", "-"], (400, 1)).repeat(4, axis=1)
+    as_text = table.astype(str).mask(table.isna(), words)
+    as_text.to_csv("t.csv", index=False)
+    flags = ("--nominal", "band", "--missing", "-", "--method", "em", *QUICK[2:], "--blind")
+    run("fit", "t.csv", "--group", "the sex", *flags)
+    run("predict", "o/model.hfdp", "t.csv", "--out", "new.csv")
+    sql = exported(database, "t.csv", *rule)
+    found = database.run(as_text, sql)
+    assert (found == database.run(table, sql)).all()
+    assert (found == pd.read_csv("new.csv")["cluster"]).mean() >= (1 if rule else 0.8)
+
+
+def test_spaces_after_the_commas_may_be_kept_by_a_loader(database):
+    table = people().drop(columns="member")
+    padded = " " + table.astype(str)
+    padded.to_csv("t.csv", index=False)
+    run("fit", "t.csv", "--group", "the sex", *QUICK)
+    run("predict", "o/model.hfdp", "t.csv", "--out", "new.csv")
+    sql = exported(database, "t.csv", "--scorecard")
+    for stored in (table, padded.assign(**{"age  (years)": table["age  (years)"]})):
+        assert (database.run(stored, sql) == pd.read_csv("new.csv")["cluster"]).all()
+    with pytest.raises(Exception, match="years"):
+        database.run(table.drop(columns="age  (years)"), sql)
+
+
+@pytest.mark.parametrize(("form", "is_plain"), [("{}", True), ("${:,}", False), ("{:,}", False)])
+def test_numbers_that_no_database_reads_get_a_warning(form, is_plain):
+    table = people().assign(debt=np.arange(1000, 1400))
+    table.assign(debt=table["debt"].map(form.format)).to_csv("t.csv", index=False)
+    run("fit", "t.csv", "--group", "the sex", *QUICK)
+    assert (
+        "Load 'debt' as numbers" not in run("export", "o/model.hfdp", "t.csv").stderr
+    ) == is_plain
+
+
 def test_codes_of_an_spss_file(database):
     rng, plans = np.random.default_rng(0), {1: "Gold", 2: "Silver", 3: "Bronze", 9: "Refused"}
     plan = rng.choice([1, 2, 3, 9], 400, p=[0.3, 0.3, 0.3, 0.1])
@@ -131,6 +172,9 @@ def test_a_blind_model_from_a_file_to_new_rows(few_refits):
         shown = run("predict", "o/model.hfdp", "later.csv", "--out", "new.csv", "--force")
         assert said in shown.output
         assert (pd.read_csv("new.csv")["cluster"] == labels).all()
+    table.drop(columns="the  sex").to_csv("bare.csv", index=False)
+    shown = run("predict", "o/model.hfdp", "bare.csv", "--fair", "--out", "fair.csv", status=2)
+    assert "Leave it out" in shown.stderr
     shown = run("export", "o/model.hfdp", "later.csv", "--scorecard", "--format", "text")
     assert shown.stdout.split()[:4] == ["column", "when", "segment", "0"]
     assert "never sees the group" in shown.stderr

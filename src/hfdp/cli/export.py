@@ -33,7 +33,10 @@ def run(request: ExportRequest) -> None:
     is_ours = not {"cluster", "hfdp_cluster"}.isdisjoint(rows.parser.table.cells) and (
         labels is not None or request.file.name == "labels.csv"
     )
-    sources = FileSources(rows, model, is_ours, request.codes).sources()
+    of_file = FileSources(rows, model, is_ours, request.codes)
+    sources = of_file.sources()
+    if form != "text":
+        warnings += of_file.about_numbers()
     if request.scorecard:
         is_kmeans = model.estimator == "FairKMeans"
         card = find_scorecard(result, rows.data, labels, sources, is_kmeans=is_kmeans)

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from hfdp._types import Floats
+from hfdp._messages import Note
+from hfdp._types import Floats, Mask
 from hfdp.cli.model_input import FileRows
+from hfdp.cli.remarks import NumbersNotPlain
 from hfdp.data.columns import Column
 from hfdp.explain.sql.sources import ProtectedSource, SourceColumn, Sources, spellings_of
 from hfdp.files.numbers import read_number
@@ -45,21 +49,46 @@ class FileSources:
         return Sources(features, [self.protected(j) for j in range(len(rows.protected))])
 
     def feature(self, column: Column, encoded: Floats) -> SourceColumn:
-        heading = self.heading(column.name)
-        if not column.levels:
-            return SourceColumn(heading, missing_codes=self.missing_codes(column.name))
+        source = SourceColumn(self.heading(column.name))
         if not any(isinstance(level, str) for level in column.levels):
-            return SourceColumn(heading, [[level] for level in column.levels])
+            source = replace(source, spellings=[[level] for level in column.levels])
+            return self.with_gaps(column.name, source, np.isnan(encoded))
         spellings = spellings_of(column.levels, self.cells(column.name), encoded)
-        return self.as_stored(column.name, SourceColumn(heading, spellings))
+        return self.as_stored(column.name, replace(source, spellings=spellings))
 
     def protected(self, j: int) -> ProtectedSource:
         name, schema = self.rows.protected[j], self.model.result.schema
         assert self.rows.groups is not None
         read = self.rows.groups.iloc[:, j]
         found = ProtectedSource.of(schema, j, self.heading(name), self.cells(name), read)
-        column = replace(found.column, missing_codes=self.missing_codes(name))
+        column = self.with_gaps(name, found.column, read.isna().to_numpy())
         return replace(found, column=self.as_stored(name, column))
+
+    def with_gaps(self, name: str, source: SourceColumn, is_gap: Mask) -> SourceColumn:
+        """The source with the file's ways of saying that there is no number."""
+        texts = _texts(self.cells(name)[is_gap])
+        (words,) = self.with_spaces([texts[pd.to_numeric(texts, errors="coerce").isna()].tolist()])
+        codes = self.missing_codes(name)
+        return replace(source, missing_codes=codes, missing_words=sorted(set(words) - {""}))
+
+    def with_spaces(self, spellings: Sequence[Sequence[Any]]) -> list[list[Any]]:
+        """Each text also with any spaces before this column's cells, which loaders keep."""
+        known = set(chain(*spellings))
+        padded = (cell for cell in self.rows.parser.table.padded if cell.lstrip(" ") in known)
+        margins = sorted({cell.removesuffix(cell.lstrip(" ")) for cell in padded})
+        return [[*texts, *(m + text for m in margins for text in texts)] for texts in spellings]
+
+    def about_numbers(self) -> list[Note]:
+        """Where the file writes numbers in a way that a database does not read as we do."""
+        features, examples = self.model.result.schema.features, {}
+        for column, encoded in zip(features, self.rows.data.X.T, strict=True):
+            if not column.levels:
+                texts = _texts(self.cells(column.name).reset_index(drop=True)[~np.isnan(encoded)])
+                plain = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+                odd = texts[~np.isclose(plain, encoded[texts.index], atol=0)]
+                if len(odd):
+                    examples[self.heading(column.name)] = odd.iloc[0]
+        return [NumbersNotPlain(list(examples), next(iter(examples.values())))] if examples else []
 
     def as_stored(self, name: str, source: SourceColumn) -> SourceColumn:
         """The source with each text in the forms that a database may hold it in."""
@@ -74,10 +103,10 @@ class FileSources:
         elif words and words <= {"false", "true"}:
             # One loader keeps these words as text, and another makes truth values or digits.
             spellings = [[form for v in values for form in _of_truth(v)] for values in spellings]
-            return replace(source, spellings=_distinct(spellings), cast=True)
+            return replace(source, spellings=_distinct(self.with_spaces(spellings)), cast=True)
         elif self.is_ours:
             spellings = [[f for v in values for f in (unguarded(v), v)] for values in spellings]
-        return replace(source, spellings=_distinct(_as_numbers(spellings)))
+        return replace(source, spellings=_distinct(self.with_spaces(_as_numbers(spellings))))
 
     def cells(self, name: str) -> pd.Series:
         table = self.rows.parser.table
@@ -99,6 +128,12 @@ class FileSources:
         declared = map(read_number, parser.table.declared_missing.get(parser.table.find(name), ()))
         codes = {reading.value(".") for reading in declared if reading}
         return sorted(code for code in codes | parser.options.missing_numbers if code is not None)
+
+
+def _texts(cells: pd.Series) -> pd.Series:
+    """The different cells that are text."""
+    distinct = cells.drop_duplicates().astype(object)
+    return distinct[[isinstance(cell, str) for cell in distinct]]
 
 
 def _of_truth(text: str) -> list[str]:

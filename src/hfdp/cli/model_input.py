@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hfdp._messages import Note
+from hfdp._messages import Note, listing
 from hfdp.cli import remarks, table_input
 from hfdp.cli.requests import ExportRequest, PredictRequest
 from hfdp.data.dataset import Dataset
@@ -54,6 +54,11 @@ def read_rows(
     if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
     parser = table_input.open_table(request.file, protected + features, request)
+    if need_groups and model.result.is_blind and not all(map(parser.table.has, protected)):
+        raise ValueError(
+            f"--fair needs the groups, from {listing(protected)}. Leave it out to place these rows "
+            "by the blind rule alone."
+        )
     if inherits:
         parser.table.note(remarks.MissingAsInFit(tuple(model.missing)))
     side: dict[str, Any] = {}

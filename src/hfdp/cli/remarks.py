@@ -117,3 +117,16 @@ class RowsMovedByBound(Note):
 class GroupsNotRead(Note):
     cause: str
     template = "The rule needs no groups, but the file's could not be used to check it. {cause}"
+
+
+@dataclass(frozen=True)
+class NumbersNotPlain(Note):
+    columns: list[str]
+    example: str
+    template = (
+        "A database would not read text such as {example!r} as we do. Load {names} as numbers, or "
+        "the SQL may give other segments."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.columns)}

@@ -72,4 +72,5 @@ def points_as_text(points: pd.DataFrame) -> str:
         [way(cell, width) for cell in cells]
         for cells, width, way in zip(columns, widths, ways, strict=True)
     ]
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+    lines = ["  ".join(row) for row in zip(*padded, strict=True)]
+    return "\n".join([*lines, "", "Add up the lines that apply to a row. The highest sum wins."])

@@ -19,6 +19,7 @@ from hfdp.explain.sql.of_card import card_as_sql
 from hfdp.explain.sql.sources import Sources
 from hfdp.model.card import Card
 from hfdp.results.notebook import as_preformatted
+from hfdp.results.notes import ColumnGivesGroupAway
 from hfdp.results.result import Result
 
 Reader = Callable[[Any, SideInputs, bool], Dataset]
@@ -111,6 +112,9 @@ class Scorecard:
         origin = "was fitted to the model's labels, under its bound"
         origin = "is the model's own rule" if self.exact else origin
         use = "has points for the group" if self.uses_group else "never sees the group"
+        for note in self._result.warnings:
+            if isinstance(note, ColumnGivesGroupAway):
+                use = f"is blind only in name, as column {note.column!r} gives a group away"
         return (
             f"The scorecard {origin}, and {use}. It puts {closeness(self.agreement, self.parity)} "
             "The bound is not promised on other rows: audit their labels."

@@ -61,6 +61,12 @@ def split_rows(text: str, delimiter: str, notes: list[Note]) -> Iterator[Row]:
         notes.append(inferences.StrayQuotes(len(splitter.strays), splitter.strays[0]))
 
 
+def padded_cells(text: str, delimiter: str) -> frozenset[str]:
+    """The different cells that begin with a space, in the first few megabytes."""
+    mark = re.escape(delimiter)
+    return frozenset(re.findall(rf"{mark}( [^{mark}\r\n]*)", text[:5_000_000]))
+
+
 class _Splitter:
     """Reads rows by the rules of CSV, and looks again at those whose quotation marks are in doubt.
 

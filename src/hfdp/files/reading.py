@@ -8,7 +8,7 @@ import pyarrow as pa
 from hfdp._messages import Note
 from hfdp.files.arff import read_arff
 from hfdp.files.decoding import decode
-from hfdp.files.delimited import choose_delimiter, split_rows
+from hfdp.files.delimited import choose_delimiter, padded_cells, split_rows
 from hfdp.files.formats import Format, identify
 from hfdp.files.grid import lay_out
 from hfdp.files.parquet import read_folder, read_parquet
@@ -45,7 +45,7 @@ def _read_text(text: str, options: ReadOptions, wanted: list[str], notes: list[N
         return read_json(text, notes)
     delimiter = choose_delimiter(text, options.delimiter, notes)
     table = lay_out(split_rows(text, delimiter, notes), options.header_row, wanted, "line", notes)
-    table.delimiter = delimiter
+    table.delimiter, table.padded = delimiter, padded_cells(text, delimiter)
     return table
 
 

@@ -51,6 +51,8 @@ class Table:
     Some formats say more, by column. `labels` are the variable labels or questions. `value_labels`
     lead from the text of a code to its label. The `categorical` columns hold categories even if
     these look like numbers, and `declared_missing` has the folded texts that are no values.
+
+    `padded` are cells of delimited text as it has them, with the leading spaces that we skip.
     """
 
     cells: pd.DataFrame
@@ -65,6 +67,7 @@ class Table:
     categorical: list[str] = field(default_factory=list)
     declared_missing: dict[str, frozenset[str]] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
+    padded: frozenset[str] = frozenset()
 
     @property
     def n_source_rows(self) -> int:

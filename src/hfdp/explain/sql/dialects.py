@@ -21,6 +21,7 @@ class Dialect:
     `greatest` is its function for the highest of several numbers, if every version has one. `text`
     is its type for that. A database that `folds` case and accents needs a template that undoes it.
     Where it would read something into a quoted text, the text is joined from parts at the `seams`.
+    One that would compare text with a number, and raise no error, has a template for its `numbers`.
     """
 
     writer: str
@@ -28,12 +29,24 @@ class Dialect:
     text: str = "TEXT"
     folds: str = "{}"
     seams: str | None = None
+    numbers: str | None = None
 
     def name(self, name: Any) -> str:
-        return exp.to_identifier(str(name), quoted=True).sql(self.writer)
+        # SQLite takes an unknown name in double quotes for a text, but refuses one in backticks.
+        writer = "mysql" if self.writer == "sqlite" else self.writer
+        return exp.to_identifier(str(name), quoted=True).sql(writer)
 
     def as_double(self, expression: str) -> str:
         return f"CAST({expression} AS {exp.DataType.build('DOUBLE').sql(self.writer)})"
+
+    def number(self, column: str, missing_words: Sequence[str]) -> str:
+        """A column's number, or NULL. With `missing_words`, it may have been loaded as text."""
+        if self.numbers:
+            return self.numbers.format(column)
+        if not missing_words:
+            return column
+        is_missing = self.among(column, missing_words, cast=True)
+        return self.as_double(f"CASE WHEN {is_missing} THEN NULL ELSE {column} END")
 
     def among(
         self, column: str, values: Sequence[Any], *, cast: bool, negated: bool = False
@@ -70,7 +83,12 @@ def double(value: float) -> str:
 DIALECTS = {
     # PostgreSQL quotes as the standard does. SQLite has no GREATEST, and should run this too.
     "standard": Dialect("postgres", greatest=None, text="VARCHAR(255)"),
-    "sqlite": Dialect("sqlite", greatest="MAX"),
+    # It imports every column of a CSV file as text. Only a well-formed number equals its cast.
+    "sqlite": Dialect(
+        "sqlite",
+        greatest="MAX",
+        numbers="CASE CAST({0} AS NUMERIC) WHEN {0} THEN CAST({0} AS NUMERIC) END",
+    ),
     "duckdb": Dialect("duckdb"),
     "postgres": Dialect("postgres"),
     "mysql": Dialect("mysql", text="CHAR", folds="CAST(CAST({} AS CHAR) AS BINARY)"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -21,32 +22,39 @@ from hfdp.results.formatting import exact_text
 class SourceColumn:
     """`spellings` are, for each level, the values that stand for it in the table.
 
-    `missing_codes` are numbers that mean no value. If it is `cast`, its values are compared as
-    text, whatever their type.
+    Among numbers, the `missing_codes` and the `missing_words` mean no value. If it is `cast`, its
+    values are compared as text, whatever their type.
     """
 
     name: Any
     spellings: Sequence[Sequence[Any]] = ()
     missing_codes: Sequence[float] = ()
+    missing_words: Sequence[str] = ()
     cast: bool = False
 
     def amount(self, dialect: Dialect) -> str:
         """Its number, or NULL."""
-        column = dialect.name(self.name)
+        column = dialect.number(dialect.name(self.name), self.missing_words)
         for code in self.missing_codes:
             column = f"NULLIF({column}, {exact_text(code)})"
         return column
+
+    def level(self, dialect: Dialect) -> str:
+        """What is compared with the spellings."""
+        column, values = dialect.name(self.name), list(chain(*self.spellings))
+        are_numbers = all(isinstance(v, Real) and not isinstance(v, bool) for v in values)
+        return dialect.number(column, self.missing_words) if values and are_numbers else column
 
     def has(self, dialect: Dialect, levels: Iterable[int]) -> str:
         """Whether its value is one of these levels."""
         values = [value for at in sorted(levels) for value in self.spellings[at]]
         if not values:
             return "1 = 0"
-        return dialect.among(dialect.name(self.name), values, cast=self.cast)
+        return dialect.among(self.level(dialect), values, cast=self.cast)
 
     def lacks(self, dialect: Dialect, levels: Iterable[int], *, gaps: bool = True) -> str:
         """Whether it has any other value or, with `gaps`, none."""
-        column = dialect.name(self.name)
+        column = self.level(dialect)
         values = [value for at in sorted(levels) for value in self.spellings[at]]
         if not values:
             return "1 = 1" if gaps else f"{column} IS NOT NULL"
@@ -113,7 +121,7 @@ class ProtectedSource:
             tests = (_in_band(column.amount(dialect), bands, name) for name in sorted(names))
             return f"({' OR '.join(tests)})"
         if value is None:
-            return f"({column.has(dialect, [len(counted)])} OR {dialect.name(column.name)} IS NULL)"
+            return f"({column.has(dialect, [len(counted)])} OR {column.level(dialect)} IS NULL)"
         if self.steps and value == POOLED:
             return column.lacks(dialect, range(len(counted) + 1), gaps=False)
         return column.has(dialect, [self.values.index(value)])
