@@ -9,11 +9,12 @@ import pandas as pd
 from docs_tables import markdown, parser, run_parts
 from peers import Peer, kmeans_with
 from segment_tables import CLASSLESS, SET_ASIDE
+from speed import case
 
 from hfdp import HFDP, FairKMeans, metrics
 from hfdp.exceptions import UnreachableBoundError
 
-SEEDS = range(3)
+SEEDS = range(5)
 ESTIMATORS = {
     "`FairKMeans`": partial(FairKMeans, standardize=True),
     "`HFDP`, EM": partial(HFDP, method="em"),
@@ -84,12 +85,18 @@ def tables(folder):
 
 def tight(folder):
     """Five segments at parity 0.95, fitted on half of the rows. Costs are over plain k-means's."""
-    rows = []
-    for name, trial in TRIAL.items():
+
+    def listed(name):
         X, groups = CLASSLESS[name](folder)
-        points, groups, found = encoded(X), groups.to_numpy(), []
+        return encoded(X), groups.to_numpy()
+
+    cases = {name: case(name, folder) for name in ("adult", "bank")} | {"law": listed("law")}
+    cases |= {"adult, with marital status": listed("adult"), "bank, three groups": listed("bank")}
+    rows = []
+    for name, (points, groups) in cases.items():
+        found = []
         for seed in SEEDS:
-            half, other = np.array_split(np.random.default_rng(seed).permutation(len(X)), 2)
+            half, other = np.array_split(np.random.default_rng(seed).permutation(len(points)), 2)
             fitted, given = points[half], {"sensitive_features": groups[half]}
             aware = FairKMeans(5, random_state=seed).fit(fitted, **given)
             blind = FairKMeans(5, blind=True, random_state=seed).fit(fitted, **given)
@@ -103,7 +110,7 @@ def tight(folder):
                 ]
             )
         aware, blind, projected, its_parity, later = np.median(found, axis=0)
-        figures = (f"{value:.2f}" for value in (aware, blind, trial, later))
+        figures = f"{aware:.2f}", f"{blind:.2f}", TRIAL.get(name, ""), f"{later:.2f}"
         rows.append([name, *figures, f"{projected:.2f}, at parity {its_parity:.2f}"])
     header = ["", "with the group", "blind", "linear trial", "parity on the other half"]
     return markdown([*header, "k-means after projection"], rows)
@@ -127,7 +134,7 @@ def new_rows(_):
     rows = []
     for strength in (0.25, 0.5, 1, 2, 3):
         found = []
-        for seed in range(5):
+        for seed in SEEDS:
             X, group = population(seed, strength, 20_000, 0)
             new, later = population(seed, strength, 1_000_000, 1)
             models = [make(4, blind=True, random_state=seed) for make in ESTIMATORS.values()]
@@ -154,14 +161,14 @@ def speed(folder):
     large, rows = population(0, 1, 1_000_000, 0), []
     for method, estimator in (ESTIMATORS | {"`HFDP`, default": HFDP}).items():
         make = partial(estimator, 4, min_parity=0.8, random_state=0)
-        repeats = 3 if "KMeans" in method else 1
 
-        def ratio(X, groups, make=make, repeats=repeats):
+        def ratio(X, groups, make=make, method=method):
+            repeats = 3 if "KMeans" in method or len(X) < 3000 else 1
             blind = seconds(partial(make, blind=True), X, groups, repeats)
             return blind / seconds(make, X, groups, repeats)
 
         ratio(*cases["mortgages"])  # It compiles.
-        ratios = {name: ratio(*case) for name, case in cases.items()}
+        ratios = {name: ratio(*pair) for name, pair in cases.items()}
         print(method, {name: round(value, 1) for name, value in ratios.items()}, flush=True)
         figures = np.median(list(ratios.values())), max(ratios.values())
         of_large = "" if estimator is HFDP else f"{ratio(*large):.1f}"
