@@ -170,7 +170,7 @@ def _blind(result: Result, cost: FairnessCost | None) -> list[Answer]:
                 f"Of the rows, {cost.switching:.1%} would get another segment if only their group "
                 "were different."
             )
-        template = "{effect} For a rule that never sees the group, fit with {arg:blind=True}."
+        template = "{effect} To prevent that, fit with {arg:blind=True}."
         return [Answer(question, "No.", Message(template, effect=effect))]
     reason = "The groups were used to fit the rule, but it places a row by its features alone."
     if cost is not None and cost.with_group is not None:
