@@ -85,6 +85,18 @@ def test_a_large_table_is_corrected_on_every_row(kind, limit, monkeypatch):
         assert model.inertia_ == pytest.approx(squares)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_correction_on_a_large_table_does_not_scatter_distinct_clusters(seed):
+    """Few rows are near a border, and these alone cannot bring the bound."""
+    rng = np.random.default_rng(seed)
+    sex = rng.random(100_000) < 0.3
+    kind = np.where(rng.random(100_000) < 0.05 * sex, 0, rng.integers(4, size=100_000))
+    X = 4 * np.eye(4, 5)[kind] + rng.normal(size=(100_000, 5)) + np.outer(sex, [0.3, 0, 0, 0, 0.5])
+    labels = blind(FairKMeans).fit(X, sensitive_features=sex).labels_
+    assert is_fair(counts(labels, sex))
+    assert adjusted_rand_score(kind, labels) > 0.75
+
+
 @both
 def test_on_dask_with_the_groups_sorted(kind):
     X, sex = with_proxy(24_000)

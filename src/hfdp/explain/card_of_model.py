@@ -19,7 +19,7 @@ from hfdp.model.card import POINTS_A_LEAD, Card, Term, floors_of
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
 from hfdp.segment.scorecard.counting import Whole
-from hfdp.segment.scorecard.search import SAMPLE_ROWS, Effort, Search
+from hfdp.segment.scorecard.search import Effort, Search, sample_size
 
 _EFFORT = Effort(n_starts=0, n_tries=4, stretch=4)
 
@@ -78,7 +78,7 @@ def card_of_labels(result: Result, data: Dataset, labels: Ints) -> Card:
         else result.bound.for_sample_of(result.n_counted)
     )
     bound, rng = make_quota(data.groups, bound).bound, np.random.default_rng(0)
-    drawn = data.sample_rows(rng, max(SAMPLE_ROWS, 200 * len(used)))
+    drawn = data.sample_rows(rng, sample_size(len(data), len(used)))
     floors = floors_of(
         bound, len(data.groups.names), 1.0 * np.bincount(labels, data.groups.weights)
     )

@@ -15,7 +15,8 @@ from hfdp.model.card import floors_of
 from hfdp.pipeline.blind_search import BRIEF
 from hfdp.results.formatting import floor_text
 from hfdp.results.notes import ColumnGivesGroupAway
-from hfdp.segment.scorecard.search import Found, Search
+from hfdp.segment.scorecard.correction import Found
+from hfdp.segment.scorecard.search import Search
 
 _GIVES_AWAY = 0.99
 """A column gives a group away if it explains this share of its variance."""

@@ -26,7 +26,8 @@ from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
 from hfdp.results import notes
 from hfdp.results.result import Result
 from hfdp.segment.problems import SegmentProblem
-from hfdp.segment.scorecard.search import SAMPLE_ROWS, Effort, Found, Search
+from hfdp.segment.scorecard.correction import Found
+from hfdp.segment.scorecard.search import Effort, Search, sample_size
 from hfdp.segment.segmenter import FEW_MOVED
 
 GroupAwareSearch = Callable[[Setup], tuple[Setup, list[Solution], list[Note]]]
@@ -97,7 +98,7 @@ class BlindFit:
         self, setup: Setup, blocks: Blocks, points: Floats, count: int, guide: Ints | None
     ) -> Search:
         self.progress.stage("Searching for a blind rule")
-        drawn = self.data.sample_rows(self.rng, max(SAMPLE_ROWS, 200 * count))
+        drawn = self.data.sample_rows(self.rng, sample_size(blocks.counts.sum(), count))
         sample, bound = self.data.take(drawn), setup.problem.quota.bound
         guide = None if guide is None else guide[drawn]
         search = blind_search.pose(
@@ -120,7 +121,7 @@ class BlindFit:
         if isinstance(self.settings, MixtureSettings) and self.settings.method == "gibbs":
             sampled = self._refits(search, labels)
             assert sampled.membership is not None
-            drawn = self.rows.sample_rows(self.rng, SAMPLE_ROWS)
+            drawn = self.rows.sample_rows(self.rng, len(search.sample))
             card = _calibrated(card, self.rows.X[drawn], sampled.membership[drawn])
         labelled = label_rows(self.rng, setup, self.rows, evaluate(setup.problem, labels))
         return assemble(

@@ -13,9 +13,9 @@ from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import Groups
 from hfdp.fairness.rule import Rule, column_loads
-from hfdp.model.card import Card
+from hfdp.model.card import POINTS_A_LEAD, Card
 
-_NEAR_ROWS = 3000
+NEAR_ROWS = 3000
 """How many of the different rows nearest to a border are gathered."""
 
 
@@ -59,6 +59,17 @@ class Demands(NamedTuple):
         return float(rule.scale.sum() / np.sqrt(rule.budget)) if rule.budget else 1.0
 
 
+class Near(NamedTuple):
+    """The different rows `X` that a small change would move, and the `shares` of all their copies.
+
+    Every other row's segment is ahead by at least the `horizon`, in usual leads.
+    """
+
+    X: Floats
+    shares: Floats
+    horizon: float
+
+
 @dataclass(frozen=True)
 class Whole:
     """All the rows, in `blocks`. `totals` are the row sums of their tables.
@@ -92,11 +103,11 @@ class Whole:
         table: Floats = self.blocks.total(partial(_table, self.tally, card))[0]
         return table
 
-    def near_borders(self, card: Card) -> tuple[Floats, Floats]:
-        """The different rows that a small change would move, and the shares of all their copies."""
-        n_each = max(_NEAR_ROWS // len(self.blocks.counts), 1)
+    def near_borders(self, card: Card) -> Near:
+        n_each = max(NEAR_ROWS // len(self.blocks.counts), 1)
         found = self.blocks.map(partial(_near_borders, self.tally, card, n_each))
-        return np.vstack([X for X, _ in found]), np.hstack([shares for _, shares in found])
+        X, shares, horizons = zip(*found, strict=True)
+        return Near(np.vstack(X), np.hstack(shares), min(horizons))
 
 
 def _totals(data: Dataset) -> tuple[Floats, int]:
@@ -108,12 +119,13 @@ def _table(tally: Tally, card: Card, data: Dataset) -> tuple[Floats]:
     return (tally.table(data.groups, card.labels(data.X), len(card.base)),)
 
 
-def _near_borders(tally: Tally, card: Card, n_rows: int, data: Dataset) -> tuple[Floats, Floats]:
+def _near_borders(tally: Tally, card: Card, n_rows: int, data: Dataset) -> Near:
     scores = card.scores(data.X)
     best = np.arange(len(data)), scores.argmax(axis=1)
     highest, scores[best] = scores[best], -np.inf
     # Rows with the very same lead are copies of each other.
-    _, firsts, copy_of = np.unique(highest - scores.max(axis=1), True, True)
+    leads, firsts, copy_of = np.unique(highest - scores.max(axis=1), True, True)
     near = np.flatnonzero(copy_of < n_rows)
     shares = [np.bincount(copy_of[near], row) for row in tally.shares(data.groups.take(near))]
-    return data.X[firsts[:n_rows]], np.array(shares, dtype=np.float64)
+    horizon = leads[n_rows] / POINTS_A_LEAD if len(leads) > n_rows else np.inf
+    return Near(data.X[firsts[:n_rows]], np.array(shares, dtype=np.float64), horizon)

@@ -9,7 +9,7 @@ import numpy as np
 from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints, Mask
 from hfdp.fairness.rule import Rule, column_load
-from hfdp.segment.scorecard.counting import Demands
+from hfdp.segment.scorecard.counting import Demands, Near
 
 _CLEAR = 1e-5
 """A border is never put between two rows that are closer than this, as rounding could cross it."""
@@ -40,17 +40,20 @@ def repair(
     demands: Demands,
     coefficients: Floats,
     features: Floats,
-    shares: Floats,
+    near: Near,
     table: Floats,
 ) -> Floats:
-    """Better coefficients, given the `features` and `shares` of the rows that may move, and the
-    `table` of all rows."""
+    """Better coefficients, given the `features` of the `near` rows and the `table` of all rows.
+
+    It stops before the scores have drifted so far that many other rows would move unseen.
+    """
     coefficients, table, reach = coefficients.copy(), table.copy(), _FIRST_REACH
     scores = np.ascontiguousarray((coefficients @ features).T)
-    labels, shares = scores.argmax(axis=1), np.ascontiguousarray(shares.T)
+    labels, shares = scores.argmax(axis=1), np.ascontiguousarray(near.shares.T)
     seconds = np.where(scores == scores.max(axis=1, keepdims=True), -np.inf, scores).argmax(axis=1)
     excess, n_idle, n_left = demands.excess(table), 0, 30 * _PATIENCE
-    while excess > 0 and reach <= _LONGEST_REACH and n_left:
+    first_scores, longest = scores.copy(), min(_LONGEST_REACH, max(near.horizon, _FIRST_REACH))
+    while excess > 0 and reach <= longest and n_left:
         k, chosen = int(rng.integers(len(coefficients))), rng.integers(len(features), size=_SWAY)
         chosen[0] = -1
         mix = rng.normal(size=_SWAY) / np.sqrt(_SWAY)
@@ -71,6 +74,8 @@ def repair(
             scores[:, k] += step * direction
             _rank(scores, labels, seconds)
             excess, n_idle = reached, 0 if reached < excess * 0.99 else n_idle
+            if np.abs(scores[:, k] - first_scores[:, k]).mean() > near.horizon:
+                break
         if n_idle >= _PATIENCE:
             reach, n_idle = 2 * reach, 0
     return coefficients

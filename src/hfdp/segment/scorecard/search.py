@@ -9,21 +9,18 @@ from hfdp._types import Floats, Ints
 from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.bounds import Bound
-from hfdp.model.card import POINTS_A_LEAD, Card
 from hfdp.segment.scorecard import starts
 from hfdp.segment.scorecard.basis import Basis
+from hfdp.segment.scorecard.correction import SHORT_STEPS, Correction, Found
 from hfdp.segment.scorecard.counting import Demands, Whole
 from hfdp.segment.scorecard.descent import Leg, Rows, State, descend
-from hfdp.segment.scorecard.repair import reaching_out, repair
 
-SAMPLE_ROWS = 8000
-"""A card is learned on about this many rows."""
+_FEWEST_ROWS, _MOST_ROWS = 8000, 20_000
 
 _START_ROWS = 1000
 
 _EXPLORE = Leg(40, (1.0, 0.4), (0.8, 0.4))
 _REFINE = Leg(70, (0.4, 0.2), (0.6, 0.05))
-_CORRECT = Leg(30, (0.2, 0.2), (0.2, 0.03))
 
 _COST_OF_MISSING = 3.0
 """Among starts, a miss by 1% of the rows weighs as much as this many percent of the cost."""
@@ -42,16 +39,9 @@ class Effort(NamedTuple):
     stretch: int = 1
 
 
-class Found(NamedTuple):
-    """A card and its `table` of all rows, which fails the demands by an `excess` of rows."""
-
-    card: Card
-    table: Floats
-    excess: float
-
-    @property
-    def holds(self) -> bool:
-        return self.excess == 0
+def sample_size(n_rows: int, count: int) -> int:
+    """On how many of a table's rows a card with `count` segments is learned."""
+    return max(min(n_rows // 5, _MOST_ROWS), _FEWEST_ROWS, 200 * count)
 
 
 @dataclass(frozen=True)
@@ -111,7 +101,7 @@ class Search:
         for attempt in range(effort.n_tries):
             state, leg = states[attempt % len(states)]
             state = descend(rows, demands, replace(state, pressure=2.0**attempt), leg)
-            tried.append(self._settle(rng, rows, demands, state))
+            tried.append(Correction(self.basis, rows, self.whole, demands).run(rng, state))
             if tried[-1].holds:
                 break
         return min(tried, key=lambda found: found.excess)
@@ -136,15 +126,15 @@ class Search:
         found = [(descend(small, demands, state, explore), refine) for state in states]
         # The first start may be fair as it is, and long steps could then only lose it.
         if demands.excess(small.table(states[0].coefficients)) == 0:
-            found.append((states[0], _CORRECT))
+            found.append((states[0], SHORT_STEPS))
         found.sort(key=lambda pair: _cost(small, demands, pair[0]))
         if self.earlier is not None:
             # It takes only short steps, as longer ones drift wherever the cost is flat.
             near = self._state(rows, starts.from_labels(rows, self.earlier, self.count))
-            near = descend(rows, demands, near, _CORRECT.stretched(3))
+            near = descend(rows, demands, near, SHORT_STEPS.stretched(3))
             best = descend(rows, demands, *found[0])
             if _cost(rows, demands, near) <= (1 + _WORTH_STAYING) * _cost(rows, demands, best):
-                found.insert(0, (near, _CORRECT.stretched(0)))
+                found.insert(0, (near, SHORT_STEPS.stretched(0)))
         return rows, found
 
     def _rows(self) -> Rows:
@@ -167,39 +157,6 @@ class Search:
         scores, features = starts.filled(scores, self.floors), rows.features
         gram = features @ features.T + np.eye(len(features)) * len(rows) * 1e-3
         return State(np.linalg.solve(gram, features @ scores.T).T)
-
-    def _settle(
-        self, rng: np.random.Generator, rows: Rows, demands: Demands, state: State
-    ) -> Found:
-        """Count the card's labels of all rows, and correct it, until they meet the demands."""
-        is_sample = len(rows) < self.whole.n_rows
-        steps = ["descend"] * 2 * is_sample + ["repair", "press", "repair", "repair", "stop"]
-        # That of round Gaussians with the segments' variance, as for k-means.
-        variance = rows.cost(rows.members(state.coefficients)) / len(rows.points)
-        temperature, tried = POINTS_A_LEAD * max(variance, 0.01), []
-        for step in steps:
-            card = replace(self.basis.card(state.coefficients), temperature=temperature)
-            table = self.whole.table(card)
-            tried.append(Found(card, table, demands.excess(table)))
-            if tried[-1].holds or step == "stop":
-                break
-            if step == "repair":
-                state = replace(state, coefficients=self._repair(rng, demands, state, table))
-            else:
-                state = replace(state, pressure=state.pressure * (3 if step == "press" else 1))
-                rest = table - rows.table(state.coefficients)
-                state = descend(rows, demands, state, _CORRECT, rest)
-        return min(tried, key=lambda found: found.excess)
-
-    def _repair(
-        self, rng: np.random.Generator, demands: Demands, state: State, table: Floats
-    ) -> Floats:
-        coefficients = reaching_out(state.coefficients, self.features, demands.failing(table))
-        card = self.basis.card(coefficients)
-        if (coefficients != state.coefficients).any():
-            table = self.whole.table(card)
-        X, shares = self.whole.near_borders(card)
-        return repair(rng, demands, coefficients, self.basis.features(X), shares, table)
 
 
 def _cost(rows: Rows, demands: Demands, state: State) -> float:
