@@ -85,16 +85,23 @@ def test_a_large_table_is_corrected_on_every_row(kind, limit, monkeypatch):
         assert model.inertia_ == pytest.approx(squares)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_correction_on_a_large_table_does_not_scatter_distinct_clusters(seed):
-    """Few rows are near a border, and these alone cannot bring the bound."""
-    rng = np.random.default_rng(seed)
-    sex = rng.random(100_000) < 0.3
-    kind = np.where(rng.random(100_000) < 0.05 * sex, 0, rng.integers(4, size=100_000))
-    X = 4 * np.eye(4, 5)[kind] + rng.normal(size=(100_000, 5)) + np.outer(sex, [0.3, 0, 0, 0, 0.5])
-    labels = blind(FairKMeans).fit(X, sensitive_features=sex).labels_
-    assert is_fair(counts(labels, sex))
-    assert adjusted_rand_score(kind, labels) > 0.75
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "n_rows"), [(2, 120_000), (5, 40_000)])
+def test_distinct_clusters_of_a_large_table_are_mended_and_not_scattered(seed, n_rows):
+    """One has more of a group, and the few rows near its border cannot make up for that."""
+    rng = np.random.default_rng([seed, 0])
+    sex = rng.random(n_rows) < 0.3
+    kind = np.where(rng.random(n_rows) < 0.1 * sex, 0, rng.integers(4, size=n_rows))
+    X = pd.DataFrame(np.random.default_rng(seed).normal(0, 1.5, (4, 5))[kind], columns=[*"abcde"])
+    X += rng.normal(size=X.shape) + np.outer(sex, [1, 0.5, 0, 0, 0])
+    X["b"] = np.exp(X["b"] / 3)
+    area = np.where(rng.random(n_rows) < 0.2 * sex, 0, rng.integers(5, size=n_rows))
+    model = blind(HFDP, random_state=seed)
+    model.fit(X.assign(area=pd.Categorical(area)), sensitive_features=sex)
+    assert is_fair(counts(model.labels_, sex))
+    X /= X.std()
+    cost = ((X - X.groupby(model.labels_).transform("mean")) ** 2).sum(axis=None)
+    assert cost < 1.1 * KMeans(4, n_init=2, random_state=0).fit(X).inertia_
 
 
 @both

@@ -71,12 +71,7 @@ class BlindFit:
         with in_blocks(self._table, settings.n_jobs) as blocks:
             while True:
                 setup, modes, warnings = search_with_groups(given)
-                guide = best_of(modes)
-                points = blind_search.mixture_points(
-                    settings, setup.preprocessor, setup.problem, guide, self.data
-                )
-                search = self._pose(setup, blocks, points, guide.n_clusters, guide.labels)
-                found = search.run(self.rng, _FOR_MIXTURES)
+                search, found = self._search_from(setup, blocks, best_of(modes))
                 if found.holds and (search.count > 1 or not failed):
                     break
                 failed += [] if found.holds else [(search, found)]
@@ -89,6 +84,19 @@ class BlindFit:
                 warnings = [notes.BlindnessLimitsClusters(search.count, failed[0][0].count)]
             found, setup = _like_guide(found, search, setup)
             return self._finish(setup, search, found, warnings)
+
+    def _search_from(self, setup: Setup, blocks: Blocks, guide: Solution) -> tuple[Search, Found]:
+        """The natural borders lose their extra weight if no card is found with it."""
+        settings = self.settings
+        assert isinstance(settings, MixtureSettings)
+        for points in blind_search.mixture_points(
+            settings, setup.preprocessor, setup.problem, guide, self.data
+        ):
+            search = self._pose(setup, blocks, points, guide.n_clusters, guide.labels)
+            found = search.run(self.rng, _FOR_MIXTURES)
+            if found.holds:
+                break
+        return search, found
 
     @property
     def _table(self) -> Dataset | Blocks:

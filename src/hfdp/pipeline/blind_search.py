@@ -35,10 +35,11 @@ def mixture_points(
     problem: Problem,
     solution: Solution,
     data: Dataset,
-) -> Floats:
+) -> list[Floats]:
     """The problem's rows (axes, N) as cuts see them, but with no group's shift taken out.
 
-    Further axes hold the chances of the natural clusters, so that the card keeps their borders.
+    If there are natural clusters, they come first with further axes for the chances of those, so
+    that the card keeps their borders.
     """
     plain = preprocessor.without_effects()
     points = points_as_one_crowd(plain, likelihood_of(settings, plain, data, diagonal=True)).T
@@ -47,9 +48,9 @@ def mixture_points(
     else:
         scores = problem.likelihood.scores(*problem.parameters(solution.moments))
     if len(scores) == 1:
-        return points
+        return [points]
     length = np.sqrt(_WEIGHT_OF_TYPES * (points.var(axis=1).sum() or 1.0))
-    return np.vstack([points, length * softmax(scores, axis=0)])
+    return [np.vstack([points, length * softmax(scores, axis=0)]), points]
 
 
 def pose(

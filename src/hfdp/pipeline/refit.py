@@ -107,7 +107,7 @@ class Refit:
             return rule_of(rng, problem, solution, preprocessor)
         assert isinstance(self.settings, MixtureSettings)
         data, count = sample.data, solution.n_clusters
-        points = mixture_points(self.settings, preprocessor, problem, solution, data)
+        points = mixture_points(self.settings, preprocessor, problem, solution, data)[0]
         return refit_blindly(rng, self.result, data, points, count, solution.labels)
 
 
