@@ -82,7 +82,7 @@ class FileSources:
         """Where the file writes numbers in a way that a database does not read as we do."""
         features, examples = self.model.result.schema.features, {}
         for column, encoded in zip(features, self.rows.data.X.T, strict=True):
-            if not column.levels:
+            if not (column.levels or (self.by_code and self.value_labels(column.name))):
                 texts = _texts(self.cells(column.name).reset_index(drop=True)[~np.isnan(encoded)])
                 plain = pd.to_numeric(texts, errors="coerce").to_numpy(float)
                 odd = texts[~np.isclose(plain, encoded[texts.index], atol=0)]

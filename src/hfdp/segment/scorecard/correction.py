@@ -8,7 +8,7 @@ import numpy as np
 from hfdp._types import Floats
 from hfdp.model.card import POINTS_A_LEAD, Card
 from hfdp.segment.scorecard.basis import Basis
-from hfdp.segment.scorecard.counting import NEAR_ROWS, Demands, Whole
+from hfdp.segment.scorecard.counting import Demands, Whole
 from hfdp.segment.scorecard.descent import Leg, Rows, State, descend
 from hfdp.segment.scorecard.repair import reaching_out, repair
 
@@ -17,8 +17,11 @@ SHORT_STEPS = Leg(30, (0.2, 0.2), (0.2, 0.03))
 _FEWEST_PASSES, _MOST_PASSES = 2, 8
 """So often the sample's targets move by what it missed of the whole table, before any repair."""
 
-_REPAIRABLE = NEAR_ROWS / 10
-"""A repair sees only the rows near a border, so it can seldom mend a larger excess."""
+_FEWEST_NEAR, _MOST_NEAR = 3000, 24_000
+"""A repair sees so many of the rows nearest to a border, doubled for each failed attempt."""
+
+_REPAIRABLE = _FEWEST_NEAR / 10
+"""It can seldom mend a larger excess."""
 
 _REPAIRS = 4
 
@@ -43,6 +46,7 @@ class Correction:
     rows: Rows
     whole: Whole
     demands: Demands
+    attempt: int
 
     def run(self, rng: np.random.Generator, state: State) -> Found:
         """The first card that holds, or else the one that came nearest."""
@@ -85,7 +89,7 @@ class Correction:
         failing = self.demands.failing(found.table)
         coefficients = reaching_out(state.coefficients, self.rows.features, failing)
         start = found if (coefficients == state.coefficients).all() else self._count(coefficients)
-        near = self.whole.near_borders(start.card)
+        near = self.whole.near_borders(start.card, min(_FEWEST_NEAR * 2**self.attempt, _MOST_NEAR))
         features = self.basis.features(near.X)
         coefficients = repair(rng, self.demands, coefficients, features, near, start.table)
         repaired = self._count(coefficients)

@@ -15,9 +15,6 @@ from hfdp.fairness.groups import Groups
 from hfdp.fairness.rule import Rule, column_loads
 from hfdp.model.card import POINTS_A_LEAD, Card
 
-NEAR_ROWS = 3000
-"""How many of the different rows nearest to a border are gathered."""
-
 
 class Tally(NamedTuple):
     """How rows count in a table. It has a row for each stratum that is `present`, which holds
@@ -103,8 +100,8 @@ class Whole:
         table: Floats = self.blocks.total(partial(_table, self.tally, card))[0]
         return table
 
-    def near_borders(self, card: Card) -> Near:
-        n_each = max(NEAR_ROWS // len(self.blocks.counts), 1)
+    def near_borders(self, card: Card, n_rows: int) -> Near:
+        n_each = max(n_rows // len(self.blocks.counts), 1)
         found = self.blocks.map(partial(_near_borders, self.tally, card, n_each))
         X, shares, horizons = zip(*found, strict=True)
         return Near(np.vstack(X), np.hstack(shares), min(horizons))

@@ -101,7 +101,7 @@ class Search:
         for attempt in range(effort.n_tries):
             state, leg = states[attempt % len(states)]
             state = descend(rows, demands, replace(state, pressure=2.0**attempt), leg)
-            tried.append(Correction(self.basis, rows, self.whole, demands).run(rng, state))
+            tried.append(Correction(self.basis, rows, self.whole, demands, attempt).run(rng, state))
             if tried[-1].holds:
                 break
         return min(tried, key=lambda found: found.excess)
