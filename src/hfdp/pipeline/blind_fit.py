@@ -89,11 +89,14 @@ class BlindFit:
         """The natural borders lose their extra weight if no card is found with it."""
         settings = self.settings
         assert isinstance(settings, MixtureSettings)
-        for points in blind_search.mixture_points(
+        choices = blind_search.mixture_points(
             settings, setup.preprocessor, setup.problem, guide, self.data
-        ):
+        )
+        for points in choices:
             search = self._pose(setup, blocks, points, guide.n_clusters, guide.labels)
-            found = search.run(self.rng, _FOR_MIXTURES)
+            # The last tries force the bound at any cost, so they are left to the last choice.
+            n_tries = _TRIES if points is choices[-1] else _TRIES // 2
+            found = search.run(self.rng, _FOR_MIXTURES._replace(n_tries=n_tries))
             if found.holds:
                 break
         return search, found
