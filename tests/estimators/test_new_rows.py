@@ -123,6 +123,16 @@ def test_with_weights_it_does_too_or_the_fit_warns(asked, case):
     assert was_warned(model) == (parity < 0.95 * model.min_parity)
 
 
+def test_kmeans_goes_on_while_its_borders_still_turn_in_a_round_crowd():
+    X, groups = with_a_far_cluster(6000, 228, share=0.015, distance=40)
+    order = X.sort_values("a").index
+    X, groups = (frame.loc[order].reset_index(drop=True) for frame in (X, groups))
+    weights = np.random.default_rng(228).uniform(0.3, 3, len(X))
+    model = FairKMeans(4, min_parity=0.8, n_init=2, protect="each", random_state=228)
+    labels = fit_by("memory", model, X, groups, weights)
+    assert (model.predict(X, sensitive_features=groups) == labels).mean() > 0.99
+
+
 def test_the_adult_table_keeps_its_parity():
     table = pd.read_csv(public_file("adult.data"), header=None)
     X, sex = table[[0, 2, 4, 10, 12]].to_numpy(float), table[9]

@@ -17,6 +17,9 @@ from hfdp.model.weights import WeightPrior
 _START_ROWS = 1500
 _SPLITS_TRIED = 4
 
+_MOST_ROUNDS = 300
+"""As in scikit-learn's KMeans. The rounds end with the first that gains nothing, usually soon."""
+
 
 def find_modes(
     rng: np.random.Generator, problem: Problem, count: int, n_jobs: int | None, progress: Progress
@@ -39,7 +42,7 @@ def best_of_starts(
     best = best_of(found)
     if problem.weight > 1:
         return best
-    return best_of([climb(problem, best.moments, best.prices, REFINE, 20) or best, best])
+    return best_of([climb(problem, best.moments, best.prices, REFINE, _MOST_ROUNDS) or best, best])
 
 
 def _try_start(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solution:
