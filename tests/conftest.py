@@ -1,5 +1,7 @@
 import gc
+import importlib
 import os
+import pkgutil
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -24,6 +26,14 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(items):
     """Start with the tests that compile kernels of their own, so that none is left for last."""
     items.sort(key=lambda item: not item.get_closest_marker("first"))
+
+
+def pytest_collection_finish():
+    """Hypothesis draws constants from the modules that are loaded. With all of them loaded, its
+    examples do not depend on which tests ran before."""
+    for module in pkgutil.walk_packages(importlib.import_module("hfdp").__path__, "hfdp."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
 
 
 @pytest.fixture
