@@ -94,11 +94,11 @@ def is_fair(table, min_parity=None, min_balance=None, epsilon=None):
 def meets(labels, columns, bound, sizes=(0, np.inf), weights=None):
     """Whether each protected column meets its `bound`, and every cluster the `sizes` in rows.
 
-    A missing value is not counted in its own column, nor a row of weight 0 in anything.
+    A missing value is not counted in its own column.
     """
     weights = np.ones(len(labels), dtype=int) if weights is None else np.asarray(weights)
     labels = np.asarray(labels)
-    n_rows = np.unique(labels[weights > 0], return_counts=True)[1]
+    n_rows = np.unique(labels, return_counts=True)[1]
     for name, values in columns.items():
         asked = {
             key: limit[name] if isinstance(limit, dict) else limit for key, limit in bound.items()

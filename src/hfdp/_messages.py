@@ -10,9 +10,13 @@ template marks what differs, and `Terms` words it:
 Users' own words go in the values, never in the template, so they are never changed.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
+
+_ITEM = re.compile(r"\[[^\[\]]+\]$|(?<= [-–] )(?!.* [-–] ).+|(?<=[?:] )[^?:]+$")
+"""The part of a question that tells it from the others of its grid."""
 
 
 class Terms:
@@ -160,5 +164,17 @@ class Note:
 
 def listing(names: Sequence[Any], most: int = 8) -> str:
     """The first few names, quoted, for a message."""
-    shown = ", ".join(repr(name[:40] if isinstance(name, str) else name) for name in names[:most])
+    first = names[:most]
+    shown = ", ".join(repr(shorten(name, 60) if isinstance(name, str) else name) for name in first)
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def shorten(text: str, most: int) -> str:
+    """Text of at most `most` characters. It keeps its end, where long names tend to differ."""
+    if len(text) <= most:
+        return text
+    item = _ITEM.search(text, 1) if most > 12 else None
+    if item and len(item[0]) > most - 2:
+        return f"…{shorten(item[0].strip('[]'), most - 1)}"
+    end = f" {item[0]}" if item else text[-(most // 2) :]
+    return f"{text[: most - len(end) - 1].rstrip()}…{end}"

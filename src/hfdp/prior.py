@@ -13,7 +13,7 @@ from scipy.special import softmax
 from hfdp._messages import Message
 from hfdp._types import Ints, Seed
 from hfdp._validation import check_choice, check_count, check_number, make_generator
-from hfdp.assignment.reach import require_reachable
+from hfdp.assignment.quota import Quota
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import make_bound
 from hfdp.model import prior_choices
@@ -233,7 +233,7 @@ def calibrate(
         If rounding to whole rows keeps every prior below that probability.
     """
     sizes, bound = _check_sizes(group_sizes), make_bound(min_parity, min_balance, epsilon)
-    require_reachable(sizes, tuple(range(1, len(sizes) + 1)), 1, bound)
+    Quota.of(sizes, bound).require(tuple(range(1, len(sizes) + 1)), 1)
     seed = int(make_generator(random_state).integers(2**63))
     slots = check_count("n_clusters", n_clusters, 1)
     wanted = check_number("probability", probability, 0, 1)

@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 
 from hfdp.assignment.prices import soft_assign
 from hfdp.assignment.quota import Quota
-from hfdp.assignment.reach import even_table, require_reachable
+from hfdp.assignment.reach import even_table
 from hfdp.assignment.tables import fair_table
 from hfdp.data.protected import encode_groups
 from hfdp.exceptions import UnreachableBoundError
@@ -94,9 +94,9 @@ def test_what_the_error_offers_can_be_reached_and_is_the_best(sizes, bound):
     groups = encode_groups(np.repeat(["few", "many"], sizes), None)
     ((name, _),) = bound.items()
     with pytest.raises(UnreachableBoundError, match="'few'") as caught:
-        require_reachable(groups.sizes, groups.names, 3, make_bound(**bound))
+        Quota.of(groups.sizes, make_bound(**bound)).require(groups.names, 3)
     offer = make_bound(
-        **{name: float(re.search(rf"reached is {name}=(\S+)", str(caught.value))[1])}
+        **{name: float(re.search(rf"reached is {name}=([\d.e-]*\d)", str(caught.value))[1])}
     )
     assert even_table(groups.sizes, 3, offer) is not None
     figures = [offer.measure(table) for table in all_tables(sizes, 3)]

@@ -112,7 +112,9 @@ def test_calibrate():
     found = json.loads(run("calibrate --group-sizes 474,526 --min-parity 0.9 --json --plot p.png"))
     assert found["probability"] == pytest.approx(0.9, abs=0.01)
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
-    assert "0.9011 or less" in run("calibrate --group-sizes 474,526 --min-balance 0.95", 2)
+    assert "reached is --min-balance 0.901." in run(
+        "calibrate --group-sizes 474,526 --min-balance 0.95", 2
+    )
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,7 @@ def test_the_users_values_are_kept_and_stay_text(tmp_path):
     [
         (TABLE.replace({"age": {"30": "old"}}), [], "'age' should hold numbers, but has 'old'"),
         (TABLE.head(3), ["--clusters", "4"], "--clusters 4 needs at least as many rows"),
-        (None, ["--min-balance", "0.9"], "--min-balance 0.8181 or less"),
+        (None, ["--min-balance", "0.9"], "reached is --min-balance 0.818."),
         (None, ["--min-parity", "95"], "--min-parity must be a number from 0 to 1"),
         (None, ["--group", "regoin"], "Did you mean 'region'"),
         (None, ["--out", str(EXAMPLE / "below")], "Cannot write"),

@@ -41,7 +41,7 @@ def test_all_the_requirements_reach_the_fit_the_report_new_rows_and_the_audit():
     groups = "--group sex --group AGE --bands age=35,55 --min-parity sex=0.95,Age=0.8 --weight w"
     said = run(f"fit t.csv {groups} --min-cluster-size 0.3 {KMEANS}")
     columns = {"sex": TABLE.sex, "age": np.digitize(TABLE.age, [35, 55])}
-    bound, sizes = {"min_parity": {"sex": 0.95, "age": 0.8}}, (0.3 * 588, 600)
+    bound, sizes = {"min_parity": {"sex": 0.95, "age": 0.8}}, (180, 600)
     assert meets(pd.read_csv("o/labels.csv").cluster, columns, bound, sizes, TABLE.w)
     page = Path("o/report.html").read_text(encoding="utf-8")
     for text in ("Parity of each protected column: sex 0.9", "crossings are not promised"):
@@ -68,7 +68,7 @@ def test_all_the_requirements_reach_the_fit_the_report_new_rows_and_the_audit():
 @pytest.mark.parametrize(
     ("groups", "advice"),
     [
-        ("--group status", "--pool-under 100"),
+        ("--group status", "--exempt odd --exempt odder"),
         ("--group age", "--bands age=32,48"),
         ("--group sex --group region --group status --pool-under 100", "--protect each"),
     ],
@@ -83,8 +83,8 @@ def test_the_flag_that_is_advised_does_help(groups, advice):
 def test_nothing_is_pooled_unasked_and_new_rare_values_join_the_pool():
     said = run("fit t.csv --group status --method em --chains 1 --no-compare --out o")
     assert "No segments" in said
-    assert "add --pool-under 100" in said
-    assert "add --pool-under 100" in Path("o/report.html").read_text(encoding="utf-8")
+    assert "add --pool-under 50. That joins" in said
+    assert "add --pool-under 50. That joins" in Path("o/report.html").read_text(encoding="utf-8")
     said = run(f"fit t.csv --group status --pool-under 100 {KMEANS} --no-compare")
     assert "'widowed', 'odd', 'odder' were joined" in said
     TABLE.replace("odd", "unheard of").to_csv("new.csv", index=False)
@@ -104,7 +104,7 @@ def test_nothing_is_pooled_unasked_and_new_rare_values_join_the_pool():
             "--weight is missing, infinite or no number in 1 of the rows, first in data row 4",
         ),
         ("--min-parity high", "takes a number, or one for each"),
-        ("--max-cluster-size 100", "can be met with --clusters 6"),
+        ("--max-cluster-size 100", "with --max-cluster-size 200; or all of it with --clusters 6"),
     ],
 )
 def test_bad_flags_name_their_cause(flags, message):
@@ -114,4 +114,4 @@ def test_bad_flags_name_their_cause(flags, message):
 
 def test_the_marketing_table_is_told_what_to_add():
     line = f"fit {public_file('tables/marketing_campaign.csv')} --group Marital_Status"
-    assert "add --pool-under 100" in run(f"{line} --dry-run")
+    assert "add --pool-under 50. That joins" in run(f"{line} --dry-run")

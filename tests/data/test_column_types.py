@@ -52,7 +52,7 @@ def test_every_source_gives_the_same_types_and_numbers(tmp_path, source):
 
 @pytest.mark.parametrize("on_dask", [False, True])
 def test_rows_and_not_different_values_decide_whether_text_is_numbers(on_dask):
-    table = pd.DataFrame({"children": ["none"] * 9 + ["1", "2", "3"]})
+    table = pd.DataFrame({"children": ["several"] * 9 + ["1", "2", "3"]})
     X = dd.from_pandas(table, npartitions=2) if on_dask else table
     assert read_training(X, SideInputs(), TableOptions()).schema.features[0].kind == "nominal"
 
@@ -100,7 +100,11 @@ def test_a_common_scale_has_its_own_order(scale):
         ["02139-4307", "01001-2230", "03060-5100"],
         ["1,2", "2,3", "1,3", "1"],
         ["1-3", "2-4", "5-6"],
-        ["1-6 months", "7-9 years", "10-20 years"],
+        ["1-2 times a week", "3-4 times a month", "5-6 times a day"],
+        ["500 g", "1 kg", "2 kg"],
+        ["10 Downing", "221 Baker", "4 Privet"],
+        ["1 - North", "2 - South", "3 - Other"],
+        ["11 - Farming", "21 - Mining", "52 - Finance"],
         ["Agree", "Often", "Poor"],
         ["Yes", "No", "Don't know"],
         ["Low", "High", "Blue"],

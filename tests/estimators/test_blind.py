@@ -56,10 +56,10 @@ def test_each_column_with_weights_and_sizes(kind):
     )
     groups, weights = pd.DataFrame({"sex": sex, "race": race}), rng.integers(4, size=900)
     bound = {"min_parity": {"sex": 0.95, "race": 0.8}}
-    model = blind(kind, **bound, min_cluster_size=150, max_cluster_size=185, exempt=[np.nan])
+    model = blind(kind, **bound, min_cluster_size=200, max_cluster_size=247, exempt=[np.nan])
     model.fit(X, sensitive_features=groups, sample_weight=weights)
     assert (model.predict(X) == model.labels_).all()
-    assert meets(model.labels_, groups, bound, (150, 185), weights)
+    assert meets(model.labels_, groups, bound, (200, 247), weights)
 
 
 @both

@@ -115,7 +115,7 @@ def spoiled(value):
         (X, GROUPS[1:], {}, "sensitive_features has 199 rows but X has 200"),
         (X[:3], [0, 0, 0], {"n_clusters": 4}, "n_clusters=4 .* only 3"),
         (X, ["a"] * 198 + ["b"] * 2, {"n_clusters": 3}, "'b' has only 2 .* n_clusters=2"),
-        (X, ["a"] * 150 + ["b"] * 50, {"min_balance": 0.5}, "min_balance=0.3333 or less"),
+        (X, ["a"] * 150 + ["b"] * 50, {"min_balance": 0.5}, "reached is min_balance=0.333"),
         (X, GROUPS, {"n_clusters": 2.5}, "n_clusters must be a whole number"),
         (X, GROUPS, {"method": "EM"}, "method must be one of 'gibbs', 'em'"),
         (X, GROUPS, {"method": "em", "estimate": "dahl"}, "needs method='gibbs'"),

@@ -1,6 +1,7 @@
 """Each attribute, weights and sizes, alone and together, against counts of our own."""
 
 import math
+import re
 
 import dask.dataframe as dd
 import numpy as np
@@ -79,7 +80,7 @@ def requirements(draw):
     "A tiny group",
     "There are .* groups",
     ".* is so tight that",
-    "These .* rows belong in",
+    "These .* rows (belong in|can fill only)",
     RULE_FALLS_SHORT,
 )
 def test_no_result_or_draw_breaks_a_bound_or_a_size(case):
@@ -89,7 +90,7 @@ def test_no_result_or_draw_breaks_a_bound_or_a_size(case):
     except UnreachableBoundError:
         assert len(X) <= 60 or "min_balance" in bound
         return
-    n_rows = len(X) if weights is None else np.count_nonzero(weights)
+    n_rows = len(X)
     least, most = (
         own * n_rows if own < 1 else own
         for own in (model.min_cluster_size or 0, model.max_cluster_size or n_rows)
@@ -109,6 +110,7 @@ def test_no_result_or_draw_breaks_a_bound_or_a_size(case):
 
 X, GROUPS, TRUTH = people(900)
 EM = {"method": "em", "n_chains": 1, "random_state": 0}
+EACH = {"protect": "each", "min_parity": 0.8}
 
 
 def test_each_attribute_keeps_segments_that_crossing_would_lose(tmp_path):
@@ -156,7 +158,8 @@ def test_equal_sizes_make_balanced_teams():
     with pytest.warns(HFDPWarning, match="rounds each count"):
         model = FairKMeans(12, random_state=0, **options).fit(rows, sensitive_features=groups)
     assert meets(model.labels_, groups, {"min_parity": 1}, (5, 5))
-    assert set(np.bincount(model.assign(rows[:30], sensitive_features=groups[:30]))) <= {0, 5}
+    with pytest.warns(HFDPWarning, match="can fill only 6 of the 12"):
+        assert set(np.bincount(model.assign(rows[:30], sensitive_features=groups[:30]))) <= {0, 5}
     with pytest.raises(UnreachableBoundError, match="fit with fractions"):
         model.assign(X, sensitive_features=GROUPS[["sex", "old"]])
 
@@ -181,12 +184,9 @@ def test_sizes_hold_with_uncertain_groups():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"n_clusters": 2, "max_cluster_size": 100}, "can be met with n_clusters=9"),
-        ({"max_cluster_size": 50}, "can be met with max_clusters=18"),
-        (
-            {"n_clusters": 4, "min_cluster_size": 300},
-            "min_cluster_size=225 and max_cluster_size=225",
-        ),
+        (EACH | {"n_clusters": 2, "max_cluster_size": 100}, "all of it with n_clusters=9"),
+        (EACH | {"max_cluster_size": 50}, "all of it with max_clusters=18"),
+        (EACH | {"n_clusters": 4, "min_cluster_size": 300}, "bound with min_cluster_size=225;"),
         ({"min_cluster_size": 0.5, "max_cluster_size": 0.2}, "cannot both hold"),
         ({"min_cluster_size": 2.5}, "whole number of rows, or a fraction"),
         ({"protect": "each", "min_balance": 0.6}, "For the protected column 'race'"),
@@ -207,9 +207,10 @@ def test_a_bound_and_sizes_that_conflict_get_offers_that_work():
     options = {"min_parity": 0.8, "min_cluster_size": 5, "random_state": 0}
     with pytest.raises(UnreachableBoundError, match="the bound without the sizes") as error:
         FairKMeans(2, **options).fit(rows, sensitive_features=groups)
-    assert "reached is min_parity=0.5 with min_cluster_size=5" in str(error.value)
+    offer = re.search(r"reached is min_parity=(\S+) with min_cluster_size=5", str(error.value))
+    assert float(offer[1]) == pytest.approx(7 / 12, abs=0.005)
     assert "gave up" not in str(error.value)
-    FairKMeans(2, **options | {"min_parity": 0.5}).fit(rows, sensitive_features=groups)
+    FairKMeans(2, **options | {"min_parity": float(offer[1])}).fit(rows, sensitive_features=groups)
 
 
 @pytest.mark.parametrize(

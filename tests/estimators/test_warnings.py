@@ -163,5 +163,5 @@ def test_an_error_is_plain_text_that_keeps_its_flags_across_processes():
         em(min_balance=0.9).fit(X[100:], sensitive_features=GROUPS[100:])
     (message,) = pickle.loads(pickle.dumps(caught.value)).args
     assert isinstance(message, str)
-    assert message.endswith("Ask for min_balance=0.5 or less, or use min_parity.")
-    assert in_flags(message).endswith("Ask for --min-balance 0.5 or less, or use --min-parity.")
+    assert "reached is min_balance=0.5. Unlike this bound, min_parity suits" in message
+    assert "is --min-balance 0.5. Unlike this bound, --min-parity suits" in in_flags(message)

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hfdp import _limits
-from hfdp.cli import table_input
+from hfdp.cli import grouping, table_input
 from hfdp.cli.fit.roles import choose_features
 from hfdp.cli.requests import ReadingFlags
 from hfdp.data.column_types import type_columns
@@ -37,7 +37,7 @@ def read(tmp_path, content, group="sex", features=FEATURES, **flags):
     names = choose_features(parser, features, protected, [], numeric_only=False)
     raw = table_input.raw_table(parser, names)
     X = pd.DataFrame(encode(raw, type_columns(raw, {})), columns=names)
-    return X, table_input.read_groups(parser, protected, [])[0].iloc[:, 0], parser.table
+    return X, grouping.read_groups(parser, protected, [])[0].iloc[:, 0], parser.table
 
 
 def dressed(sep=",", **formats):

@@ -64,7 +64,7 @@ def test_labels_decide_what_is_a_category(opened, spss):
     school, region, trust, income = type_columns(raw, {})
     assert (school.kind, school.levels) == ("ordinal", ("Primary", "Secondary", "College"))
     assert (region.kind, set(region.levels)) == ("nominal", {"North", "East", "West"})
-    assert (trust.kind, income.kind) == ("numeric", "numeric")
+    assert (trust.kind, trust.levels, income.kind) == ("ordinal", (1, 2, 3, 4, 5), "numeric")
     assert inferences.ValueLabelsUsed(("sex", "school", "region")) in parser.table.notes
     assert inferences.PartlyLabelled(("trust",)) in parser.table.notes
 
@@ -134,7 +134,7 @@ def test_each_format_is_known_by_its_content(opened, written, writer, options):
 def test_sas_takes_labels_from_the_catalog_beside_it(opened, written, tmp_path, monkeypatch):
     # Only SAS can write a catalog, so what is in this one is made up here.
     catalog = SimpleNamespace(value_labels={"REGION": VALUE_LABELS["region"]})
-    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path: (None, catalog))
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path, encoding: (None, catalog))
     content = written(pyreadstat.write_xport, SURVEY, variable_format={"region": "REGION8."})
     assert opened(content).categories("region")[0] == "1"
     (tmp_path / "formats.sas7bcat").touch()

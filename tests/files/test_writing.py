@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 from hfdp.files import writing
+from hfdp.files.destination import Destination
 from hfdp.files.parsing import CellParser
 from hfdp.files.table import ReadOptions, Table
 
@@ -27,12 +28,12 @@ def test_a_refusal_is_taken_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile._os", windows)
     monkeypatch.setattr(os, "mkdir", refuse)
     with pytest.raises(ValueError, match=r"Cannot write in .*Access is denied"):
-        writing.check_destination(tmp_path, ["labels.csv"], force=False)
+        Destination.claim(tmp_path, ["labels.csv"], force=False)
 
 
 def test_nothing_is_left_behind(tmp_path):
-    writing.check_destination(tmp_path, ["a"], force=False)
-    with pytest.raises(FileNotFoundError), writing.staged(tmp_path, ["a"]) as scratch:
+    destination = Destination.claim(tmp_path, ["a"], force=False)
+    with pytest.raises(FileNotFoundError), destination.staged() as scratch:
         (scratch / "b").touch()
     assert not list(tmp_path.iterdir())
 

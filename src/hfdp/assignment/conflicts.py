@@ -1,6 +1,12 @@
-"""Say which of several requirements cannot be met together, and what can be reached."""
+"""Say why requirements cannot be met, and what can be.
 
-from collections.abc import Callable
+Each offer has been tried on all that was asked, by the search that the user's next fit will make.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 from hfdp._messages import Message
 from hfdp._types import Counts
@@ -10,30 +16,154 @@ from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.size_limits import SizeLimits
 
-Search = Callable[[int, Bound], Found]
-"""Looks for any way to put the rows in so many clusters under a bound."""
-
-_OFFERS = (0.99, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.3, 0.1)
+_GAVE_UP = " The search gave up at its limit of work, so that is not proved."
 _COUNTS_TRIED = 6
+_HALVINGS = 8
 
 
-def require_sizes(limits: SizeLimits, n_rows: int, counts: range, argument: str) -> None:
-    """Raise an error unless the rows can be divided into one of these numbers of clusters."""
-    possible = limits.counts(n_rows)
-    if max(possible.start, counts.start) < min(possible.stop, counts.stop):
-        return
-    count = counts[-1] if not possible or possible.start > counts[-1] else counts[0]
-    even = SizeLimits(n_rows // count or None, -(-n_rows // count))
-    way_out = Message("With {count} clusters, {even} can be met.", count=count, even=even)
-    if possible:
-        nearest = min(max(count, possible[0]), possible[-1])
-        argument = "min_clusters" if argument == "max_clusters" and nearest < count else argument
-        template = "{way_out} These sizes can be met with {arg:{argument}={nearest}}."
-        way_out = Message(template, way_out=way_out, argument=argument, nearest=nearest)
-    template = "{n_rows:,} rows cannot be divided into {count} clusters under {limits}. {way_out}"
-    raise UnreachableBoundError(
-        Message(template, n_rows=n_rows, count=count, limits=limits, way_out=way_out)
-    )
+class UnbalancedTableError(UnreachableBoundError):
+    """The rows break the bound even as one cluster. `cause` says so, and offers no way out."""
+
+    cause: Message
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A `bound` that was not met with `count` clusters. If the number `is_learned`, that is
+    the nearest to being in reach.
+
+    `search` looks for any way to put the `n_rows` in so many clusters under a bound. The groups
+    have these `names` and `totals`, which are of `whole` rows or else of weights or probabilities.
+    """
+
+    search: Callable[[int, Bound], Found]
+    bound: Bound
+    count: int
+    is_learned: bool
+    n_rows: int
+    names: tuple[Any, ...]
+    totals: Counts
+    whole: bool
+
+    def error(self, found: Found) -> UnreachableBoundError:
+        """`found` is what the search gave."""
+        limits, imbalance = self.bound.size_limits, self._of_groups(whole=False)
+        if limits is not None and self.count not in limits.counts(self.n_rows):
+            cause = Message(
+                "{n_rows:,} rows cannot be divided into {count} clusters under {limits}.",
+                n_rows=self.n_rows,
+                count=self.count,
+                limits=limits,
+            )
+        else:
+            template = "{bound} is out of reach with {count} clusters, as rows cannot be divided."
+            general = Message(template, bound=self.bound, count=self.count)
+            cause = self._of_groups(whole=self.whole) or general
+        doubt = "" if found.impossible or imbalance else _GAVE_UP
+        template = "{cause}{doubt} What can be reached is {ways}."
+        message = Message(template, cause=cause, doubt=doubt, ways=self._ways_out())
+        if imbalance is None:
+            return UnreachableBoundError(message)
+        template = "{message} Unlike this bound, {arg:min_parity} suits groups of any sizes."
+        error = UnbalancedTableError(Message(template, message=message))
+        error.cause = imbalance
+        return error
+
+    def _of_groups(self, *, whole: bool) -> Message | None:
+        """The cause, if the groups of one protected column are enough to explain it."""
+
+        def cause(totals: Counts, names: tuple[Any, ...], bound: Bound) -> Message | None:
+            found = reach.imbalance(totals, names, bound)
+            # A cluster may do without a column that does not count every row.
+            if found is None and whole and totals.sum() == self.totals.sum():
+                return reach.shortage(totals.astype(int), names, self.count, bound)
+            return found
+
+        bound = self.bound
+        if bound.attributes is None:
+            return cause(self.totals, self.names, bound.without_sizes())
+        for attribute in bound.attributes.each:
+            totals = attribute.members @ bound.counted(self.totals)
+            if found := cause(totals, attribute.values, bound.of_attribute(attribute)):
+                template = "For the protected column {column!r}: {found}"
+                return Message(template, column=attribute.column, found=found)
+        return None
+
+    def _ways_out(self) -> Message:
+        """Each changes one thing, or if none of those is enough, as much as it must."""
+        ways = list(self._other_requirements())
+        # One cluster is a way out only in name.
+        if (count := self._other_count()) and (count > 1 or not ways):
+            limit = "min_clusters" if count < self.count else "max_clusters"
+            argument = limit if self.is_learned else "n_clusters"
+            template = "all of it with {arg:{argument}={count}}"
+            ways.append(Message(template, argument=argument, count=count))
+        if not ways:
+            bound = replace(self.bound, size_limits=self._even_sizes())
+            least = self._looser(bound) or bound.only_sizes()
+            ways = [Message("{bound}", bound=least)]
+        joined = ways[0]
+        for way in ways[1:]:
+            joined = Message("{one}; or {other}", one=joined, other=way)
+        return joined
+
+    def _other_requirements(self) -> Iterator[Message]:
+        bound, limits = self.bound, self.bound.size_limits
+        if limits is None or self.count in limits.counts(self.n_rows):
+            if offer := self._looser(bound):
+                yield Message("{offer}", offer=offer)
+            if limits is not None and self._meets(self.count, bound.without_sizes()):
+                yield Message("the bound without the sizes")
+        elif self._meets(self.count, replace(bound, size_limits=self._even_sizes())):
+            yield Message("the bound with {sizes}", sizes=self._even_sizes())
+        elif self._meets(self.count, bound.without_sizes()):
+            yield Message("the bound without the sizes")
+
+    def _meets(self, count: int, bound: Bound) -> bool:
+        return self.search(count, bound).solution is not None
+
+    def _even_sizes(self) -> SizeLimits | None:
+        """The limits, each widened just so far that `count` clusters fit within them."""
+        if (limits := self.bound.size_limits) is None:
+            return None
+        least, most = limits.rows(self.n_rows)
+        low, high = self.n_rows // self.count, -(-self.n_rows // self.count)
+        if least <= low and most >= high:
+            return limits
+        return SizeLimits(limits.least and min(least, low), limits.most and max(most, high))
+
+    def _other_count(self) -> int | None:
+        """The nearest that is found to be in reach."""
+        if (limits := self.bound.size_limits) is not None:
+            others = (k for k in limits.counts(self.n_rows) if k != self.count)
+            nearest = sorted(others, key=lambda k: abs(k - self.count))[:_COUNTS_TRIED]
+            return next((k for k in nearest if self._meets(k, self.bound)), None)
+        # Merging fair clusters keeps them fair, so all below one that is in reach are too.
+        met, failed = 0, self.count
+        while failed - met > 1:
+            middle = (met + failed) // 2
+            met, failed = (middle, failed) if self._meets(middle, self.bound) else (met, middle)
+        return met or None
+
+    def _looser(self, bound: Bound) -> Bound | None:
+        """The tightest of its kind that bisection finds to be in reach.
+
+        One cluster would meet a bound that no fit is of any use under, so it is tried with two.
+        """
+        is_free = self.is_learned and bound.size_limits is None
+        count, offer = max(self.count, 1 + is_free), None
+        failed, met = max(bound.limits), 0.0 if bound.is_ratio else 1.0
+        if bound.compares == "rows" and (ceiling := bound.measure(self.totals[:, None])) < failed:
+            if self._meets(count, trial := bound.loosened(ceiling)):
+                return trial
+            failed = ceiling if bound.attributes is None else failed
+        for _ in range(_HALVINGS if bound.is_ratio else _HALVINGS + 4):
+            middle = (met + failed) / 2 if bound.is_ratio else math.sqrt(met * max(failed, 1e-9))
+            if self._meets(count, trial := bound.loosened(middle)):
+                offer, met = trial, middle
+            else:
+                failed = middle
+        return offer
 
 
 def batch_misfit(limits: SizeLimits, n_rows: int, most: int) -> UnreachableBoundError:
@@ -44,55 +174,3 @@ def batch_misfit(limits: SizeLimits, n_rows: int, most: int) -> UnreachableBound
         "other sizes, or place each row on its own, without the guarantee."
     )
     return UnreachableBoundError(Message(template, n_rows=n_rows, most=most, limits=limits))
-
-
-def require_each_alone(totals: Counts, n_clusters: int, bound: Bound, *, whole: bool) -> None:
-    """Raise the error of any attribute that is out of reach by itself."""
-    for attribute in bound.attributes.each if bound.attributes else ():
-        sizes, alone = attribute.members @ bound.counted(totals), bound.of_attribute(attribute)
-        try:
-            reach.require_balance(sizes, attribute.values, alone)
-            # A cluster may do without a column that does not count every row.
-            if whole and sizes.sum() == totals.sum():
-                reach.require_reachable(sizes.astype(int), attribute.values, n_clusters, alone)
-        except UnreachableBoundError as error:
-            template = "For the protected column {column!r}: {cause}"
-            cause = Message(template, column=attribute.column, cause=error.args[0])
-            raise UnreachableBoundError(cause) from None
-
-
-def conflict(search: Search, n_clusters: int, bound: Bound, found: Found) -> UnreachableBoundError:
-    """The error for requirements that are each in reach, if the search has `found` nothing."""
-    ways = []
-    if offer := _looser(search, n_clusters, bound):
-        ways.append(Message("{offer}", offer=offer))
-    if bound.size_limits and search(n_clusters, bound.without_sizes()).solution is not None:
-        ways.append(Message("the bound without the sizes"))
-    others = sorted(range(1, 2 * n_clusters), key=lambda k: (abs(k - n_clusters), k))
-    for count in others[1 : 1 + _COUNTS_TRIED]:
-        if search(count, bound).solution is not None:
-            ways.append(Message("all of it with {arg:n_clusters={count}}", count=count))
-            break
-    offers = ways[0] if ways else Message("{sizes}", sizes=bound.only_sizes())
-    for way in ways[1:]:
-        offers = Message("{one}; or {other}", one=offers, other=way)
-    template = (
-        "{bound} is out of reach with {count} clusters, because rows cannot be divided.{doubt} "
-        "What can be reached is {offers}."
-    )
-    doubt = "" if found.impossible else reach.GAVE_UP
-    return UnreachableBoundError(
-        Message(template, bound=bound, count=n_clusters, doubt=doubt, offers=offers)
-    )
-
-
-def _looser(search: Search, n_clusters: int, bound: Bound) -> Bound | None:
-    """The tightest of some round limits that is found to be in reach."""
-    limits = [bound.limit * 4**step for step in range(1, 6)]
-    if bound.is_ratio:
-        limits = [own for own in _OFFERS if own < max(bound.limits)]
-    for limit in limits:
-        offer = bound.at(limit)
-        if search(n_clusters, offer).solution is not None:
-            return offer
-    return None

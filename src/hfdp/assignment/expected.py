@@ -12,12 +12,12 @@ import numpy as np
 
 from hfdp._messages import Message
 from hfdp._types import Counts, Floats, Ints
-from hfdp.assignment import conflicts, reach
 from hfdp.assignment.prices import Soft, soft_assign, solve_prices
 from hfdp.assignment.program import Found
 from hfdp.assignment.quota import COOLING, COOLING_FROM_SCRATCH, Quota
 from hfdp.assignment.repair import repair
 from hfdp.assignment.row_program import place_rows
+from hfdp.assignment.trades import table_of, trade
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import Groups
@@ -84,7 +84,7 @@ class ExpectedQuota(Quota):
         return self.rule.cell_prices(prices, len(self.shares) + self.rule.is_sized)
 
     def table(self, labels: Ints, width: int) -> Counts:
-        return np.array([np.bincount(labels, share, width) for share in self.shares])
+        return table_of(self.shares, labels, width)
 
     def holds(self, labels: Ints, width: int) -> bool:
         return bool(np.bincount(labels, minlength=width).all()) and self.allows(labels, width)
@@ -119,6 +119,8 @@ class ExpectedQuota(Quota):
         limits = self.bound.size_limits
         if n_clusters not in (limits.counts(self.n_rows) if limits else range(1, self.n_rows + 1)):
             return Found(None, impossible=True)
+        if self._is_plainly_impossible(n_clusters):
+            return Found(None, impossible=True)
         turns = np.arange(self.n_rows) % (2 * n_clusters)
         labels = np.empty(self.n_rows, dtype=np.int64)
         labels[np.lexsort(self.shares)] = np.minimum(turns, 2 * n_clusters - 1 - turns)
@@ -130,7 +132,16 @@ class ExpectedQuota(Quota):
             return Found(repaired)
         return place_rows(self.rule, shares, scores, labels, fill_all=True)
 
-    def _require_bound_alone(self, names: tuple[Any, ...], n_clusters: int) -> None:
+    def _is_plainly_impossible(self, n_clusters: int) -> bool:
+        """Whether one cluster of all rows is unfair, or a group cannot be in every cluster."""
+        groups = self.bound.without_sizes()
+        if groups.compares == "rows" and not groups.holds(self.totals[:, None]):
+            return True
+        n_rows = np.count_nonzero(self.shares, axis=1)
+        is_in_all = self.rule.least_counts(len(n_rows)) > 0
+        return not self.bound.exempt and bool((n_rows[is_in_all] < n_clusters).any())
+
+    def require(self, names: tuple[Any, ...], n_clusters: int, *, is_learned: bool = False) -> None:
         if not self.bound.is_ratio and self.bound.limit < 1e-12:
             raise UnreachableBoundError(
                 Message(
@@ -140,20 +151,7 @@ class ExpectedQuota(Quota):
                     argument="group_probabilities" if self.weights is None else "sample_weight",
                 )
             )
-        if self.bound.attributes is None:
-            reach.require_balance(self.totals, names, self.bound.without_sizes())
-        conflicts.require_each_alone(self.totals, n_clusters, self.bound, whole=False)
-        if self.is_simple and n_clusters > 1 and not self.reaches(n_clusters):
-            raise UnreachableBoundError(
-                Message(
-                    "{bound} is out of reach on the expected counts with {n_clusters} clusters."
-                    "{doubt} Loosen it, or ask for {arg:n_clusters={most}}.",
-                    bound=self.bound,
-                    n_clusters=n_clusters,
-                    doubt=reach.GAVE_UP,
-                    most=self.most_clusters(n_clusters),
-                )
-            )
+        super().require(names, n_clusters, is_learned=is_learned)
 
     def most_clusters(self, limit: int) -> int:
         if self.is_simple:
@@ -213,8 +211,16 @@ class ExpectedQuota(Quota):
         if not self.is_simple:
             labels = place_rows(self.rule, shares, at_stake, start, fill_all=True).solution
         if labels is None and (dealt := self.search(len(scores), self.bound).solution) is not None:
-            return dealt.copy()
+            # Those ignore the features, until trades that keep them fair bring like rows together.
+            traded = trade(self.rule, shares, at_stake, dealt)
+            return dealt.copy() if traded is None else traded
         return labels
+
+    def improve(self, scores: Floats, prices: Floats, labels: Ints) -> Ints:
+        weighted = scores if self.weights is None else scores * self.weights
+        priced = scores + self.paid(prices)
+        traded = trade(self.rule, self.contributions(), weighted, labels, priced)
+        return labels if traded is None else traded
 
     def use_room(self, scores: Floats, labels: Ints) -> Ints:
         """`repair` moves no more rows than it must, so it leaves none."""

@@ -4,18 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from hfdp._types import Floats, Ints
+from hfdp.assignment.highs import solve_milp
 from hfdp.fairness.rule import EACH, Rule
 
 # Limits on work, not on time, so that the result does not depend on the machine.
 _ROUNDS = 12
 _MOST_CONSTRAINTS = 20_000
-
-
-INFEASIBLE = 2
-"""The status with which `milp` says that it has proved there to be no solution."""
 
 
 class Found(NamedTuple):
@@ -72,13 +69,13 @@ def _solve(target: Floats, sizes: Ints, rule: Rule, near: Floats, nodes: int) ->
     upper = np.concatenate([sizes, np.full(len(lower) - n_groups, np.inf)])
     upper[n_groups : n_groups + n_clusters] = rule.most
     widths = [target.size, target.size, n_clusters]
-    result = milp(
+    best, impossible = solve_milp(
         np.repeat([0.0, 1.0, 0.0], widths),
         constraints=LinearConstraint(sparse.bmat(blocks), lower, upper),
         integrality=np.repeat([1, 0, 0], widths),
         bounds=Bounds(least, np.inf),
         options={"node_limit": nodes, "mip_rel_gap": 0.6},
     )
-    if result.x is None:
-        return Found(None, result.status == INFEASIBLE)
-    return Found(np.rint(result.x[: target.size]).astype(np.int64).reshape(target.shape))
+    if best is None:
+        return Found(None, impossible)
+    return Found(np.rint(best[: target.size]).astype(np.int64).reshape(target.shape))

@@ -106,23 +106,14 @@ class Quota:
         """Look for any way to meet this bound with so many clusters."""
         return reach.search_even_table(self.sizes, n_clusters, bound)
 
-    def require(self, names: tuple[Any, ...], n_clusters: int) -> None:
+    def require(self, names: tuple[Any, ...], n_clusters: int, *, is_learned: bool = False) -> None:
         """Raise an error that says what can be had, unless this many clusters can be fair."""
-        bound = self.bound
         reach.require_rows(self.n_rows, n_clusters)
-        if bound.size_limits is not None:
-            counts = range(n_clusters, n_clusters + 1)
-            conflicts.require_sizes(bound.size_limits, self.n_rows, counts, "n_clusters")
-        if self.is_simple:
-            self._require_bound_alone(names, n_clusters)
-        elif (found := self.search(n_clusters, bound)).solution is None:
-            self._require_bound_alone(names, n_clusters)
-            raise conflicts.conflict(self.search, n_clusters, bound, found)
-
-    def _require_bound_alone(self, names: tuple[Any, ...], n_clusters: int) -> None:
-        if self.bound.attributes is None:
-            reach.require_reachable(self.sizes, names, n_clusters, self.bound.without_sizes())
-        conflicts.require_each_alone(self.totals, n_clusters, self.bound, whole=True)
+        found = self.search(n_clusters, self.bound)
+        if found.solution is None:
+            asked = self.search, self.bound, n_clusters, is_learned
+            whole = self.totals.dtype.kind == "i"
+            raise conflicts.Conflict(*asked, self.n_rows, names, self.totals, whole).error(found)
 
     def counts_within(self, names: tuple[Any, ...], fewest: int, most: int) -> range:
         """A run of the numbers of clusters in this range that can be fair, from the lowest.
@@ -131,13 +122,14 @@ class Quota:
         """
         limits = self.bound.size_limits
         if limits is None or fewest == most:
-            self.require(names, fewest)
+            self.require(names, fewest, is_learned=fewest < most)
             return range(fewest, 1 + (most if fewest == most else self.most_clusters(most)))
-        conflicts.require_sizes(limits, self.n_rows, range(fewest, most + 1), "max_clusters")
-        counts = [k for k in range(fewest, most + 1) if k in limits.counts(self.n_rows)]
+        possible = limits.counts(self.n_rows)
+        counts = [k for k in range(fewest, most + 1) if k in possible]
         run = list(takewhile(self.reaches, dropwhile(lambda k: not self.reaches(k), counts)))
         if not run:
-            self.require(names, counts[0])
+            nearest = most if not possible or possible.start > most else max(fewest, possible.start)
+            self.require(names, nearest, is_learned=True)
         return range(run[0], run[-1] + 1)
 
     def require_some(self, names: tuple[Any, ...], most: int) -> None:
@@ -146,7 +138,7 @@ class Quota:
         counts = [k for k in limits.counts(self.n_rows) if k <= most] if limits else [1]
         if limits and not counts:
             raise conflicts.batch_misfit(limits, self.n_rows, most)
-        if counts == [1] or not any(map(self.reaches, counts)):
+        if not any(map(self.reaches, reversed(counts))):
             self.require(names, counts[0])
 
     def reaches(self, n_clusters: int) -> bool:
@@ -226,6 +218,10 @@ class Quota:
         _move_rows(self.rule, table, labels, rows, groups, best[rows])
         return labels
 
+    def improve(self, scores: Floats, prices: Floats, labels: Ints) -> Ints:
+        """Fair labels that are no worse than these, where `settle` could not be sure of that."""
+        return labels
+
     def total(self, scores: Floats, labels: Ints) -> float:
         """The sum of the rows' scores, with any weights."""
         own = scores[labels, np.arange(len(labels))]
@@ -246,33 +242,49 @@ class Quota:
         return best
 
     def assign(self, scores: Floats) -> Ints:
-        """Fair labels with a high total score, leaving clusters empty where that is better.
+        """Fair labels with a high total score.
 
-        Some number of clusters must be within reach, so that there is always an answer.
+        Under a least size they use as many clusters as can be filled. Otherwise they leave some
+        empty where that is better. Some number must be within reach, so that there is an answer.
         """
         limits = self.bound.size_limits
         counts = range(1, len(scores) + 1) if limits is None else limits.counts(self.n_rows)
+        if self.rule.least:
+            return self._fill_most(scores, counts)
         used, found = np.arange(len(scores)), []
         if 1 in counts:
-            whole = scores.sum(axis=1) if self.weights is None else scores @ self.weights
-            found.append(np.full(self.n_rows, whole.argmax()))
+            found.append(self._as_one(scores))
         while len(used) >= max(counts.start, 2):
             own, prices = scores[used], self.no_prices(len(used))
-            wishes = np.bincount(own.argmax(axis=0), minlength=len(own)) * 1.0
-            if len(used) in counts:
-                target = self.cool(own, prices, COOLING_FROM_SCRATCH)
-                labels = self.settle(own, prices, target, must=not found)
-                sizes = target[: len(self.totals)].sum(axis=0)
-                wishes = wishes if self.rule.least else sizes
-                if labels is not None:
-                    found.append(used[labels])
-                    # Only where rounding or a least size has inflated a cluster can dropping help.
-                    is_near = (self.table(labels, len(own)).sum(axis=0) < 1.2 * sizes).all()
-                    if is_near and wishes.min() >= self.rule.least:
-                        break
-            used = np.delete(used, wishes.argmin())
+            target = self.cool(own, prices, COOLING_FROM_SCRATCH)
+            labels = self.settle(own, prices, target, must=not found)
+            sizes = target[: len(self.totals)].sum(axis=0)
+            if labels is not None:
+                found.append(used[labels])
+                # Only where rounding has inflated a cluster can dropping one help.
+                if (self.table(labels, len(own)).sum(axis=0) < 1.2 * sizes).all():
+                    break
+            used = np.delete(used, sizes.argmin())
         best = max(found, key=lambda labels: self.total(scores, labels))
         return self.polish(scores, best, fill_all=False)
+
+    def _as_one(self, scores: Floats) -> Ints:
+        whole = scores.sum(axis=1) if self.weights is None else scores @ self.weights
+        return np.full(self.n_rows, whole.argmax())
+
+    def _fill_most(self, scores: Floats, counts: range) -> Ints:
+        """The clusters that fewest rows wish for are the first to go."""
+        used = np.arange(len(scores))
+        while len(used) > 1:
+            own = scores[used]
+            if len(used) in counts and self.reaches(len(used)):
+                prices = self.no_prices(len(used))
+                target = self.cool(own, prices, COOLING_FROM_SCRATCH)
+                labels = self.settle(own, prices, target, must=True)
+                assert labels is not None, "this number of clusters is within reach"
+                return used[self.polish(own, labels)]
+            used = np.delete(used, np.bincount(own.argmax(axis=0), minlength=len(own)).argmin())
+        return self._as_one(scores)
 
     def separating_prices(self, scores: Floats, labels: Ints, prices: Floats) -> Floats:
         """Prices for each stratum, near those given, at which choosing row by row puts as many

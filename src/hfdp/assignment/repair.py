@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf
+from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
+from hfdp.assignment.trades import shift_row, table_of, trade
 from hfdp.fairness.rule import Rule, column_load, column_loads, within_budget
-
-_MOST_PAIRED, _SWAP_ROUNDS = 2000, 3
 
 
 def repair(rule: Rule, shares: Floats, scores: Floats, labels: Ints) -> Ints | None:
@@ -26,22 +25,17 @@ def repair(rule: Rule, shares: Floats, scores: Floats, labels: Ints) -> Ints | N
         losses[labels, rows] = np.inf
         width = min(width, scores.size - 1)
         moves = np.argpartition(losses, width, axis=None)[: width + 1]
-        table = np.array([np.bincount(labels, own, n_clusters) for own in shares], dtype=np.float64)
-        if _repair(rule, table, counts, shares, scores, labels, moves):
+        table = table_of(shares, labels, n_clusters)
+        is_met = _repair(rule, table, counts, shares, scores, labels, moves)
+        if is_met and rule.holds(table_of(shares, labels, n_clusters)):
             return labels
-        if rule.is_sized and _swap_rows(rule, table, shares, scores, labels, moves):
-            return labels
-        if width == scores.size - 1 or width > 200_000:
-            return None
+        is_last = width == scores.size - 1 or width > 200_000
+        # Where sizes are tight, no single move helps, however many are tried.
+        if rule.is_sized or is_last:
+            traded = trade(rule, shares, scores, labels)
+            if traded is not None or is_last:
+                return traded
         width *= 8
-
-
-@leaf
-def shift_row(table: Floats, shares: Floats, row: int, k: int, m: int) -> None:
-    """Count a row in cluster m instead of k."""
-    for a in range(len(shares)):
-        table[a, k] = max(table[a, k] - shares[a, row], 0.0)
-        table[a, m] += shares[a, row]
 
 
 @kernel
@@ -79,39 +73,4 @@ def _repair(
         counts[labels[row]] -= 1
         counts[m] += 1
         labels[row] = m
-    return False
-
-
-def _swap_rows(
-    rule: Rule, table: Floats, shares: Floats, scores: Floats, labels: Ints, moves: Ints
-) -> bool:
-    """Where sizes are tight, no single move helps. The cheapest are then tried in pairs."""
-    rows = moves % len(labels)
-    losses = scores[labels[rows], rows] - scores.ravel()[moves]
-    cheapest = moves[np.argsort(losses, kind="stable")[:_MOST_PAIRED]]
-    return bool(_swap(rule, table, shares, labels, cheapest))
-
-
-@kernel
-def _swap(rule: Rule, table: Floats, shares: Floats, labels: Ints, moves: Ints) -> bool:
-    """Trade the two rows of any opposite `moves` that lower the load, until the bound holds."""
-    loads, n_rows = column_loads(rule, table), labels.size
-    for _ in range(_SWAP_ROUNDS):
-        for later in range(moves.size):
-            for earlier in range(later):
-                m, one = divmod(moves[later], n_rows)
-                k, other = divmod(moves[earlier], n_rows)
-                if labels[one] != k or labels[other] != m or k == m or loads[k] + loads[m] == 0.0:
-                    continue
-                shift_row(table, shares, one, k, m)
-                shift_row(table, shares, other, m, k)
-                after = column_load(rule, table, k), column_load(rule, table, m)
-                if after[0] + after[1] < (loads[k] + loads[m]) * (1 - 1e-9):
-                    labels[one], labels[other] = m, k
-                    loads[k], loads[m] = after
-                    if within_budget(rule, loads):
-                        return True
-                else:
-                    shift_row(table, shares, one, m, k)
-                    shift_row(table, shares, other, k, m)
     return False

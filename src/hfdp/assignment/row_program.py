@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from hfdp._types import Floats, Ints
-from hfdp.assignment.program import INFEASIBLE, Found, scaled_planes
+from hfdp.assignment.highs import solve_milp
+from hfdp.assignment.program import Found, scaled_planes
+from hfdp.assignment.trades import nearest_borders, table_of
 from hfdp.fairness.rule import Rule
 
 MOST_CHOICES = 900
@@ -26,10 +28,10 @@ def place_rows(
     many rows, only those that would lose least by leaving their `labels` may do so.
     """
     n_clusters, n_rows = scores.shape
-    free = _nearest_borders(scores, labels, max(MOST_CHOICES // n_clusters, 20))
+    free = nearest_borders(scores, labels, max(MOST_CHOICES // n_clusters, 20))
     is_held = np.ones(n_rows, dtype=bool)
     is_held[free] = False
-    held = _table(
+    held = table_of(
         np.vstack([contributions, np.ones(n_rows)])[:, is_held], labels[is_held], n_clusters
     )
     losses = scores[:, free].max(axis=0) - scores[:, free]
@@ -40,26 +42,11 @@ def place_rows(
             return Found(None, found.impossible and len(free) == n_rows)
         placed = labels.copy()
         placed[free] = found.solution
-        table = _table(contributions, placed, n_clusters)
+        table = table_of(contributions, placed, n_clusters)
         if rule.holds(table):
             return Found(placed)
         refused = np.column_stack([refused, table])
     return Found(None)
-
-
-def _table(contributions: Floats, labels: Ints, width: int) -> Floats:
-    return np.array([np.bincount(labels, own, width) for own in contributions], dtype=np.float64)
-
-
-def _nearest_borders(scores: Floats, labels: Ints, count: int) -> Ints:
-    """So many rows, and as many from each cluster as can be."""
-    rows = np.arange(len(labels))
-    if len(rows) <= count:
-        return rows
-    others = np.where(np.arange(len(scores))[:, None] == labels, -np.inf, scores).max(axis=0)
-    order = np.lexsort((scores[labels, rows] - others, labels))
-    ranks = rows - np.searchsorted(labels[order], labels[order])
-    return order[np.argsort(ranks, kind="stable")[:count]]
 
 
 def _solve(
@@ -87,13 +74,13 @@ def _solve(
     upper = np.concatenate([np.ones(n_rows), held[-1], -held[-1], room, [budget]])
     lower = np.concatenate([np.ones(n_rows), np.full(len(upper) - n_rows, -np.inf)])
     widths = [losses.size, n_clusters, n_clusters]
-    result = milp(
+    best, impossible = solve_milp(
         np.concatenate([(losses / (losses.mean() or 1.0)).ravel(), np.zeros(2 * n_clusters)]),
         constraints=LinearConstraint(sparse.bmat(blocks), lower, upper),
         integrality=np.repeat([1, 1, 0], widths),
         bounds=Bounds(np.repeat([0, fill_all, 0], widths), np.repeat([1, 1, np.inf], widths)),
         options={"node_limit": _NODES, "mip_rel_gap": _GAP},
     )
-    if result.x is None:
-        return Found(None, result.status == INFEASIBLE)
-    return Found(result.x[: losses.size].reshape(losses.shape).argmax(axis=0))
+    if best is None:
+        return Found(None, impossible)
+    return Found(best[: losses.size].reshape(losses.shape).argmax(axis=0))

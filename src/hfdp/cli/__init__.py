@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -55,6 +56,9 @@ def _command(request: type, module: str) -> Callable[..., None]:
     """
 
     def command(**flags: Any) -> None:
+        if sys.platform == "win32":  # Its shells leave ~ to the program.
+            paths = {name: own for name, own in flags.items() if isinstance(own, Path)}
+            flags |= {name: path.expanduser() for name, path in paths.items()}
         with explained(), announce_compiling():
             import_module(module).run(request(**flags))
 
@@ -96,7 +100,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status = app(prog_name="hfdp", standalone_mode=False)
+        # On Windows, Click would take --missing "*" for the names of all files.
+        status = app(prog_name="hfdp", standalone_mode=False, windows_expand_args=False)
     except typer.Abort as abort:
         if isinstance(abort.__context__, EOFError):
             raise abort.__context__ from None

@@ -13,14 +13,14 @@ from hfdp import _limits
 from hfdp._messages import Note
 from hfdp._types import Counts
 from hfdp.cli import printing, table_input
-from hfdp.cli.grouping import bound_arguments, read_protected, read_weights
+from hfdp.cli.grouping import bound_arguments, read_protected, read_weights, weight_column
 from hfdp.cli.requests import AuditRequest
 from hfdp.cli.terms import in_flags
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import check_groups
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound, make_requirements
-from hfdp.fairness.groups import sorted_positions
+from hfdp.fairness.counting import Count
 from hfdp.files.parsing import CellParser
 from hfdp.results.formatting import floor_text, group_text, json_ready
 from hfdp.results.shown_groups import about_attributes, each_attribute, worst_crossing
@@ -35,21 +35,26 @@ _MEASURES: dict[str, tuple[Callable[[Counts], float], Callable[..., float]]] = {
 
 @dataclass(frozen=True)
 class _Audit:
-    """`counts` has the crossed groups down and the clusters across.
+    """Where no bound was `asked` for, that of the `count` still says which groups are compared."""
 
-    Where no bound was `asked` for, `bound` still says which groups are compared.
-    """
-
-    n_rows: int
+    count: Count
+    clusters: list[str]
     n_exempt: int
-    counts: pd.DataFrame
-    bound: Bound
     asked: bool
     notes: list[Note]
 
     @property
+    def bound(self) -> Bound:
+        return self.count.bound
+
+    @property
     def table(self) -> Counts:
-        return np.ascontiguousarray(self.counts.to_numpy(copy=True))
+        return self.count.table
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """With the crossed groups down and the clusters across."""
+        return pd.DataFrame(self.table, list(map(group_text, self.count.names)), self.clusters)
 
     @property
     def figures(self) -> dict[str, float]:
@@ -63,11 +68,11 @@ class _Audit:
 
     @property
     def worst_crossing(self) -> dict[str, Any] | None:
-        return worst_crossing(self.bound, self.table, list(self.counts.columns))
+        return worst_crossing(self.bound, self.table, self.clusters)
 
     @property
     def holds(self) -> bool | None:
-        return self.bound.holds(self.table) if self.asked else None
+        return self.count.holds if self.asked else None
 
 
 def run(request: AuditRequest) -> None:
@@ -77,26 +82,21 @@ def run(request: AuditRequest) -> None:
     no_sizes = {"min_cluster_size": None, "max_cluster_size": None}
     bound = make_requirements(bound_arguments(request, table) | no_sizes).of_columns(tuple(columns))
     protected, each = read_protected(parser, columns, request), bound.attributes is not None
-    side = SideInputs(protected.frame, sample_weight=read_weights(parser, request.weight))
+    weights = read_weights(parser, weight_column(table, request.weight), asked=bool(request.weight))
+    side = SideInputs(protected.frame, sample_weight=weights)
     groups = side.groups(len(table.cells), protected.exempt, each=each)
     check_groups(groups.names, tuple(columns), len(table.cells), each=each)
     labels, clusters = _read_labels(parser, table.find(request.labels))
-    order = sorted_positions(groups.names)
-    names = [group_text(groups.names[a]) for a in order]
-    if asked and len(names) == 1:
+    count = Count.of(bound, groups, pd.Index(clusters).get_indexer(labels))
+    if asked and len(count.names) == 1:
         raise ValueError(
-            f"Only the group {names[0]!r} is counted, so there is nothing to hold to the bound. "
-            "Check --group and --exempt; if a group is called NA, add --missing ''."
+            f"Only the group {group_text(count.names[0])!r} is counted, so there is nothing to "
+            "hold to the bound. Check --group and --exempt; if a group is called NA, add "
+            "--missing ''."
         )
-    counts = groups.table(pd.Index(clusters).get_indexer(labels))[order]
-    audit = _Audit(
-        len(labels),
-        int(np.sum(groups.codes == len(names))),
-        pd.DataFrame(counts, names, clusters),
-        bound.of_groups(tuple(groups.names[a] for a in order)),
-        asked,
-        table.notes + [step.note for step in protected.regrouping],
-    )
+    n_exempt = int(np.sum(groups.codes == len(groups.names)))
+    notes = table.notes + [step.note for step in protected.regrouping]
+    audit = _Audit(count, clusters, n_exempt, asked, notes)
     if request.as_json:
         _print_json(audit)
     else:
@@ -129,7 +129,7 @@ def _print_json(audit: _Audit) -> None:
     if attributes is not None and not audit.asked:
         attributes = attributes.assign(bound=None)
     record = {
-        "n_rows": audit.n_rows,
+        "n_rows": int(audit.count.n_rows.sum()),
         "n_exempt": audit.n_exempt,
         "n_clusters": audit.counts.shape[1],
         **audit.figures,
@@ -144,8 +144,7 @@ def _print_json(audit: _Audit) -> None:
 
 
 def _print_table(audit: _Audit) -> None:
-    sizes, figures = audit.counts.sum(), audit.figures
-    rows = [["rows", *(f"{n:,.0f}" for n in sizes)]]
+    figures, rows = audit.figures, [["rows", *(f"{n:,}" for n in audit.count.n_rows)]]
     names, attributes = [list(audit.counts.index)], audit.bound.attributes
     if attributes is not None:
         names = [[f"{own.column}: {value}" for value in own.values] for own in attributes.each]

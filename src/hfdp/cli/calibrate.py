@@ -10,7 +10,7 @@ from hfdp import prior
 from hfdp.cli import printing
 from hfdp.cli.requests import CalibrateRequest
 from hfdp.cli.terms import in_flags
-from hfdp.files import writing
+from hfdp.files.destination import Destination
 from hfdp.report.plots import prior_figure
 from hfdp.results.formatting import json_ready
 
@@ -19,8 +19,7 @@ _QUANTILES = {"5%": 0.05, "median": 0.5, "95%": 0.95}
 
 def run(request: CalibrateRequest) -> None:
     sizes, plot = _group_sizes(request.group_sizes), request.plot
-    if plot:
-        writing.check_destination(plot.parent, [plot.name], force=request.force)
+    destination = plot and Destination.of_file(plot, force=request.force)
     found = _find_prior(request, sizes)
     quantiles = {
         name: {
@@ -29,8 +28,8 @@ def run(request: CalibrateRequest) -> None:
         }
         for name in ("parity", "balance", "divergence", "kl")
     }
-    if plot:
-        with writing.staged(plot.parent, [plot.name]) as scratch:
+    if plot and destination:
+        with destination.staged() as scratch:
             form = plot.suffix[1:] or "png"
             prior_figure(found).savefig(scratch / plot.name, format=form, dpi=150)
     if request.as_json:

@@ -21,7 +21,7 @@ def run(request: CompareRequest) -> None:
         raise ValueError("--min-clusters is above --max-clusters. Change one of them.")
     counts = check_counts(range(request.min_clusters, request.max_clusters + 1))
     shared = {field.name: getattr(request, field.name) for field in dataclasses.fields(ModelFlags)}
-    read = read_for_fit(FitRequest(**shared, method=method), previous=None)
+    read = read_for_fit(FitRequest(**shared, method=method), earlier=None)
     if not request.as_json:
         print_plan(read.plan)
     with show_progress(verbose=True) as progress:

@@ -13,8 +13,8 @@ from hfdp._types import Floats, Mask
 from hfdp.cli.model_input import FileRows
 from hfdp.cli.remarks import NumbersNotPlain
 from hfdp.data.columns import Column
-from hfdp.explain.sql.sources import ProtectedSource, SourceColumn, Sources, spellings_of
-from hfdp.files.numbers import read_number
+from hfdp.explain.sql.sources import Box, ProtectedSource, SourceColumn, Sources, spellings_of
+from hfdp.files.flags import spellings_of_option
 from hfdp.files.table import squeeze, unguarded
 from hfdp.results.storage import SavedModel
 
@@ -49,6 +49,12 @@ class FileSources:
         return Sources(features, [self.protected(j) for j in range(len(rows.protected))])
 
     def feature(self, column: Column, encoded: Floats) -> SourceColumn:
+        table = self.rows.parser.table
+        if flag := table.flags.get(table.find(column.name)):
+            boxes, option = flag
+            lists = self.cells(boxes.column)
+            box = Box(boxes.separators, spellings_of_option(boxes, option, lists))
+            return SourceColumn(self.heading(boxes.column), [["no"], ["yes"]], box=box)
         source = SourceColumn(self.heading(column.name))
         if not any(isinstance(level, str) for level in column.levels):
             source = replace(source, spellings=[[level] for level in column.levels])
@@ -68,7 +74,7 @@ class FileSources:
         """The source with the file's ways of saying that there is no number."""
         texts = _texts(self.cells(name)[is_gap])
         (words,) = self.with_spaces([texts[pd.to_numeric(texts, errors="coerce").isna()].tolist()])
-        codes = self.missing_codes(name)
+        codes = sorted({*source.missing_codes, *self.rows.parser.missing_codes(self.found(name))})
         return replace(source, missing_codes=codes, missing_words=sorted(set(words) - {""}))
 
     def with_spaces(self, spellings: Sequence[Sequence[Any]]) -> list[list[Any]]:
@@ -122,12 +128,8 @@ class FileSources:
         table = self.rows.parser.table
         return table.value_labels.get(table.find(name)) or self.model.value_labels.get(name, {})
 
-    def missing_codes(self, name: str) -> list[float]:
-        """Those of --missing, and those that the file declares."""
-        parser = self.rows.parser
-        declared = map(read_number, parser.table.declared_missing.get(parser.table.find(name), ()))
-        codes = {reading.value(".") for reading in declared if reading}
-        return sorted(code for code in codes | parser.options.missing_numbers if code is not None)
+    def found(self, name: str) -> str:
+        return self.rows.parser.table.find(name)
 
 
 def _texts(cells: pd.Series) -> pd.Series:

@@ -1,19 +1,22 @@
-"""From the flags that speak of the groups to the groups and the bound, for `fit` and `audit`."""
+"""From a file and the flags to the groups, the weights and the bound, for every command."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hfdp._types import Floats
-from hfdp.cli import remarks, table_input
+from hfdp._messages import listing
+from hfdp._types import Floats, Ints
+from hfdp.cli import remarks
 from hfdp.cli.requests import AuditRequest, ModelFlags
 from hfdp.cli.terms import flag
 from hfdp.data.regrouping import Bands, Pool, Regrouping, regrouped
 from hfdp.data.weights import check_weights
+from hfdp.files.cells import cell_text
 from hfdp.files.parsing import CellParser
-from hfdp.files.table import Table
+from hfdp.files.table import Table, fold, squeeze
 
 GroupFlags = ModelFlags | AuditRequest
 
@@ -27,18 +30,57 @@ class ProtectedColumns:
     regrouping: Regrouping = ()
 
 
+def read_groups(
+    parser: CellParser,
+    names: list[str],
+    exempt: list[str],
+    known: list[list[str]] | None = None,
+    weights: Ints | None = None,
+) -> tuple[pd.DataFrame, list[Any]]:
+    """The protected columns, and their exempt values: those asked for, and a missing one.
+
+    Each column's values take the spelling in `known`, if that is given. `weights` say how many
+    rows of a larger table each of these stands for.
+    """
+    pairs = zip(names, known or [[]] * len(names), strict=True)
+    frame = pd.DataFrame({name: parser.categories(name, own) for name, own in pairs})
+    weights = np.ones(len(frame), dtype=np.int64) if weights is None else weights
+    for name, absent in frame.isna().items():
+        if absent.any():
+            markers = tuple(parser.markers_in(name))
+            parser.table.note(remarks.RowsWithoutGroup(int(weights[absent].sum()), name, markers))
+    present = [(name, value) for name in names for value in frame[name].dropna().unique()]
+    values: list[Any] = [np.nan]
+    for asked in exempt:
+        found = [value for name, value in present if parser.means(name, value, asked)]
+        if found:
+            count = int(weights[frame.isin(found).any(axis=1)].sum())
+            parser.table.note(remarks.GroupExempted(count, found[0]))
+        elif squeeze(asked) not in parser.options.missing:
+            others = listing([value for _, value in present], 20)
+            raise ValueError(f"--exempt {asked!r} is no group's value. There are {others}.")
+        values += found
+    return frame, values
+
+
+def with_numbers(
+    parser: CellParser, frame: pd.DataFrame, banded: Collection[str], exempt: Sequence[Any]
+) -> pd.DataFrame:
+    """The groups with the `banded` columns as numbers. An exempt value need not be one."""
+    markers = parser.options.missing | {fold(cell_text(value)) for value in exempt} - {""}
+    lenient = CellParser(parser.table, replace(parser.options, missing=markers))
+    return frame.assign(**{name: lenient.numbers(name) for name in banded})
+
+
 def read_protected(parser: CellParser, names: list[str], request: GroupFlags) -> ProtectedColumns:
-    frame, exempt = table_input.read_groups(parser, names, request.exempt or [])
+    frame, exempt = read_groups(parser, names, request.exempt or [])
     steps: list[Bands | Pool] = [_bands(parser.table, names, own) for own in request.bands or []]
-    for step in steps:
-        # An exempt number, such as 0 for an unknown age, must not vanish into a band.
-        is_exempt = frame[step.column].isna() | frame[step.column].isin(exempt)
-        frame[step.column] = np.where(is_exempt, np.nan, parser.numbers(step.column))
-    frame = regrouped(frame, tuple(steps))
+    frame = with_numbers(parser, frame, [step.column for step in steps], exempt)
+    frame = regrouped(frame, tuple(steps), exempt)
     if request.pool_under is not None:
         pools = (Pool.of(values, request.pool_under, exempt) for _, values in frame.items())
         if used := tuple(own for own in pools if len(own.rare) > 1):
-            frame = regrouped(frame, used)
+            frame = regrouped(frame, used, exempt)
         else:
             parser.table.note(remarks.NothingPooled(request.pool_under))
         steps += used
@@ -58,12 +100,21 @@ def _bands(table: Table, names: list[str], item: str) -> Bands:
     return Bands(column, cuts)
 
 
-def read_weights(parser: CellParser, column: str | None) -> Floats | None:
-    if column is None:
+def weight_column(table: Table, asked: str | None, of_model: str | None = None) -> str | None:
+    """The one that --weight names, or else the model's, or else the one that the file declares."""
+    if asked is not None:
+        return table.find(asked) if asked else None
+    return table.find(of_model) if of_model and table.has(of_model) else table.weight
+
+
+def read_weights(parser: CellParser, name: str | None, *, asked: bool) -> Floats | None:
+    """Unless the column was `asked` for, a missing or negative weight is 0, as it is to SPSS."""
+    if name is None:
         return None
-    name = parser.table.find(column)
-    weights = check_weights(parser.numbers(name), len(parser.table.cells))
-    parser.table.note(remarks.WeightsUsed(name, int(np.sum(weights == 0))))
+    numbers = parser.numbers(name)
+    weights = check_weights(numbers if asked else np.fmax(numbers, 0), len(numbers))
+    source = "" if asked else "the file declares" if name == parser.table.weight else "the fit did"
+    parser.table.note(remarks.WeightsUsed(name, int(np.sum(weights == 0)), source))
     return weights
 
 

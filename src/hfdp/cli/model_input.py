@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from hfdp._messages import Note, listing
-from hfdp.cli import remarks, table_input
+from hfdp._types import Floats
+from hfdp.cli import grouping, remarks, remembering, table_input
 from hfdp.cli.requests import ExportRequest, PredictRequest
 from hfdp.data.dataset import Dataset
 from hfdp.data.regrouping import Bands
@@ -15,15 +16,20 @@ from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 from hfdp.files.cells import cell_text
 from hfdp.files.parsing import CellParser
+from hfdp.results.new_rows import WeightsMissing
 from hfdp.results.storage import SavedModel
 
 
 @dataclass(frozen=True)
 class FileRows:
-    """A file and its encoded `data`. Any `groups` were read from the columns named `protected`."""
+    """A file and its encoded `data`. Any `groups` were read from the columns named `protected`.
+
+    `is_weighted` says whether they came with weights, even if those are all the same.
+    """
 
     parser: CellParser
     data: Dataset
+    is_weighted: bool
     protected: Sequence[str] = ()
     groups: pd.DataFrame | None = None
 
@@ -53,7 +59,12 @@ def read_rows(
         protected = []
     if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
-    parser = table_input.open_table(request.file, protected + features, request)
+    wanted = protected + remembering.source_columns(model, features)
+    parser = table_input.open_table(request.file, wanted, request)
+    renamed = dict(zip(schema.group_columns, protected, strict=False))
+    parser = remembering.as_in_fit(parser, model, renamed)
+    for name in remembering.source_columns(model, [n for n in features if not parser.table.has(n)]):
+        parser.table.find(name)  # The error names the column of ticks, and not one of its flags.
     if need_groups and model.result.is_blind and not all(map(parser.table.has, protected)):
         raise ValueError(
             f"--fair needs the groups, from {listing(protected)}. Leave it out to place these rows "
@@ -61,9 +72,8 @@ def read_rows(
         )
     if inherits:
         parser.table.note(remarks.MissingAsInFit(tuple(model.missing)))
-    side: dict[str, Any] = {}
-    if request.weight is not None:
-        side["sample_weight"] = parser.numbers(parser.table.find(request.weight))
+    weights = _read_weights(parser, request.weight, model, unseen)
+    side: dict[str, Any] = {"sample_weight": weights}
     if covariates:
         side["covariates"] = table_input.raw_table(parser, covariates, argument="covariates")
     table = table_input.raw_table(parser, features)
@@ -71,20 +81,39 @@ def read_rows(
     def with_groups(grouping: str, notes: list[Note]) -> FileRows:
         groups = _read_groups(parser, schema, list(map(parser.table.find, protected)))
         data = schema.read(table, SideInputs(**side, **{grouping: groups}), notes)
-        return FileRows(parser, data, protected, groups)
+        return FileRows(parser, data, weights is not None, protected, groups)
 
     if schema.grouping and (need_groups or request.group):
         rows = with_groups(schema.grouping, unseen)
     else:
         data = schema.read(table, SideInputs(**side), unseen)
-        rows = FileRows(parser, data.without_groups() if schema.grouping else data)
+        data = data.without_groups() if schema.grouping else data
+        rows = FileRows(parser, data, weights is not None)
         if schema.grouping and protected and all(map(parser.table.has, protected)):
             try:
                 rows = with_groups(schema.grouping, [])
             except ValueError as error:
                 unseen.append(remarks.GroupsNotRead(error.args[0]))
+    if model.result.is_weighted and weights is None and rows.groups is not None:
+        unseen.append(WeightsMissing())
     table_input.note_gaps(parser.table, features, rows.data.X)
     return rows
+
+
+def _read_weights(
+    parser: CellParser, asked: str | None, model: SavedModel, warnings: list[Note]
+) -> Floats | None:
+    """A model that was fitted without weights takes none unless it is asked to."""
+    if asked is None and not model.result.is_weighted:
+        return None
+    name = grouping.weight_column(parser.table, asked, model.weight)
+    try:
+        return grouping.read_weights(parser, name, asked=asked is not None)
+    except ValueError as error:
+        if asked is not None:
+            raise
+        warnings.append(remarks.WeightsNotRead(str(name), error.args[0]))
+        return None
 
 
 def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> pd.DataFrame:
@@ -98,11 +127,10 @@ def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> p
         {cell_text(value): value for value in (*schema.exempt, *values)}
         for values in zip(*crossed, strict=True)
     ]
-    frame, _ = table_input.read_groups(parser, names, [], list(map(list, known)))
-    banded = [step.column for step in schema.regrouping if isinstance(step, Bands)]
-    for name, column in zip(names, schema.group_columns, strict=True):
-        if column in banded:
-            frame[name] = parser.numbers(name)
+    frame, _ = grouping.read_groups(parser, names, [], list(map(list, known)))
+    name_of = dict(zip(schema.group_columns, names, strict=True))
+    banded = [name_of[step.column] for step in schema.regrouping if isinstance(step, Bands)]
+    frame = grouping.with_numbers(parser, frame, banded, schema.exempt)
     for name, own in zip(names, known, strict=True):
         frame[name] = frame[name].map(lambda text, own=own: own.get(text, text))
     return frame.set_axis(schema.group_columns, axis=1)

@@ -1,19 +1,15 @@
 """`hfdp predict`: place new rows in a saved model's clusters."""
 
-from dataclasses import replace
-from itertools import compress
-
-import numpy as np
-
 from hfdp._messages import Message, Note
 from hfdp._types import Ints
-from hfdp.assignment.reach import UnbalancedTableError
+from hfdp.assignment.conflicts import UnbalancedTableError
 from hfdp.cli import model_input, printing, remarks
 from hfdp.cli.requests import PredictRequest
 from hfdp.cli.terms import in_flags
 from hfdp.data.dataset import Dataset
 from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
+from hfdp.files.destination import Destination
 from hfdp.results import new_rows
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
@@ -22,7 +18,7 @@ from hfdp.results.storage import load_model
 
 def run(request: PredictRequest) -> None:
     out = request.out
-    writing.check_destination(out.parent, [out.name], force=request.force)
+    destination = Destination.of_file(out, force=request.force)
     model = load_model(request.model)
     result = model.result
     warnings: list[Note] = []
@@ -36,13 +32,16 @@ def run(request: PredictRequest) -> None:
         labels = _assign(result, data)
         table.note(remarks.RowsMovedByBound(int((labels != likeliest).sum())))
         warnings += new_rows.about_batch(result, data, labels)
+    if writing.is_misnamed(out):
+        warnings.append(remarks.NameIsNotFormat(out.name, "CSV. We also write .xlsx and .parquet"))
     printing.warn(warnings)
     added = AddedColumns.beside(list(table.cells), result.numbers)
-    with writing.staged(out.parent, [out.name]) as scratch:
-        writing.write_csv(scratch / out.name, added.add_to(table.cells, labels, membership))
+    cells = writing.typed_cells(rows.parser) if writing.keeps_types(out) else table.own_cells
+    with destination.staged() as scratch:
+        writing.write_table(scratch / out.name, added.add_to(cells, labels, membership))
     printing.say(*table.notes)
     printing.say(f"Wrote {len(labels):,} rows, with {added.cluster!r} added, to {out}.")
-    _print_fairness(result, data, labels)
+    printing.say(_about_fairness(result, rows, labels))
 
 
 def _assign(result: Result, data: Dataset) -> Ints:
@@ -53,20 +52,14 @@ def _assign(result: Result, data: Dataset) -> Ints:
         raise ValueError(Message(template, cause=error.cause)) from None
 
 
-def _print_fairness(result: Result, data: Dataset, labels: Ints) -> None:
-    """Among the groups that are present."""
-    counted, data = data.counted()
-    groups = data.groups if data.as_counted is None else data.as_counted
-    table = groups.table(labels[counted])
-    present = table[: len(groups.names)].sum(axis=1) > 0
-    if present.sum() < min(2, len(result.schema.group_names)):
-        printing.say("They have no groups to compare, so their fairness was not checked.")
-        return
-    counts = table[: len(groups.names)][present]
-    bound = replace(result.bound, exempt=False).of_groups(tuple(compress(groups.names, present)))
-    if bound.holds(counts, np.bincount(labels[counted])):
-        verdict = f"meet {in_flags(bound)}."
-    else:
-        verdict = f"do not meet {in_flags(bound)}; --fair guarantees it"
-        verdict += ", but uses the groups." if result.is_blind else "."
-    printing.say(f"They have parity {floor_text(bound.parity(counts))}, and {verdict}")
+def _about_fairness(result: Result, rows: model_input.FileRows, labels: Ints) -> str:
+    count = result.count(rows.data, labels)
+    if count is None:
+        return "They have no groups to compare, so their fairness was not checked."
+    parity, bound = floor_text(count.parity), in_flags(count.bound)
+    if result.is_weighted and not rows.is_weighted:
+        return f"Counting each once, they have parity {parity}. By weight it was not checked."
+    if count.holds:
+        return f"They have parity {parity}, and meet {bound}."
+    caveat = ", but uses the groups" if result.is_blind else ""
+    return f"They have parity {parity}, and do not meet {bound}; --fair guarantees it{caveat}."

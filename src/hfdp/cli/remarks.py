@@ -54,13 +54,60 @@ class NothingPooled(Note):
 
 @dataclass(frozen=True)
 class WeightsUsed(Note):
+    """`source` says who named the column, if the flag did not."""
+
     column: str
     n_weightless: int
-    template = "Rows count by their weights in {column!r}.{zeros}"
+    source: str = ""
+    template = "Rows count by their weights in {column!r}{why}.{zeros}{hint}"
 
     def details(self) -> dict[str, Any]:
-        zeros = f" The {self.n_weightless:,} of weight 0 are placed, but not counted."
-        return {"zeros": zeros if self.n_weightless else ""}
+        zeros = f" The {self.n_weightless:,} of weight 0 are placed, but not counted in the bound."
+        return {
+            "why": self.source and f", as {self.source}",
+            "zeros": zeros if self.n_weightless else "",
+            "hint": self.source and " --weight '' counts each row once.",
+        }
+
+
+@dataclass(frozen=True)
+class DeclaredWeightUnused(Note):
+    column: str
+    reason: str
+    template = "The file declares {column!r} as its weight, but each row counts once, as {reason}."
+
+
+@dataclass(frozen=True)
+class WeightsNotRead(Note):
+    column: str
+    cause: str
+    template = "The weights in {column!r} could not be used. {cause}"
+
+
+@dataclass(frozen=True)
+class CodesAsInFit(Note):
+    columns: tuple[str, ...]
+    template = "Codes were read with the value labels of the fit's file in {names}."
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.columns)}
+
+
+@dataclass(frozen=True)
+class NotTheFitsLabels(Note):
+    column: str
+    agreement: str
+    template = (
+        "Column {column!r} is not the fit's own labels of its own rows, so the rows were placed "
+        "anew. What is exported agrees with that column in {agreement} of the rows."
+    )
+
+
+@dataclass(frozen=True)
+class NameIsNotFormat(Note):
+    name: str
+    what: str
+    template = "Whatever its name suggests, {name} is {what}."
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,10 @@ Protect = Annotated[
     str,
     Option(metavar="HOW", help="crossed: the bound is on combinations of columns; each: on each."),
 ]
-Weight = Annotated[str | None, Option(metavar="COL", help="A column of relative weights.")]
+Weight = Annotated[
+    str | None,
+    Option(metavar="COL", help="A column of relative weights. Default: the fit's, or the file's."),
+]
 PoolUnder = Annotated[
     int | None,
     Option(metavar="N", min=2, help="Join the values with fewer than N rows into one group."),
@@ -250,7 +253,7 @@ class PredictRequest(ReadingFlags):
 
     model: Model
     file: File
-    out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")]
+    out: Annotated[Path, Option(metavar="FILE", help="The file to write: CSV, .xlsx or .parquet.")]
     fair: Annotated[bool, Option("--fair", help="Guarantee the bound on these rows.")] = False
     group: RenamedGroup = None
     weight: Weight = None

@@ -1,7 +1,8 @@
-"""The order of common answers to surveys, in English: agreement, frequency and the like."""
+"""The order of answers to surveys: by their numbers, or on common English scales."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 _POLES = (
     ("disagree", "agree"),
@@ -103,21 +104,73 @@ _LADDERS = (
 """Scales that only rise."""
 
 _NO_ANSWER = re.compile(
-    r"unknown|(i )?(don'?t|do not) know|not sure|unsure|no opinion|no answer|not applicable|n/a|"
-    r"(i )?(prefer|would rather|rather) not (to )?(say|answer|disclose)|refused|declined|"
-    r"not (stated|answered|disclosed|reported)|undisclosed|missing|\?|"
+    r"unknown|(i )?(don'?t|do not) know|not sure|unsure|no opinion|no answer|not applicable|"
+    r"(i )?(prefer|would rather|rather) not (to )?(say|answer|disclose)|refus(ed|al)|declined|"
+    r"not (stated|answered|asked|disclosed|reported|ascertained)|undisclosed|missing|no response|"
+    r"(can'?t|cannot) (say|choose)|(does not|doesn'?t) apply|inapplicable|iap|skipped|dk|"
+    r"n[/.]?a\.?|weiss nicht|keine angabe|ne sai[st] pas|sans réponse|no sabe|"
+    r"no contesta|no responde|non s[ao]|não sabe|weet (ik )?niet|[-–—.?]*"
 )
+_NUMBER_FIRST = re.compile(r"[(\[]?(-?\d+)(?:[)\]]| ?[-–=.:]|(?= )) ?(?=[^\W\d]|\()")
+_NUMBER_LAST = re.compile(r"(?<=[^\W\d]) ?[(\[](-?\d+)[)\]]$")
+_OTHER = re.compile(r"others?\b.*|none of (these|the above)")
+_LOW_END = re.compile(r"(not|no|never|none)\b.*")
+
+MOST_POINTS = 11
+"""A scale of numbered answers is no longer than one from 0 to 10."""
 
 
 def _words(level: str) -> str:
     """An answer in lower case, without the number that may stand before or after it."""
     text = " ".join(level.replace("_", " ").replace("’", "'").casefold().split())
-    return re.sub(r"^\(?\d+ ?[-–=.:)]? (?=\D)| \(\d+\)$", "", text)
+    number = _NUMBER_FIRST.match(text)
+    return _NUMBER_LAST.sub("", text[number.end() :] if number else text)
 
 
-def is_no_answer(level: float | str) -> bool:
-    """Whether a value such as "Don't know" has no place on any scale."""
-    return isinstance(level, str) and bool(_NO_ANSWER.fullmatch(_words(level)))
+def is_no_answer(level: Any) -> bool:
+    """Whether a value such as "Don't know" or "Don't know/Refused" has no place on any scale."""
+    if not isinstance(level, str):
+        return False
+    words = re.sub(r" ?\((vol|do not read|spont)[^)]*\)", "", _words(level))
+    parts = re.split(r" ?[/,;] ?| or ", words)
+    return bool(_NO_ANSWER.fullmatch(words)) or all(map(_NO_ANSWER.fullmatch, parts))
+
+
+def numbered_order(levels: Sequence[float | str]) -> list[float | str] | None:
+    """The order of answers such as "1 - Poor", "2" and "Good (3)", if their numbers make a scale.
+
+    Words without a number may stand at its ends, and in any gap, if their own order is known. A
+    list with an "Other" is no scale.
+    """
+    numbers = {level: number for level in levels if (number := _number_of(level)) is not None}
+    order, words = sorted(numbers, key=numbers.__getitem__), [w for w in levels if w not in numbers]
+    if len(set(numbers.values())) < max(len(numbers), 2):
+        return None
+    low, high = numbers[order[0]], numbers[order[-1]]
+    if high - low >= MOST_POINTS or any(_OTHER.fullmatch(_words(str(own))) for own in levels):
+        return None
+    if words:
+        places = [own for own in range(low - 1, high + 2) if own not in numbers.values()]
+        if len(places) != len(words) or (rising := _worded_points(words)) is None:
+            return None
+        numbers |= zip(rising, places, strict=True)
+        order = sorted(numbers, key=numbers.__getitem__)
+    return None if is_no_answer(order[0]) or is_no_answer(order[-1]) else order
+
+
+def _number_of(level: float | str) -> int | None:
+    text = level.strip() if isinstance(level, str) else f"{level:g}"
+    found = re.fullmatch(r"(-?\d{1,9})(?:\.0)?", text) or _NUMBER_FIRST.match(text)
+    found = found or _NUMBER_LAST.search(text)
+    return int(found[1]) if found else None
+
+
+def _worded_points(words: list[float | str]) -> list[float | str] | None:
+    """Of two ends that are on no known scale, one that denies is the lower."""
+    denials = [word for word in words if _LOW_END.fullmatch(_words(str(word)))]
+    if len(words) == 2 and len(denials) == 1:
+        return answer_order(words) or sorted(words, key=lambda word: word not in denials)
+    return answer_order(words)
 
 
 def answer_order(levels: Sequence[float | str]) -> list[float | str] | None:

@@ -1,4 +1,4 @@
-"""Read the place of a bracket such as "[70-80)", "<18" or "$40K - $60K" on its scale."""
+"""Read the place of a bracket such as "[70-80)", "<18" or "One to two years" on its scale."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ _MORE = r"(?:>=?|≥|over|above|more than|greater than|older than|at least)"
 _TO = rf"(?:-|–|—|to(?: {_LESS})?|but {_LESS}|<=? ?(?:\.\.\. ?|x ?)?<=?)"
 _AND_UP = r"(?:\+|plus|(?:and|or) (?:over|above|more|older|up|higher|greater|longer))"
 _AND_DOWN = r"(?:and|or) (?:under|below|less|younger|lower|fewer)"
+_AMOUNT = rf"{_NUMBER} [^\W\d]+(?:\(s\))?(?: (?:old|ago|(?:a|per) [^\W\d]+))?"
 
 _FORMS = [
     (rf"[\[(] ?{_NUMBER} ?[,;] ?{_NUMBER} ?[\])]{_UNIT}", 0),
@@ -26,10 +27,27 @@ _FORMS = [
     (rf"{_NUMBER}{_UNIT} ?{_AND_UP}{_UNIT}", 1),
     (rf"{_NUMBER}{_UNIT} {_AND_DOWN}{_UNIT}", -1),
     (_NUMBER, 0),
+    (_AMOUNT, 0),
 ]
 """Each pattern, and the side on which it is open. They are slow to compile, and seldom needed."""
 
-_SPAN = re.compile(r"(minute|hour|day|week|month|year)s?\b", re.IGNORECASE)
+_DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.0, "year": 360.0}
+"""Twelve months must be a year, for brackets that meet there."""
+
+_ABBREVIATED = {"min": "minute", "hr": "hour", "wk": "week", "mo": "month", "yr": "year"}
+_SPAN = rf"({'|'.join([*_DAYS, *_ABBREVIATED])})s?\b"
+_SPAN_OF_NUMBER = re.compile(rf"(?<=[\d+]) ?(?:or more |or less )?{_SPAN}", re.IGNORECASE)
+_RATE = re.compile(rf"(?: an?| per| each|/) ?{_SPAN}", re.IGNORECASE)
+_NUMBER_WORDS = (
+    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
+    "sixteen seventeen eighteen nineteen twenty"
+)
+_IN_DIGITS = (
+    {word: str(number) for number, word in enumerate(_NUMBER_WORDS.split())}
+    | {"thirty": "30", "forty": "40", "fifty": "50", "sixty": "60"}
+    | {"once": "1 time", "twice": "2 times"}
+)
+_NOTHING = re.compile(r"none|never|nothing|no [^\W\d]+", re.IGNORECASE)
 _FACTORS = {"k": 1e3, "m": 1e6}
 
 
@@ -49,14 +67,52 @@ def read_bracket(level: float | str) -> Bracket | None:
     """A plain number is a bracket too."""
     if isinstance(level, float):
         return Bracket(level, level)
-    text = " ".join(level.split())
+    if _NOTHING.fullmatch(level.strip()):
+        return Bracket(0.0, 0.0, -1)
+    text = _in_digits(level)
     if not re.search(r"\d", text):
         return None
+    spans = _spans(text)
+    if len(spans) == 2:
+        text = _SPAN_OF_NUMBER.sub("", text, count=1)
     for pattern, side in _FORMS:
         if found := re.fullmatch(pattern, text, re.IGNORECASE):
             ends = _ends(found.groups()[::2], found.groups()[1::2])
+            ends[0] *= spans[0] / spans[1] if len(spans) == 2 else 1.0
             return Bracket(ends[0], ends[-1], side) if ends == sorted(ends) else None
     return None
+
+
+def _in_digits(level: str) -> str:
+    """With "1 year" for "one year", and for "a year" where that is no rate."""
+    text = re.sub(r"[^\W\d]+", lambda word: _IN_DIGITS.get(word[0].lower(), word[0]), level)
+    start = r"(^|than |under |over |to |least |about )"
+    text = re.sub(rf"{start}half an? (?={_SPAN})", r"\g<1>0.5 ", text, flags=re.IGNORECASE)
+    text = re.sub(rf"{start}an? (?={_SPAN})", r"\g<1>1 ", text, flags=re.IGNORECASE)
+    return " ".join(re.sub(r"(?<=\d)( time)? or (?=\d)", " to ", text).split())
+
+
+def _spans(text: str) -> list[float]:
+    """The days in each unit of time that follows a number."""
+    units = (unit.lower() for unit in _SPAN_OF_NUMBER.findall(text))
+    return [_DAYS[_ABBREVIATED.get(unit, unit)] for unit in units]
+
+
+def read_brackets(levels: Sequence[float | str]) -> list[Bracket] | None:
+    """Each level's, if all have one. Lengths of time are put in the longest of their units."""
+    brackets = [own for own in map(read_bracket, levels) if own]
+    texts = [_in_digits(str(level)) for level in levels]
+    # "Twice a week" cannot be set beside "3 times a month" as it stands.
+    rates = {unit.lower() for text in texts for unit in _RATE.findall(text)}
+    if len(brackets) < len(levels) or len(rates) > 1 or not _has_one_unit(texts):
+        return None
+    spans = [_spans(text)[-1:] for text in texts]
+    longest = max(spans, default=[])
+    factors = [own[0] / longest[0] if own else 1.0 for own in spans]
+    return [
+        Bracket(round(own.low * factor, 12), round(own.high * factor, 12), own.side)
+        for own, factor in zip(brackets, factors, strict=True)
+    ]
 
 
 def _ends(digits: Sequence[str], suffixes: Sequence[str | None]) -> list[float]:
@@ -75,18 +131,28 @@ def _value(digits: str) -> float:
     return float(re.sub("[,' ]", "", digits))
 
 
+def _has_one_unit(texts: list[str]) -> bool:
+    """Whether single amounts are of one thing, as "1 child" and "2 children" are.
+
+    "500 g" and "1 kg" are not, and nor are "4" and "3 x".
+    """
+    amounts = [text for text in texts if not is_plain_number(text) and re.fullmatch(_AMOUNT, text)]
+    amounts = [text for text in amounts if not re.search(_AND_UP, text)]
+    units = {"" if _spans(text) else text.split()[1][:3].lower() for text in amounts}
+    return len(units) + any(map(is_plain_number, texts)) <= 1
+
+
 def bracket_order(levels: Sequence[float | str]) -> list[float | str] | None:
-    """The levels from low to high, if they are brackets in one unit that do not overlap."""
-    brackets = {level: own for level in levels if (own := read_bracket(level))}
-    spans = {span.lower() for level in levels for span in _SPAN.findall(str(level))}
-    if len(brackets) < len(levels) or len(spans) > 1:
+    """The levels from low to high, if they are brackets that do not overlap."""
+    if (found := read_brackets(levels)) is None:
         return None
+    brackets = dict(zip(levels, found, strict=True))
     order = sorted(levels, key=lambda level: (brackets[level].middle, brackets[level].side))
-    if any(brackets[one].high > brackets[other].low for one, other in pairwise(order)):
-        return None
+    for one, other in pairwise(brackets[level] for level in order):
+        if one.high > other.low or (one == other and not all(map(is_plain_number, levels))):
+            return None
     return order
 
 
 def is_plain_number(level: float | str) -> bool:
-    bracket = read_bracket(level)
-    return bracket is not None and bracket.low == bracket.high and not bracket.side
+    return isinstance(level, float) or bool(re.fullmatch(_NUMBER, level.strip(), re.IGNORECASE))

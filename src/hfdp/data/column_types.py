@@ -11,13 +11,16 @@ import numpy as np
 from hfdp import _limits
 from hfdp._messages import ColumnOf, LevelOrder, Message
 from hfdp._values import find_among, first_alike
-from hfdp.data.answer_scales import answer_order, is_no_answer
-from hfdp.data.brackets import bracket_order, is_plain_number, read_bracket
+from hfdp.data.answer_scales import MOST_POINTS, answer_order, is_no_answer, numbered_order
+from hfdp.data.brackets import bracket_order, is_plain_number, read_brackets
 from hfdp.data.columns import Column, level_key
 from hfdp.data.raw import Census, RawColumn, RawTable
 
 LEVELLED_KINDS = ("ordinal", "nominal")
 """The kinds that can be declared and have levels. Columns declared as any other hold numbers."""
+
+_MOSTLY_IN_STEPS = 0.5
+"""Of the numbers on a scale, at least this share are one more than the last."""
 
 
 @dataclass(frozen=True)
@@ -87,18 +90,17 @@ def _type_column(raw: RawColumn, declared: Declaration, argument: str) -> Column
     if declared.kind not in (None, *LEVELLED_KINDS):
         return Column(raw.name, str(declared.kind))
     if declared.kind is None and census.categories is None and census.mostly_numbers:
-        return Column(raw.name)
+        return _numbers_with_words(raw) if census.n_words else Column(raw.name)
     levels = _levels_seen(raw, declared)
     if not levels:
         return Column(raw.name)
     if declared.kind == "nominal":
         return Column(raw.name, "nominal", tuple(levels))
     if (order := _order_of(levels, census, declared)) is not None:
-        return _ordered_column(raw.name, order)
-    answers = [level for level in levels if not is_no_answer(level)]
-    if len(answers) > 2 and (order := _own_order(answers, declared)) is not None:
-        no_answers = tuple(level for level in levels if level not in answers)
-        return replace(_ordered_column(raw.name, order), no_answers=no_answers)
+        is_given = declared.detail is not None
+        return _ordered_column(raw.name, order, () if is_given else _no_answers_at_ends(order))
+    if (scale := _scale_of_answers(raw.name, levels, declared)) is not None:
+        return scale
     if declared.kind == "ordinal":
         raise ValueError(
             Message(
@@ -108,6 +110,38 @@ def _type_column(raw: RawColumn, declared: Declaration, argument: str) -> Column
             )
         )
     return Column(raw.name, "nominal", tuple(levels))
+
+
+def _numbers_with_words(raw: RawColumn) -> Column:
+    """A scale, if the words are its ends or say that there is no answer.
+
+    Otherwise the column is numeric, and reading it will name the first word as a mistake.
+    """
+    values = raw.categories(None).dropna().unique()
+    levels = _distinct_keys(values) if len(values) <= _limits.MAX_LEVELS else []
+    scale = _scale_of_answers(raw.name, levels, Declaration("ordinal"))
+    if scale is None:
+        return Column(raw.name)
+    # Amounts are no scale: new rows would have others, which would be no levels.
+    places = [at for at, level in enumerate(scale.levels) if is_plain_number(level)]
+    steps = np.diff(np.take(scale.values, places))
+    is_counted = len(steps) == 0 or np.mean(steps == 1) >= _MOSTLY_IN_STEPS
+    is_short_or_open = len(places) <= MOST_POINTS or len(places) < len(scale.levels)
+    return scale if is_counted and is_short_or_open else Column(raw.name)
+
+
+def _scale_of_answers(name: Any, levels: list[Any], declared: Declaration) -> Column | None:
+    """The levels in their own order, if they have one without those that are no answer."""
+    answers = [level for level in levels if not is_no_answer(level)]
+    if len(answers) <= 2 or (order := _own_order(answers, declared)) is None:
+        return None
+    return _ordered_column(name, order, tuple(own for own in levels if own not in answers))
+
+
+def _no_answers_at_ends(order: list[Any]) -> tuple[Any, ...]:
+    """A file's order goes by codes, and "Don't know" has the last. In the middle it is a point."""
+    answers = [at for at, level in enumerate(order) if not is_no_answer(level)]
+    return (*order[: answers[0]], *order[answers[-1] + 1 :]) if len(answers) > 1 else ()
 
 
 def _levels_seen(raw: RawColumn, declared: Declaration) -> list[Any]:
@@ -144,15 +178,19 @@ def _own_order(levels: list[Any], declared: Declaration) -> list[Any] | None:
     # Categories that are plain numbers are codes, unless the user says that they are in order.
     if len(levels) > 2 and not declared.kind and all(map(is_plain_number, levels)):
         return None
-    return bracket_order(levels) or (answer_order(levels) if len(levels) > 2 else None)
+    if len(levels) <= 2:
+        return bracket_order(levels)
+    return answer_order(levels) or bracket_order(levels) or numbered_order(levels)
 
 
-def _ordered_column(name: Any, levels: list[Any]) -> Column:
+def _ordered_column(name: Any, order: list[Any], no_answers: tuple[Any, ...]) -> Column:
     """A bracket stands for its middle, if that tells it from the next. Others are just counted."""
-    values = [bracket.middle for bracket in map(read_bracket, levels) if bracket]
-    if len(values) < len(levels) or any(one == other for one, other in pairwise(values)):
+    levels = tuple(level for level in order if level not in no_answers)
+    values = [bracket.middle for bracket in read_brackets(levels) or ()]
+    if not values or any(one == other for one, other in pairwise(values)):
         values = list(map(float, range(len(levels))))
-    return Column(name, "binary" if len(levels) <= 2 else "ordinal", tuple(levels), tuple(values))
+    kind = "binary" if len(levels) <= 2 else "ordinal"
+    return Column(name, kind, levels, tuple(values), no_answers=no_answers)
 
 
 def _check_censoring(name: Any, limits: Any) -> tuple[float, float]:

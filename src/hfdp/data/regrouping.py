@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hfdp._messages import Note, listing
-from hfdp._values import find_among
+from hfdp._values import find_among, meaning
 
 POOLED = "other (pooled)"
 
@@ -87,9 +87,17 @@ class Pool:
 Regrouping = tuple[Bands | Pool, ...]
 
 
-def regrouped(frame: pd.DataFrame, steps: Regrouping) -> pd.DataFrame:
-    """The protected columns after these steps."""
+def regrouped(frame: pd.DataFrame, steps: Regrouping, exempt: Sequence[Any]) -> pd.DataFrame:
+    """The protected columns after these steps, in a fit and in new rows alike.
+
+    An `exempt` value, such as 0 for an unknown age, joins no band: it becomes a missing one.
+    """
     frame = frame.copy()
+    senses = set(map(meaning, exempt))
     for step in steps:
-        frame[step.column] = step.apply(frame[step.column])
+        values = frame[step.column]
+        if isinstance(step, Bands):
+            excused = [value for value in values.dropna().unique() if meaning(value) in senses]
+            values = values.mask(values.isin(excused))
+        frame[step.column] = step.apply(values)
     return frame

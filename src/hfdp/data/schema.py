@@ -17,7 +17,7 @@ from hfdp.data.protected import as_frame, is_gap, known_crossings
 from hfdp.data.raw import RawTable
 from hfdp.data.regrouping import Regrouping, regrouped
 from hfdp.data.side_inputs import SideInputs
-from hfdp.data.weights import check_weights
+from hfdp.data.weights import check_weights, weighted
 from hfdp.fairness.groups import Groups, sorted_positions
 
 
@@ -49,7 +49,7 @@ class TableSchema:
 
     `grouping` is the argument that gave the groups, if any did, and `exempt` lists the values that
     the bound does not count. With `each`, the protected columns are counted each on its own. They
-    go through the steps of `regrouping` first.
+    go through the steps of `regrouping` first. `sized` says that there are limits on the size.
     """
 
     features: tuple[Column, ...]
@@ -60,6 +60,7 @@ class TableSchema:
     exempt: tuple[Any, ...]
     each: bool = False
     regrouping: Regrouping = ()
+    sized: bool = False
 
     @property
     def uncertain(self) -> bool:
@@ -103,7 +104,8 @@ class TableSchema:
             check_length("covariates", len(covariates), len(X))
         if side.grouping is None:
             groups = Groups(np.zeros(len(X), dtype=np.int64), self.group_names, exempt=True)
-            groups = groups.with_weights(check_weights(side.sample_weight, len(X)))
+            weights = check_weights(side.sample_weight, len(X))
+            groups = weighted(groups, weights, sized=self.sized)
         elif self.uncertain or self.grouping == side.grouping:
             found = self._groups(self._by_name(side), len(X), unseen)
             if self.each and len(self.group_columns) > 1:
@@ -118,15 +120,16 @@ class TableSchema:
 
     def _groups(self, side: SideInputs, n_rows: int, unseen: list[Note]) -> Groups:
         if side.sensitive_features is None or self.uncertain:
-            return side.groups(n_rows, self.exempt)
+            return side.groups(n_rows, self.exempt, sized=self.sized)
         frame = as_frame(side.sensitive_features, "sensitive_features")
         if self.regrouping and frame.shape[1] == len(self.group_columns):
-            frame = regrouped(frame.set_axis(self.group_columns, axis=1), self.regrouping)
+            frame = frame.set_axis(self.group_columns, axis=1)
+            frame = regrouped(frame, self.regrouping, self.exempt)
         n_unknown = int(frame.isna().any(axis=1).sum())
         if n_unknown and not any(map(is_gap, self.exempt)):
             unseen.append(GroupsUnknown(n_unknown))
         side = replace(side, sensitive_features=frame)
-        return side.groups(n_rows, (*self.exempt, np.nan), each=self.each)
+        return side.groups(n_rows, (*self.exempt, np.nan), each=self.each, sized=self.sized)
 
     def _by_name(self, side: SideInputs) -> SideInputs:
         """Match several protected columns by name, or probabilities without names by position."""

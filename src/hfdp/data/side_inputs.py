@@ -48,10 +48,15 @@ class SideInputs:
         """A warning for each argument whose index disagrees with X's, or with another's."""
         return misaligned({"X": X} | vars(self))
 
-    def groups(self, n_rows: int, exempt: Any, *, each: bool = False) -> Groups:
-        """With `each`, a row is exempt only for the columns in which it has an exempt value."""
+    def groups(
+        self, n_rows: int, exempt: Any, *, each: bool = False, sized: bool = False
+    ) -> Groups:
+        """With `each`, a row is exempt only for the columns in which it has an exempt value.
+
+        `sized` says that there are limits on the clusters' sizes.
+        """
         weights = check_weights(self.sample_weight, n_rows)
-        return weighted(self._unweighted(n_rows, exempt, each), weights)
+        return weighted(self._unweighted(n_rows, exempt, each), weights, sized=sized)
 
     def _unweighted(self, n_rows: int, exempt: Any, each: bool) -> Groups:
         if self.grouping == "group_probabilities":

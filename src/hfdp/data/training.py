@@ -29,14 +29,15 @@ from hfdp.data.side_inputs import SideInputs
 class TableOptions:
     """An estimator's arguments that say how to read its table.
 
-    `declared` has, for each kind, the columns that the user gave it. `each` and `regrouping` are as
-    in a `TableSchema`, though the groups have been through the latter already.
+    `declared` has, for each kind, the columns that the user gave it. The last three are as in a
+    `TableSchema`, though the groups have been through the `regrouping` already.
     """
 
     exempt: Any = None
     declared: Mapping[str, Any] = field(default_factory=dict)
     each: bool = False
     regrouping: Regrouping = ()
+    sized: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
         return _read_dask(X, side, options)
     table = RawTable.of(X)
     features = _type_features(table, options)
-    groups = side.groups(table.n_rows, options.exempt, each=options.each)
+    groups = side.groups(table.n_rows, options.exempt, each=options.each, sized=options.sized)
     covariates: Floats = np.empty((table.n_rows, 0))
     covariate_columns: tuple[Column, ...] = ()
     if side.covariates is not None:
@@ -137,4 +138,5 @@ def _schema(
         exempt,
         options.each,
         options.regrouping,
+        options.sized,
     )

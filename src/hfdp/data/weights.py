@@ -13,6 +13,9 @@ from hfdp._validation import check_length
 from hfdp.data.containers import as_array, unpack
 from hfdp.fairness.groups import Groups
 
+_NEXT_TO_NOTHING = 2.0**-60
+"""A weight this much smaller than any other is lost in the rounding of every sum."""
+
 
 def check_weights(sample_weight: Any, n_rows: int, beside: str = "X") -> Floats | None:
     """The weights as numbers. Raises ValueError, naming the row, if one cannot be a weight."""
@@ -39,9 +42,20 @@ def check_weights(sample_weight: Any, n_rows: int, beside: str = "X") -> Floats 
     return weights
 
 
-def weighted(groups: Groups, weights: Floats | None) -> Groups:
-    """The rows with their weights. The rows of a group that has no weight are exempt."""
-    groups = groups.with_weights(weights)
+def weighted(groups: Groups, weights: Floats | None, *, sized: bool = False) -> Groups:
+    """The rows with their weights. The rows of a group that has no weight are exempt.
+
+    Rows of weight 0 are set aside by all that follows. Where clusters are `sized` they take up
+    places as any row does, so they are kept in with next to no weight.
+    """
+    groups = _without_weightless_groups(groups.with_weights(weights))
+    if not sized or groups.weights is None or groups.weights.all():
+        return groups
+    least = _NEXT_TO_NOTHING * groups.weights[groups.weights > 0].min()
+    return groups.with_weights(np.maximum(groups.weights, least))
+
+
+def _without_weightless_groups(groups: Groups) -> Groups:
     if groups.weights is None or groups.shares is not None:
         return groups
     n_groups = len(groups.names)

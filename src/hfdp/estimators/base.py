@@ -155,8 +155,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
     ) -> Ints:
         """Give a whole batch clusters that meet the bound among the groups that it holds.
 
-        A cluster is left empty where the batch is too small to fill it fairly, with a warning. Any
-        limits on the size hold for the clusters that are not empty.
+        A cluster is left empty where the batch is too small to fill it fairly, with a warning.
 
         Parameters
         ----------
@@ -169,7 +168,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         covariates : array or data frame of shape (n_rows,) or (n_rows, n_columns), optional
             Needed if the model was fitted with them.
         sample_weight : array of shape (n_rows,), optional
-            The bound then holds on the weighted shares. A row of weight 0 is not counted.
+            The bound then holds on the weighted shares. A row of weight 0 counts only in sizes.
 
         Returns
         -------
@@ -183,7 +182,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             cannot meet the limits on the size.
         """
         side = SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
-        data = read_rows(self, X, side)
+        data = read_to_count(self, X, side)
         warn_of(new_rows.about_values(self._result, data.X))
         labels = self._result.predictor.assign(data)
         warn_of(new_rows.about_batch(self._result, data, labels))
@@ -355,6 +354,16 @@ def read_rows(
     unseen: list[Note] = []
     data = schema.read(table, side, unseen)
     warn_of([*side.misaligned_with(X), *unseen])
+    return data
+
+
+def read_to_count(
+    model: FairClusterer, X: ArrayLike, side: SideInputs, *, need_groups: bool = True
+) -> Dataset:
+    """The same for rows that are to be counted as the fit's were."""
+    data = read_rows(model, X, side, need_groups=need_groups)
+    if model._result.is_weighted and side.sample_weight is None:
+        warn_of([new_rows.WeightsMissing()])
     return data
 
 

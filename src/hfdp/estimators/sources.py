@@ -13,7 +13,7 @@ from hfdp.data.protected import as_frame
 from hfdp.data.raw import RawTable
 from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import FairClusterer, read_rows
+from hfdp.estimators.base import FairClusterer, read_to_count
 from hfdp.explain.sql.sources import ProtectedSource, SourceColumn, Sources, spellings_of
 
 
@@ -23,7 +23,7 @@ def read_with_sources(
     """A blind model's rows may lack their groups. None of them is then counted."""
     check_is_fitted(model)
     schema, is_blind = model._result.schema, model._result.is_blind
-    data = read_rows(model, X, side, need_groups=not is_blind)
+    data = read_to_count(model, X, side, need_groups=not is_blind)
     if side.grouping is None and len(schema.group_names) > 1:
         data = data.without_groups()
     table, features = RawTable.of(X).matched_to(schema.features), []

@@ -12,7 +12,7 @@ from hfdp._validation import check_count, make_generator
 from hfdp.assignment.reach import require_rows
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import FairClusterer, labels_of, read_rows, require_ours, result_of
+from hfdp.estimators.base import FairClusterer, labels_of, read_to_count, require_ours, result_of
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.pipeline.settings import check_jobs
 from hfdp.pipeline.stability import measure_stability
@@ -80,7 +80,7 @@ def stability(
     require_ours(model, "model")
     count, rng = check_count("n_resamples", n_resamples, 1), make_generator(random_state)
     threads = check_jobs(getattr(model, "n_jobs", None) if n_jobs is None else n_jobs)
-    data = read_rows(
+    data = read_to_count(
         model, X, SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
     )
     result = result_of(model)

@@ -80,6 +80,11 @@ class FairnessCost:
     n_switched: int
     with_group: Alternative | None = None
 
+    @property
+    def like_for_like(self) -> Alternative:
+        """The fit without groups that every single figure is taken from: with as many segments."""
+        return self.ignoring[-1]
+
     def to_dict(self, group_names: list[str]) -> dict[str, Any]:
         shifts = ((shift, zip(group_names, shift.amounts, strict=True)) for shift in self.shifts)
         return {

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -49,14 +49,16 @@ class Rules:
     parity: float
     n_rules: int
     unreached: tuple[int, ...]
+    _weighted: bool = field(default=False, kw_only=True)
 
     @property
     def verdict(self) -> str:
         """How close and how fair the rules are, in a few sentences."""
         missed = self.unreached and f" No rule leads to segment {in_a_sentence(self.unreached)}."
+        placed = closeness(self.agreement, self.parity, weighted=self._weighted)
         return (
-            f"The rules put {closeness(self.agreement, self.parity)}{missed or ''} They do not use "
-            "the groups, and carry no guarantee of fairness: audit their labels on any new rows."
+            f"The rules put {placed}{missed or ''} They do not use the groups, and carry no "
+            "guarantee of fairness: audit their labels on any new rows."
         )
 
     def __repr__(self) -> str:
@@ -83,25 +85,26 @@ def find_rules(
         tree_as_text(tree, columns, data.X, labels, numbers),
         tree_as_sql(tree, sources, numbers, dialect),
         numbers[placed],
-        float(np.average(placed == labels, weights=data.groups.weights)),
-        parity_of(result, data, placed),
+        *agreement_and_parity(result, data, placed, labels),
         sum(1 for _ in tree.leaves()),
         tuple(np.setdiff1d(numbers, numbers[placed]).tolist()),
+        _weighted=data.groups.weights is not None,
     )
 
 
-def parity_of(result: Result, data: Dataset, labels: Ints) -> float:
-    """Among the groups that these rows have. It is NaN unless there are two to compare."""
-    groups = data.as_counted or data.groups
-    counts = groups.table(labels)[: len(groups.names)]
-    if counts.any(axis=1).sum() < min(2, len(result.schema.group_names)):
-        return np.nan
-    return result.bound.of_groups(groups.names).parity(counts)
+def agreement_and_parity(
+    result: Result, data: Dataset, placed: Ints, labels: Ints
+) -> tuple[float, float]:
+    """Of rows that a rule has `placed`, beside the model's `labels`. Both go by any weights."""
+    count = result.count(data, placed)
+    agreement = float(np.average(placed == labels, weights=data.groups.weights))
+    return agreement, np.nan if count is None else count.parity
 
 
-def closeness(agreement: float, parity: float) -> str:
+def closeness(agreement: float, parity: float, *, weighted: bool) -> str:
     """The end of a sentence about what a rule does to some rows."""
-    placed = f"{percent_floor(agreement)} of these rows in their own segment"
+    rows = "these rows, by weight," if weighted else "these rows"
+    placed = f"{percent_floor(agreement)} of {rows} in their own segment"
     if np.isnan(parity):
         return f"{placed}. They have no groups to compare, so parity was not checked."
     return f"{placed}, at parity {floor_text(parity)}."

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hfdp._types import Ints
@@ -13,7 +12,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
 from hfdp.explain.card_of_model import card_of_kmeans, card_of_labels, with_groups
 from hfdp.explain.points_table import points_as_text, points_table
-from hfdp.explain.rules import closeness, parity_of
+from hfdp.explain.rules import agreement_and_parity, closeness
 from hfdp.explain.sql.dialects import dialect_named
 from hfdp.explain.sql.of_card import card_as_sql
 from hfdp.explain.sql.sources import Sources
@@ -58,6 +57,7 @@ class Scorecard:
     _result: Result = field(kw_only=True)
     _sources: Sources = field(kw_only=True)
     _read: Reader | None = field(kw_only=True)
+    _weighted: bool = field(kw_only=True)
 
     def predict(
         self, X: Any, sensitive_features: Any = None, *, group_probabilities: Any = None
@@ -115,9 +115,10 @@ class Scorecard:
         for note in self._result.warnings:
             if isinstance(note, ColumnGivesGroupAway):
                 use = f"is blind only in name, as column {note.column!r} gives a group away"
+        placed = closeness(self.agreement, self.parity, weighted=self._weighted)
         return (
-            f"The scorecard {origin}, and {use}. It puts {closeness(self.agreement, self.parity)} "
-            "The bound is not promised on other rows: audit their labels."
+            f"The scorecard {origin}, and {use}. It puts {placed} The bound is not promised on "
+            "other rows: audit their labels."
         )
 
     def __repr__(self) -> str:
@@ -151,14 +152,14 @@ def find_scorecard(
     return Scorecard(
         points_table(card, result.schema, result.numbers),
         result.numbers[placed],
-        float(np.average(placed == labels, weights=data.groups.weights)),
-        parity_of(result, data, placed),
+        *agreement_and_parity(result, data, placed, labels),
         exact,
         len(card.terms) > len(result.schema.features),
         _card=card,
         _result=result.without_rows(),
         _sources=sources,
         _read=read,
+        _weighted=data.groups.weights is not None,
     )
 
 

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from hfdp._messages import shorten
 from hfdp._types import Floats
 from hfdp.data.columns import Column
 from hfdp.explain.profile import FeatureProfile, Figure
-from hfdp.results.formatting import level_text, name_words, shorten
+from hfdp.results.formatting import level_text, name_words
 
 _NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
 _CLEAR_LEAD = 0.1

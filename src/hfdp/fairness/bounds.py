@@ -166,9 +166,18 @@ class Bound(ABC):
             levels /= np.maximum(levels.sum(axis=1, keepdims=True), 1e-300)
         return levels / np.where(levels.any(axis=0), levels.max(axis=0), np.nan)
 
-    def suggest(self, met: float) -> "Bound":
-        """A bound of this kind, with few digits, that a table with the figure `met` meets."""
-        return self.at(_shorten(met, math.floor if self.is_ratio else math.ceil))
+    def loosened(self, met: float) -> "Bound":
+        """A bound of this kind, with few digits, that a table with the figure `met` meets.
+
+        An attribute whose own limit is looser keeps that.
+        """
+        limit = _shorten(met, math.floor if self.is_ratio else math.ceil)
+        bound = self.at(limit)
+        if self.attributes is None or not isinstance(self.attributes.limits, Mapping):
+            return bound
+        limits = {column: min(own, limit) for column, own in self.attributes.limits.items()}
+        attributes = replace(self.attributes, limits=limits)
+        return replace(bound, limit=min(limits.values()), attributes=attributes)
 
     def at(self, limit: float) -> "Bound":
         """The same kind of bound with this limit, for all attributes alike."""
@@ -234,11 +243,11 @@ BOUNDS: dict[str, type[Bound]] = {
 
 
 def _shorten(value: float, direction: Any) -> float:
-    """Round to four significant digits, in the direction given."""
+    """Round to three significant digits, in the direction given."""
     if value == 0:
         return 0.0
-    unit = 10 ** (3 - math.floor(math.log10(value)))
-    return float(direction(value * unit) / unit)
+    unit = 10 ** (2 - math.floor(math.log10(value)))
+    return float(direction(round(value * unit, 9)) / unit)
 
 
 def make_bound(min_parity: Any = None, min_balance: Any = None, epsilon: Any = None) -> Bound:

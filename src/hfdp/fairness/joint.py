@@ -4,6 +4,8 @@ Its prices are not on the table's cells but on the sums that it speaks of: `rule
 condition has sums of its own, so on those the conditions can be projected one by one.
 """
 
+import numpy as np
+
 from hfdp._compile import kernel
 from hfdp._types import Floats
 from hfdp.fairness.conditions import ratio
@@ -33,6 +35,8 @@ def near_fair_table(rule: Rule, table: Floats, softness: Floats) -> Floats:
     terms = rule.priced_sums
     if terms is None:
         return project(rule, rule.curved_budget, table, softness)
+    # No attribute speaks of a last row of exempt people.
+    terms = np.pad(terms, ((0, 0), (0, len(table) - terms.shape[1])))
     of_sums = terms**2 @ softness
     for _ in range(_SWEEPS):
         sums = terms @ table

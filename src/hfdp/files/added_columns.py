@@ -1,5 +1,6 @@
 """The columns that we add to a user's rows."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +11,11 @@ from hfdp._types import Floats, Ints
 from hfdp.files.table import squeeze
 
 _ALWAYS = ("cluster", "probability")
+
+
+def has_our_decimals(name: str) -> bool:
+    """Whether a column may be one that we added, with a decimal point whatever the file's mark."""
+    return bool(re.fullmatch(r"(hfdp_)?(probability|stability)(_\d+)?", name))
 
 
 @dataclass(frozen=True)

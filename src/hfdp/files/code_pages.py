@@ -32,10 +32,10 @@ _LATIN_WORDS = "àéèåáíó"
 _NOT_WESTERN = re.compile(r"õ$|ç[b-df-np-tv-z]|^è[a-z]{4}|è[aou]")
 
 
-def decode_legacy(data: bytes, wanted: Sequence[str], notes: list[Note]) -> str:
-    """The text in the likeliest code page. Raises ValueError if two are about as likely."""
+def likeliest_page(data: bytes, wanted: Sequence[str], notes: list[Note]) -> str:
+    """The code page of some text. Raises ValueError if two are about as likely."""
     words = _sample_words(data)
-    readings = {page: [_decode(word, page) for word in words] for page in CODE_PAGES}
+    readings = {page: [decode_page(word, page) for word in words] for page in CODE_PAGES}
     scores = {page: _score(page, readings[page], wanted) for page in CODE_PAGES}
     best, *others = sorted(scores, key=scores.__getitem__, reverse=True)
     has_accents_only = all(map(_is_latin, filter(_is_letter, "".join(readings[best]))))
@@ -51,7 +51,7 @@ def decode_legacy(data: bytes, wanted: Sequence[str], notes: list[Note]) -> str:
                 f"in {best} and {other[:30]!r} in {rival}. Name the right one with --encoding."
             )
     notes.append(inferences.CodePageGuessed(best, max(readings[best][:5], key=len)[:30]))
-    return _decode(data, best)
+    return best
 
 
 def _sample_words(data: bytes) -> list[bytes]:
@@ -61,13 +61,13 @@ def _sample_words(data: bytes) -> list[bytes]:
     return [word for word in words if not word.isascii()][:_MOST_WORDS] or [b"\xff"]
 
 
-def _decode(data: bytes, page: str) -> str:
+def decode_page(data: bytes, page: str) -> str:
     if page != MIXED:
         return data.decode(page, errors="replace")
     text = data.decode("utf-8", errors="surrogateescape")
     return re.sub(
         "[\udc80-\udcff]+",
-        lambda found: _decode(found[0].encode("utf-8", errors="surrogateescape"), _USUAL),
+        lambda found: decode_page(found[0].encode("utf-8", errors="surrogateescape"), _USUAL),
         text,
     )
 

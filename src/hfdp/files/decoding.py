@@ -2,11 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from hfdp._messages import Note
 from hfdp.files import inferences
-from hfdp.files.code_pages import decode_legacy
+from hfdp.files.code_pages import decode_page, likeliest_page
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,15 +25,13 @@ def decode(data: bytes, encoding: str | None, wanted: Sequence[str], notes: list
     try:
         text = data.decode(chosen or "utf-8")
     except LookupError:
-        raise ValueError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
+        raise _unknown(encoding) from None
     except UnicodeError as error:
         if chosen:
-            raise ValueError(
-                f"The file is not valid {chosen} ({error}). Name its encoding with --encoding."
-            ) from None
+            raise _invalid(chosen, error) from None
         if b"\0" in data and _CONTROL_CHARACTER.search(data):
             raise _not_text() from None
-        text = decode_legacy(data, wanted, notes)
+        text = decode_page(data, likeliest_page(data, wanted, notes))
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         text = _PADDING.sub("", text)
@@ -41,6 +39,38 @@ def decode(data: bytes, encoding: str | None, wanted: Sequence[str], notes: list
             raise _not_text()
         notes.append(inferences.PaddingDropped())
     return text
+
+
+def decode_each(
+    texts: Collection[bytes], encoding: str | None, notes: list[Note]
+) -> dict[bytes, str]:
+    """The names, labels and values of one file, any of which may be cut off inside a character."""
+
+    def as_far_as_whole(name: str) -> dict[bytes, str]:
+        return {text: codecs.getincrementaldecoder(name)().decode(text) for text in texts}
+
+    try:
+        decoded = as_far_as_whole(encoding or "utf-8")
+        # A Western letter at the end of a word looks like the start of a character of UTF-8.
+        if encoding or not all(map(str.isascii, decoded.values())):
+            return decoded
+    except LookupError:
+        raise _unknown(encoding) from None
+    except UnicodeError as error:
+        if encoding:
+            raise _invalid(encoding, error) from None
+    page = likeliest_page(b"\n".join(sorted(texts)), (), notes) if texts else "ascii"
+    return {text: decode_page(text, page) for text in texts}
+
+
+def _unknown(encoding: str | None) -> ValueError:
+    return ValueError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.")
+
+
+def _invalid(encoding: str, error: UnicodeError) -> ValueError:
+    return ValueError(
+        f"The file is not valid {encoding} ({error}). Name its encoding with --encoding."
+    )
 
 
 def _not_text() -> ValueError:

@@ -173,6 +173,38 @@ class TickedBoxes(Note):
 
 
 @dataclass(frozen=True)
+class FlagsMade(Note):
+    """Unless it is `certain`, the lists could be numbers with a decimal comma."""
+
+    column: str
+    n_flags: int
+    n_empty: int
+    n_others: int
+    certain: bool
+    template = "Column {column!r} lists ticked boxes: {n_flags} options became yes or no.{more}"
+
+    def details(self) -> dict[str, Any]:
+        more = {
+            f" Its {self.n_empty:,} empty cells have none ticked.": self.n_empty,
+            f" Other answers, in {self.n_others:,} of the rows, play no part.": self.n_others,
+            " If they are decimals, add --decimal ,": not self.certain,
+        }
+        return {"more": "".join(text for text, applies in more.items() if applies)}
+
+
+@dataclass(frozen=True)
+class DecimalAsInFit(Note):
+    mark: str
+    template = "As in the fit, the decimal mark is {mark!r}. --decimal changes that."
+
+
+@dataclass(frozen=True)
+class DatesAsNumbers(Note):
+    column: str
+    template = "Column {column!r} is used as the file's own count of days, seconds or periods."
+
+
+@dataclass(frozen=True)
 class CatalogRead(Note):
     name: str
     template = "Value labels are from the catalog {name!r}."
@@ -193,7 +225,19 @@ class ValueLabelsUsed(_AboutColumns):
 
 @dataclass(frozen=True)
 class OrderedByCode(_AboutColumns):
-    template = "Ordered by their codes, since the file calls them ordinal: {names}."
+    template = "Ordered by their codes, since the file calls them ordinal or scale: {names}."
+
+
+@dataclass(frozen=True)
+class NominalByMeasure(_AboutColumns):
+    template = (
+        "Read as categories, since the file calls them nominal: {names}. --ordinal changes that."
+    )
+
+
+@dataclass(frozen=True)
+class NoAnswerCodes(_AboutColumns):
+    template = 'Codes with labels such as "Don\'t know" count as missing among numbers, in {names}.'
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import parquet
 
 from hfdp import _limits
 from hfdp._messages import Note
 from hfdp._types import Ints
 from hfdp.files.cells import NOT_CONVERTED, column_text
 from hfdp.files.grid import unique
-from hfdp.files.parquet_folder import Footer, ParquetFolder, Piece, reading
+from hfdp.files.parquet_folder import Footer, ParquetFolder, Piece, open_parquet, reading
 from hfdp.files.table import ReadOptions, Table, headings_of, tidy
 
 _NOT_FOR_PARQUET = ("encoding", "delimiter", "header_row", "sheet")
@@ -44,7 +43,7 @@ class FolderTable(Table):
 
 def read_parquet(data: bytes, options: ReadOptions) -> Table:
     with reading("The Parquet file"):
-        file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        file = open_parquet(pa.BufferReader(data))
         footer = Footer.of(file, {})
     _check_size(file.metadata.num_rows, file.metadata.num_columns)
     with reading("The Parquet file"):

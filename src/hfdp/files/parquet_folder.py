@@ -23,6 +23,13 @@ _UNNAMED_INDEX = "__index_level_0__"
 _INDEX_LEVEL = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
+def open_parquet(source: Any) -> parquet.ParquetFile:
+    """Spark's timestamps are read in microseconds. In nanoseconds, those past 2262 would wrap."""
+    return parquet.ParquetFile(
+        source, coerce_int96_timestamp_unit="us", page_checksum_verification=True
+    )
+
+
 @dataclass(frozen=True)
 class FilesWithoutBytes(Note):
     names: tuple[str, ...]
@@ -105,7 +112,7 @@ class Piece:
         """These columns, in these types."""
         with (
             reading(self.name),
-            parquet.ParquetFile(self.path, page_checksum_verification=True) as file,
+            open_parquet(self.path) as file,
         ):
             present = set(file.schema_arrow.names)
             wanted = [name for name in schema.names if name in present]
@@ -178,7 +185,7 @@ def _footer(root: Path, name: Path, partitions: dict[str, Any]) -> Footer:
                 "with --scheduler. Convert it, move it away, or start its name with _."
             )
         with reading(name.as_posix()):
-            footer = Footer.of(parquet.ParquetFile(file), partitions)
+            footer = Footer.of(open_parquet(file), partitions)
     columns = footer.stored.names
     if len(columns) > _limits.MAX_COLUMNS:
         raise ValueError(f"{name} has more than the limit of {_limits.MAX_COLUMNS:,} columns.")

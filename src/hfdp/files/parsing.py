@@ -4,112 +4,19 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hfdp.data.columns import level_key
-from hfdp.data.raw import Census, FrameColumn, are_padded_codes
+from hfdp.data.raw import Census, FrameColumn
 from hfdp.files import inferences
-from hfdp.files.cells import NOT_CONVERTED, cell_text, column_text
-from hfdp.files.numbers import Reading, read_number
-from hfdp.files.table import ERROR_CELLS, MISSING, ReadOptions, Table, squeeze, tidy, unguarded
-from hfdp.files.ticks import Ticks
-
-MOST_CATEGORIES = 50
-
-_NO_NUMBER = frozenset({"-", "--", "–", "—", ".", "none", "nil", "n.a.", "missing"})
-
-
-@dataclass
-class TextColumn:
-    """A column of text, as its distinct tidy `values` and the position in them of each row.
-
-    `markers` are its missing values, and `no_number` are words that are missing among numbers. A
-    `categorical` column has only words, whatever they look like.
-    """
-
-    name: str
-    codes: np.ndarray
-    values: list[str]
-    markers: frozenset[str]
-    no_number: frozenset[str] = _NO_NUMBER
-    categorical: bool = False
-
-    @classmethod
-    def of(cls, name: str, cells: pd.Series, markers: frozenset[str]) -> "TextColumn":
-        try:
-            codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-            values = distinct.tolist()
-        except NOT_CONVERTED:
-            codes, distinct = pd.factorize(column_text(cells))
-            values = distinct.tolist()
-        return cls(name, codes, [tidy(cell_text(value)) for value in values], markers)
-
-    @cached_property
-    def absent(self) -> np.ndarray:
-        return np.array([value.casefold() in self.markers or not value for value in self.values])
-
-    @cached_property
-    def readings(self) -> list[Reading | None]:
-        pairs = zip(self.values, self.absent, strict=True)
-        return [None if absent else read_number(value) for value, absent in pairs]
-
-    @cached_property
-    def strays(self) -> list[int]:
-        """The values that are neither numbers nor ways of saying that there is none."""
-        return [
-            i
-            for i, value in enumerate(self.values)
-            if not (self.readings[i] or self.absent[i] or value.casefold() in self.no_number)
-        ]
-
-    @cached_property
-    def census(self) -> Census:
-        counts = np.bincount(self.codes)
-        if self.categorical or self._has_padded_codes:
-            return Census(0, int(counts[~self.absent].sum()))
-        numbers = counts[[reading is not None for reading in self.readings]].sum()
-        return Census(int(numbers), int(counts[self.strays].sum()))
-
-    @property
-    def _has_padded_codes(self) -> bool:
-        """Whether it holds a few codes such as 001, which are categories and not amounts."""
-        present = list(compress(self.values, ~self.absent))
-        return len(present) <= MOST_CATEGORIES and are_padded_codes(present)
-
-    @cached_property
-    def ticks(self) -> Ticks | None:
-        """What speaks for its being lists of ticked boxes, if anything."""
-        if not any(mark in value for value in self.values[:500] for mark in ",;|"):
-            return None
-        counts = zip(self.values, np.bincount(self.codes), self.absent, strict=True)
-        return Ticks.among(
-            {v: n for v, n, absent in counts if not (absent or v.casefold() in self.no_number)}
-        )
-
-    @property
-    def proven_marks(self) -> set[str]:
-        return {mark for mark in ".," if self.proof_of(mark) is not None}
-
-    def first_row(self, value: int) -> int:
-        return int(np.argmax(self.codes == value))
-
-    def proof_of(self, mark: str) -> int | None:
-        """A value that is a number only if `mark` is the decimal mark."""
-        other = 1 if mark == "." else 0
-        return next((i for i, r in enumerate(self.readings) if r and r[other] is None), None)
-
-
-def _category(text: str) -> str:
-    """The form in which categories are compared.
-
-    1.0 is 1, a full stop after a word does not count, and our own guard on formulas is off.
-    """
-    whole = re.sub(r"^(-?\d+)\.0+$", r"\1", squeeze(text))
-    return re.sub(r"(?<=[^\W\d]{2})\.$", "", unguarded(whole))
+from hfdp.files.added_columns import has_our_decimals
+from hfdp.files.cells import cell_text
+from hfdp.files.numbers import read_number
+from hfdp.files.table import ERROR_CELLS, MISSING, ReadOptions, Table, tidy
+from hfdp.files.text_column import MOST_CATEGORIES, NO_NUMBER, TextColumn, category_key
 
 
 class CellParser:
@@ -134,16 +41,21 @@ class CellParser:
     def _as_text(self, name: str, cells: pd.Series) -> TextColumn:
         declared = self.table.declared_missing.get(name, frozenset())
         column = TextColumn.of(name, cells, self.options.missing | ERROR_CELLS | declared)
-        return replace(column, no_number=_NO_NUMBER | self._dropped_markers)
+        return replace(column, no_number=NO_NUMBER | self._dropped_markers)
 
     @property
     def _dropped_markers(self) -> frozenset[str]:
         """The usual missing values that --missing has replaced, unless it said to keep them."""
         return frozenset() if "" in self.options.missing else MISSING - self.options.missing
 
+    def missing_codes(self, name: str) -> frozenset[float]:
+        """The numbers that are missing in a column: by --missing, or by a file's word."""
+        declared = filter(None, map(read_number, self.table.declared_missing.get(name, ())))
+        return self.options.missing_numbers | {reading.value(".") for reading in declared}
+
     def _spellings_of_codes(self, column: TextColumn) -> set[str]:
         """The ways in which a column writes the numbers that were given as missing values."""
-        codes = self.options.missing_numbers
+        codes = self.missing_codes(column.name)
         if not codes:
             return set()
         if self._typed_numbers(column.name):
@@ -161,7 +73,7 @@ class CellParser:
 
     def _typed_codes(self, name: str) -> np.ndarray:
         """Which typed numbers are missing codes, as exactly as the column's type holds them."""
-        codes = np.array(list(self.options.missing_numbers))
+        codes = np.array(list(self.missing_codes(name)))
         dtype = self.table.cells[name].dtype
         if dtype.kind == "f":
             with np.errstate(over="ignore"):
@@ -196,6 +108,8 @@ class CellParser:
     def census(self, name: str) -> Census:
         """How many of a column's cells are numbers and how many words, or its ordered levels."""
         cells = self.table.cells[name]
+        if name in self.table.dates:
+            return Census(int(np.isfinite(self.table.dates[name]).sum()), 0)
         if self._typed_numbers(name):
             return FrameColumn(name, cells[~self._typed_codes(name)]).census()
         column = self.column(name)
@@ -207,7 +121,10 @@ class CellParser:
 
     def numbers(self, name: str) -> np.ndarray:
         """A column's numbers, with NaN where there is none. A value label gives its code."""
-        if self._typed_numbers(name):
+        if name in self.table.dates:
+            self.table.note(inferences.DatesAsNumbers(name))
+            values = self.table.dates[name]
+        elif self._typed_numbers(name):
             values = np.where(self._typed_codes(name), np.nan, self._typed_values(name))
         else:
             values = self._parse(self._with_codes(self.column(name)))
@@ -220,11 +137,12 @@ class CellParser:
 
     def _with_codes(self, column: TextColumn) -> TextColumn:
         """The column with codes in place of any value labels."""
-        if column.name not in self.table.categorical:
+        labels = self.table.value_labels.get(column.name, {})
+        has_labels = column.name in self.table.categorical
+        # Among codes, a label that is a number would be taken for another code's.
+        codes = {text: code for code, text in labels.items() if has_labels or not read_number(text)}
+        if not (codes or has_labels):
             return column
-        codes = {
-            label: code for code, label in self.table.value_labels.get(column.name, {}).items()
-        }
         pairs = zip(column.values, column.absent, strict=True)
         return replace(column, values=["" if absent else codes.get(v, v) for v, absent in pairs])
 
@@ -262,9 +180,14 @@ class CellParser:
                 "Write all of its numbers alike."
             )
         doubt = next((i for i, r in enumerate(column.readings) if r and r.point != r.comma), None)
+        if given or "," in proofs or (proofs and self.table.delimiter != ","):
+            self.table.decimal_marks.update(given or proofs)
         if given or doubt is None:
             return given or "."
-        marks = set(proofs) or self._marks_elsewhere
+        marks, earlier = set(proofs) or self._marks_elsewhere, self.options.earlier_decimal
+        if earlier and self.table.delimiter and len(marks) != 1:
+            self.table.note(inferences.DecimalAsInFit(earlier))
+            return earlier
         if not marks and self.table.delimiter in (",", None):
             marks = {"."}
         if len(marks) != 1:
@@ -273,6 +196,7 @@ class CellParser:
                 "thousands. Give the decimal mark: --decimal . or --decimal ,"
             )
         if marks == {","}:
+            self.table.decimal_marks.add(",")
             self.table.note(inferences.DecimalComma())
         elif any("," in value for value in column.values):
             self.table.note(inferences.ThousandsComma())
@@ -285,7 +209,8 @@ class CellParser:
     @cached_property
     def _marks_elsewhere(self) -> set[str]:
         """The decimal marks that columns of numbers prove. What may be ticked boxes proves none."""
-        heads = (self._as_text(name, cells.head(2000)) for name, cells in self.table.cells.items())
+        names = [name for name in self.table.cells if not has_our_decimals(name)]
+        heads = (self._as_text(name, self.table.cells[name].head(2000)) for name in names)
         return {mark for c in heads if not (c.strays or c.ticks) for mark in c.proven_marks}
 
     def categories(self, name: str, known: list[str] | None = None) -> pd.Series:
@@ -294,12 +219,12 @@ class CellParser:
         Of spellings that differ in case or spaces only, that in `known` stands for all, or else
         the commonest. A code that has a value label goes by that, unless the code is `known`.
         """
-        spelling = {_category(value): value for value in known or []}
+        spelling = {category_key(value): value for value in known or []}
         column = self._with_labels(self.column(name), spelling.keys())
         for i in np.argsort(-np.bincount(column.codes), kind="stable"):
             if not column.absent[i]:
-                spelling.setdefault(_category(column.values[i]), column.values[i])
-        values = [spelling.get(_category(value)) for value in column.values]
+                spelling.setdefault(category_key(column.values[i]), column.values[i])
+        values = [spelling.get(category_key(value)) for value in column.values]
         for value in values:
             if value and value.casefold() in self._dropped_markers:
                 self.table.note(inferences.MarkerKept(name, value))
@@ -318,10 +243,20 @@ class CellParser:
         coded = self._with_codes(column)
         values = []
         for code, absent in zip(coded.values, column.absent, strict=True):
-            label = labels.get(code, code)
-            by_code = _category(code) in known and _category(label) not in known
+            label = labels.get(code) or labels.get(category_key(code), code)
+            by_code = category_key(code) in known and category_key(label) not in known
             values.append("" if absent else code if by_code else label)
         return replace(column, values=values)
+
+    def means(self, name: str, value: str, asked: str) -> bool:
+        """Whether what the user `asked` for is this category: its text, its number or its code."""
+        label = self.table.value_labels.get(name, {}).get(category_key(asked), asked)
+        if category_key(value) in (category_key(asked), category_key(label)):
+            return True
+        one, other = read_number(tidy(value)), read_number(tidy(asked))
+        if one is None or other is None or self.column(name).categorical:
+            return False
+        return one.value(self.options.decimal or ".") == other.value(self.options.decimal or ".")
 
     def markers_in(self, name: str) -> list[str]:
         """The words in a column that were read as missing only because they usually are."""
@@ -354,7 +289,8 @@ class FileColumn:
         if not (census.n_words or any(isinstance(level, str) for level in levels)):
             return pd.Series(self.numbers())
         cells = self.parser.categories(self.heading, list(map(cell_text, levels)))
-        if not (levels or self.declared) and cells.nunique() > MOST_CATEGORIES:
+        is_settled = levels or self.declared or census.mostly_numbers
+        if not is_settled and cells.nunique() > MOST_CATEGORIES:
             raise ValueError(
                 f"Column {self.heading!r} is text with {cells.nunique():,} different values. Leave "
                 "it out of --features, or if they are categories, say so with --nominal."

@@ -11,10 +11,10 @@ from hfdp.files.decoding import decode
 from hfdp.files.delimited import choose_delimiter, padded_cells, split_rows
 from hfdp.files.formats import Format, identify
 from hfdp.files.grid import lay_out
-from hfdp.files.parquet import read_folder, read_parquet
+from hfdp.files.parquet import read_folder, read_parquet, to_cells
 from hfdp.files.records import is_json, read_json
 from hfdp.files.sources import read_bytes
-from hfdp.files.statistical import read_statistical
+from hfdp.files.statistical.columns import read_statistical
 from hfdp.files.table import ReadOptions, Table
 from hfdp.files.workbooks import read_workbook
 
@@ -35,7 +35,7 @@ def read_table(path: Path, options: ReadOptions, wanted: list[str]) -> Table:
         case Format.PARQUET:
             return read_parquet(data, options)
         case Format.ARROW | Format.ORC:
-            return read_parquet(_as_parquet(data, found), options)
+            return _read_as_parquet(data, found, options)
         case _:
             return read_statistical(data, found, path, options)
 
@@ -49,8 +49,8 @@ def _read_text(text: str, options: ReadOptions, wanted: list[str], notes: list[N
     return table
 
 
-def _as_parquet(data: bytes, kind: Format) -> bytes:
-    """Arrow (Feather) or ORC as a Parquet file, so that one reader handles Arrow's types."""
+def _read_as_parquet(data: bytes, kind: Format, options: ReadOptions) -> Table:
+    """Arrow (Feather) or ORC by way of a Parquet file, so that one reader handles Arrow's types."""
     from pyarrow import parquet
 
     try:
@@ -65,7 +65,12 @@ def _as_parquet(data: bytes, kind: Format) -> bytes:
         ) from None
     if not stored.num_rows:
         raise ValueError(f"The {kind.value} file has no rows. Check the file.")
-    return buffer.getvalue()
+    table = read_parquet(buffer.getvalue(), options)
+    # Parquet keeps categories only if they are text.
+    for name, column in zip(table.cells.columns, stored.columns, strict=False):
+        if pa.types.is_dictionary(column.type):
+            table.cells[name] = to_cells(pa.table([column], [name]), [name])[name]
+    return table
 
 
 def _read_arrow(data: bytes, kind: Format) -> pa.Table:

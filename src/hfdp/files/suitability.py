@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from hfdp._limits import ENOUGH_ROWS
-from hfdp.files.parsing import MOST_CATEGORIES, CellParser
-from hfdp.files.table import squeeze
+from hfdp.files.flags import find_boxes
+from hfdp.files.identifiers import names_codes, names_rows
+from hfdp.files.parsing import CellParser
+from hfdp.files.table import Table, squeeze
+from hfdp.files.text_column import MOST_CATEGORIES
 from hfdp.results.formatting import name_words
 
 _DATE = re.compile(
@@ -16,25 +19,26 @@ _DATE = re.compile(
 )
 _EIGHT_DIGIT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
-_WHO = (
-    "account|acct|case|client|contract|cust|customer|emp|employee|hh|household|loan|member|order|"
-    "passenger|patient|person|policy|record|resp|respondent|row|serial|student|subject|user"
-)
-_IDENTIFIER = re.compile(
-    rf"^(id|uuid|guid)\b|\b(id|uuid|guid|key|index|nbr|no|nr|number|phone)$|^unnamed|^seqn$"
-    rf"|^({_WHO}) ?(id|num|number|no|nr|nbr|key|code|ref)$"
-)
-_CODE = re.compile(r"^id\b|\b(id|code)$")
 _POSTCODE = re.compile(r"\b(zip|zipcode|postcode|post code|postal ?code|pin ?code|plz)\b")
+_NAMES_A_DATE = re.compile(
+    r"\b(dates?|datetime|timestamp|dt|dob|birthday|born|joined|hired|fecha)\b|datum\b"
+    r"|(?<!up)(?<!candi)(?<!vali)(?<!man)(?<!mo)date\b|ed (at|on)$|\bsince$"
+)
+_COUNTED_FROM_A_DATE = re.compile(r"\b(to date|days|(since|until|from|at|on|per) \w+( \w+)?$)")
 """These three are tried on `name_words`."""
 
+_DAY_NUMBERS = (3_654, 73_051)
+"""What a spreadsheet counts for the years 1910 to 2099."""
 
-def why_no_feature(parser: CellParser, name: str) -> str | None:
+_LEAST_TIMESTAMP = 1e8
+
+
+def why_no_feature(parser: CellParser, name: str, *, makes_flags: bool = True) -> str | None:
     """Why a column is unlikely to be meant as a feature, or None if it may well be."""
     cells = parser.table.cells[name]
     if name in parser.table.row_names:
         return "a saved index"
-    if cells.dtype.kind in "mM":
+    if cells.dtype.kind in "mM" or name in parser.table.dates or _has_day_numbers(parser, name):
         return "dates"
     if cells.dtype.kind == "f" and cells.count() >= 0.1 * len(cells) and _has_fractions(cells):
         return None
@@ -56,14 +60,27 @@ def why_no_feature(parser: CellParser, name: str) -> str | None:
     ):
         return "postcodes"
     if column.census.mostly_numbers and column.census.n_numbers and len(column.strays) <= 3:
-        return _why_no_amounts(name_words(name), values, n_rows, parser.table.n_source_rows)
+        return _why_no_amounts(parser.table, name, values)
+    if makes_flags and find_boxes(parser, name) is not None:
+        return None
     if n_distinct > min(MOST_CATEGORIES, max(n_rows // 2, 2)):
         return "free text or codes"
     if counts.max() > 0.99 * counts.sum():
         return "all or nearly all alike"
     wordy = np.mean([len(value.split()) for value in values]) > 5
     # Long answers that many people give alike were chosen from a list.
-    return "free text or codes" if wordy and n_distinct > max(n_rows / 20, 1) else None
+    is_typed_in = n_distinct > n_rows / 20 and np.mean(counts == 1) >= 0.5
+    return "free text or codes" if wordy and is_typed_in else None
+
+
+def _has_day_numbers(parser: CellParser, name: str) -> bool:
+    """Whether a heading names a date, over the days or seconds by which programs count those."""
+    words = name_words(name)
+    if not _NAMES_A_DATE.search(words) or _COUNTED_FROM_A_DATE.search(words):
+        return False
+    numbers = np.array([own.value(".") for own in parser.column(name).readings if own])
+    are_days = (numbers >= _DAY_NUMBERS[0]) & (numbers < _DAY_NUMBERS[1])
+    return bool((are_days | (numbers >= _LEAST_TIMESTAMP)).sum() > 0.8 * len(numbers))
 
 
 def repeats_column(parser: CellParser, name: str, other: str) -> bool:
@@ -94,16 +111,17 @@ def _are_dates(values: list[str]) -> bool:
     return sum(bool(_DATE.fullmatch(value)) for value in values) > 0.8 * len(values)
 
 
-def _why_no_amounts(words: str, values: list[str], n_rows: int, n_source: int) -> str | None:
+def _why_no_amounts(table: Table, name: str, values: list[str]) -> str | None:
     """Whether whole numbers tell rows or kinds apart instead of measuring something."""
     values = [re.sub(r"\.0+$", "", value) for value in values]
+    n_rows, n_source = len(table.cells), table.n_source_rows
     if not all(value.isdecimal() for value in values):
         return None
-    if len(values) > 0.2 * n_rows and _IDENTIFIER.search(words):
+    if len(values) > 0.2 * n_rows and names_rows(table, name):
         return "identifiers"
     if len(values) > 20 and any(len(value) > 2 and value[0] == "0" for value in values):
         return "identifiers"
-    if len(values) > 2 and _CODE.search(words):
+    if len(values) > 2 and names_codes(table, name):
         return "codes, which --nominal takes as categories"
     return "identifiers" if _numbers_rows(values, n_rows, n_source) else None
 

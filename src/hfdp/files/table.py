@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
 from hfdp._messages import Note, listing
-from hfdp._types import Ints
+from hfdp._types import Floats, Ints
 from hfdp.files.numbers import read_number
 
 MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
@@ -24,7 +25,10 @@ ERROR_CELLS = frozenset(
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user has settled. None leaves it to be inferred."""
+    """What the user has settled. None leaves it to be inferred.
+
+    `earlier_decimal` is the mark of the file that a model was fitted on.
+    """
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -32,12 +36,26 @@ class ReadOptions:
     header_row: int | None = None
     sheet: str | None = None
     missing: frozenset[str] = MISSING
+    earlier_decimal: str | None = None
 
     @cached_property
     def missing_numbers(self) -> frozenset[float]:
         """The missing values that are numbers. They match by value, however they are written."""
         readings = filter(None, map(read_number, self.missing))
         return frozenset(reading.value(self.decimal or ".") for reading in readings)
+
+
+class Boxes(NamedTuple):
+    """A `column` whose cells list ticked `options`, between any of the `separators`."""
+
+    column: str
+    separators: str
+    options: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the options' flags."""
+        return [f"{self.column}: {option}" for option in self.options]
 
 
 @dataclass
@@ -51,6 +69,10 @@ class Table:
     Some formats say more, by column. `labels` are the variable labels or questions. `value_labels`
     lead from the text of a code to its label. The `categorical` columns hold categories even if
     these look like numbers, and `declared_missing` has the folded texts that are no values.
+    A file may declare its `weight`. Its `dates` are text in `cells`, and here the numbers it has.
+
+    `flags` are columns that we add to `cells`, each with the ticks and the option that it is from.
+    `decimal_marks` are those that a column was found to have, where that could have been in doubt.
 
     `padded` are cells of delimited text as it has them, with the leading spaces that we skip.
     """
@@ -68,6 +90,15 @@ class Table:
     declared_missing: dict[str, frozenset[str]] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
     padded: frozenset[str] = frozenset()
+    weight: str | None = None
+    dates: dict[str, Floats] = field(default_factory=dict)
+    flags: dict[str, tuple[Boxes, str]] = field(default_factory=dict)
+    decimal_marks: set[str] = field(default_factory=set)
+
+    @property
+    def own_cells(self) -> pd.DataFrame:
+        """Those that the file has."""
+        return self.cells.drop(columns=list(self.flags))
 
     @property
     def n_source_rows(self) -> int:

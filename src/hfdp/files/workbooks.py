@@ -59,8 +59,13 @@ def _damage_reported() -> Iterator[None]:
 def _choose_sheet(
     book: Any, markups: dict[str, Markup], asked: str | None, notes: list[Note]
 ) -> tuple[str, Any]:
+    """A hidden sheet is read only if it is asked for."""
+    from python_calamine import SheetVisibleEnum
+
     names = book.sheet_names
     chosen = [name for name in names if not asked or squeeze(name) == squeeze(asked)]
+    shown = [own.name for own in book.sheets_metadata if own.visible == SheetVisibleEnum.Visible]
+    chosen = chosen if asked else shown or chosen
     for name in chosen:
         if corner := markups[name].overreach:
             raise ValueError(
@@ -73,7 +78,9 @@ def _choose_sheet(
         chosen = [name for name in chosen if sheets[name].height > 1]
     tables = [name for name in chosen if sheets[name].width > 1] or chosen
     if not (tables or asked):
-        raise ValueError("The workbook has no sheet with rows below a header. Check the file.")
+        hidden = [name for name in names if name not in shown]
+        way = f"Name a hidden one, {listing(hidden)}, with --sheet" if hidden else "Check the file"
+        raise ValueError(f"The workbook has no sheet with rows below a header. {way}.")
     if len(tables) != 1:
         problem = f"no sheet {asked!r}" if asked else f"{len(chosen)} sheets with data"
         raise ValueError(f"The workbook has {problem}. Choose from {listing(names)} with --sheet.")

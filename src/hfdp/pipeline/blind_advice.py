@@ -91,12 +91,13 @@ def _looser(rng: np.random.Generator, search: Search, nearest: Found) -> list[tu
 
     def attempt(limit: float) -> bool:
         nonlocal met
-        trial = bound.at(math.floor(100 * limit) / 100) if bound.is_ratio else bound.suggest(limit)
-        if trial.limit in successes or (bound.is_ratio and not 0 < trial.limit < max(bound.limits)):
+        trial = bound.loosened(math.floor(100 * limit) / 100 if bound.is_ratio else limit)
+        tightest = max(trial.limits)
+        if tightest in successes or (bound.is_ratio and not 0 < tightest < max(bound.limits)):
             return False
         found = replace(search, bound=trial).run(rng, BRIEF)
         if found.holds:
-            successes[trial.limit] = trial, found
+            successes[tightest] = trial, found
             met = bound.measure(found.table[:-1])
         return found.holds
 

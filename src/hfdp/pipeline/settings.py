@@ -138,12 +138,21 @@ def check_clusters(name: str, value: Any) -> int:
     return int(value)
 
 
+def _table_options(given: dict[str, Any], bound: Bound, kinds: tuple[str, ...]) -> TableOptions:
+    return TableOptions(
+        given["exempt"],
+        {kind: given[kind] for kind in kinds},
+        each=bound.attributes is not None,
+        sized=bound.size_limits is not None,
+    )
+
+
 def kmeans_settings(given: dict[str, Any]) -> KMeansSettings:
     """From `FairKMeans`' arguments. Raises ValueError at the first one that is wrong."""
     bound = make_requirements(given)
     return KMeansSettings(
         parameters=given,
-        table=TableOptions(given["exempt"], each=bound.attributes is not None),
+        table=_table_options(given, bound, ()),
         n_clusters=check_clusters("n_clusters", given["n_clusters"]),
         bound=bound,
         n_init=check_count("n_init", given["n_init"], 1),
@@ -171,11 +180,7 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
     n_jobs, bound = check_jobs(given["n_jobs"]), make_requirements(given)
     return MixtureSettings(
         parameters=given,
-        table=TableOptions(
-            given["exempt"],
-            {kind: given[kind] for kind in DECLARED_KINDS},
-            each=bound.attributes is not None,
-        ),
+        table=_table_options(given, bound, DECLARED_KINDS),
         bound=bound,
         n_jobs=n_jobs,
         random_state=given["random_state"],

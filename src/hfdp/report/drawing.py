@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hfdp._messages import shorten
 from hfdp._types import Counts
-from hfdp.results.formatting import group_text, number_text, shorten
+from hfdp.results.formatting import group_text, number_text
 from hfdp.results.result import Result
 from hfdp.results.summary import Summary
 

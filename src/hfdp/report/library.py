@@ -10,7 +10,7 @@ from hfdp._warning import warn_of
 from hfdp.data.dataset import Dataset
 from hfdp.data.matching import misaligned
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import read_rows, result_of, settings_of
+from hfdp.estimators.base import read_to_count, result_of, settings_of
 from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
 from hfdp.estimators.profile import read_to_profile
@@ -76,7 +76,7 @@ def write_report(
         raise FileNotFoundError(f"The folder of {path} does not exist. Make it first.")
     findings = Findings(result, result.summary(), stability, None, None)
     if X is not None:
-        data = read_rows(
+        data = read_to_count(
             model, X, SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
         )
         warn_of(misaligned({"X": X, "describe": describe}))

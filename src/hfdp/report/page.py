@@ -192,7 +192,7 @@ def _share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
     """The groups against the bound, and the same for a fit that ignores them, on one scale."""
     tables: list[tuple[Counts, list[Any]]] = [(result.clusters.table, result.numbers.tolist())]
     if cost is not None:
-        other = cost.ignoring[0]
+        other = cost.like_for_like
         tables.append((other.table, [_letter(k) for k in range(other.n_clusters)]))
     lowest = min(np.nanmin(drawing.relative_levels(result, table)) for table, _ in tables)
     lowest = min(lowest, *(result.bound.limits if result.bound.is_ratio else [1]))

@@ -141,7 +141,7 @@ def _fair(result: Result, cost: FairnessCost | None) -> Answer:
     if result.is_weighted:
         sentences.append("Rows count by their weights.")
     if cost is not None:
-        ignoring = cost.ignoring[0].parity
+        ignoring = cost.like_for_like.parity
         is_alike = abs(ignoring - parity) < 0.005
         figure = "about the same" if is_alike else percent_floor(ignoring)
         sentences.append(f"Segments that ignore the groups would reach {figure}.")

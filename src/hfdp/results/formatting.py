@@ -39,11 +39,6 @@ def level_text(level: float | str) -> str:
     return f"{level:.15g}" if isinstance(level, float) else level
 
 
-def shorten(text: str, most: int) -> str:
-    """Text of at most `most` characters."""
-    return text if len(text) <= most else f"{text[: most - 1]}…"
-
-
 def name_words(name: str) -> str:
     """A name such as "CustomerID" or "id_student" as lower-case words."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)

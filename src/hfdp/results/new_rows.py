@@ -68,6 +68,27 @@ class BatchTooSmall(Note):
 
 
 @dataclass(frozen=True)
+class SegmentsLeftEmpty(Note):
+    bound: Bound
+    n_rows: int
+    n_used: int
+    n_clusters: int
+    template = (
+        "These {n_rows:,} rows can fill only {n_used} of the {n_clusters} clusters under {bound}, "
+        "so the others are empty. Gather a larger batch, or place each row on its own, without the "
+        "guarantee."
+    )
+
+
+@dataclass(frozen=True)
+class WeightsMissing(Note):
+    template = (
+        "The model was fitted with weights, but these rows have none. Each counts once, so the "
+        "bound may not hold by weight. Give {arg:sample_weight}."
+    )
+
+
+@dataclass(frozen=True)
 class BatchHasOneGroup(Note):
     group: Any
     template = "Only the group {group!r} is counted in these rows, so nothing is being balanced."
@@ -177,7 +198,15 @@ def about_units(result: Result, X: Floats) -> list[Note]:
 def about_batch(result: Result, data: Dataset, labels: Ints) -> list[Note]:
     """Where the labels that `assign` gave are fair only because the batch left it no choice, or are
     not those of a blind rule."""
-    sizes = data.group_shares().sum(axis=0)
+    found, limits = _about_groups(result, data, labels), result.bound.size_limits
+    n_used = len(np.unique(labels))
+    if limits is not None and limits.least and n_used < result.n_clusters:
+        found.append(SegmentsLeftEmpty(result.bound, len(data), n_used, result.n_clusters))
+    return found
+
+
+def _about_groups(result: Result, data: Dataset, labels: Ints) -> list[Note]:
+    sizes, limits = data.group_shares().sum(axis=0), result.bound.size_limits
     present = np.flatnonzero(sizes)
     if result.bound.lifted or len(sizes) == 1:
         return []
@@ -187,7 +216,7 @@ def about_batch(result: Result, data: Dataset, labels: Ints) -> list[Note]:
         return [BatchHasOneGroup(data.groups.names[present[0]])]
     if result.is_blind and (n_moved := int((labels != result.predictor.likeliest(data)).sum())):
         return [GroupsMovedRows(n_moved)]
-    if result.bound.size_limits is not None:
+    if limits is not None and limits.least:
         return []
     n_used = len(np.unique(labels))
     if n_used == result.n_clusters or sizes[present].min() >= _ROWS_TO_DIVIDE * result.n_clusters:

@@ -283,6 +283,20 @@ class FlagsWouldHelp(Note):
 
 
 @dataclass(frozen=True)
+class RowsShareIdentifier(Note):
+    """From the command, which sees the columns that are no features."""
+
+    column: str
+    n_values: int
+    n_rows: int
+    template = (
+        "Column {column!r} has only {n_values:,} different values in {n_rows:,} rows, so rows may "
+        "not be people. The bound counts rows, and one person's can get different segments. To "
+        "segment people, make one row for each."
+    )
+
+
+@dataclass(frozen=True)
 class SavedText(Note):
     """A warning from a file of format 1, which kept only the words."""
 
@@ -315,6 +329,7 @@ SAVED_NOTES: tuple[type[Note], ...] = (
     MostClustersReached,
     PrincipalComponentsUsed,
     RoundingLowersParity,
+    RowsShareIdentifier,
     RuleMissesBound,
     SavedText,
     SmallGroupsLimitClusters,

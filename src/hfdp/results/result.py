@@ -13,6 +13,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound
+from hfdp.fairness.counting import Count
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.model.card import floors_of
 from hfdp.model.segment_rule import parents_of
@@ -282,6 +283,11 @@ class Result:
             return np.zeros(len(X), dtype=bool)
         X = np.where(recoding.wild(X), np.nan, X) if recoding else X
         return reach.strays(self.predictor.preprocessor.far_values.apply(X), self.clusters.centres)
+
+    def count(self, data: Dataset, labels: Ints) -> Count | None:
+        """Any rows with these labels, against the bound. None if they have no groups to compare."""
+        count = Count.of(self.bound, data.as_counted or data.groups, labels)
+        return count if len(count.names) >= min(2, len(self.schema.group_names)) else None
 
     def new_probabilities(self, data: Dataset) -> Floats:
         """Each new row's probability of each cluster."""

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hfdp._messages import shorten
 from hfdp._types import Floats
-from hfdp.results.formatting import group_text, level_text, number_text, shorten
+from hfdp.results.formatting import group_text, level_text, number_text
 
 
 class Row(NamedTuple):

@@ -5,7 +5,7 @@ and convert older files as they are read, as `format_1` does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -100,9 +100,10 @@ def _records() -> dict[str, type]:
 class SavedModel:
     """A result, and the class name and arguments of the estimator that it belongs to.
 
-    `feature_names` are empty unless the table's columns all had names in text. `missing` has the
-    texts that the command was told to read as missing values. `headings` and `value_labels` are
-    those that the command's file had for the model's columns, as in a `Table`.
+    `feature_names` are empty unless the table's columns all had names in text. The rest says how
+    the command read its file: the texts that it was told are `missing`, its `weight` column and its
+    `decimal` mark. For the model's columns it has the `headings`, `value_labels` and
+    `declared_missing` values, as a `Table` does, and the separators and options of ticked `boxes`.
     """
 
     estimator: str
@@ -112,6 +113,10 @@ class SavedModel:
     missing: Sequence[str] = ()
     headings: dict[str, str] = field(default_factory=dict)
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    declared_missing: dict[str, list[str]] = field(default_factory=dict)
+    decimal: str | None = None
+    weight: str | None = None
+    boxes: dict[str, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
 
 
 def save_model(path: Path, model: SavedModel) -> None:
@@ -131,19 +136,15 @@ def load_model(path: Path) -> SavedModel:
         if result.predictor.preprocessor.recoding is not None:
             # Format 2 does not say so, but only the adaptive model recodes.
             result = replace(result, details=replace(result.details, adaptive=True))
+        sized = result.bound.size_limits is not None  # Nor does its schema say this.
+        result = replace(result, schema=replace(result.schema, sized=sized))
         _check_shapes(result)
         _check_parents(result)
         _check_voters(result)
         _check_numbers(result)
-        return SavedModel(
-            content["estimator"],
-            content["parameters"],
-            content["feature_names"],
-            result,
-            content.get("missing", ()),
-            content.get("headings", {}),
-            content.get("value_labels", {}),
-        )
+        content["result"] = result
+        kept = {own.name: content[own.name] for own in fields(SavedModel) if own.name in content}
+        return SavedModel(**kept)
 
 
 def _check_parents(result: Result) -> None:

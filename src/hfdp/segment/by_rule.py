@@ -56,7 +56,7 @@ def segment_by_rule(
     rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * wanted[0]))
     sample, parents = model.take(rows), clusters.labels[rows]
     points = points_of(sample)
-    drawn = _by_weight(rng, sample.weights)
+    drawn = _by_weight(rng, sample.weights, parents)
     typical = points[drawn], parents[drawn]
 
     weights: Weights = {}
@@ -125,13 +125,13 @@ def _sample(rng: np.random.Generator, labels: Ints, n_rows: int) -> Ints:
     return np.union1d(drawn, np.unique(labels, return_index=True)[1])
 
 
-def _by_weight(rng: np.random.Generator, weights: Floats | None) -> Ints | slice:
-    """Every row in proportion to its weight, and at least once, for k-means without weights."""
+def _by_weight(rng: np.random.Generator, weights: Floats | None, parents: Ints) -> Ints | slice:
+    """Rows in proportion to their weights, for k-means without weights. Each parent has some."""
     if weights is None:
         return slice(None)
     copies = np.floor(_COPIES * weights / weights.mean() + rng.random(len(weights)))
-    rows = np.arange(len(weights))
-    return rows.repeat(np.maximum(copies, 1).astype(np.int64))
+    copies[np.bincount(parents, copies)[parents] == 0] = 1
+    return np.arange(len(weights)).repeat(copies.astype(np.int64))
 
 
 def largest_share(quota: Quota) -> float:

@@ -146,7 +146,7 @@ def divide(
     slices, columns = _slices(points, count), np.ascontiguousarray(points.T)
     starts = [*(spread_centres(rng, columns, count) for _ in range(n_starts)), slices.copy()]
     for centres in starts:
-        lloyd(columns, centres, _MOST_ROUNDS)
+        lloyd(columns, centres, _MOST_ROUNDS, None)
     found = [_judge(points, centres) for centres in (*starts, slices)]
     return min(found, key=lambda pieces: (even * pieces.shortfall, round(pieces.squares, 6)))
 

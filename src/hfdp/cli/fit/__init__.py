@@ -17,7 +17,7 @@ from hfdp.results.storage import load_model
 
 
 def run(request: FitRequest) -> None:
-    previous = None if request.previous is None else load_model(request.previous).result
+    previous = None if request.previous is None else load_model(request.previous)
     if request.scheduler is None:
         samples = request.method == "gibbs" and not request.dry_run
         with second_compiler(samples=samples, n_jobs=request.jobs):
@@ -26,7 +26,7 @@ def run(request: FitRequest) -> None:
         require_dask()
         from hfdp.cli.fit.on_dask import fit_folder
 
-        fit_folder(request, request.scheduler, previous)
+        fit_folder(request, request.scheduler, previous.result if previous else None)
 
 
 @contextmanager

@@ -108,8 +108,8 @@ def _by_name(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def repeat_command(request: FitRequest, roles: Roles) -> str:
     """The command that gives this result again."""
-    has_commas = any("," in name for name in roles.features)
-    features = roles.features if has_commas else [",".join(roles.features)]
+    has_commas = any("," in name for name in roles.named)
+    features = roles.named if has_commas else [",".join(roles.named)]
     values = changed_flags(request) | {"features": features, "seed": request.seed}
     words = ["hfdp", "fit", request.file.name or "-"]
     for field in flags_in_order(FitRequest):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hfdp.files.writing import make_scratch, nearest_existing
+from hfdp.files.destination import make_scratch, nearest_existing
 
 
 def require_dask() -> None:

@@ -10,13 +10,15 @@ from hfdp.cli.fit.plan import Plan
 from hfdp.cli.fit.roles import Roles, assign_roles, read_to_describe
 from hfdp.cli.fit.small_groups import advising, helpful_flags
 from hfdp.cli.grouping import ProtectedColumns, read_protected, read_weights
+from hfdp.cli.remembering import as_in_fit
 from hfdp.cli.requests import FitRequest
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
 from hfdp.data.training import read_training
+from hfdp.files.identifiers import about_repeats
 from hfdp.files.parsing import CellParser
 from hfdp.files.table import Table
-from hfdp.results.result import Result
+from hfdp.results.storage import SavedModel
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class FileInput:
 
 
 def read_for_fit(
-    request: FitRequest, previous: Result | None, checkpoint: Path | None = None
+    request: FitRequest, earlier: SavedModel | None, checkpoint: Path | None = None
 ) -> FileInput:
     check_groups_named(request)
     wanted = [
@@ -38,6 +40,9 @@ def read_for_fit(
         *(request.features or []),
     ]
     parser = table_input.open_table(request.file, wanted, request)
+    previous = None if earlier is None else earlier.result
+    if earlier is not None:
+        parser = as_in_fit(parser, earlier, {})
     table, roles = parser.table, assign_roles(parser, request, previous)
     side, protected = _side_inputs(parser, request, roles)
     exempt = protected.exempt if protected else request.exempt or None
@@ -45,10 +50,11 @@ def read_for_fit(
     options, advice = settings.table, None
     if protected is not None:
         options = replace(options, regrouping=protected.regrouping)
-        advice = helpful_flags(protected, each=options.each)
+        advice = helpful_flags(protected, side.sample_weight, settings)
     features = table_input.raw_table(parser, roles.features, roles.declared_columns)
     with advising(advice, TooManyGroupsError):
         training = read_training(features, side, options)
+    training = replace(training, warnings=(*training.warnings, *about_repeats(parser)))
     data = training.rows
     assert isinstance(data, Dataset)
     table_input.note_gaps(table, roles.features, data.X)
@@ -60,7 +66,7 @@ def read_for_fit(
 def _side_inputs(
     parser: CellParser, request: FitRequest, roles: Roles
 ) -> tuple[SideInputs, ProtectedColumns | None]:
-    side = SideInputs(sample_weight=read_weights(parser, request.weight))
+    side = SideInputs(sample_weight=read_weights(parser, roles.weight, asked=bool(request.weight)))
     if roles.covariates:
         covariates = table_input.raw_table(parser, roles.covariates, argument="covariates")
         side = replace(side, covariates=covariates)

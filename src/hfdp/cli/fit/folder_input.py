@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hfdp._types import Ints
-from hfdp.cli import remarks, table_input
+from hfdp.cli import grouping, remarks, table_input
 from hfdp.cli.fit.roles import Roles
 from hfdp.data.dask_blocks import DaskBlocks
 from hfdp.data.dask_guard import guard
@@ -160,7 +160,7 @@ def _read_groups(
     rows, names = digest.in_proportion(), digest.values.column_names
     parser = sample.parser_for(to_cells(digest.values.take(rows), names), digest.places[rows])
     weights = np.pad(digest.counts, (0, len(rows) - len(digest.counts)))
-    return table_input.read_groups(parser, names, exempt, weights=weights)
+    return grouping.read_groups(parser, names, exempt, weights=weights)
 
 
 @dataclass(frozen=True)

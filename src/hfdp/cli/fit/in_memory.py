@@ -13,24 +13,26 @@ from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, write_results
 from hfdp.cli.fit.plan import print_plan
 from hfdp.cli.fit.small_groups import advising, is_held_back
 from hfdp.cli.fit.terminal import print_results
+from hfdp.cli.remarks import NameIsNotFormat
 from hfdp.cli.requests import FitRequest
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
+from hfdp.files.destination import Destination
 from hfdp.pipeline.run import fit_table
 from hfdp.report.tables import LeastCertain
-from hfdp.results.result import Result
 from hfdp.results.stability import Stability
+from hfdp.results.storage import SavedModel
 
 _WRITTEN = ["labels.csv", *RESULT_FILES]
 
 
-def fit_file(request: FitRequest, previous: Result | None) -> None:
+def fit_file(request: FitRequest, previous: SavedModel | None) -> None:
     if request.dry_run:
         print_plan(read_for_fit(request, previous).plan)
         return
     checkpoint = request.folder / "checkpoint.hfdp"
-    _check_destination(request, checkpoint)
+    destination = _claim_destination(request, checkpoint)
     read = read_for_fit(request, previous, checkpoint)
     table, plan = read.table, read.plan
     print_plan(plan)
@@ -40,7 +42,7 @@ def fit_file(request: FitRequest, previous: Result | None) -> None:
     try:
         with show_progress(verbose=True) as progress:
             with advising(plan.advice, UnreachableBoundError):
-                result = fit_table(plan.settings, plan.training, progress, previous)
+                result = fit_table(plan.settings, plan.training, progress, plan.previous)
             if plan.advice is not None and is_held_back(result):
                 result = replace(result, notes=(*result.notes, plan.advice))
             assert result.rows is not None
@@ -57,8 +59,8 @@ def fit_file(request: FitRequest, previous: Result | None) -> None:
     more = _more_columns(findings.stability, moved)
     added = AddedColumns.beside(list(table.cells), result.numbers, *more)
     fit = FinishedFit(plan, replace(findings, least_certain=doubtful), added, table)
-    with writing.staged(request.folder, _WRITTEN) as scratch:
-        rows = added.add_to(table.cells, labels, membership, **more)
+    with destination.staged() as scratch:
+        rows = added.add_to(table.own_cells, labels, membership, **more)
         writing.write_csv(scratch / "labels.csv", rows)
         write_results(scratch, fit)
     checkpoint.unlink(missing_ok=True)
@@ -74,11 +76,14 @@ def _more_columns(stability: Stability | None, moved: Mask | None) -> dict[str, 
     return {name: values for name, values in columns.items() if values is not None}
 
 
-def _check_destination(request: FitRequest, checkpoint: Path) -> None:
+def _claim_destination(request: FitRequest, checkpoint: Path) -> Destination:
     unfinished = checkpoint.exists() or not (request.folder / "summary.json").exists()
     force = request.force or (request.resume and unfinished)
-    writing.check_destination(request.folder, _WRITTEN, force=force)
+    destination = Destination.claim(request.folder, _WRITTEN, force=force)
     if checkpoint.exists() and not (request.resume or request.force):
         raise ValueError(
             f"{request.folder} holds an unfinished run. Add --resume, or --force to start again."
         )
+    if writing.keeps_types(request.folder):
+        printing.warn([NameIsNotFormat(request.folder.name, "a folder, with the labels as CSV")])
+    return destination

@@ -28,8 +28,8 @@ from hfdp.cli.requests import FitRequest
 from hfdp.cli.terms import flag
 from hfdp.data.dask_blocks import DaskBlocks
 from hfdp.data.dataset import Dataset
-from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
+from hfdp.files.destination import Destination
 from hfdp.files.parquet_digest import spread_positions
 from hfdp.files.parquet_folder import ParquetFolder, Piece
 from hfdp.pipeline.run import fit_table, labelled_sample
@@ -46,8 +46,9 @@ def fit_folder(request: FitRequest, scheduler: str, previous: Result | None) -> 
     check_groups_named(request)
     request, notes = _for_a_cluster(request)
     options = table_input.read_options(request)
+    destination = None
     if not request.dry_run:
-        writing.check_destination(request.folder, _WRITTEN, force=request.force)
+        destination = Destination.claim(request.folder, _WRITTEN, force=request.force)
     folder = ParquetFolder.open(request.file)
     with cluster.connect(scheduler, request.jobs) as client:
         if not request.dry_run:
@@ -55,9 +56,9 @@ def fit_folder(request: FitRequest, scheduler: str, previous: Result | None) -> 
         sample = FolderSample.take(folder, options)
         plan = _plan(request, sample, previous, notes)
         print_plan(plan)
-        if request.dry_run:
+        if destination is None:
             return
-        fit = _fit_and_write(plan, sample)
+        fit = _fit_and_write(plan, sample, destination)
     print_results(fit, _WRITTEN)
 
 
@@ -74,7 +75,7 @@ def _plan(
     return Plan(request, roles, settings, training, described, previous, notes)
 
 
-def _fit_and_write(plan: Plan, sample: FolderSample) -> FinishedFit:
+def _fit_and_write(plan: Plan, sample: FolderSample, destination: Destination) -> FinishedFit:
     """The segments are graded and described on a sample of the rows."""
     request, blocks = plan.request, plan.training.rows
     assert isinstance(blocks, DaskBlocks)
@@ -92,7 +93,7 @@ def _fit_and_write(plan: Plan, sample: FolderSample) -> FinishedFit:
         fit = FinishedFit(plan, findings, added, sample.parser.table)
         writer = _LabelWriter(sample.folder.schema, result.predictor, refits, added)
         progress.stage("Writing the labels")
-        with writing.staged(request.folder, _WRITTEN) as scratch:
+        with destination.staged() as scratch:
             writer.write_all((scratch / "labels.parquet").absolute(), blocks, labels)
             write_results(scratch, fit)
     return fit

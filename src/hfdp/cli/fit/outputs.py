@@ -1,13 +1,14 @@
 """What `hfdp fit` writes, beside the labels."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hfdp._version import __version__
 from hfdp.cli.fit.arguments import repeat_command
 from hfdp.cli.fit.plan import Plan
+from hfdp.cli.remembering import remember
 from hfdp.cli.terms import COMMAND, in_flags
 from hfdp.explain.explanation import Explanation
 from hfdp.explain.profile import Profile
@@ -44,16 +45,11 @@ def write_results(folder: Path, fit: FinishedFit) -> None:
     """Write the model, the report and the summary."""
     plan, result = fit.plan, fit.findings.result.without_rows()
     estimator = "FairKMeans" if isinstance(plan.settings, KMeansSettings) else "HFDP"
-    used = {*plan.roles.features, *plan.roles.groups}
-    saved = SavedModel(
-        estimator,
-        fit.parameters,
-        plan.roles.features,
-        result,
-        plan.request.missing or (),
-        {name: heading for name, heading in fit.table.headings.items() if name in used},
-        {name: labels for name, labels in fit.table.value_labels.items() if name in used},
-    )
+    roles, missing = plan.roles, plan.request.missing or ()
+    saved = SavedModel(estimator, fit.parameters, roles.features, result, missing)
+    weights = [] if roles.weight is None else [roles.weight]
+    used = [*roles.features, *roles.groups, *roles.covariates, *weights]
+    saved = remember(replace(saved, weight=roles.weight), fit.table, used)
     save_model(folder / "model.hfdp", saved)
     command = repeat_command(plan.request, plan.roles)
     provenance = Provenance(plan.request.file.name, command, plan.notes, COMMAND, fit.table.labels)

@@ -3,14 +3,22 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from hfdp.cli import table_input
-from hfdp.cli.grouping import bound_arguments
-from hfdp.cli.remarks import ColumnsExcluded, ColumnsLeftOut, FeaturesOfPrevious
+from hfdp.cli.grouping import bound_arguments, weight_column
+from hfdp.cli.remarks import (
+    ColumnsExcluded,
+    ColumnsLeftOut,
+    DeclaredWeightUnused,
+    FeaturesOfPrevious,
+)
 from hfdp.cli.requests import FitRequest
 from hfdp.explain.any_columns import Described, read_described
+from hfdp.files.flags import with_flags
 from hfdp.files.parsing import CellParser
+from hfdp.files.platforms import platform_columns
 from hfdp.files.suitability import repeats_column, why_no_feature
 from hfdp.files.table import Table
 from hfdp.results.result import Result
@@ -21,7 +29,7 @@ class Roles:
     """The table's own names for the columns in each role.
 
     `declared` has the columns that flags give each kind, and `bound` the bound, as the library's
-    arguments take them.
+    arguments take them. `named` are the features with each list of ticks in place of its flags.
     """
 
     groups: list[str]
@@ -32,6 +40,8 @@ class Roles:
     as_is: list[str]
     described: list[str]
     bound: dict[str, Any]
+    named: list[str]
+    weight: str | None
 
     @property
     def declared_columns(self) -> list[str]:
@@ -54,7 +64,6 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         "censored": dict(_limits(table, item) for item in request.censored or []),
     }
     described = table.find_all(request.describe or [])
-    weights = [] if request.weight is None else [table.find(request.weight)]
     excluded = table.find_all(request.exclude or [])
     asked = table.find_all(request.features or [])
     if previous is not None and not asked:
@@ -63,15 +72,24 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         table.note(ColumnsExcluded(tuple(excluded)))
     if asked and not (asked := [name for name in asked if name not in excluded]):
         raise ValueError("--exclude leaves none of the features. Take one out of it.")
-    features = choose_features(
+    others, bound = groups + probabilities + covariates + described, bound_arguments(request, table)
+    weight = _weight(table, request, bound, [*others, *asked, *_all_columns(declared)])
+    # A file's weight is no feature even where it is not used.
+    weights = [name for name in (weight, None if asked else table.weight) if name is not None]
+    makes_flags = request.scheduler is None  # That takes the whole table in memory.
+    features = named = choose_features(
         parser,
         asked,
-        groups + probabilities + covariates + described + excluded + weights,
+        others + excluded + [name for name in weights if name not in _all_columns(declared)],
         _all_columns(declared),
         numeric_only=request.method == "kmeans",
         groups=groups,
+        makes_flags=makes_flags,
     )
     as_is = table.find_all(request.as_is or [])
+    if makes_flags:
+        features = with_flags(parser, named, but=_all_columns(declared) + as_is)
+        described = with_flags(parser, described)
     strays = [name for name in _all_columns(declared) + as_is if name not in features]
     if strays:
         raise ValueError(
@@ -85,8 +103,29 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         declared,
         as_is,
         described,
-        bound_arguments(request, table),
+        bound,
+        named,
+        weight,
     )
+
+
+def _weight(
+    table: Table, request: FitRequest, bound: dict[str, Any], taken: list[str]
+) -> str | None:
+    """A weight that only the file asks for gives way to what the flags ask."""
+    name, parity = weight_column(table, request.weight), bound["min_parity"]
+    if name is None or request.weight is not None:
+        return name
+    if name in taken:
+        reason = "the flags give that column another role"
+    elif request.method.startswith("paper-"):
+        reason = f"--method {request.method} takes no weights"
+    elif 1 in (parity.values() if isinstance(parity, dict) else [parity]):
+        reason = "--min-parity 1 needs whole rows"
+    else:
+        return name
+    table.note(DeclaredWeightUnused(name, reason))
+    return None
 
 
 def _features_of(previous: Result, table: Table) -> list[str]:
@@ -147,6 +186,7 @@ def choose_features(
     *,
     numeric_only: bool,
     groups: Sequence[str] = (),
+    makes_flags: bool = True,
 ) -> list[str]:
     """The columns asked for, or else all that look like features and have no `others` role.
 
@@ -157,13 +197,23 @@ def choose_features(
             if name in others:
                 raise ValueError(f"Column {name!r} has another role. Take it out of --features.")
         return asked
+    added = platform_columns(parser.table.cells)
+
+    def why_left_out(name: str) -> str | None:
+        if name in added:
+            return f"added by {added[name]}"
+        reason = why_no_feature(parser, name, makes_flags=makes_flags)
+        if reason is None and any(repeats_column(parser, name, group) for group in groups):
+            return "the protected column over again"
+        return reason
+
     reasons = {
-        name: None if name in declared else _why_left_out(parser, name, groups)
-        for name in parser.table.cells.columns
+        name: None if name in declared else why_left_out(name)
+        for name in parser.table.own_cells.columns
         if name not in others
     }
     suitable = [name for name, reason in reasons.items() if reason is None]
-    numbers = [name for name in suitable if numeric_only and parser.census(name).mostly_numbers]
+    numbers = [name for name in suitable if numeric_only and _has_numbers(parser, name)]
     if numbers:
         unused = [name for name in suitable if name not in numbers]
         reasons |= dict.fromkeys(unused, "categories, which k-means uses only if they are named")
@@ -178,8 +228,8 @@ def choose_features(
     return names
 
 
-def _why_left_out(parser: CellParser, name: str, groups: Sequence[str]) -> str | None:
-    reason = why_no_feature(parser, name)
-    if reason is None and any(repeats_column(parser, name, group) for group in groups):
-        return "the protected column over again"
-    return reason
+def _has_numbers(parser: CellParser, name: str) -> bool:
+    """Numbers that a file calls ordinal are numbers still."""
+    census = parser.census(name)
+    is_scale = census.ordered and all(isinstance(own, Real) for own in census.categories or ())
+    return census.mostly_numbers or is_scale

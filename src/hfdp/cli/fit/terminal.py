@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from hfdp._messages import shorten
 from hfdp.cli import printing
 from hfdp.cli.fit.arguments import DEFAULT_KMEANS_CLUSTERS
 from hfdp.cli.fit.outputs import FinishedFit
@@ -9,7 +10,7 @@ from hfdp.cli.terms import in_flags
 from hfdp.explain.explanation import Explanation
 from hfdp.report import heat_map
 from hfdp.report.page import Findings
-from hfdp.results.formatting import in_a_sentence, shorten
+from hfdp.results.formatting import in_a_sentence
 from hfdp.results.notes import MovedByBound
 from hfdp.results.shown_groups import about_attributes
 
@@ -63,7 +64,7 @@ def _print_fairness(findings: Findings, explanation: Explanation) -> None:
     if summary.n_moved_by_bound:
         printing.say(MovedByBound(summary.n_moved_by_bound))
     if cost is not None:
-        ignoring = cost.ignoring[-1].variance_explained
+        ignoring = cost.like_for_like.variance_explained
         printing.say(
             f"The segments explain {cost.variance_explained:.1%} of the average feature's "
             f"variance; ignoring the groups, they would explain {ignoring:.1%}."

@@ -58,6 +58,17 @@ class Dialect:
             column = self.folds.format(column)
         return f"{column} {'NOT IN' if negated else 'IN'} ({', '.join(map(self.value, values))})"
 
+    def lists(self, column: str, separators: str, options: Sequence[str]) -> str:
+        """Whether a column of lists has one of the `options`, which are given without spaces."""
+        mark, items = self.value(separators[0]), f"REPLACE(COALESCE({column}, ''), ' ', '')"
+        for other in separators[1:]:
+            items = f"REPLACE({items}, {self.value(other)}, {mark})"
+        is_call = self.writer in ("mysql", "tsql")
+        items = f"CONCAT({mark}, {items}, {mark})" if is_call else f"({mark} || {items} || {mark})"
+        # REPLACE is the one way to find text that every database has, and that needs no escapes.
+        wanted = (self.value(separators[0] + option + separators[0]) for option in options)
+        return f"({' OR '.join(f'REPLACE({items}, {own}, {mark}) <> {items}' for own in wanted)})"
+
     def value(self, value: Any) -> str:
         if isinstance(value, bool | np.bool_):
             # SQL Server has no truth values, only bits.

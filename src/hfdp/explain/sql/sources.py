@@ -18,12 +18,20 @@ from hfdp.explain.sql.dialects import Dialect
 from hfdp.results.formatting import exact_text
 
 
+class Box(NamedTuple):
+    """The `spellings` of one option, without spaces, in lists that have these `separators`."""
+
+    separators: str
+    spellings: Sequence[str]
+
+
 @dataclass(frozen=True)
 class SourceColumn:
     """`spellings` are, for each level, the values that stand for it in the table.
 
     Among numbers, the `missing_codes` and the `missing_words` mean no value. If it is `cast`, its
-    values are compared as text, whatever their type.
+    values are compared as text, whatever their type. With a `box`, the column has lists of ticks,
+    and the two levels are that the box is not among them, and that it is.
     """
 
     name: Any
@@ -31,6 +39,7 @@ class SourceColumn:
     missing_codes: Sequence[float] = ()
     missing_words: Sequence[str] = ()
     cast: bool = False
+    box: Box | None = None
 
     def amount(self, dialect: Dialect) -> str:
         """Its number, or NULL."""
@@ -47,6 +56,10 @@ class SourceColumn:
 
     def has(self, dialect: Dialect, levels: Iterable[int]) -> str:
         """Whether its value is one of these levels."""
+        if self.box is not None:
+            ticked = dialect.lists(dialect.name(self.name), *self.box)
+            tests = {(): "1 = 0", (0,): f"NOT {ticked}", (1,): ticked, (0, 1): "1 = 1"}
+            return tests[tuple(sorted(levels))]
         values = [value for at in sorted(levels) for value in self.spellings[at]]
         if not values:
             return "1 = 0"
@@ -54,6 +67,8 @@ class SourceColumn:
 
     def lacks(self, dialect: Dialect, levels: Iterable[int], *, gaps: bool = True) -> str:
         """Whether it has any other value or, with `gaps`, none."""
+        if self.box is not None:
+            return self.has(dialect, {0, 1} - set(levels))
         column = self.level(dialect)
         values = [value for at in sorted(levels) for value in self.spellings[at]]
         if not values:
@@ -109,9 +124,10 @@ class ProtectedSource:
             uncounted += [_typed_like(spellings[0][0], value) for value in exempt]
             is_text = isinstance(spellings[0][0], str)
             uncounted = [value for value in uncounted if isinstance(value, str) == is_text]
-        return cls(
-            SourceColumn(name, [*spellings, list(dict.fromkeys(uncounted))]), values, tuple(steps)
-        )
+        # An exempt number lies in no band.
+        numbers = [sense for sense in map(meaning, exempt) if isinstance(sense, int | float)]
+        column = SourceColumn(name, [*spellings, list(dict.fromkeys(uncounted))], numbers)
+        return cls(column, values, tuple(steps))
 
     def has(self, dialect: Dialect, value: Any) -> str:
         """Whether it gives this part of a group's name. None stands for any that is not counted."""

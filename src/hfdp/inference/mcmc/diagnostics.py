@@ -105,17 +105,21 @@ def _footnote(figures: dict[str, tuple[float, float]]) -> str:
         r_hats, sample_sizes = zip(*figures.values(), strict=True)
         shortfall = f"R-hat up to {max(r_hats):.2f}; as few as {min(sample_sizes):.0f} effective"
     return (
-        f"The draws fall short of the usual test ({shortfall}), but that changes no label or "
+        f"The draws fall short of our limits, an R-hat under {MAX_R_HAT} and "
+        f"{MIN_EFFECTIVE_DRAWS} effective draws ({shortfall}), but that changes no label or "
         "printed figure by more than its uncertainty."
     )
 
 
 def _figures(trace: np.ndarray) -> tuple[float, float] | None:
-    if trace.shape[1] < FEWEST_DRAWS or np.ptp(trace) <= 1e-12 * abs(trace).max():
+    if trace.shape[1] < FEWEST_DRAWS:
         return None
     trace = trace.astype(np.float64)
     if len(trace) == 1:
         trace = trace[0, trace.shape[1] % 2 :].reshape(2, -1)
+    # The halves leave out the middle draw of an odd number, which may be the only one to differ.
+    if np.ptp(mixing.halves(trace)) <= 1e-12 * abs(trace).max():
+        return None
     r_hat, ess = mixing.r_hat(trace), mixing.effective_draws(trace)
     # Chains that each sit still, on different values, have no finite R-hat.
     return (r_hat if r_hat < _STUCK_R_HAT else _STUCK_R_HAT), (ess if math.isfinite(ess) else 1.0)
@@ -142,7 +146,7 @@ def _judge(
     r_hat, ess = figures[worst][0], figures[slowest][1]
     who = "The chains" if len(n_clusters) > 1 else "The parts of the one chain"
     if r_hat >= MAX_R_HAT:
-        figure = f"R-hat {r_hat:.2f}; under {MAX_R_HAT} is good"
+        figure = f"R-hat {r_hat:.2f}; our limit is {MAX_R_HAT}"
         return False, Message(
             "{who} disagree about {what} ({figure}). {caveat} Raise {arg:n_warmup} and "
             "{arg:n_draws} from {n_warmup} and {n_draws}{fix}; if they still disagree, several "

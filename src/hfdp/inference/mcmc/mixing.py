@@ -15,15 +15,15 @@ from hfdp._types import Floats
 
 def r_hat(trace: Floats) -> float:
     """The worse of the figures for the middle and for the tails. It may be infinite."""
-    halves = _halves(trace)
-    middle = _spread_ratio(_normal_scores(halves))
-    tails = _spread_ratio(_normal_scores(abs(halves - np.median(halves))))
+    split = halves(trace)
+    middle = _spread_ratio(_normal_scores(split))
+    tails = _spread_ratio(_normal_scores(abs(split - np.median(split))))
     return middle if math.isnan(tails) else max(middle, tails)
 
 
 def effective_draws(trace: Floats) -> float:
     """How many independent draws would tell as much about the middle of the distribution."""
-    scores = _normal_scores(_halves(trace))
+    scores = _normal_scores(halves(trace))
     if np.ptp(scores) == 0:
         return float(scores.size)
     correlations = _autocorrelations(scores)
@@ -35,7 +35,7 @@ def effective_draws(trace: Floats) -> float:
     return float(scores.size / max(time, 1 / math.log10(scores.size)))
 
 
-def _halves(trace: Floats) -> Floats:
+def halves(trace: Floats) -> Floats:
     """Each chain as two, so that a drift shows as disagreement."""
     length = trace.shape[1] // 2
     return np.concatenate([trace[:, :length], trace[:, -length:]])

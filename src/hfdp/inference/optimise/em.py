@@ -98,6 +98,21 @@ def polish(problem: Problem, solution: Solution) -> Solution:
     return solution
 
 
+def finish(problem: Problem, solution: Solution, rounds: int) -> Solution:
+    """Go on from the solution's own labels for as long as that gains.
+
+    Weighted rows are rounded anew in each of EM's rounds, so one can lose while borders still move.
+    """
+    for _ in range(rounds):
+        components, log_weights = problem.parameters(solution.moments)
+        scores = problem.likelihood.scores(components, log_weights)
+        labels = problem.quota.improve(scores, solution.prices, solution.labels)
+        if np.array_equal(labels, solution.labels):
+            break
+        solution = evaluate(problem, labels, solution.prices, components)
+    return solution
+
+
 def em_step(
     problem: Problem, moments: Floats, prices: Floats, temperature: float, passes: int
 ) -> tuple[Floats, Floats, float]:

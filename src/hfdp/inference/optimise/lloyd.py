@@ -15,7 +15,7 @@ _HARDLY_ANY = 2e-4
 
 
 @vector_kernel
-def lloyd(columns: Floats, centres: Floats, rounds: int) -> Ints:
+def lloyd(columns: Floats, centres: Floats, rounds: int, weights: Floats | None) -> Ints:
     """The labels of points (d, N), once hardly any moves. Updates the `centres` (K, d)."""
     d, n_points = columns.shape
     labels, nearest = np.full(n_points, -1), np.zeros(n_points, np.int64)
@@ -39,27 +39,34 @@ def lloyd(columns: Floats, centres: Floats, rounds: int) -> Ints:
         if moved < _HARDLY_ANY * n_points:
             break
         for k in range(len(centres)):
-            size = 0
+            size = 0.0
             for i in range(n_points):
-                size += labels[i] == k
-            for j in range(d if size else 0):
+                size += _weight(weights, i) if labels[i] == k else 0.0
+            for j in range(d if size > 0.0 else 0):
                 total = 0.0
                 for i in range(n_points):
-                    total += columns[j, i] if labels[i] == k else 0.0
+                    total += _weight(weights, i) * columns[j, i] if labels[i] == k else 0.0
                 centres[k, j] = total / size
     return labels
 
 
-def spread_centres(rng: np.random.Generator, points: Floats, count: int) -> Floats:
+def spread_centres(
+    rng: np.random.Generator, points: Floats, count: int, weights: Floats | None = None
+) -> Floats:
     """`count` of the points (d, N), as centres (count, d). Each is the best of a few candidates."""
-    first = int(rng.integers(points.shape[1]))
+    first = int(rng.choice(points.shape[1], p=None if weights is None else weights / weights.sum()))
     uniforms = rng.random((count, 2 + int(math.log(count))))
-    chosen = _choose(np.ascontiguousarray(points), first, uniforms)
+    chosen = _choose(np.ascontiguousarray(points), first, uniforms, weights)
     return np.ascontiguousarray(points[:, chosen].T)
 
 
+@vector_leaf
+def _weight(weights: Floats | None, i: int) -> float:
+    return 1.0 if weights is None else weights[i]
+
+
 @vector_kernel
-def _choose(points: Floats, first: int, uniforms: Floats) -> Ints:
+def _choose(points: Floats, first: int, uniforms: Floats, weights: Floats | None) -> Ints:
     """Line c of the `uniforms` draws the candidates that follow centre c."""
     n_points, n_candidates = points.shape[1], uniforms.shape[1]
     chosen, candidates = np.empty(len(uniforms), np.int64), np.full(n_candidates, first)
@@ -68,27 +75,29 @@ def _choose(points: Floats, first: int, uniforms: Floats) -> Ints:
     margin = 0.0
     for j in range(len(points)):
         for i in range(n_points):
-            margin += 1e-9 * squared(points[j, i])
+            margin += 1e-9 * _weight(weights, i) * squared(points[j, i])
     for c in range(chosen.size):
         best, least = 0, np.inf
         for at in range(n_candidates if c else 1):
-            loss = _nearer(points, candidates[at], nearest, squares[at])
+            loss = _nearer(points, candidates[at], nearest, squares[at], weights)
             if loss < least - margin:
                 best, least = at, loss
         chosen[c] = candidates[best]
         for i in range(n_points):
             nearest[i] = squares[best, i]
         for at in range(n_candidates):
-            left, i = uniforms[c, at] * least - nearest[0], 0
+            left, i = uniforms[c, at] * least - _weight(weights, 0) * nearest[0], 0
             while left > 0.0 and i < n_points - 1:
                 i += 1
-                left -= nearest[i]
+                left -= _weight(weights, i) * nearest[i]
             candidates[at] = i
     return chosen
 
 
 @vector_leaf
-def _nearer(points: Floats, centre: int, nearest: Floats, squares: Floats) -> float:
+def _nearer(
+    points: Floats, centre: int, nearest: Floats, squares: Floats, weights: Floats | None
+) -> float:
     """Fill in the squared distances to the nearest centre, given one more. Returns their sum."""
     for i in range(squares.size):
         squares[i] = 0.0
@@ -99,5 +108,5 @@ def _nearer(points: Floats, centre: int, nearest: Floats, squares: Floats) -> fl
     total = 0.0
     for i in range(squares.size):
         squares[i] = squares[i] if squares[i] < nearest[i] else nearest[i]
-        total += squares[i]
+        total += _weight(weights, i) * squares[i]
     return total

@@ -9,7 +9,16 @@ from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp.inference.optimise import starts
-from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Solution, best_of, climb, evaluate
+from hfdp.inference.optimise.em import (
+    CHECK,
+    EXPLORE,
+    REFINE,
+    Solution,
+    best_of,
+    climb,
+    evaluate,
+    finish,
+)
 from hfdp.inference.optimise.search import Ladder, search
 from hfdp.inference.problem import Problem
 from hfdp.model.weights import WeightPrior
@@ -42,7 +51,11 @@ def best_of_starts(
     best = best_of(found)
     if problem.weight > 1:
         return best
-    return best_of([climb(problem, best.moments, best.prices, REFINE, _MOST_ROUNDS) or best, best])
+    refined = climb(problem, best.moments, best.prices, REFINE, _MOST_ROUNDS) or best
+    if refined.merit < best.merit - 1e-6:
+        # The warmth has led to worse clusters, so the start itself is finished with whole rows.
+        refined = climb(problem, best.moments, best.prices, (), _MOST_ROUNDS) or best
+    return finish(problem, best_of([refined, best]), _MOST_ROUNDS)
 
 
 def _try_start(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solution:

@@ -42,8 +42,9 @@ def from_labels(problem: Problem, labels: Ints) -> Start:
 
 def scatter(rng: np.random.Generator, problem: Problem, n_clusters: int) -> Start:
     """Clusters from k-means++ and a few rounds of k-means."""
-    points = np.ascontiguousarray(_points(rng, problem))
-    labels = lloyd(points, spread_centres(rng, points, min(n_clusters, problem.n_rows)), 5)
+    points, weights = np.ascontiguousarray(_points(rng, problem)), problem.likelihood.weights
+    centres = spread_centres(rng, points, min(n_clusters, problem.n_rows), weights)
+    labels = lloyd(points, centres, 5, weights)
     return Start(_moments(problem, labels, n_clusters), problem.quota.no_prices(n_clusters))
 
 

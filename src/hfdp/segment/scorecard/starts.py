@@ -31,7 +31,9 @@ def from_kmeans(rng: np.random.Generator, rows: Rows, count: int, n_starts: int)
     apart = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[2][:n_directions]
     level = rows.points - apart.T @ (apart @ rows.points)
     n_level = n_starts // 2
-    return _runs(rng, rows.points, count, n_starts - n_level) + _runs(rng, level, count, n_level)
+    weights = rows.weights if np.ptp(rows.weights) else None
+    as_they_are = _runs(rng, rows.points, weights, count, n_starts - n_level)
+    return as_they_are + _runs(rng, level, weights, count, n_level)
 
 
 def usual_lead(scores: Floats) -> float:
@@ -53,14 +55,16 @@ def filled(scores: Floats, floors: Floats) -> Floats:
     return scores
 
 
-def _runs(rng: np.random.Generator, points: Floats, count: int, n_kept: int) -> list[Floats]:
+def _runs(
+    rng: np.random.Generator, points: Floats, weights: Floats | None, count: int, n_kept: int
+) -> list[Floats]:
     """The best of twice as many, as a run costs far less than a start does."""
     points, found = np.ascontiguousarray(points), []
     for _ in range(2 * n_kept):
-        centres = spread_centres(rng, points, count)
-        lloyd(points, centres, _ROUNDS)
+        centres = spread_centres(rng, points, count, weights)
+        lloyd(points, centres, _ROUNDS, weights)
         found.append(_closeness(centres, points))
-    return sorted(found, key=lambda scores: -scores.max(axis=0).sum())[:n_kept]
+    return sorted(found, key=lambda scores: -np.average(scores.max(axis=0), None, weights))[:n_kept]
 
 
 def _closeness(centres: Floats, points: Floats) -> Floats:

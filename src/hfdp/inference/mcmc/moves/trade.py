@@ -11,7 +11,7 @@ import numpy as np
 from hfdp._compile import kernel, leaf
 from hfdp._numerics import accept, draw_index
 from hfdp._types import Floats, Ints
-from hfdp.assignment.repair import shift_row
+from hfdp.assignment.trades import shift_row
 from hfdp.fairness.rule import Rule, column_load, column_loads, within_budget
 from hfdp.inference.mcmc.moves.state import CHAIN, ROW, SWAP
 

@@ -1,0 +1,73 @@
+"""What a model keeps of how its file was read, so that the same rows in any format read alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+
+from hfdp.cli.remarks import CodesAsInFit
+from hfdp.files.flags import add_flags
+from hfdp.files.parsing import CellParser
+from hfdp.files.table import Boxes, Table, fold
+from hfdp.results.storage import SavedModel
+
+
+def remember(model: SavedModel, table: Table, names: Sequence[str]) -> SavedModel:
+    """The model with what the table says of the columns that it uses."""
+    boxes = {own.column: own for name, (own, _) in table.flags.items() if name in names}
+    used = {*names, *boxes}
+    missing = table.declared_missing
+    return replace(
+        model,
+        headings={name: own for name, own in table.headings.items() if name in used},
+        value_labels={name: own for name, own in table.value_labels.items() if name in used},
+        declared_missing={name: sorted(own) for name, own in missing.items() if name in used},
+        decimal=next(iter(table.decimal_marks)) if len(table.decimal_marks) == 1 else None,
+        boxes={name: (own.separators, own.options) for name, own in boxes.items()},
+    )
+
+
+def source_columns(model: SavedModel, features: Sequence[str]) -> list[str]:
+    """The columns that a file must have for these features."""
+    source = {name: own.column for own in _boxes_of(model) for name in own.names}
+    return list(dict.fromkeys(source.get(name, name) for name in features))
+
+
+def _boxes_of(model: SavedModel) -> list[Boxes]:
+    return [Boxes(name, *own) for name, own in model.boxes.items()]
+
+
+def as_in_fit(parser: CellParser, model: SavedModel, renamed: Mapping[str, str]) -> CellParser:
+    """A parser that goes by the fit's file wherever this one says nothing.
+
+    Some of the model's columns may have been `renamed`.
+    """
+    table, coded = parser.table, []
+    for saved in {**model.value_labels, **model.declared_missing}:
+        if not table.has(renamed.get(saved, saved)):
+            continue
+        name = table.find(renamed.get(saved, saved))
+        if name in table.value_labels or name in table.declared_missing:
+            continue
+        labels, missing = model.value_labels.get(saved, {}), model.declared_missing.get(saved, ())
+        absent = {*missing}
+        if _has_codes(parser, name, labels, absent):
+            pairs = [(code, fold(label)) for code, label in labels.items()]
+            absent |= {text for pair in pairs if not absent.isdisjoint(pair) for text in pair}
+            table.value_labels[name] = dict(labels)
+            coded.append(name)
+        table.declared_missing[name] = frozenset(absent)
+    if coded:
+        table.note(CodesAsInFit(tuple(coded)))
+    parser = CellParser(table, replace(parser.options, earlier_decimal=model.decimal))
+    for boxes in _boxes_of(model):
+        # A table that has the flags already needs no lists.
+        if table.has(boxes.column) and not any(map(table.has, boxes.names)):
+            add_flags(parser, boxes)
+    return parser
+
+
+def _has_codes(parser: CellParser, name: str, labels: Mapping[str, str], absent: set[str]) -> bool:
+    """Whether a column has anything but the labels themselves, which may be numbers too."""
+    column = parser.column(name)
+    values = set(map(fold, compress(column.values, ~column.absent)))
+    return bool(labels) and not values <= absent | set(map(fold, labels.values()))
