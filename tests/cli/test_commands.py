@@ -1,12 +1,15 @@
 """predict, audit and calibrate, and fit's other modes."""
 
 import json
+import os
 import shlex
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -16,7 +19,7 @@ from typer.testing import CliRunner
 
 from hfdp import metrics
 from hfdp._archive import read_archive
-from hfdp.cli import app
+from hfdp.cli import app, main
 
 from reference import counts, is_fair, long_but, public_file
 
@@ -266,3 +269,18 @@ def test_a_model_remembers_the_missing_codes_of_its_fit():
     added = ["cluster", "probability"]
     assert pd.read_csv("by_code.csv")[added].equals(pd.read_csv("by_gap.csv")[added])
     assert "very far" not in said
+
+
+def test_windows_expands_no_star_but_still_a_tilde(tmp_path, monkeypatch, capsys):
+    (tmp_path / "home").mkdir()
+    (tmp_path / "home/t.csv").write_text("g,c\n*,0\nf,0\nm,0\n")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path / "home"))
+    monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr("hfdp.cli.sys", SimpleNamespace(platform="win32", stdout=None))
+    monkeypatch.setattr("hfdp.cli.gc", Mock())
+    line = "hfdp audit ~/t.csv --group g --labels c --missing *"
+    monkeypatch.setattr("sys.argv", line.split())
+    with pytest.raises(SystemExit):
+        main()
+    assert "1 of the rows have no group" in capsys.readouterr().out

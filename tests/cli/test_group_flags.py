@@ -115,3 +115,26 @@ def test_bad_flags_name_their_cause(flags, message):
 def test_the_marketing_table_is_told_what_to_add():
     line = f"fit {public_file('tables/marketing_campaign.csv')} --group Marital_Status"
     assert "add --pool-under 50. That joins" in run(f"{line} --dry-run")
+
+
+@pytest.mark.parametrize("unknown", ["-1", "-1.0", "unknown"])
+def test_an_exempt_value_joins_no_band_in_the_command_or_the_library(unknown):
+    is_unknown = (TABLE.income > TABLE.income.median()) & (TABLE.index % 3 == 0)
+    table = TABLE.assign(age=TABLE.age.astype(object).mask(is_unknown, unknown))
+    table.to_csv("t.csv", index=False)
+    exempt = f"--exempt={unknown.removesuffix('.0')}"
+    run(f"fit t.csv --group age --bands age=35,55 {exempt} {KMEANS} --no-compare --no-stability")
+    run("predict o/model.hfdp t.csv --fair --out p.csv")
+    X, bands = TABLE[["income", "visits_per_month"]], pd.cut(TABLE.age, [0, 34, 54, 200])
+    placed = load("o/model.hfdp").assign(X, sensitive_features=pd.read_csv("t.csv").age)
+    assert (placed == pd.read_csv("p.csv").cluster).all()
+    assert meets(placed, {"age": bands.mask(is_unknown)}, {"min_parity": 0.95})
+
+
+def test_advice_pools_only_what_is_rare_and_then_exempts_a_pool_that_is_too_small():
+    rare = ["Agender", "Agender", "Fluid", "Queer", "Trans", "Unsure", "Other"]
+    TABLE.assign(sex=[*TABLE.sex[7:], *rare]).to_csv("t.csv", index=False)
+    line = "fit t.csv --group sex --dry-run"
+    assert "add --pool-under 50. That joins 'Agender', 'Fluid', 'Queer'" in run(line)
+    assert "add --exempt Agender --exempt Fluid" in run(f"{line} --pool-under 50")
+    assert "add --exempt Agender" in run(f"{line} --clusters 8")

@@ -1,5 +1,7 @@
 """A column gets one type, whether it comes from a frame, from a file or from Dask."""
 
+import re
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -125,3 +127,56 @@ def test_no_answer_is_missing_on_a_scale_unless_the_column_is_declared_nominal()
 def test_brackets_that_share_their_one_end_stand_for_different_numbers():
     column = column_of([">50K", "<=50K"])
     assert (column.levels, column.values) == (("<=50K", ">50K"), (0, 1))
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+@pytest.mark.parametrize(
+    "scale",
+    [
+        "1 - Beginner|2 - Able|3 - Expert",
+        "1. gar nicht|2. kaum|3. teils|4. sehr",
+        "Dull (1)|Fine (2)|Fun (3)",
+        "1 = Not at all|2|3|4|5 = Entirely",
+        "0 Not at all likely|1|2|3|4|5|6|7|8|9|10 Extremely likely",
+        "Strongly disagree|2|3|4|Strongly agree",
+        "Not at all|2|3|4|5|6|Through and through",
+        "Very poor|2|Fair|4|Excellent",
+        "none|<1|1|2|3|4|5+",
+        "0|1|2|3|4|5 or more",
+        "Less than a year|One to two years|Three to five years|More than five years",
+        "Under 6 months|6 months to 1 year|1-2 years|3+ years",
+        "1-6 months|7-9 years|10-20 years",
+        "< 1 year|1 year|2 years|10+ years",
+        "Never|Once|Twice|3 or 4 times|5 times or more",
+        "No children|1 child|2 children|3 or more children",
+    ],
+)
+def test_numbered_answers_worded_brackets_and_worded_ends_are_scales(scale, on_dask):
+    levels = scale.split("|")
+    table = pd.DataFrame({"x": np.random.default_rng(0).permutation([*levels, "Don't know"] * 3)})
+    X = dd.from_pandas(table, npartitions=2) if on_dask else table
+    (column,) = read_training(X, SideInputs(), TableOptions()).schema.features
+    assert (column.kind, list(column.levels)) == ("ordinal", levels)
+    assert column.no_answers == ("Don't know",)
+    assert (np.diff(column.values) > 0).all()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["1", "2", "3", "4", "3 x"],
+        ["1", "2", "3", "4", "five-ish"],
+        ["0.7", "1.35", "2.9", "14.2", "<0.5"],
+        [*map(str, range(40)), "Don't know"],
+    ],
+)
+def test_a_word_among_amounts_is_still_a_mistake(values):
+    with pytest.raises(ValueError, match=re.escape(values[-1][-4:])):
+        column_of(values)
+
+
+def test_no_answer_is_missing_at_the_end_of_ordered_categories_but_not_in_the_middle():
+    order = ["Refused", "Against", "Not sure", "For", "Don't know"]
+    column = column_of(pd.Categorical(order, order, ordered=True))
+    assert (column.levels, column.no_answers) == (tuple(order[1:4]), ("Refused", "Don't know"))
+    assert column_of(order, ordinal={"x": order}).levels == tuple(order)

@@ -1,5 +1,6 @@
 """A Parquet folder is read as pandas and Spark would read it, or refused by a file's name."""
 
+import datetime
 import json
 from pathlib import Path
 
@@ -129,3 +130,17 @@ def test_a_large_file_is_cut_between_its_row_groups(tmp_path, monkeypatch):
 def test_options_for_text_are_said_to_be_unused(tmp_path):
     notes = read(save(tmp_path, {"a": ROWS}) / "a", delimiter=";", header_row=0).notes
     assert [note.option for note in notes] == ["delimiter", "header_row"]
+
+
+def test_sparks_far_timestamps_are_kept_in_a_folder_too(tmp_path):
+    moments = [datetime.datetime(9999, 12, 31), datetime.datetime(1500, 1, 1, 0, 0, 0, 1)]
+    table = pa.table({"until": pa.array(moments, pa.timestamp("us"))})
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    parquet.write_table(table, tmp_path / "part.parquet", **options)
+    assert read_table(tmp_path, ReadOptions(), []).cells["until"].tolist() == moments
+
+
+def test_arrow_keeps_the_order_of_categories_that_are_numbers(tmp_path):
+    grades = pd.Categorical([1, 5, 2], [5, 2, 1], ordered=True)
+    pd.DataFrame({"grade": grades}).to_feather(tmp_path / "t")
+    assert read_table(tmp_path / "t", ReadOptions(), []).cells["grade"].dtype == grades.dtype

@@ -1,5 +1,7 @@
 """SPSS, Stata and SAS files keep their labels and their declared missing values."""
 
+import datetime
+import struct
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from hfdp.cli import table_input
 from hfdp.data.column_types import type_columns
 from hfdp.files import inferences
+from hfdp.files.suitability import why_no_feature
 
 NAN = np.nan
 SURVEY = pd.DataFrame(
@@ -144,3 +147,115 @@ def test_sas_takes_labels_from_the_catalog_beside_it(opened, written, tmp_path, 
 def test_a_file_cut_short_is_named(opened, spss):
     with pytest.raises(ValueError, match="SPSS file cannot be read"):
         opened(spss[:-30])
+
+
+def kinds(parser, *names):
+    return {own.name: own for own in type_columns(table_input.raw_table(parser, names), {})}
+
+
+def test_levels_of_measurement_are_used_and_said(opened, written):
+    codes = np.arange(60.0) % 4 + 1
+    frame = pd.DataFrame(dict.fromkeys(["region", "rank", "count", "liking"], codes))
+    frame = frame.assign(age=np.arange(60.0), liking=np.where(codes == 4, 9, codes))
+    measures = {"region": "nominal", "rank": "ordinal", "count": "scale", "liking": "scale"}
+    content = written(
+        pyreadstat.write_sav,
+        frame,
+        variable_measure=measures | {"age": "nominal"},
+        variable_value_labels={"liking": {1: "wenig", 2: "etwas", 3: "viel", 9: "Weiß nicht"}},
+    )
+    parser = opened(content)
+    found = kinds(parser, *frame)
+    expected = ["nominal", "ordinal", "numeric", "ordinal", "numeric"]
+    assert [own.kind for own in found.values()] == expected
+    assert found["liking"].levels == ("wenig", "etwas", "viel")
+    assert found["liking"].no_answers == ("Weiß nicht",)
+    assert inferences.NominalByMeasure(("region",)) in parser.table.notes
+    assert inferences.OrderedByCode(("rank", "liking")) in parser.table.notes
+
+
+@pytest.mark.parametrize("measure", ["scale", "ordinal"])
+def test_dont_know_among_numbers_is_no_amount(opened, written, measure):
+    frame = pd.DataFrame({"trust": [0.0, 1, 2, 3, 4, 5, 98]})
+    labels = {"trust": {0: "None", 3: "Not sure", 5: "Complete", 98: "Don't know/Refused"}}
+    options = {"variable_value_labels": labels, "variable_measure": {"trust": measure}}
+    parser = opened(written(pyreadstat.write_sav, frame, **options))
+    np.testing.assert_array_equal(parser.numbers("trust"), [0, 1, 2, 3, 4, 5, NAN])
+    assert 98 not in kinds(parser, "trust")["trust"].levels
+    assert inferences.NoAnswerCodes(("trust",)) in parser.table.notes
+
+
+def test_spss_counts_its_weight_through_long_texts(opened, written):
+    frame = pd.DataFrame({"a": [1.0], "essay": ["x" * 300], "b": [2.0], "Long_weight_name": [3.0]})
+    options = {"column_labels": ["odd", "", "seven b", ""], "missing_ranges": {"a": [8, 9]}}
+    content = bytearray(written(pyreadstat.write_sav, frame, **options))
+    assert opened(bytes(content)).table.weight is None
+    (n_records,) = struct.unpack_from("<i", content, 68)
+    struct.pack_into("<i", content, 76, n_records)
+    assert opened(bytes(content)).table.weight == "Long_weight_name"
+
+
+def test_statas_weight_is_that_of_svyset(opened, tmp_path):
+    pd.DataFrame({"a": [1.0], "wt": [2.0]}).to_stata(tmp_path / "s", version=114, write_index=False)
+    content = (tmp_path / "s").read_bytes()
+    field = b"_dta".ljust(33, b"\0") + b"_svy_wvar".ljust(33, b"\0") + b"wt\0"
+    # The characteristics end with five zeros, just before the two doubles of the data.
+    at = len(content) - 16 - 5
+    marked = content[:at] + struct.pack("<bi", 1, len(field)) + field + content[at:]
+    assert opened(marked).table.weight == "wt"
+
+
+SPSS_DAY = (datetime.date(2020, 3, 1) - datetime.date(1582, 10, 14)).days * 86_400
+DAY = (datetime.date(2020, 3, 1) - datetime.date(1960, 1, 1)).days
+
+
+@pytest.mark.parametrize(
+    ("writer", "shown_as", "number", "text"),
+    [
+        (pyreadstat.write_sav, "QYR8", SPSS_DAY, "2020-03-01"),
+        (pyreadstat.write_sav, "YMDHMS20", SPSS_DAY + 61, "2020-03-01 00:01:01"),
+        (pyreadstat.write_sav, "DTIME12", 2 * 86_400 + 90.5, "48:01:30.5"),
+        (pyreadstat.write_dta, "%-tdMon_YY", DAY, "2020-03-01"),
+        (pyreadstat.write_dta, "%tcHH:MM", DAY * 86_400_000 + 1000, "2020-03-01 00:00:01"),
+        (pyreadstat.write_dta, "%tm", 60 * 12 + 2, "2020-03-01"),
+        (pyreadstat.write_dta, "%tq", -1, "1959-10-01"),
+        (pyreadstat.write_xport, "YYMMDDN8.", DAY, "2020-03-01"),
+        (pyreadstat.write_xport, "DATEAMPM22.", DAY * 86_400, "2020-03-01 00:00:00"),
+    ],
+)
+def test_a_date_is_written_as_one_and_is_no_feature(
+    opened, written, writer, shown_as, number, text
+):
+    frame = pd.DataFrame({"x": [float(number), NAN]})
+    parser = opened(written(writer, frame, variable_format={"x": shown_as}))
+    assert parser.table.cells["x"].tolist() == [text, ""]
+    assert why_no_feature(parser, "x") == "dates"
+    assert parser.numbers("x")[0] == number
+
+
+@pytest.mark.parametrize(
+    ("writer", "options"),
+    [
+        (pyreadstat.write_dta, {"version": 12}),
+        (pyreadstat.write_xport, {}),
+        (pyreadstat.write_sav, {}),
+    ],
+)
+@pytest.mark.parametrize(
+    ("word", "encoding", "given"),
+    [
+        ("Féminin", "utf-8", None),
+        ("café", "cp1252", None),
+        ("Женщина", "cp1251", None),
+        ("Łódź", "cp1250", "Windows_1250"),
+        ("Größe", "mac-roman", "mac-roman"),
+    ],
+)
+def test_text_is_decoded_as_in_any_file(opened, written, writer, options, word, encoding, given):
+    if writer is pyreadstat.write_sav and word == "café":
+        word = "cafés"  # The file says that it is UTF-8, in which the other is only cut short.
+    stored = word.encode(encoding)
+    stand_in = "Q" * len(stored)
+    content = written(writer, pd.DataFrame({"a": [stand_in]}), column_labels=[stand_in], **options)
+    table = opened(content.replace(stand_in.encode(), stored), encoding=given).table
+    assert (table.cells["a"][0], table.labels["a"]) == (word, word)

@@ -143,3 +143,12 @@ def test_opendocument_has_merges_errors_and_zeros_too(opened):
         )
     cells = opened(buffer.getvalue()).table.cells
     assert cells.to_numpy().tolist() == [["f", "02139"], ["f", "#DIV/0!"]]
+
+
+def test_a_hidden_sheet_is_read_only_if_it_is_asked_for(opened):
+    with pd.ExcelWriter(content := io.BytesIO(), engine="openpyxl") as book:
+        for name in ("People", "Lists"):
+            pd.DataFrame({name: [1, 2], "b": [3, 4]}).to_excel(book, sheet_name=name, index=False)
+        book.sheets["Lists"].sheet_state = "hidden"
+    assert "People" in opened(content.getvalue()).table.cells
+    assert "Lists" in opened(content.getvalue(), sheet="lists").table.cells

@@ -3,6 +3,7 @@
 import datetime
 import os
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -84,3 +85,26 @@ def test_any_column_can_be_looked_at_and_written(tmp_path, opened, kind):
 def test_half_a_character_in_json_is_kept_as_its_escape(opened):
     table = opened(r'{"a\ud83d": "cut \ud83d", "b": ["\udc00"]}').table
     assert table.cells.to_dict("list") == {r"a\ud83d": [r"cut \ud83d"], "b": [r'["\udc00"]']}
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".PARQUET"])
+def test_any_column_can_be_written_in_the_other_formats(tmp_path, opened, suffix):
+    cells = pd.DataFrame({kind: column for kind, (column, _) in ODD.items()}).assign(n=[1, 2])
+    writing.write_table(path := tmp_path / f"out{suffix}", cells)
+    assert list(opened(path.read_bytes(), "n").table.cells) == list(cells)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "read"),
+    [(".xlsx", partial(pd.read_excel, dtype=object)), (".parquet", pd.read_parquet)],
+)
+def test_numbers_are_written_as_numbers_and_all_else_as_it_was(tmp_path, opened, suffix, read):
+    text = (
+        "zip;n;spend;card;price;note\n02139;3;1.500;4111111111111111111;12 €;=1+1\n"
+        "10001;NA;2,5;4111111111111111112;13 €;http://a.example\n"
+    )
+    writing.write_table(path := tmp_path / f"out{suffix}", writing.typed_cells(opened(text)))
+    back = read(path)
+    assert back.iloc[0].tolist() == ["02139", 3, 1500, "4111111111111111111", "12 €", "=1+1"]
+    assert pd.isna(back["n"][1])
+    assert back["spend"][1] == 2.5

@@ -134,3 +134,12 @@ def test_the_verdicts():
 def test_chains_that_are_too_short_warn():
     with pytest.warns(MixingWarning, match="n_draws"):
         HFDP(n_warmup=0, n_draws=10, random_state=0).fit(X, sensitive_features=GROUPS)
+
+
+@pytest.mark.parametrize(("shape", "middle"), [((4, 501), 250), ((1, 502), 125)])
+def test_a_middle_draw_that_the_halves_leave_out_is_no_disagreement(shape, middle):
+    sizes = np.tile([60, 40, 0], (*shape, 1))
+    sizes[0, middle] = [61, 39, 0]
+    found = judge(np.random.default_rng(0).normal(size=shape), sizes)
+    assert found.converged
+    assert found.r_hat["size_0"] is None

@@ -1,5 +1,6 @@
 """The sentences that the report and the terminal open with."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -39,3 +40,22 @@ def test_segments_are_trusted_only_if_nearly_every_refit_gives_them():
     answer = Verdict.of(result_of(model), replace(graded, n_agreeing=4), None).answers[-1]
     assert answer.short == "In part."
     assert "1 of those samples divided the rows quite differently" in answer.reason
+
+
+def test_what_fairness_cost_is_told_of_one_fit_without_the_groups(tmp_path, monkeypatch):
+    """Left to itself that fit has four segments, and held to three it has the fair ones."""
+
+    def label(settings, result, data, n_clusters=None):
+        segments = (data.X > 4.5) @ [1, 2]
+        return segments if n_clusters else np.where(data.groups.codes * segments == 2, 3, segments)
+
+    monkeypatch.setattr("hfdp.explain.fairness_cost.label_without_groups", label)
+    monkeypatch.setattr("hfdp.explain.explanation._counts_around", lambda count: [count])
+    (NOISE + 9 * np.eye(3)[TRUTH, :2]).assign(sex=SEX).to_csv(tmp_path / "t.csv", index=False)
+    line = ["fit", str(tmp_path / "t.csv"), "--group", "sex", "--out", str(tmp_path / "out")]
+    shown = CliRunner().invoke(app, [*line, "--method", "em", "--no-stability"]).stdout
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    free, held = summary["fairness_cost"]["ignoring_groups"]
+    assert (free["parity"], held["parity"]) == (0, 1)
+    assert "ignore the groups would reach about the same" in shown
+    assert f"they would explain {held['variance_explained']:.1%}" in shown

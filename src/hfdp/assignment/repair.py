@@ -4,7 +4,7 @@ import numpy as np
 
 from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
-from hfdp.assignment.trades import shift_row, table_of, trade
+from hfdp.assignment.trades import most_traded, shift_row, table_of, trade
 from hfdp.fairness.rule import Rule, column_load, column_loads, within_budget
 
 
@@ -33,7 +33,7 @@ def repair(rule: Rule, shares: Floats, scores: Floats, labels: Ints) -> Ints | N
         # Where sizes are tight, no single move helps, however many are tried.
         if rule.is_sized or is_last:
             traded = trade(rule, shares, scores, labels)
-            if traded is not None or is_last:
+            if traded is not None or is_last or len(labels) <= most_traded(n_clusters):
                 return traded
         width *= 8
 

@@ -16,7 +16,7 @@ from hfdp.fairness.rule import Rule, column_load, column_loads, still_holds, wit
 _MOST_ROWS, _ROWS_A_CLUSTER = 1000, 30
 """So many rows may be traded, or so many for each cluster if that is more."""
 
-_MOST_PAIRS, _SWEEP_LIMITS = 20_000_000, (30, 300)
+_MOST_PAIRS, _SWEEP_LIMITS = 20_000_000, (30, 100)
 """The search gives up after about this many pairs of rows, within these numbers of sweeps."""
 
 _TIDYING_SWEEPS = 10
@@ -48,8 +48,7 @@ def trade(
     Of many rows, only those near a border may move: by the `priced` scores, if those are others.
     """
     n_clusters = len(scores)
-    n_free = max(_MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
-    free = nearest_borders(scores if priced is None else priced, labels, n_free)
+    free = nearest_borders(scores if priced is None else priced, labels, most_traded(n_clusters))
     table = table_of(shares, labels, n_clusters)
     market = _Market(
         np.ascontiguousarray(shares[:, free]),
@@ -65,6 +64,10 @@ def trade(
     traded = labels.copy()
     traded[free] = market.labels
     return traded if rule.holds(table_of(shares, traded, n_clusters)) else None
+
+
+def most_traded(n_clusters: int) -> int:
+    return max(_MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
 
 
 def table_of(shares: Floats, labels: Ints, width: int) -> Floats:

@@ -115,10 +115,13 @@ def _sheet_values(name: Any, column: pd.Series) -> Iterator[Any]:
             "that ends in .csv or .parquet."
         )
     yield str(name)
-    values = column.tolist() if column.dtype.kind in "biufM" else texts
+    # A sheet's dates have no time zone.
+    is_date = isinstance(column.dtype, np.dtype) and column.dtype.kind == "M"
+    is_typed = is_date or column.dtype.kind in "biuf"
+    values = column.tolist() if is_typed else texts
     for value, text in zip(values, texts, strict=True):
         if isinstance(value, datetime.datetime) and text:
-            yield value if value.tzinfo is None and value.year > 1900 else text
+            yield value if 1900 < value.year <= 9999 else text
         else:
             is_number = isinstance(value, int | float) and abs(value) < 10**_EXACT_DIGITS
             yield value if is_number else text
