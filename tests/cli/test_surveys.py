@@ -16,6 +16,7 @@ import pytest
 import sqlglot
 from typer.testing import CliRunner
 
+from hfdp import load, scorecard
 from hfdp._messages import shorten
 from hfdp.cli import app
 from hfdp.explain.sql.dialects import DIALECTS
@@ -89,6 +90,7 @@ def test_day_numbers_under_a_heading_that_names_a_date_are_no_feature():
         "created_at": days * 4e4,
     }
     others = dict.fromkeys(["income", "sales to date", "balance at due date", "candidate"], days)
+    others |= dict.fromkeys(["Salary when hired", "Price listed at", "Date night spend"], days)
     said = plan(PEOPLE.assign(**dated, **others, date_count=days % 9))
     assert features(said) == ["a", *others, "date_count"]
 
@@ -119,7 +121,10 @@ def ticked(options, separator):
     ("options", "separator"),
     [
         (["Bus", "Minibus", "Car", "Tram"], ";"),
-        (["Social media (Facebook, Instagram)", "Friends", "TV", "Yes, by post"], ", "),
+        (
+            ["Social media (Facebook, Instagram)", "Video (TV, Instagram)", "TV", "Yes, by post"],
+            ", ",
+        ),
         (["1", "2", "3", "10", "11"], ","),
         (["=sum", "it's", "100%", "a_b"], "|"),
     ],
@@ -144,6 +149,10 @@ def test_ticks_become_flags_in_the_fit_in_new_rows_and_in_sql(options, separator
     new.to_csv("new.csv", index=False)
     run("predict o/model.hfdp new.csv --out p.csv")
     assert clusters("p.csv") == labels
+    model, given = load("o/model.hfdp"), {"sensitive_features": new.sex}
+    assert model.predict(new[["modes"]], **given).tolist() == labels
+    of_library = scorecard(model, new[["modes"]], **given).sql("duckdb")
+    assert [row[0] for row in duckdb.from_df(new).select(of_library).fetchall()] == labels
     export = "export o/model.hfdp o/labels.csv --scorecard --format sql --dialect"
     with closing(sqlite3.connect(":memory:")) as database:
         new.to_sql("people", database)
@@ -151,6 +160,38 @@ def test_ticks_become_flags_in_the_fit_in_new_rows_and_in_sql(options, separator
         assert [row[0] for row in database.execute(query)] == labels
     in_duckdb = duckdb.from_df(new).select(run(f"{export} duckdb").stdout)
     assert [row[0] for row in in_duckdb.fetchall()] == labels
+
+
+@pytest.mark.parametrize("first", ["", "--nominal modes"])
+def test_next_months_fit_takes_ticks_as_the_first_did(first):
+    table = PEOPLE.assign(modes=ticked(["Bus", "Car", "Tram", "Taxi"], ";")[1])
+    expected = features(plan(table, first))
+    run(f"fit t.csv --group sex --method em --no-stability --no-compare --out o {first}")
+    for flags in ("", "--features a,modes"):
+        assert features(plan(table, f"--previous o/model.hfdp {flags}")) == expected
+
+
+def test_single_flags_can_be_named():
+    table = PEOPLE.assign(modes=ticked(["Bus", "Car", "Tram"], ";")[1])
+    assert features(plan(table, "--exclude 'modes: bus'")) == ["a", "modes: Car", "modes: Tram"]
+    assert features(plan(table, "--features 'a,modes: Car'")) == ["a", "modes: Car"]
+
+
+def test_questions_beside_a_platforms_columns_stay_features():
+    names = ["Q6. Do you smoke?", "conflict_resolution", "Question: time spent", "Group time wish"]
+    table = PEOPLE.join(amounts(*names, "ResponseId", "UserLanguage", "lastpage", "submitdate"))
+    assert features(plan(table)) == ["a", *names]
+
+
+def test_gaps_in_a_column_of_weights_that_was_asked_for_are_no_zeros():
+    table = PEOPLE.assign(w=RNG.uniform(1, 2, N))
+    plan(table)
+    run(f"fit t.csv --weight w {QUICK}")
+    assert "Add --weight to keep the bound" in plan(table, "--previous o/model.hfdp")
+    table.assign(w=table.w.mask(KIND == 0)).to_csv("gaps.csv", index=False)
+    said = run("predict o/model.hfdp gaps.csv --fair --out p.csv").output
+    assert "The weights in 'w' could not be used" in said
+    assert "By weight it was not checked" in said
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
@@ -164,6 +205,7 @@ def test_every_dialect_parses_the_search_for_an_option(dialect):
     [
         ["Springfield, IL", "Chicago, IL", "Salem, OR", "Springfield, OR"],
         ["Yes, often", "Yes, seldom", "No"],
+        ["White, non-Hispanic", "Black, non-Hispanic", "White, Hispanic", "Hispanic"],
         ["A;B;C", "B;A;C", "C;B;A"],
     ],
 )

@@ -104,6 +104,13 @@ def test_a_common_scale_has_its_own_order(scale):
         ["1-3", "2-4", "5-6"],
         ["1-2 times a week", "3-4 times a month", "5-6 times a day"],
         ["500 g", "1 kg", "2 kg"],
+        ["Less than 500 m", "1-5 km", "More than 5 km"],
+        ["100-500 MB", "1-2 GB", "3-5 GB"],
+        ["9-11 am", "1-3 pm", "4-6 pm"],
+        ["No limit", "1-5 GB", "6-9 GB"],
+        ["Never", "1-6 months ago", "More than 6 months ago"],
+        ["1 Yes", "2 No", "3 Maybe"],
+        ["1 Dull", "2 Fine", "3 Fun", "9 Was away"],
         ["10 Downing", "221 Baker", "4 Privet"],
         ["1 - North", "2 - South", "3 - Other"],
         ["11 - Farming", "21 - Mining", "52 - Finance"],
@@ -145,6 +152,8 @@ def test_brackets_that_share_their_one_end_stand_for_different_numbers():
         "0|1|2|3|4|5 or more",
         "Less than a year|One to two years|Three to five years|More than five years",
         "Under 6 months|6 months to 1 year|1-2 years|3+ years",
+        "Under 30 seconds|1-2 minutes|3-5 minutes",
+        "1 person|2 people|3-4 people",
         "1-6 months|7-9 years|10-20 years",
         "< 1 year|1 year|2 years|10+ years",
         "Never|Once|Twice|3 or 4 times|5 times or more",
@@ -168,6 +177,7 @@ def test_numbered_answers_worded_brackets_and_worded_ends_are_scales(scale, on_d
         ["1", "2", "3", "4", "five-ish"],
         ["0.7", "1.35", "2.9", "14.2", "<0.5"],
         [*map(str, range(40)), "Don't know"],
+        ["1", "2", "3", "99", "Don't know"],
     ],
 )
 def test_a_word_among_amounts_is_still_a_mistake(values):
@@ -180,3 +190,11 @@ def test_no_answer_is_missing_at_the_end_of_ordered_categories_but_not_in_the_mi
     column = column_of(pd.Categorical(order, order, ordered=True))
     assert (column.levels, column.no_answers) == (tuple(order[1:4]), ("Refused", "Don't know"))
     assert column_of(order, ordinal={"x": order}).levels == tuple(order)
+
+
+def test_a_guess_at_which_end_is_low_gets_a_warning_with_the_other_order():
+    table = pd.DataFrame({"x": ["Excellent", "2", "3", "4", "Poor"]})
+    (warning,) = read_training(table, SideInputs(), TableOptions()).warnings
+    assert "ordinal={'x': ['Excellent', '2', '3', '4', 'Poor']}" in str(warning)
+    options = TableOptions(None, {"ordinal": {"x": table["x"].tolist()}})
+    assert not read_training(table, SideInputs(), options).warnings

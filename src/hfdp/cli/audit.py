@@ -82,7 +82,7 @@ def run(request: AuditRequest) -> None:
     no_sizes = {"min_cluster_size": None, "max_cluster_size": None}
     bound = make_requirements(bound_arguments(request, table) | no_sizes).of_columns(tuple(columns))
     protected, each = read_protected(parser, columns, request), bound.attributes is not None
-    weights = read_weights(parser, weight_column(table, request.weight), asked=bool(request.weight))
+    weights = read_weights(parser, weight_column(table, request.weight), request.weight)
     side = SideInputs(protected.frame, sample_weight=weights)
     groups = side.groups(len(table.cells), protected.exempt, each=each)
     check_groups(groups.names, tuple(columns), len(table.cells), each=each)

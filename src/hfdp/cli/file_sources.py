@@ -13,8 +13,8 @@ from hfdp._types import Floats, Mask
 from hfdp.cli.model_input import FileRows
 from hfdp.cli.remarks import NumbersNotPlain
 from hfdp.data.columns import Column
-from hfdp.explain.sql.sources import Box, ProtectedSource, SourceColumn, Sources, spellings_of
-from hfdp.files.flags import spellings_of_option
+from hfdp.explain.sql.sources import ProtectedSource, SourceColumn, Sources, spellings_of
+from hfdp.files.cells import column_text
 from hfdp.files.table import squeeze, unguarded
 from hfdp.results.storage import SavedModel
 
@@ -50,11 +50,9 @@ class FileSources:
 
     def feature(self, column: Column, encoded: Floats) -> SourceColumn:
         table = self.rows.parser.table
-        if flag := table.flags.get(table.find(column.name)):
-            boxes, option = flag
-            lists = self.cells(boxes.column)
-            box = Box(boxes.separators, spellings_of_option(boxes, option, lists))
-            return SourceColumn(self.heading(boxes.column), [["no"], ["yes"]], box=box)
+        if boxes := table.flags.get(table.find(column.name)):
+            lists = map(unguarded, column_text(self.cells(boxes.column)).unique())
+            return SourceColumn.of_flag(self.heading(boxes.column), boxes, column.name, lists)
         source = SourceColumn(self.heading(column.name))
         if not any(isinstance(level, str) for level in column.levels):
             source = replace(source, spellings=[[level] for level in column.levels])

@@ -107,14 +107,20 @@ def weight_column(table: Table, asked: str | None, of_model: str | None = None) 
     return table.find(of_model) if of_model and table.has(of_model) else table.weight
 
 
-def read_weights(parser: CellParser, name: str | None, *, asked: bool) -> Floats | None:
-    """Unless the column was `asked` for, a missing or negative weight is 0, as it is to SPSS."""
+def read_weights(
+    parser: CellParser, name: str | None, asked: str | None, *, was_declared: bool = False
+) -> Floats | None:
+    """`asked` is the flag. Where this file declares the weight, or the fit's file did, a missing or
+    negative one is 0, as it is to SPSS."""
     if name is None:
         return None
-    numbers = parser.numbers(name)
-    weights = check_weights(numbers if asked else np.fmax(numbers, 0), len(numbers))
-    source = "" if asked else "the file declares" if name == parser.table.weight else "the fit did"
+    numbers, is_declared = parser.numbers(name), name == parser.table.weight
+    is_lenient = not asked and (is_declared or was_declared)
+    weights = check_weights(np.fmax(numbers, 0) if is_lenient else numbers, len(numbers))
+    source = "" if asked else "the file declares" if is_declared else "in the fit"
     parser.table.note(remarks.WeightsUsed(name, int(np.sum(weights == 0)), source))
+    if n_unusable := int(np.sum(~(numbers >= 0))):
+        parser.table.note(remarks.WeightsTakenAsZero(n_unusable))
     return weights
 
 

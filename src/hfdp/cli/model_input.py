@@ -59,12 +59,12 @@ def read_rows(
         protected = []
     if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
-    wanted = protected + remembering.source_columns(model, features)
-    parser = table_input.open_table(request.file, wanted, request)
+    parser = table_input.open_table(request.file, protected + schema.sources(features), request)
     renamed = dict(zip(schema.group_columns, protected, strict=False))
     parser = remembering.as_in_fit(parser, model, renamed)
-    for name in remembering.source_columns(model, [n for n in features if not parser.table.has(n)]):
-        parser.table.find(name)  # The error names the column of ticks, and not one of its flags.
+    unseen += remembering.about_codes(parser.table, model)
+    for name in schema.sources([name for name in features if not parser.table.has(name)]):
+        parser.table.find(name)  # The error names a column of ticks, and not one of its flags.
     if need_groups and model.result.is_blind and not all(map(parser.table.has, protected)):
         raise ValueError(
             f"--fair needs the groups, from {listing(protected)}. Leave it out to place these rows "
@@ -108,7 +108,7 @@ def _read_weights(
         return None
     name = grouping.weight_column(parser.table, asked, model.weight)
     try:
-        return grouping.read_weights(parser, name, asked=asked is not None)
+        return grouping.read_weights(parser, name, asked, was_declared=model.weight_was_declared)
     except ValueError as error:
         if asked is not None:
             raise

@@ -71,6 +71,32 @@ class WeightsUsed(Note):
 
 
 @dataclass(frozen=True)
+class WeightsTakenAsZero(Note):
+    count: int
+    template = "Of those, {count:,} have a missing or negative weight, which counts as 0."
+
+
+@dataclass(frozen=True)
+class PreviousWasWeighted(Note):
+    template = (
+        "The --previous model was fitted with weights, and this fit counts each row once, so their "
+        "shares cannot be compared. Add --weight to keep the bound by weight."
+    )
+
+
+@dataclass(frozen=True)
+class CodesNewToModel(Note):
+    columns: tuple[str, ...]
+    template = (
+        "The model has no record of the codes for no answer in {names}. If its fit took them as "
+        "numbers, these rows are placed otherwise: fit again."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"names": listing(self.columns)}
+
+
+@dataclass(frozen=True)
 class DeclaredWeightUnused(Note):
     column: str
     reason: str

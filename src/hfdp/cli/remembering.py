@@ -4,17 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
-from hfdp.cli.remarks import CodesAsInFit
+from hfdp._messages import Note
+from hfdp.cli.remarks import CodesAsInFit, CodesNewToModel
 from hfdp.files.flags import add_flags
+from hfdp.files.inferences import NoAnswerCodes
 from hfdp.files.parsing import CellParser
-from hfdp.files.table import Boxes, Table, fold
+from hfdp.files.table import Table, fold
 from hfdp.results.storage import SavedModel
 
 
 def remember(model: SavedModel, table: Table, names: Sequence[str]) -> SavedModel:
     """The model with what the table says of the columns that it uses."""
-    boxes = {own.column: own for name, (own, _) in table.flags.items() if name in names}
-    used = {*names, *boxes}
+    used = {*names, *(boxes.column for boxes in model.result.schema.boxes)}
     missing = table.declared_missing
     return replace(
         model,
@@ -22,18 +23,15 @@ def remember(model: SavedModel, table: Table, names: Sequence[str]) -> SavedMode
         value_labels={name: own for name, own in table.value_labels.items() if name in used},
         declared_missing={name: sorted(own) for name, own in missing.items() if name in used},
         decimal=next(iter(table.decimal_marks)) if len(table.decimal_marks) == 1 else None,
-        boxes={name: (own.separators, own.options) for name, own in boxes.items()},
     )
 
 
-def source_columns(model: SavedModel, features: Sequence[str]) -> list[str]:
-    """The columns that a file must have for these features."""
-    source = {name: own.column for own in _boxes_of(model) for name in own.names}
-    return list(dict.fromkeys(source.get(name, name) for name in features))
-
-
-def _boxes_of(model: SavedModel) -> list[Boxes]:
-    return [Boxes(name, *own) for name, own in model.boxes.items()]
+def about_codes(table: Table, model: SavedModel) -> list[Note]:
+    """Where only their labels say that codes are no answer, which not every fit has gone by."""
+    notes = [note for note in table.notes if isinstance(note, NoAnswerCodes)]
+    used = model.result.schema.feature_types.keys() - model.declared_missing.keys()
+    new = tuple(name for note in notes for name in note.columns if name in used)
+    return [CodesNewToModel(new)] if new else []
 
 
 def as_in_fit(parser: CellParser, model: SavedModel, renamed: Mapping[str, str]) -> CellParser:
@@ -59,7 +57,7 @@ def as_in_fit(parser: CellParser, model: SavedModel, renamed: Mapping[str, str])
     if coded:
         table.note(CodesAsInFit(tuple(coded)))
     parser = CellParser(table, replace(parser.options, earlier_decimal=model.decimal))
-    for boxes in _boxes_of(model):
+    for boxes in model.result.schema.boxes:
         # A table that has the flags already needs no lists.
         if table.has(boxes.column) and not any(map(table.has, boxes.names)):
             add_flags(parser, boxes)

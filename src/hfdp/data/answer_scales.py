@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 _POLES = (
     ("disagree", "agree"),
     ("dissatisfied|unsatisfied", "satisfied"),
@@ -108,12 +110,14 @@ _NO_ANSWER = re.compile(
     r"(i )?(prefer|would rather|rather) not (to )?(say|answer|disclose)|refus(ed|al)|declined|"
     r"not (stated|answered|asked|disclosed|reported|ascertained)|undisclosed|missing|no response|"
     r"(can'?t|cannot) (say|choose)|(does not|doesn'?t) apply|inapplicable|iap|skipped|dk|"
+    r"no (idea|comment|preference)|(i )?(don'?t|do not|can'?t|cannot) (remember|recall)|"
+    r"(did not|didn'?t|have not|haven'?t) used?|not (used|interviewed)|"
     r"n[/.]?a\.?|weiss nicht|keine angabe|ne sai[st] pas|sans réponse|no sabe|"
     r"no contesta|no responde|non s[ao]|não sabe|weet (ik )?niet|[-–—.?]*"
 )
 _NUMBER_FIRST = re.compile(r"[(\[]?(-?\d+)(?:[)\]]| ?[-–=.:]|(?= )) ?(?=[^\W\d]|\()")
 _NUMBER_LAST = re.compile(r"(?<=[^\W\d]) ?[(\[](-?\d+)[)\]]$")
-_OTHER = re.compile(r"others?\b.*|none of (these|the above)")
+_OTHER = re.compile(r"others?\b.*|yes|none of (these|the above)")
 _LOW_END = re.compile(r"(not|no|never|none)\b.*")
 
 MOST_POINTS = 11
@@ -140,7 +144,7 @@ def numbered_order(levels: Sequence[float | str]) -> list[float | str] | None:
     """The order of answers such as "1 - Poor", "2" and "Good (3)", if their numbers make a scale.
 
     Words without a number may stand at its ends, and in any gap, if their own order is known. A
-    list with an "Other" is no scale.
+    list with an "Other" or a "Yes" is no scale, and nor is one whose numbers jump.
     """
     numbers = {level: number for level in levels if (number := _number_of(level)) is not None}
     order, words = sorted(numbers, key=numbers.__getitem__), [w for w in levels if w not in numbers]
@@ -155,6 +159,8 @@ def numbered_order(levels: Sequence[float | str]) -> list[float | str] | None:
             return None
         numbers |= zip(rising, places, strict=True)
         order = sorted(numbers, key=numbers.__getitem__)
+    if max(np.diff(sorted(numbers.values()))) > 2:
+        return None
     return None if is_no_answer(order[0]) or is_no_answer(order[-1]) else order
 
 

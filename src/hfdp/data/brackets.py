@@ -31,12 +31,23 @@ _FORMS = [
 ]
 """Each pattern, and the side on which it is open. They are slow to compile, and seldom needed."""
 
-_DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.0, "year": 360.0}
+_DAYS = {
+    "second": 1 / 86_400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "month": 30.0,
+    "year": 360.0,
+}
 """Twelve months must be a year, for brackets that meet there."""
 
 _ABBREVIATED = {"min": "minute", "hr": "hour", "wk": "week", "mo": "month", "yr": "year"}
 _SPAN = rf"({'|'.join([*_DAYS, *_ABBREVIATED])})s?\b"
 _SPAN_OF_NUMBER = re.compile(rf"(?<=[\d+]) ?(?:or more |or less )?{_SPAN}", re.IGNORECASE)
+_UNIT_OF_NUMBER = re.compile(
+    r"[\d+](?: ?[kKM]\b)?+ ?(?!(?:to|and|or|but|plus|x|inf|USD|EUR|GBP|CHF)\b)([^\W\d]+)"
+)
 _RATE = re.compile(rf"(?: an?| per| each|/) ?{_SPAN}", re.IGNORECASE)
 _NUMBER_WORDS = (
     "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
@@ -47,7 +58,9 @@ _IN_DIGITS = (
     | {"thirty": "30", "forty": "40", "fifty": "50", "sixty": "60"}
     | {"once": "1 time", "twice": "2 times"}
 )
-_NOTHING = re.compile(r"none|never|nothing|no [^\W\d]+", re.IGNORECASE)
+_NOTHING = re.compile(
+    r"none|never|nothing|no (children|kids|experience|income|times?)", re.IGNORECASE
+)
 _FACTORS = {"k": 1e3, "m": 1e6}
 
 
@@ -104,7 +117,9 @@ def read_brackets(levels: Sequence[float | str]) -> list[Bracket] | None:
     texts = [_in_digits(str(level)) for level in levels]
     # "Twice a week" cannot be set beside "3 times a month" as it stands.
     rates = {unit.lower() for text in texts for unit in _RATE.findall(text)}
-    if len(brackets) < len(levels) or len(rates) > 1 or not _has_one_unit(texts):
+    # "Never" is no time at all, unless the others say how long ago.
+    is_past = any(" ago" in text for text in texts) and any(map(_NOTHING.fullmatch, texts))
+    if len(brackets) < len(levels) or is_past or len(rates) > 1 or not _has_one_unit(texts):
         return None
     spans = [_spans(text)[-1:] for text in texts]
     longest = max(spans, default=[])
@@ -132,14 +147,18 @@ def _value(digits: str) -> float:
 
 
 def _has_one_unit(texts: list[str]) -> bool:
-    """Whether single amounts are of one thing, as "1 child" and "2 children" are.
+    """Whether all are of one thing, as "1 child" and "2-3 children" are.
 
-    "500 g" and "1 kg" are not, and nor are "4" and "3 x".
+    "Under 500 m" and "1-2 km" are not, and nor are "4" and "3 x".
     """
-    amounts = [text for text in texts if not is_plain_number(text) and re.fullmatch(_AMOUNT, text)]
-    amounts = [text for text in amounts if not re.search(_AND_UP, text)]
-    units = {"" if _spans(text) else text.split()[1][:3].lower() for text in amounts}
-    return len(units) + any(map(is_plain_number, texts)) <= 1
+    worded = [text for text in texts if not is_plain_number(text)]
+    closed = [text for text in worded if not re.search(_AND_UP, text)]
+    amounts = [text for text in closed if re.fullmatch(_AMOUNT, text)]
+    if amounts and len(worded) < len(texts):
+        return False
+    words = [word.lower() for text in texts for word in _UNIT_OF_NUMBER.findall(text)]
+    units = {"time span" if re.fullmatch(_SPAN, word) else word[:2] for word in words}
+    return len(units) <= 1
 
 
 def bracket_order(levels: Sequence[float | str]) -> list[float | str] | None:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
 
 from hfdp import _limits
-from hfdp._messages import ColumnOf, LevelOrder, Message
+from hfdp._messages import ColumnOf, LevelOrder, Message, Note
 from hfdp._values import find_among, first_alike
 from hfdp.data.answer_scales import MOST_POINTS, answer_order, is_no_answer, numbered_order
 from hfdp.data.brackets import bracket_order, is_plain_number, read_brackets
@@ -19,8 +19,23 @@ from hfdp.data.raw import Census, RawColumn, RawTable
 LEVELLED_KINDS = ("ordinal", "nominal")
 """The kinds that can be declared and have levels. Columns declared as any other hold numbers."""
 
-_MOSTLY_IN_STEPS = 0.5
-"""Of the numbers on a scale, at least this share are one more than the last."""
+_STEPS = (1, 2, 3)
+"""How far apart the numbers on a scale are, of which nobody may have chosen some."""
+
+
+@dataclass(frozen=True)
+class EndsGuessed(Note):
+    column: Any
+    levels: tuple[Any, ...]
+    template = (
+        "Column {column!r} does not show which of its worded ends has the lowest number. It was "
+        "taken to be {low!r}. If the scale runs the other way, give {order}."
+    )
+
+    def details(self) -> dict[str, Any]:
+        words = reversed([level for level in self.levels if not is_plain_number(level)])
+        turned = [level if is_plain_number(level) else next(words) for level in self.levels]
+        return {"low": self.levels[0], "order": LevelOrder(self.column, turned)}
 
 
 @dataclass(frozen=True)
@@ -75,6 +90,19 @@ def type_columns(table: RawTable, declared: Mapping[str, Any]) -> tuple[Column, 
     return tuple(replace(column, named=table.named) for column in columns)
 
 
+def about_ends(columns: tuple[Column, ...], declared: Mapping[str, Any]) -> tuple[Note, ...]:
+    """A warning for each scale of numbers between words whose order we had to choose."""
+    declarations = resolve_declarations(declared, [column.name for column in columns])
+    return tuple(
+        EndsGuessed(column.name, column.levels)
+        for j, column in enumerate(columns)
+        if column.kind == "ordinal"
+        and declarations.get(j, Declaration()).detail is None
+        and is_plain_number(column.levels[1])
+        and not any(character.isdecimal() for character in f"{column.levels[0]}{column.levels[-1]}")
+    )
+
+
 def _type_column(raw: RawColumn, declared: Declaration, argument: str) -> Column:
     if declared.kind == "censored":
         return Column(raw.name, "censored", censoring=_check_censoring(raw.name, declared.detail))
@@ -98,7 +126,7 @@ def _type_column(raw: RawColumn, declared: Declaration, argument: str) -> Column
         return Column(raw.name, "nominal", tuple(levels))
     if (order := _order_of(levels, census, declared)) is not None:
         is_given = declared.detail is not None
-        return _ordered_column(raw.name, order, () if is_given else _no_answers_at_ends(order))
+        return _ordered_column(raw.name, order, () if is_given else _no_answers_in(order))
     if (scale := _scale_of_answers(raw.name, levels, declared)) is not None:
         return scale
     if declared.kind == "ordinal":
@@ -125,7 +153,7 @@ def _numbers_with_words(raw: RawColumn) -> Column:
     # Amounts are no scale: new rows would have others, which would be no levels.
     places = [at for at, level in enumerate(scale.levels) if is_plain_number(level)]
     steps = np.diff(np.take(scale.values, places))
-    is_counted = len(steps) == 0 or np.mean(steps == 1) >= _MOSTLY_IN_STEPS
+    is_counted = np.isin(steps, _STEPS).all()
     is_short_or_open = len(places) <= MOST_POINTS or len(places) < len(scale.levels)
     return scale if is_counted and is_short_or_open else Column(raw.name)
 
@@ -138,10 +166,14 @@ def _scale_of_answers(name: Any, levels: list[Any], declared: Declaration) -> Co
     return _ordered_column(name, order, tuple(own for own in levels if own not in answers))
 
 
-def _no_answers_at_ends(order: list[Any]) -> tuple[Any, ...]:
-    """A file's order goes by codes, and "Don't know" has the last. In the middle it is a point."""
-    answers = [at for at, level in enumerate(order) if not is_no_answer(level)]
-    return (*order[: answers[0]], *order[answers[-1] + 1 :]) if len(answers) > 1 else ()
+def _no_answers_in(order: list[Any]) -> tuple[Any, ...]:
+    """A file's order goes by codes, and "Don't know" has one of the last.
+
+    With as many answers on either side, it is the middle of the scale.
+    """
+    answers = np.array([not is_no_answer(level) for level in order])
+    is_middle = 2 * answers.cumsum() == answers.sum()
+    return tuple(compress(order, ~answers & ~is_middle)) if answers.sum() > 1 else ()
 
 
 def _levels_seen(raw: RawColumn, declared: Declaration) -> list[Any]:

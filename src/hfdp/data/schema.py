@@ -9,7 +9,9 @@ import pandas as pd
 from hfdp._messages import Note, listing
 from hfdp._types import Floats
 from hfdp._validation import check_length
+from hfdp.data.boxes import Boxes
 from hfdp.data.columns import Column
+from hfdp.data.containers import unpack
 from hfdp.data.dataset import Dataset
 from hfdp.data.encoding import encode, encode_covariates, raw_covariates
 from hfdp.data.matching import match_names
@@ -49,7 +51,8 @@ class TableSchema:
 
     `grouping` is the argument that gave the groups, if any did, and `exempt` lists the values that
     the bound does not count. With `each`, the protected columns are counted each on its own. They
-    go through the steps of `regrouping` first. `sized` says that there are limits on the size.
+    go through the steps of `regrouping` first. `sized` says that there are limits on the size. Some
+    features may be the flags of `boxes`.
     """
 
     features: tuple[Column, ...]
@@ -61,6 +64,7 @@ class TableSchema:
     each: bool = False
     regrouping: Regrouping = ()
     sized: bool = False
+    boxes: tuple[Boxes, ...] = ()
 
     @property
     def uncertain(self) -> bool:
@@ -82,6 +86,19 @@ class TableSchema:
     def group_order(self) -> list[int]:
         """The groups' positions, in the order in which they are shown."""
         return sorted_positions(self.group_names)
+
+    def sources(self, names: list[Any]) -> list[Any]:
+        """The columns of the user's table that these features are from."""
+        source = {name: boxes.column for boxes in self.boxes for name in boxes.names}
+        return list(dict.fromkeys(source.get(name, name) for name in names))
+
+    def with_flags(self, X: Any) -> Any:
+        """A frame with the features that are flags in place of its columns of ticks."""
+        for boxes in self.boxes:
+            if isinstance(X := unpack(X, "X"), pd.DataFrame) and boxes.column in X:
+                flags = boxes.flags(X[boxes.column]).filter(list(self.feature_types))
+                X = X.drop(columns=boxes.column).assign(**flags)
+        return X
 
     def encode_features(self, table: RawTable) -> Floats:
         """Of the rows to be fitted."""

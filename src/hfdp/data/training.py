@@ -11,7 +11,7 @@ from hfdp._messages import Message, Note
 from hfdp._types import Floats
 from hfdp._validation import check_length
 from hfdp.data.blocks import Blocks
-from hfdp.data.column_types import type_columns
+from hfdp.data.column_types import about_ends, type_columns
 from hfdp.data.columns import Column
 from hfdp.data.containers import is_dask
 from hfdp.data.dataset import Dataset
@@ -67,6 +67,7 @@ def read_training(X: Any, side: SideInputs, options: TableOptions) -> TrainingTa
     check_groups(schema.group_names, schema.group_columns, table.n_rows, each=schema.each)
     rows = Dataset(schema.encode_features(table), groups, covariates)
     warnings = side.misaligned_with(X) + about_codes(features, rows.X.T)
+    warnings += about_ends(features, options.declared)
     if schema.exempt and side.sensitive_features is not None:
         warnings += about_exempt(schema.exempt, combinations_in(side.sensitive_features))
     return TrainingTable(schema, rows, warnings)
@@ -79,6 +80,7 @@ def _read_dask(X: Any, side: SideInputs, options: TableOptions) -> TrainingTable
     schema = surveyed_schema(survey.table, side, survey.group_names, options)
     guarded = survey.encoded(schema)
     warnings = survey.warnings + about_codes(schema.features, guarded.glance.T)
+    warnings += about_ends(schema.features, options.declared)
     if schema.exempt and side.sensitive_features is not None:
         warnings += about_exempt(schema.exempt, survey.combinations)
     return TrainingTable(schema, guarded.blocks, warnings)

@@ -341,7 +341,7 @@ def read_rows(
     check_is_fitted(model)
     X, *beside = in_memory(X, *vars(side).values())
     side, schema = SideInputs(*beside), model._result.schema
-    table = RawTable.of(X).matched_to(schema.features)
+    table = RawTable.of(schema.with_flags(X)).matched_to(schema.features)
     _check_width(model, table)
     if need_groups and side.grouping is None and len(schema.group_names) > 1:
         need = "A row's cluster depends on its group"

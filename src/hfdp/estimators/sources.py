@@ -26,16 +26,28 @@ def read_with_sources(
     data = read_to_count(model, X, side, need_groups=not is_blind)
     if side.grouping is None and len(schema.group_names) > 1:
         data = data.without_groups()
-    table, features = RawTable.of(X).matched_to(schema.features), []
-    for j, column in enumerate(schema.features):
-        raw = table.column(j)
-        cells = raw.categories(None) if column.levels else pd.Series()
-        features.append(SourceColumn(raw.name, spellings_of(column.levels, cells, data.X[:, j])))
+    features = _features(schema, X, data)
     if schema.uncertain:
         return data, Sources(features, probabilities=list(map(SourceColumn, schema.group_names)))
     if side.sensitive_features is None:
         return data, Sources(features)
     return data, Sources(features, _protected(schema, side.sensitive_features))
+
+
+def _features(schema: TableSchema, X: Any, data: Dataset) -> list[SourceColumn]:
+    """A flag is read from its column of ticks, if X has that."""
+    table, found = RawTable.of(schema.with_flags(X)).matched_to(schema.features), []
+    given = RawTable.of(X) if schema.boxes else table
+    of_flag = {name: own for own in schema.boxes if own.column in given.names for name in own.names}
+    for j, column in enumerate(schema.features):
+        if boxes := of_flag.get(column.name):
+            lists = given.column(given.names.index(boxes.column)).categories(None).dropna()
+            found.append(SourceColumn.of_flag(boxes.column, boxes, column.name, lists.unique()))
+        else:
+            raw = table.column(j)
+            cells = raw.categories(None) if column.levels else pd.Series()
+            found.append(SourceColumn(raw.name, spellings_of(column.levels, cells, data.X[:, j])))
+    return found
 
 
 def _protected(schema: TableSchema, groups: Any) -> list[ProtectedSource]:

@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from hfdp.data.boxes import Boxes
 from hfdp.files import inferences
-from hfdp.files.cells import TEXT, cell_text
+from hfdp.files.cells import TEXT
 from hfdp.files.parsing import CellParser
-from hfdp.files.table import Boxes, squeeze, tidy, unguarded
+from hfdp.files.table import squeeze, unguarded
 from hfdp.files.text_column import MOST_CATEGORIES, TextColumn
 
 _SEPARATORS = ";|,"
@@ -29,15 +30,29 @@ _MOST_GLANCED = 2000
 
 def with_flags(parser: CellParser, names: Sequence[str], but: Collection[str] = ()) -> list[str]:
     """The names with flags, which are added to the table, in place of each column of ticks."""
-    found = []
+    found: list[str] = []
     for name in names:
-        boxes = None if name in but else find_boxes(parser, name)
-        if boxes is None or any(map(parser.table.has, boxes.names)):
-            found.append(name)
-        else:
-            add_flags(parser, boxes)
-            found += boxes.names
-    return found
+        found += [name] if name in but else flags_of(parser, name) or [name]
+    return list(dict.fromkeys(found))
+
+
+def flags_of(parser: CellParser, name: str) -> list[str]:
+    """The names of a column's flags, if it lists ticks. They are added if they are not there."""
+    table = parser.table
+    if made := [flag for flag, boxes in table.flags.items() if table.find(boxes.column) == name]:
+        return made
+    boxes = find_boxes(parser, name)
+    if boxes is None or any(map(table.has, boxes.names)):
+        return []
+    add_flags(parser, boxes)
+    return boxes.names
+
+
+def add_named_flags(parser: CellParser, asked: Sequence[str]) -> None:
+    """Add those of each column of which the user has named one, as in "modes: Bus"."""
+    for name in parser.table.own_cells:
+        if any(squeeze(f"{name}:") in squeeze(item) for item in asked):
+            flags_of(parser, name)
 
 
 def find_boxes(parser: CellParser, name: str) -> Boxes | None:
@@ -72,13 +87,13 @@ def _boxes(column: TextColumn, separators: str) -> Boxes | None:
     # In "Smith, John" or "Yes, often", what comes later never comes first.
     firsts = {squeeze(own[0]) for own in lists if own}
     later = {squeeze(option) for own in lists for option in own[1:]}
-    if len(later & firsts) < max(len(later) / 2, 1):
+    if len(later & firsts) <= len(later) / 2:
         return None
     spellings = {squeeze(option): option for own in reversed(lists) for option in own}
     n_lists = Counter(key for own in lists for key in set(map(squeeze, own)))
     # A ranking has every option in every cell.
     options = [own for key, own in spellings.items() if n_lists[key] < len(lists)]
-    if not 1 < len(options) <= MOST_CATEGORIES:
+    if not 1 < len(options) <= min(MOST_CATEGORIES, len(lists) - 1):
         return None
     by_number = sorted(options, key=lambda own: (len(own) if own.isdecimal() else 0, own))
     return Boxes(column.name, separators, tuple(by_number))
@@ -103,44 +118,24 @@ def _rejoined(lists: list[list[str]], rows_with: dict[str, set[int]]) -> list[li
 
 
 def _items(text: str, separators: str) -> list[str]:
-    return list(filter(str.strip, re.split(f"[{re.escape(separators)}]", unguarded(text))))
-
-
-def _enclosed(text: str, separators: str) -> str:
-    """The form in which an option is looked for in a list."""
-    return "\0" + "\0".join(map(squeeze, _items(text, separators))) + "\0"
+    """A separator inside brackets is part of an option."""
+    outside = rf"[{re.escape(separators)}](?![^(]*\))"
+    return list(filter(str.strip, re.split(outside, unguarded(text))))
 
 
 def add_flags(parser: CellParser, boxes: Boxes) -> None:
-    """Add the options' flags to the parser's table. An empty cell has no box ticked."""
+    """Add the options' flags to the parser's table."""
     table = parser.table
     column = parser.column(table.find(boxes.column))
-    lists = [_enclosed(value, boxes.separators) for value in column.values]
-    flags, rest = {}, lists
-    for name, option in zip(boxes.names, boxes.options, strict=True):
-        wanted = _enclosed(option, boxes.separators)
-        answers = np.array(["yes" if wanted in own else "no" for own in lists], dtype=object)
-        flags[name] = pd.Series(answers[column.codes], table.cells.index, dtype=TEXT)
-        rest = [own.replace(wanted, "\0") for own in rest]
-        table.flags[name] = boxes, option
-    table.cells = pd.concat([table.cells, pd.DataFrame(flags)], axis=1)
-    has_others = np.array([bool(own.strip("\0")) for own in rest]) & ~column.absent
-    n_empty, n_others = (int(own[column.codes].sum()) for own in (column.absent, has_others))
+    texts = np.where(column.absent, "", np.array(list(map(unguarded, column.values)), dtype=object))
+    cells = pd.Series(texts[column.codes], table.cells.index)
+    table.cells = pd.concat([table.cells, boxes.flags(cells).astype(TEXT)], axis=1)
+    table.flags |= dict.fromkeys(boxes.names, boxes)
     table.notes[:] = [
         note
         for note in table.notes
         if not (isinstance(note, inferences.TickedBoxes) and note.column == column.name)
     ]
+    counts = len(boxes.options), int((cells == "").sum()), boxes.count_others(cells)
     is_certain = column.ticks is None or column.ticks.certain
-    table.note(inferences.FlagsMade(column.name, len(flags), n_empty, n_others, is_certain))
-
-
-def spellings_of_option(boxes: Boxes, option: str, cells: pd.Series) -> list[str]:
-    """The ways in which these cells write an option, without their spaces."""
-    mark, wanted = boxes.separators[0], _enclosed(option, boxes.separators)
-    n_parts, found = len(_items(option, boxes.separators)), [option]
-    for cell in cells.drop_duplicates():
-        items = _items(cell_text(cell), boxes.separators)
-        runs = (mark.join(items[at : at + n_parts]) for at in range(len(items)))
-        found += [run for run in runs if _enclosed(tidy(run), boxes.separators) == wanted]
-    return list(dict.fromkeys(own.replace(" ", "") for own in found))
+    table.note(inferences.FlagsMade(column.name, *counts, is_certain))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 class _Platform(NamedTuple):
     """It is known by two of its `marks`, and then adds those and the `others`.
 
-    Both are patterns for a whole name in lower case, with `_` for all but letters and digits.
+    Both are patterns for a whole name in lower case, with `_` for all but letters, digits and `:`.
     """
 
     name: str
@@ -23,15 +23,16 @@ _PLATFORMS = (
         r"|location_?l(at|ong)itude|recipient_?((first|last)_?name|email)|.+_page_?submit"
         r"|q_(recaptcha|relevantid|total_?duration|ballotbox|straightlining|unanswered).*",
         r"(start|end)_?date|status|response_type|ip_?address|progress|finished|location_?accuracy"
-        r"|external_?(data_?)?reference|.+_((first|last)_?click|click_?count)|(\w+_)?q\d+_do(_.+)?"
-        r"|fl_\d+_do(_.+)?|.+_display_order.*|.+_(browser|version|operating_?system|resolution)",
+        r"|external_?(data_?)?reference|.+_((first|last)_?click|click_?count)|.+_do(_q?\d+)+|q\d+_do"
+        r"|fl_\d+_do(_.+)?|.+_display_order.*"
+        r"|(q\d+|.*meta.*)_(browser|version|operating_?system|resolution)",
     ),
     _Platform(
         "LimeSurvey",
         r"submitdate|lastpage|startlanguage|datestamp|ipaddr|refurl|date_submitted|last_page"
         r"|start_language|date_last_action|interviewtime",
         r"id|response_id|seed|token|access_code|startdate|date_started|ip_address|referrer_url"
-        r"|total_time|group_?time.*|question_time.*|.*\dtime",
+        r"|total_time|grouptime\d+|(group|question)_time:.*|.*\dtime",
     ),
     _Platform(
         "SurveyMonkey",
@@ -67,7 +68,7 @@ _PLATFORMS = (
 
 def platform_columns(names: Iterable[str]) -> dict[str, str]:
     """For each of a table's columns that a platform added, that platform's name."""
-    keys = {name: re.sub(r"[\W_]+", "_", name.casefold()).strip("_") for name in names}
+    keys = {name: re.sub(r"(?:_|[^\w:])+", "_", name.casefold()).strip("_") for name in names}
     found: dict[str, str] = {}
     for platform in _PLATFORMS:
         if sum(bool(re.fullmatch(platform.marks, key)) for key in keys.values()) > 1:

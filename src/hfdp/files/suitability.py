@@ -24,7 +24,11 @@ _NAMES_A_DATE = re.compile(
     r"\b(dates?|datetime|timestamp|dt|dob|birthday|born|joined|hired|fecha)\b|datum\b"
     r"|(?<!up)(?<!candi)(?<!vali)(?<!man)(?<!mo)date\b|ed (at|on)$|\bsince$"
 )
-_COUNTED_FROM_A_DATE = re.compile(r"\b(to date|days|(since|until|from|at|on|per) \w+( \w+)?$)")
+_NAMES_AN_AMOUNT = re.compile(
+    r"\b(to date|days|when|(since|until|from|at|on|per) \w+( \w+)?$)"
+    r"|^(amount|balance|cost|income|price|revenue|salary|sales|value)\b(?! date$)"
+    r"|\b(amount|balance|cost|income|price|revenue|salary|sales|spend|value)$"
+)
 """These three are tried on `name_words`."""
 
 _DAY_NUMBERS = (3_654, 73_051)
@@ -76,7 +80,7 @@ def why_no_feature(parser: CellParser, name: str, *, makes_flags: bool = True) -
 def _has_day_numbers(parser: CellParser, name: str) -> bool:
     """Whether a heading names a date, over the days or seconds by which programs count those."""
     words = name_words(name)
-    if not _NAMES_A_DATE.search(words) or _COUNTED_FROM_A_DATE.search(words):
+    if not _NAMES_A_DATE.search(words) or _NAMES_AN_AMOUNT.search(words):
         return False
     numbers = np.array([own.value(".") for own in parser.column(name).readings if own])
     are_days = (numbers >= _DAY_NUMBERS[0]) & (numbers < _DAY_NUMBERS[1])

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import pandas as pd
 
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints
+from hfdp.data.boxes import Boxes
 from hfdp.files.numbers import read_number
 
 MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
@@ -45,19 +45,6 @@ class ReadOptions:
         return frozenset(reading.value(self.decimal or ".") for reading in readings)
 
 
-class Boxes(NamedTuple):
-    """A `column` whose cells list ticked `options`, between any of the `separators`."""
-
-    column: str
-    separators: str
-    options: tuple[str, ...]
-
-    @property
-    def names(self) -> list[str]:
-        """Those of the options' flags."""
-        return [f"{self.column}: {option}" for option in self.options]
-
-
 @dataclass
 class Table:
     """`cells` holds the file's own text, or a Parquet file's own types, under unique names.
@@ -71,7 +58,7 @@ class Table:
     these look like numbers, and `declared_missing` has the folded texts that are no values.
     A file may declare its `weight`. Its `dates` are text in `cells`, and here the numbers it has.
 
-    `flags` are columns that we add to `cells`, each with the ticks and the option that it is from.
+    `flags` are columns that we add to `cells`, each with the boxes that it is one of.
     `decimal_marks` are those that a column was found to have, where that could have been in doubt.
 
     `padded` are cells of delimited text as it has them, with the leading spaces that we skip.
@@ -92,7 +79,7 @@ class Table:
     padded: frozenset[str] = frozenset()
     weight: str | None = None
     dates: dict[str, Floats] = field(default_factory=dict)
-    flags: dict[str, tuple[Boxes, str]] = field(default_factory=dict)
+    flags: dict[str, Boxes] = field(default_factory=dict)
     decimal_marks: set[str] = field(default_factory=set)
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hfdp._messages import LeavingOut, Note
+from hfdp.data.column_types import EndsGuessed
 from hfdp.data.matching import IndexDiffers, IndexInOtherOrder
 from hfdp.data.missing_codes import LikelyMissingCodes
 from hfdp.data.protected import ExemptNotFound
@@ -318,6 +319,7 @@ SAVED_NOTES: tuple[type[Note], ...] = (
     CensoredColumnIsConstant,
     ColumnGivesGroupAway,
     EmptyColumn,
+    EndsGuessed,
     EvenSizesUsed,
     ExemptNotFound,
     FarValuesMoved,

@@ -14,6 +14,7 @@ import numpy as np
 from hfdp._archive import damage_reported, read_archive, write_archive
 from hfdp._types import Floats
 from hfdp._version import __version__
+from hfdp.data.boxes import Boxes
 from hfdp.data.columns import Column, Kinds
 from hfdp.data.regrouping import Bands, Pool
 from hfdp.data.schema import TableSchema
@@ -50,6 +51,7 @@ _RECORDS: dict[str, type] = {
     "amounts": Amounts,
     "attributes": Attributes,
     "bands": Bands,
+    "boxes": Boxes,
     "card": Card,
     "cluster_draws": ClusterDraws,
     "clusters": Clusters,
@@ -101,9 +103,9 @@ class SavedModel:
     """A result, and the class name and arguments of the estimator that it belongs to.
 
     `feature_names` are empty unless the table's columns all had names in text. The rest says how
-    the command read its file: the texts that it was told are `missing`, its `weight` column and its
-    `decimal` mark. For the model's columns it has the `headings`, `value_labels` and
-    `declared_missing` values, as a `Table` does, and the separators and options of ticked `boxes`.
+    the command read its file: the texts that it was told are `missing`, its `decimal` mark, its
+    `weight` column and whether the file named that. For the model's columns it has the `headings`,
+    `value_labels` and `declared_missing` values, as a `Table` does.
     """
 
     estimator: str
@@ -116,7 +118,7 @@ class SavedModel:
     declared_missing: dict[str, list[str]] = field(default_factory=dict)
     decimal: str | None = None
     weight: str | None = None
-    boxes: dict[str, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
+    weight_was_declared: bool = False
 
 
 def save_model(path: Path, model: SavedModel) -> None:

@@ -54,7 +54,10 @@ def read_for_fit(
     features = table_input.raw_table(parser, roles.features, roles.declared_columns)
     with advising(advice, TooManyGroupsError):
         training = read_training(features, side, options)
-    training = replace(training, warnings=(*training.warnings, *about_repeats(parser)))
+    boxes = dict.fromkeys(table.flags[name] for name in roles.features if name in table.flags)
+    schema = replace(training.schema, boxes=tuple(boxes))
+    warnings = (*training.warnings, *about_repeats(parser))
+    training = replace(training, schema=schema, warnings=warnings)
     data = training.rows
     assert isinstance(data, Dataset)
     table_input.note_gaps(table, roles.features, data.X)
@@ -66,7 +69,7 @@ def read_for_fit(
 def _side_inputs(
     parser: CellParser, request: FitRequest, roles: Roles
 ) -> tuple[SideInputs, ProtectedColumns | None]:
-    side = SideInputs(sample_weight=read_weights(parser, roles.weight, asked=bool(request.weight)))
+    side = SideInputs(sample_weight=read_weights(parser, roles.weight, request.weight))
     if roles.covariates:
         covariates = table_input.raw_table(parser, roles.covariates, argument="covariates")
         side = replace(side, covariates=covariates)

@@ -15,6 +15,7 @@ import pyarrow as pa
 from hfdp._types import Ints
 from hfdp.cli import grouping, remarks, table_input
 from hfdp.cli.fit.roles import Roles
+from hfdp.data.column_types import about_ends
 from hfdp.data.dask_blocks import DaskBlocks
 from hfdp.data.dask_guard import guard
 from hfdp.data.dask_survey import encode_partition
@@ -105,7 +106,9 @@ class FolderSurvey:
         lengths = [len(piece.rows) for piece in folder.pieces]
         guarded = guard(folder.pieces, encoder, lengths, _changed)
         self.note_gaps(names, guarded.gaps)
-        return TrainingTable(schema, guarded.blocks, about_codes(schema.features, guarded.glance.T))
+        warnings = about_codes(schema.features, guarded.glance.T)
+        warnings += about_ends(schema.features, options.declared)
+        return TrainingTable(schema, guarded.blocks, warnings)
 
     def note_gaps(self, names: list[str], gaps: Ints) -> None:
         table = self.sample.parser.table

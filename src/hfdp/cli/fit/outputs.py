@@ -49,7 +49,9 @@ def write_results(folder: Path, fit: FinishedFit) -> None:
     saved = SavedModel(estimator, fit.parameters, roles.features, result, missing)
     weights = [] if roles.weight is None else [roles.weight]
     used = [*roles.features, *roles.groups, *roles.covariates, *weights]
-    saved = remember(replace(saved, weight=roles.weight), fit.table, used)
+    is_declared = roles.weight is not None and not plan.request.weight
+    saved = replace(saved, weight=roles.weight, weight_was_declared=is_declared)
+    saved = remember(saved, fit.table, used)
     save_model(folder / "model.hfdp", saved)
     command = repeat_command(plan.request, plan.roles)
     provenance = Provenance(plan.request.file.name, command, plan.notes, COMMAND, fit.table.labels)

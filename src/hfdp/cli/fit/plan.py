@@ -56,6 +56,8 @@ def print_plan(plan: Plan) -> None:
         for own in plan.training.schema.features
         if own.kind == "ordinal"
     ]
+    if orders:
+        orders.append("--ordinal changes an order, and --nominal takes it away.")
     printing.say(*plan.notes, _about_features(plan), *orders, _about_groups(plan))
     if plan.roles.covariates:
         printing.say(f"Covariates: {listing(plan.roles.covariates, 99)}.")

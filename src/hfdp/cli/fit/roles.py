@@ -13,10 +13,11 @@ from hfdp.cli.remarks import (
     ColumnsLeftOut,
     DeclaredWeightUnused,
     FeaturesOfPrevious,
+    PreviousWasWeighted,
 )
 from hfdp.cli.requests import FitRequest
 from hfdp.explain.any_columns import Described, read_described
-from hfdp.files.flags import with_flags
+from hfdp.files.flags import add_named_flags, with_flags
 from hfdp.files.parsing import CellParser
 from hfdp.files.platforms import platform_columns
 from hfdp.files.suitability import repeats_column, why_no_feature
@@ -55,6 +56,9 @@ def _all_columns(declared: dict[str, Any]) -> list[str]:
 def assign_roles(parser: CellParser, request: FitRequest, previous: Result | None = None) -> Roles:
     """Match the columns that the flags name. The features of a `previous` fit are the default."""
     table = parser.table
+    makes_flags = request.scheduler is None  # That takes the whole table in memory.
+    if makes_flags:
+        add_named_flags(parser, [*(request.features or []), *(request.exclude or [])])
     groups = table.find_all(request.group or [])
     probabilities = table.find_all(request.group_probabilities or [])
     covariates = table.find_all(request.covariates or [])
@@ -70,13 +74,15 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         asked = _features_of(previous, table)
     if excluded:
         table.note(ColumnsExcluded(tuple(excluded)))
+    excluded += [flag for flag, own in table.flags.items() if table.find(own.column) in excluded]
     if asked and not (asked := [name for name in asked if name not in excluded]):
         raise ValueError("--exclude leaves none of the features. Take one out of it.")
     others, bound = groups + probabilities + covariates + described, bound_arguments(request, table)
     weight = _weight(table, request, bound, [*others, *asked, *_all_columns(declared)])
+    if previous is not None and previous.is_weighted and weight is None:
+        table.note(PreviousWasWeighted())
     # A file's weight is no feature even where it is not used.
     weights = [name for name in (weight, None if asked else table.weight) if name is not None]
-    makes_flags = request.scheduler is None  # That takes the whole table in memory.
     features = named = choose_features(
         parser,
         asked,
@@ -88,7 +94,10 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
     )
     as_is = table.find_all(request.as_is or [])
     if makes_flags:
-        features = with_flags(parser, named, but=_all_columns(declared) + as_is)
+        # An earlier fit may have taken the lists as categories.
+        earlier = list(previous.schema.feature_types) if previous else []
+        features = with_flags(parser, named, but=_all_columns(declared) + as_is + earlier)
+        features = [name for name in features if name not in excluded]
         described = with_flags(parser, described)
     strays = [name for name in _all_columns(declared) + as_is if name not in features]
     if strays:
@@ -122,6 +131,8 @@ def _weight(
         reason = f"--method {request.method} takes no weights"
     elif 1 in (parity.values() if isinstance(parity, dict) else [parity]):
         reason = "--min-parity 1 needs whole rows"
+    elif request.epsilon == 0:
+        reason = "--epsilon 0 needs whole rows"
     else:
         return name
     table.note(DeclaredWeightUnused(name, reason))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hfdp._types import Floats
 from hfdp._values import find_among, meaning
+from hfdp.data.boxes import Boxes
 from hfdp.data.protected import is_gap
 from hfdp.data.regrouping import POOLED, Bands, Regrouping
 from hfdp.data.schema import TableSchema
@@ -40,6 +41,13 @@ class SourceColumn:
     missing_words: Sequence[str] = ()
     cast: bool = False
     box: Box | None = None
+
+    @classmethod
+    def of_flag(cls, name: Any, boxes: Boxes, flag: str, cells: Iterable[Any]) -> Self:
+        """For one `flag` of the boxes that some `cells` of the column `name` list."""
+        option = boxes.options[boxes.names.index(flag)]
+        box = Box(boxes.separators, boxes.spellings(option, cells))
+        return cls(name, [["no"], ["yes"]], box=box)
 
     def amount(self, dialect: Dialect) -> str:
         """Its number, or NULL."""
