@@ -66,6 +66,11 @@ def case(seed):
 
 
 @cache
+def is_taken_on(seed):
+    cost, *asked = case(seed)
+    return posed(*asked)[0].reaches(cost.shape[1])
+
+
 def refusal(seed):
     """The error's text, or None if the problem is taken on."""
     cost, *asked = case(seed)
@@ -84,7 +89,7 @@ def best_cost(seed):
 
 @pytest.mark.parametrize("seeds", long_but([0], [SEEDS[:12], SEEDS[12:]]), ids=str)
 def test_the_search_gives_up_on_no_problem_that_has_an_answer(seeds):
-    missed = [seed for seed in seeds if refusal(seed) and best_cost(seed) is not None]
+    missed = [seed for seed in seeds if not is_taken_on(seed) and best_cost(seed) is not None]
     assert missed == []
 
 
@@ -92,8 +97,8 @@ def test_the_search_gives_up_on_no_problem_that_has_an_answer(seeds):
 def test_the_cost_is_within_a_percent_and_a_refusal_is_right(seed):
     cost, groups, parity, sizes, weights = case(seed)
     best, n_rows = best_cost(seed), len(cost)
-    if refusal(seed):
-        assert best is None or "gave up" in refusal(seed)
+    if message := refusal(seed):
+        assert best is None or "gave up" in message
         return
     quota, order, _ = posed(groups, parity, sizes, weights)
     labels = quota.assign(np.ascontiguousarray(-cost[order].T))[np.argsort(order)]

@@ -177,7 +177,7 @@ def test_an_early_end_of_file_is_not_taken_for_ctrl_c(monkeypatch):
     assert "ended too early (Ran out of input)" in run("audit t.csv --group sex --labels age", 2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_run_that_is_killed_again_and_again_ends_as_an_unbroken_one():
     line = "fit t.csv --group sex --features age,income --draws 8000 --chains 2"
     line += " --no-compare --resume --out"

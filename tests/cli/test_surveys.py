@@ -6,6 +6,7 @@ import shlex
 import sqlite3
 import struct
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -312,7 +313,8 @@ def test_the_name_of_the_output_chooses_its_format():
     plan(PEOPLE)
     run(f"fit t.csv {QUICK}")
     run("predict o/model.hfdp t.csv --out p.csv")
-    for name, read in (("p.xlsx", pd.read_excel), ("p.parquet", pd.read_parquet)):
+    read_workbook = partial(pd.read_excel, engine="openpyxl")
+    for name, read in (("p.xlsx", read_workbook), ("p.parquet", pd.read_parquet)):
         run(f"predict o/model.hfdp t.csv --out {name}")
         pd.testing.assert_frame_equal(read(name), pd.read_csv("p.csv"), check_dtype=False)
         run(f"export o/model.hfdp t.csv --scorecard --out card{name}")

@@ -56,7 +56,7 @@ def test_a_weighted_models_rows_without_weights_get_a_warning():
 
 @pytest.mark.parametrize(
     ("n_rows", "count", "n_groups", "spread"),
-    long_but([0, 1], [(120, 20, 2, 0.5), (600, 20, 3, 1.0), (200, 50, 2, 0.5), (2000, 80, 2, 1.0)]),
+    long_but([0, 1], [(120, 20, 2, 0.5), (600, 20, 3, 1.0), (200, 50, 2, 0.5), (1920, 80, 2, 1.0)]),
 )
 def test_weighted_teams_are_nearly_as_compact_as_unweighted_ones(n_rows, count, n_groups, spread):
     rng, size = np.random.default_rng(1), n_rows // count
@@ -120,7 +120,8 @@ ASKED = [
     {"min_parity": 0.99},
     {"min_parity": 0.99, "max_cluster_size": 10},
     {"min_parity": 0.99, "min_cluster_size": 20},
-    {"min_parity": {"sex": 0.99, "old": 0.3}},
+    {"min_balance": {"sex": 0.9, "old": 0.3}},
+    pytest.param({"min_parity": {"sex": 0.99, "old": 0.3}}, marks=pytest.mark.long),
     {"epsilon": 1e-6, "min_cluster_size": 14},
 ]
 
@@ -129,12 +130,11 @@ ASKED = [
 def test_every_way_out_works_when_it_is_followed(asked):
     X = blobs(59)[0]
     groups = pd.DataFrame({"sex": np.arange(59) < 17, "old": np.arange(59) % 3 == 0})
-    groups = groups if isinstance(asked.get("min_parity"), dict) else groups["sex"]
+    groups = groups if dict in map(type, asked.values()) else groups["sex"]
     asked = asked | {"n_clusters": 4, "n_init": 1, "random_state": 0}
     with pytest.raises(UnreachableBoundError) as error:
         FairKMeans(**asked).fit(X, sensitive_features=groups)
     for changes in offers(str(error.value)):
         assert changes
-        if isinstance(changes.get("min_parity"), dict):
-            assert changes["min_parity"]["old"] == asked["min_parity"]["old"]
+        assert all(own["old"] == 0.3 for own in changes.values() if isinstance(own, dict))
         FairKMeans(**asked | changes).fit(X, sensitive_features=groups)

@@ -96,7 +96,10 @@ def test_any_column_can_be_written_in_the_other_formats(tmp_path, opened, suffix
 
 @pytest.mark.parametrize(
     ("suffix", "read"),
-    [(".xlsx", partial(pd.read_excel, dtype=object)), (".parquet", pd.read_parquet)],
+    [
+        (".xlsx", partial(pd.read_excel, engine="openpyxl", dtype=object)),
+        (".parquet", pd.read_parquet),
+    ],
 )
 def test_numbers_are_written_as_numbers_and_all_else_as_it_was(tmp_path, opened, suffix, read):
     text = (

@@ -41,7 +41,7 @@ def plain_tables(groups):
     return lambda z: (counts(z, groups), is_fair(counts(z, groups), 0.5))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @may_warn(RULE_FALLS_SHORT)
 def test_uncertain_groups():
     X, _ = tiny_table((3, 4))
@@ -64,7 +64,7 @@ def test_exempt_rows():
     check(X, gaussian(X), tables, {"sensitive_features": groups}, min_parity=0.6, exempt=[2])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_variable_selection():
     X, groups = tiny_table((3, 4))
     one = np.zeros(7, dtype=int)
