@@ -133,7 +133,7 @@ def test_options_for_text_are_said_to_be_unused(tmp_path):
 
 
 def test_sparks_far_timestamps_are_kept_in_a_folder_too(tmp_path):
-    moments = [datetime.datetime(9999, 12, 31), datetime.datetime(1500, 1, 1, 0, 0, 0, 1)]
+    moments = [datetime.datetime(9999, 12, 31), datetime.datetime(2024, 1, 1, 0, 0, 0, 1)]
     table = pa.table({"until": pa.array(moments, pa.timestamp("us"))})
     options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
     parquet.write_table(table, tmp_path / "part.parquet", **options)

@@ -138,7 +138,7 @@ class Quota:
         counts = [k for k in limits.counts(self.n_rows) if k <= most] if limits else [1]
         if limits and not counts:
             raise conflicts.batch_misfit(limits, self.n_rows, most)
-        if not any(map(self.reaches, reversed(counts))):
+        if counts == [1] or not any(map(self.reaches, reversed(counts))):
             self.require(names, counts[0])
 
     def reaches(self, n_clusters: int) -> bool:

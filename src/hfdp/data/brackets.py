@@ -44,7 +44,7 @@ _DAYS = {
 
 _ABBREVIATED = {"min": "minute", "hr": "hour", "wk": "week", "mo": "month", "yr": "year"}
 _SPAN = rf"({'|'.join([*_DAYS, *_ABBREVIATED])})s?\b"
-_SPAN_OF_NUMBER = re.compile(rf"(?<=[\d+]) ?(?:or more |or less )?{_SPAN}", re.IGNORECASE)
+_SPAN_OF_NUMBER = re.compile(rf"(?<=[\d+]) ?(?:or more |or less )?{_SPAN}", re.I | re.ASCII)
 _UNIT_OF_NUMBER = re.compile(
     r"[\d+](?: ?[kKM]\b)?+ ?(?!(?:to|and|or|but|plus|x|inf|USD|EUR|GBP|CHF)\b)([^\W\d]+)"
 )
