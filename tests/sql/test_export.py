@@ -203,3 +203,17 @@ def test_a_terminal_gets_sql_unwrapped_or_a_warning(monkeypatch, capsys, text, i
         printing.verbatim(text)
     assert terminal.buffer.getvalue().decode() == (text if is_kept else "\\x1b[2J\n")
     assert ("--out" in capsys.readouterr().err) != is_kept
+
+
+def test_sql_finds_a_ticked_option_in_lists_that_the_fit_did_not_see(database):
+    options = np.array(["Bus", "Minibus", "Dad's car", "100% walk", "a_b\\"])
+    rng, table = np.random.default_rng(0), people()[["the  sex"]]
+    ticks = rng.random((400, 5)) < 0.4
+    table.assign(modes=["; ".join(options[row]) for row in ticks]).to_csv("t.csv", index=False)
+    run("fit", "t.csv", "--group", "the sex", *QUICK)
+    new = table.assign(modes=[";".join(options[row][::-1]) or None for row in ticks])
+    new.to_csv("new.csv", index=False)
+    run("predict", "o/model.hfdp", "new.csv", "--out", "p.csv")
+    expected = pd.read_csv("p.csv")["cluster"]
+    assert (database.run(new, exported(database, "t.csv", "--scorecard")) == expected).all()
+    assert (database.run(new, exported(database, "t.csv")) == expected).mean() > 0.8
