@@ -33,7 +33,7 @@ class Conflict:
     the nearest to being in reach.
 
     `search` looks for any way to put the `n_rows` in so many clusters under a bound. The groups
-    have these `names` and `totals`, which are of `whole` rows or else of weights or probabilities.
+    have these `names` and `totals`, which are integers if they are of whole rows.
     """
 
     search: Callable[[int, Bound], Found]
@@ -43,7 +43,6 @@ class Conflict:
     n_rows: int
     names: tuple[Any, ...]
     totals: Counts
-    whole: bool
 
     def error(self, found: Found) -> UnreachableBoundError:
         """`found` is what the search gave."""
@@ -58,7 +57,7 @@ class Conflict:
         else:
             template = "{bound} is out of reach with {count} clusters, as rows cannot be divided."
             general = Message(template, bound=self.bound, count=self.count)
-            cause = self._of_groups(whole=self.whole) or general
+            cause = self._of_groups(whole=self.totals.dtype.kind == "i") or general
         doubt = "" if found.impossible or imbalance else _GAVE_UP
         template = "{cause}{doubt} What can be reached is {ways}."
         message = Message(template, cause=cause, doubt=doubt, ways=self._ways_out())
@@ -112,11 +111,10 @@ class Conflict:
         if limits is None or self.count in limits.counts(self.n_rows):
             if offer := self._looser(bound):
                 yield Message("{offer}", offer=offer)
-            if limits is not None and self._meets(self.count, bound.without_sizes()):
-                yield Message("the bound without the sizes")
         elif self._meets(self.count, replace(bound, size_limits=self._even_sizes())):
             yield Message("the bound with {sizes}", sizes=self._even_sizes())
-        elif self._meets(self.count, bound.without_sizes()):
+            return
+        if limits is not None and self._meets(self.count, bound.without_sizes()):
             yield Message("the bound without the sizes")
 
     def _meets(self, count: int, bound: Bound) -> bool:

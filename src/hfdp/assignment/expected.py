@@ -17,10 +17,10 @@ from hfdp.assignment.program import Found
 from hfdp.assignment.quota import COOLING, COOLING_FROM_SCRATCH, Quota
 from hfdp.assignment.repair import repair
 from hfdp.assignment.row_program import place_rows
-from hfdp.assignment.trades import table_of, trade
+from hfdp.assignment.trades import trade
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.fairness.bounds import Bound
-from hfdp.fairness.groups import Groups
+from hfdp.fairness.groups import Groups, table_of
 from hfdp.fairness.rule import Rule
 from hfdp.fairness.strata import stratum_starts
 

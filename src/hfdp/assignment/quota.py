@@ -111,9 +111,10 @@ class Quota:
         reach.require_rows(self.n_rows, n_clusters)
         found = self.search(n_clusters, self.bound)
         if found.solution is None:
-            asked = self.search, self.bound, n_clusters, is_learned
-            whole = self.totals.dtype.kind == "i"
-            raise conflicts.Conflict(*asked, self.n_rows, names, self.totals, whole).error(found)
+            conflict = conflicts.Conflict(
+                self.search, self.bound, n_clusters, is_learned, self.n_rows, names, self.totals
+            )
+            raise conflict.error(found)
 
     def counts_within(self, names: tuple[Any, ...], fewest: int, most: int) -> range:
         """A run of the numbers of clusters in this range that can be fair, from the lowest.

@@ -4,7 +4,8 @@ import numpy as np
 
 from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
-from hfdp.assignment.trades import most_traded, shift_row, table_of, trade
+from hfdp.assignment.trades import most_traded, shift_row, trade
+from hfdp.fairness.groups import table_of
 from hfdp.fairness.rule import Rule, column_load, column_loads, within_budget
 
 

@@ -7,7 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint
 from hfdp._types import Floats, Ints
 from hfdp.assignment.highs import solve_milp
 from hfdp.assignment.program import Found, scaled_planes
-from hfdp.assignment.trades import nearest_borders, table_of
+from hfdp.assignment.trades import nearest_borders
+from hfdp.fairness.groups import table_of
 from hfdp.fairness.rule import Rule
 
 MOST_CHOICES = 900

@@ -11,6 +11,7 @@ import numpy as np
 
 from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints
+from hfdp.fairness.groups import table_of
 from hfdp.fairness.rule import Rule, column_load, column_loads, still_holds, within_budget
 
 _MOST_ROWS, _ROWS_A_CLUSTER = 1000, 30
@@ -68,10 +69,6 @@ def trade(
 
 def most_traded(n_clusters: int) -> int:
     return max(_MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
-
-
-def table_of(shares: Floats, labels: Ints, width: int) -> Floats:
-    return np.array([np.bincount(labels, own, width) for own in shares], dtype=np.float64)
 
 
 def nearest_borders(scores: Floats, labels: Ints, count: int) -> Ints:

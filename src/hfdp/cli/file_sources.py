@@ -72,7 +72,8 @@ class FileSources:
         """The source with the file's ways of saying that there is no number."""
         texts = _texts(self.cells(name)[is_gap])
         (words,) = self.with_spaces([texts[pd.to_numeric(texts, errors="coerce").isna()].tolist()])
-        codes = sorted({*source.missing_codes, *self.rows.parser.missing_codes(self.found(name))})
+        parser = self.rows.parser
+        codes = sorted({*source.missing_codes, *parser.missing_codes(parser.table.find(name))})
         return replace(source, missing_codes=codes, missing_words=sorted(set(words) - {""}))
 
     def with_spaces(self, spellings: Sequence[Sequence[Any]]) -> list[list[Any]]:
@@ -125,9 +126,6 @@ class FileSources:
     def value_labels(self, name: str) -> Mapping[str, str]:
         table = self.rows.parser.table
         return table.value_labels.get(table.find(name)) or self.model.value_labels.get(name, {})
-
-    def found(self, name: str) -> str:
-        return self.rows.parser.table.find(name)
 
 
 def _texts(cells: pd.Series) -> pd.Series:

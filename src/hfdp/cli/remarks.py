@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hfdp._messages import Note, listing
+from hfdp.files.inferences import AboutColumns
 
 
 @dataclass(frozen=True)
@@ -85,15 +86,11 @@ class PreviousWasWeighted(Note):
 
 
 @dataclass(frozen=True)
-class CodesNewToModel(Note):
-    columns: tuple[str, ...]
+class CodesNewToModel(AboutColumns):
     template = (
         "The model has no record of the codes for no answer in {names}. If its fit took them as "
         "numbers, these rows are placed otherwise: fit again."
     )
-
-    def details(self) -> dict[str, Any]:
-        return {"names": listing(self.columns)}
 
 
 @dataclass(frozen=True)
@@ -111,12 +108,8 @@ class WeightsNotRead(Note):
 
 
 @dataclass(frozen=True)
-class CodesAsInFit(Note):
-    columns: tuple[str, ...]
+class CodesAsInFit(AboutColumns):
     template = "Codes were read with the value labels of the fit's file in {names}."
-
-    def details(self) -> dict[str, Any]:
-        return {"names": listing(self.columns)}
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,7 @@ _OTHER = re.compile(r"others?\b.*|yes|none of (these|the above)")
 _LOW_END = re.compile(r"(not|no|never|none)\b.*")
 
 MOST_POINTS = 11
-"""A scale of numbered answers is no longer than one from 0 to 10."""
+"""A scale of numbered answers has at most the points from 0 to 10."""
 
 
 def _words(level: str) -> str:

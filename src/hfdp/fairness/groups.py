@@ -48,7 +48,7 @@ class Groups:
         """The table of counts n_ak, or of expected or weighted ones: groups down."""
         width = int(labels.max()) + 1 if n_clusters is None else n_clusters
         if self.shares is not None:
-            return np.array([np.bincount(labels, own, width) for own in self.contributions()])
+            return table_of(self.contributions(), labels, width)
         cells = np.bincount(self.codes * width + labels, self.weights, self.n_strata * width)
         return cells.reshape(-1, width)
 
@@ -102,6 +102,11 @@ class Groups:
             return self
         shares = np.eye(len(self.names))[self.codes]
         return Groups(np.zeros_like(self.codes), self.names, shares=shares, weights=self.weights)
+
+
+def table_of(contributions: Floats, labels: Ints, width: int) -> Floats:
+    """The table of rows that each add their `contributions` (table rows, N) to their cluster."""
+    return np.array([np.bincount(labels, own, width) for own in contributions], dtype=np.float64)
 
 
 def sorted_positions(names: tuple[Any, ...]) -> list[int]:

@@ -211,7 +211,7 @@ class CatalogRead(Note):
 
 
 @dataclass(frozen=True)
-class _AboutColumns(Note):
+class AboutColumns(Note):
     columns: tuple[str, ...]
 
     def details(self) -> dict[str, Any]:
@@ -219,29 +219,29 @@ class _AboutColumns(Note):
 
 
 @dataclass(frozen=True)
-class ValueLabelsUsed(_AboutColumns):
+class ValueLabelsUsed(AboutColumns):
     template = "Read as categories, with the file's value labels in place of its codes: {names}."
 
 
 @dataclass(frozen=True)
-class OrderedByCode(_AboutColumns):
+class OrderedByCode(AboutColumns):
     template = "Ordered by their codes, since the file calls them ordinal or scale: {names}."
 
 
 @dataclass(frozen=True)
-class NominalByMeasure(_AboutColumns):
+class NominalByMeasure(AboutColumns):
     template = (
         "Read as categories, since the file calls them nominal: {names}. --ordinal changes that."
     )
 
 
 @dataclass(frozen=True)
-class NoAnswerCodes(_AboutColumns):
+class NoAnswerCodes(AboutColumns):
     template = 'Codes with labels such as "Don\'t know" count as missing among numbers, in {names}.'
 
 
 @dataclass(frozen=True)
-class PartlyLabelled(_AboutColumns):
+class PartlyLabelled(AboutColumns):
     template = (
         "Kept as they are, since only some of their values have labels: {names}. If such a value "
         "means that there is no answer, give it with --missing."
@@ -249,6 +249,6 @@ class PartlyLabelled(_AboutColumns):
 
 
 @dataclass(frozen=True)
-class MissingCodes(_AboutColumns):
+class MissingCodes(AboutColumns):
     count: int
     template = "{count:,} of the cells hold a code that is declared missing, in {names}."

@@ -85,7 +85,7 @@ class Table:
     @property
     def own_cells(self) -> pd.DataFrame:
         """Those that the file has."""
-        return self.cells.drop(columns=list(self.flags))
+        return self.cells.drop(columns=list(self.flags)) if self.flags else self.cells
 
     @property
     def n_source_rows(self) -> int:

@@ -138,7 +138,8 @@ def load_model(path: Path) -> SavedModel:
         if result.predictor.preprocessor.recoding is not None:
             # Format 2 does not say so, but only the adaptive model recodes.
             result = replace(result, details=replace(result.details, adaptive=True))
-        sized = result.bound.size_limits is not None  # Nor does its schema say this.
+        # The schemas of formats 1 and 2 do not say whether sizes are limited.
+        sized = result.bound.size_limits is not None
         result = replace(result, schema=replace(result.schema, sized=sized))
         _check_shapes(result)
         _check_parents(result)
