@@ -6,6 +6,7 @@ third. Categories, groups and column names are all matched in this way.
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -18,6 +19,9 @@ _WHOLE = re.compile(r"[-+]?\d{1,40}")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DAY = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
 _TRUTH = {"true": 1, "false": 0}
+_AS_TYPED = str.maketrans(
+    dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("‘’‚ʼ´", "'") | dict.fromkeys("“”„", '"')
+)
 
 
 def meaning(value: Any) -> Hashable:
@@ -40,6 +44,22 @@ def meaning(value: Any) -> Hashable:
 
 def as_text(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def plain_spelling(text: str) -> str:
+    """Text without case, and with a keyboard's dashes and quotation marks for typeset ones.
+
+    Marks that stand alone keep their kind: on a scale of signs, a long dash is two short ones.
+    """
+    if text.isascii():
+        return text.lower()
+    typed = text.translate(_AS_TYPED) if any(map(str.isalnum, text)) else text
+    return unicodedata.normalize("NFKC", typed).casefold()
+
+
+def spelling_key(text: str) -> str:
+    """What all spellings of one answer share: the plain spelling, without spaces."""
+    return "".join(plain_spelling(text).split())
 
 
 def _number(value: float) -> float:

@@ -17,7 +17,7 @@ import pytest
 import sqlglot
 from typer.testing import CliRunner
 
-from hfdp import load, scorecard
+from hfdp import FairKMeans, load, scorecard
 from hfdp._messages import shorten
 from hfdp.cli import app
 from hfdp.explain.sql.dialects import DIALECTS
@@ -320,3 +320,76 @@ def test_the_name_of_the_output_chooses_its_format():
         run(f"export o/model.hfdp t.csv --scorecard --out card{name}")
         assert "a" in read(f"card{name}")["column"].tolist()
     assert "p.sav is CSV" in run("predict o/model.hfdp t.csv --out p.sav").stderr
+
+
+def typeset(text):
+    return text.replace("-", "–").replace("'", "’")
+
+
+def typed_in_two_ways():
+    """A table as it was typed, and with a word processor's marks in its first rows."""
+    rng = np.random.default_rng(1)
+    options = np.array(["Friend's car", "E-bike", "Bus"])
+    typed = PEOPLE.assign(
+        sex=rng.choice(["f", "m", "non-binary"], N),
+        band=rng.choice(["18-24", "25-34", "35-44"], N),
+        rating=rng.choice(["1 - Poor", "2", "3", "4 - Good"], N),
+        school=rng.choice(["Master's", "High-school", "Can't tell"], N),
+        modes=[";".join(options[row]) or "Bus" for row in rng.random((N, 3)) < 0.5],
+    )
+    mixed, texts = typed.copy(), typed.columns.drop("a")
+    mixed.loc[:70, texts] = typed.loc[:70, texts].map(typeset)
+    return typed, mixed
+
+
+def test_typeset_dashes_and_apostrophes_make_no_new_levels_groups_or_options():
+    typed, mixed = typed_in_two_ways()
+    flags = f'--features a,band,rating,school,modes --missing "Can\'t tell" {QUICK}'
+    found = []
+    for table in (typed, mixed):
+        table.to_csv("t.csv", index=False)
+        said = run(f"fit t.csv {flags}").output
+        found.append((load("o/model.hfdp").feature_types_, clusters("o/labels.csv")))
+    assert found[1] == found[0]
+    assert found[1][0]["band"] == found[1][0]["rating"] == "ordinal"
+    assert "other spellings count as '18-24'" in said
+
+    typed.to_csv("typed.csv", index=False)
+    run("predict o/model.hfdp typed.csv --out typed_out.csv")
+    run("predict o/model.hfdp t.csv --out mixed_out.csv")
+    assert clusters("mixed_out.csv") == clusters("typed_out.csv")
+    sql = run("export o/model.hfdp t.csv --scorecard --format sql --dialect sqlite").stdout
+    with closing(sqlite3.connect(":memory:")) as database:
+        mixed.to_sql("people", database)
+        placed = [row[0] for row in database.execute(f"SELECT {sql} FROM people")]
+    assert placed == clusters("typed_out.csv")
+
+
+def test_marks_that_stand_alone_are_different_answers():
+    signs = np.resize(["–", "-", "+", "++"], N)
+    PEOPLE.assign(vote=signs).to_csv("t.csv", index=False)
+    assert "other spellings" not in run(f"fit t.csv --features a,vote {QUICK}").output
+
+
+def test_a_model_that_knows_both_spellings_keeps_them_apart():
+    table = PEOPLE.assign(band=np.where(KIND, "18-24", "18–24"))
+    model = FairKMeans(2, random_state=0).fit(table[["band"]], sensitive_features=table["sex"])
+    model.save("m.hfdp")
+    table.to_csv("t.csv", index=False)
+    run("predict m.hfdp t.csv --out p.csv")
+    expected = model.predict(table[["band"]], sensitive_features=table["sex"])
+    assert clusters("p.csv") == expected.tolist()
+    assert len(set(expected)) == 2
+
+
+@pytest.mark.parametrize("label", ["Später…", "Won´t tell", "Wave ²"])
+def test_a_declared_missing_code_is_missing_whatever_its_labels_characters(label):
+    codes = np.resize([1.0, 2.0, 3.0, 9.0], N)
+    pyreadstat.write_sav(
+        PEOPLE.assign(q=codes),
+        "t.sav",
+        variable_value_labels={"q": {1: "Red", 2: "Green", 3: "Blue", 9: label}},
+        missing_ranges={"q": [9]},
+    )
+    run(f"fit t.sav --features a,q {QUICK}")
+    assert set(load("o/model.hfdp")._result.schema.features[1].levels) == {"Red", "Green", "Blue"}

@@ -15,7 +15,8 @@ from hfdp.cli.remarks import NumbersNotPlain
 from hfdp.data.columns import Column
 from hfdp.explain.sql.sources import ProtectedSource, SourceColumn, Sources, spellings_of
 from hfdp.files.cells import column_text
-from hfdp.files.table import squeeze, unguarded
+from hfdp.files.table import unguarded
+from hfdp.files.text_column import category_key
 from hfdp.results.storage import SavedModel
 
 
@@ -103,8 +104,8 @@ class FileSources:
         words = {text.strip().casefold() for text in texts} - {""}
         spellings: Sequence[Sequence[Any]] = source.spellings
         if self.by_code and (labels := self.value_labels(name)):
-            codes = {squeeze(label): code for code, label in labels.items()}
-            spellings = [[codes.get(squeeze(unguarded(v)), v) for v in vs] for vs in spellings]
+            codes = {category_key(label): code for code, label in labels.items()}
+            spellings = [[codes.get(category_key(v), v) for v in vs] for vs in spellings]
         elif words and words <= {"false", "true"}:
             # One loader keeps these words as text, and another makes truth values or digits.
             spellings = [[form for v in values for form in _of_truth(v)] for values in spellings]

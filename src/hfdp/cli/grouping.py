@@ -56,7 +56,7 @@ def read_groups(
         if found:
             count = int(weights[frame.isin(found).any(axis=1)].sum())
             parser.table.note(remarks.GroupExempted(count, found[0]))
-        elif squeeze(asked) not in parser.options.missing:
+        elif parser.options.missing.isdisjoint({fold(asked), squeeze(asked)}):
             others = listing([value for _, value in present], 20)
             raise ValueError(f"--exempt {asked!r} is no group's value. There are {others}.")
         values += found

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hfdp._values import plain_spelling
+
 _POLES = (
     ("disagree", "agree"),
     ("dissatisfied|unsatisfied", "satisfied"),
@@ -126,7 +128,7 @@ MOST_POINTS = 11
 
 def _words(level: str) -> str:
     """An answer in lower case, without the number that may stand before or after it."""
-    text = " ".join(level.replace("_", " ").replace("’", "'").casefold().split())
+    text = " ".join(plain_spelling(level).replace("_", " ").split())
     number = _NUMBER_FIRST.match(text)
     return _NUMBER_LAST.sub("", text[number.end() :] if number else text)
 

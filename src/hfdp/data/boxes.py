@@ -1,13 +1,14 @@
 """Ticked boxes that are listed in one cell, as a flag of yes or no for each option."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from hfdp._values import spelling_key
 
 _SEAM = "\0"
 
@@ -16,7 +17,7 @@ _SEAM = "\0"
 class Boxes:
     """A `column` whose cells list ticked `options`, between any of the `separators`.
 
-    Case and spaces do not matter, and an empty cell has no box ticked.
+    Case, spaces and the kind of dash do not matter, and an empty cell has no box ticked.
     """
 
     column: str
@@ -62,5 +63,4 @@ class Boxes:
 
     def _enclosed(self, cell: Any) -> str:
         """The form in which an option is looked for in a list."""
-        items = (unicodedata.normalize("NFKC", item).casefold() for item in self._items(cell))
-        return _SEAM + _SEAM.join("".join(item.split()) for item in items) + _SEAM
+        return _SEAM + _SEAM.join(map(spelling_key, self._items(cell))) + _SEAM

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from hfdp._values import spelling_key
 from hfdp.data.boxes import Boxes
 from hfdp.files import inferences
 from hfdp.files.cells import TEXT
@@ -77,20 +78,21 @@ def _boxes(column: TextColumn, separators: str) -> Boxes | None:
     rows_with = defaultdict[str, set[int]](set)
     for at, items in zip(commonest, lists, strict=True):
         for item in items:
-            rows_with[squeeze(item)].add(at)
+            rows_with[spelling_key(item)].add(at)
     ticks = {key: int(counts[list(rows)].sum()) for key, rows in rows_with.items()}
     offered = {key for key, count in ticks.items() if count >= max(_RARE * counts.sum(), 2)}
     if sum(map(ticks.__getitem__, offered)) < _OFFERED * sum(ticks.values()):
         return None
-    parted = _rejoined([[i for i in own if squeeze(i) in offered] for own in lists], rows_with)
+    lists = [[item for item in items if spelling_key(item) in offered] for items in lists]
+    parted = _rejoined(lists, rows_with)
     lists = [[separators[0].join(parts).strip() for parts in own] for own in parted]
     # In "Smith, John" or "Yes, often", what comes later never comes first.
-    firsts = {squeeze(own[0]) for own in lists if own}
-    later = {squeeze(option) for own in lists for option in own[1:]}
+    firsts = {spelling_key(own[0]) for own in lists if own}
+    later = {spelling_key(option) for own in lists for option in own[1:]}
     if len(later & firsts) <= len(later) / 2:
         return None
-    spellings = {squeeze(option): option for own in reversed(lists) for option in own}
-    n_lists = Counter(key for own in lists for key in set(map(squeeze, own)))
+    spellings = {spelling_key(option): option for own in reversed(lists) for option in own}
+    n_lists = Counter(key for own in lists for key in set(map(spelling_key, own)))
     # A ranking has every option in every cell.
     options = [own for key, own in spellings.items() if n_lists[key] < len(lists)]
     if not 1 < len(options) <= min(MOST_CATEGORIES, len(lists) - 1):
@@ -101,7 +103,7 @@ def _boxes(column: TextColumn, separators: str) -> Boxes | None:
 
 def _rejoined(lists: list[list[str]], rows_with: dict[str, set[int]]) -> list[list[list[str]]]:
     """Items that only ever come together, in one order, are parts of an option with a comma."""
-    pairs = Counter(pair for own in lists for pair in pairwise(map(squeeze, own)))
+    pairs = Counter(pair for own in lists for pair in pairwise(map(spelling_key, own)))
     together = {
         (one, other)
         for (one, other), count in pairs.items()
@@ -110,7 +112,7 @@ def _rejoined(lists: list[list[str]], rows_with: dict[str, set[int]]) -> list[li
     joined: list[list[list[str]]] = [[] for _ in lists]
     for options, items in zip(joined, lists, strict=True):
         for item in items:
-            if options and (squeeze(options[-1][-1]), squeeze(item)) in together:
+            if options and (spelling_key(options[-1][-1]), spelling_key(item)) in together:
                 options[-1].append(item)
             else:
                 options.append([item])

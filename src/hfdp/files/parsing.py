@@ -15,7 +15,7 @@ from hfdp.files import inferences
 from hfdp.files.added_columns import has_our_decimals
 from hfdp.files.cells import cell_text
 from hfdp.files.numbers import read_number
-from hfdp.files.table import ERROR_CELLS, MISSING, ReadOptions, Table, tidy
+from hfdp.files.table import ERROR_CELLS, MISSING, ReadOptions, Table, fold, tidy
 from hfdp.files.text_column import MOST_CATEGORIES, NO_NUMBER, TextColumn, category_key
 
 
@@ -60,9 +60,9 @@ class CellParser:
             return set()
         if self._typed_numbers(column.name):
             coded = np.unique(column.codes[self._typed_codes(column.name)])
-            return {column.values[i].casefold() for i in coded}
+            return {fold(column.values[i]) for i in coded}
         pairs = zip(column.values, column.readings, strict=True)
-        found = {v.casefold(): r for v, r in pairs if r and not codes.isdisjoint(r[:2])}
+        found = {fold(v): r for v, r in pairs if r and not codes.isdisjoint(r[:2])}
         mark = self.options.decimal or "."
         if not self.options.decimal and any(r.point != r.comma for r in found.values()):
             mark = "," if (column.proven_marks or self._marks_elsewhere) == {","} else "."
@@ -115,7 +115,7 @@ class CellParser:
         column = self.column(name)
         if getattr(cells.dtype, "ordered", False):
             levels = cells.cat.categories
-            absent = [v for v in levels if tidy(cell_text(v)).casefold() in column.markers]
+            absent = [v for v in levels if fold(cell_text(v)) in column.markers]
             return FrameColumn(name, cells.cat.remove_categories(absent)).census()
         return column.census
 
@@ -216,15 +216,17 @@ class CellParser:
     def categories(self, name: str, known: list[str] | None = None) -> pd.Series:
         """A column's values as text, or None.
 
-        Of spellings that differ in case or spaces only, that in `known` stands for all, or else
-        the commonest. A code that has a value label goes by that, unless the code is `known`.
+        Of the spellings of one answer, that in `known` stands for all, or else the commonest. Those
+        that are each `known` stay apart. A code that has a value label goes by that, unless the
+        code is `known`.
         """
         spelling = {category_key(value): value for value in known or []}
         column = self._with_labels(self.column(name), spelling.keys())
         for i in np.argsort(-np.bincount(column.codes), kind="stable"):
             if not column.absent[i]:
                 spelling.setdefault(category_key(column.values[i]), column.values[i])
-        values = [spelling.get(category_key(value)) for value in column.values]
+        exact = set(known or [])
+        values = [v if v in exact else spelling.get(category_key(v)) for v in column.values]
         for value in values:
             if value and value.casefold() in self._dropped_markers:
                 self.table.note(inferences.MarkerKept(name, value))

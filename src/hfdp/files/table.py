@@ -12,6 +12,7 @@ import pandas as pd
 
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints
+from hfdp._values import plain_spelling
 from hfdp.data.boxes import Boxes
 from hfdp.files.numbers import read_number
 
@@ -155,13 +156,13 @@ def tidy(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which values are compared: tidy, and without case."""
-    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+    """The form in which values are compared: tidy, and in their plain spelling."""
+    return plain_spelling(tidy(text))
 
 
 def squeeze(text: str) -> str:
     """The form in which names are compared: without case or any spaces."""
-    return fold(text).replace(" ", "")
+    return unicodedata.normalize("NFKC", tidy(text)).casefold().replace(" ", "")
 
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))

@@ -8,10 +8,11 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from hfdp._values import plain_spelling, spelling_key
 from hfdp.data.raw import Census, are_padded_codes
 from hfdp.files.cells import NOT_CONVERTED, cell_text, column_text
 from hfdp.files.numbers import Reading, read_number
-from hfdp.files.table import squeeze, tidy, unguarded
+from hfdp.files.table import tidy, unguarded
 from hfdp.files.ticks import Ticks
 
 MOST_CATEGORIES = 50
@@ -46,7 +47,7 @@ class TextColumn:
 
     @cached_property
     def absent(self) -> np.ndarray:
-        return np.array([value.casefold() in self.markers or not value for value in self.values])
+        return np.array([not text or plain_spelling(text) in self.markers for text in self.values])
 
     @cached_property
     def readings(self) -> list[Reading | None]:
@@ -104,5 +105,5 @@ def category_key(text: str) -> str:
 
     1.0 is 1, a full stop after a word does not count, and our own guard on formulas is off.
     """
-    whole = re.sub(r"^(-?\d+)\.0+$", r"\1", squeeze(text))
+    whole = re.sub(r"^(-?\d+)\.0+$", r"\1", spelling_key(tidy(text)))
     return re.sub(r"(?<=[^\W\d]{2})\.$", "", unguarded(whole))

@@ -17,7 +17,8 @@ from hfdp.files.formats import Format
 from hfdp.files.grid import unique
 from hfdp.files.statistical.dates import Wording, wording_of
 from hfdp.files.statistical.stored import Stored, read_stored
-from hfdp.files.table import ReadOptions, Table, aliases_of, fold, headings_of, squeeze, tidy
+from hfdp.files.table import ReadOptions, Table, aliases_of, fold, headings_of, tidy
+from hfdp.files.text_column import category_key
 
 # Labels on this share of a column's values make it categories. A scale's ends and middle are fewer.
 _MOSTLY_LABELLED = 0.75
@@ -167,9 +168,9 @@ def _text(code: Any) -> str:
 
 def _distinct(labels: dict[Any, str]) -> dict[Any, str]:
     """Tidy labels. One that several codes share has the code added, so that they stay apart."""
-    counts = Counter(map(squeeze, labels.values()))
+    counts = Counter(map(category_key, labels.values()))
     return {
-        code: tidy(label) if counts[squeeze(label)] == 1 else f"{tidy(label)} ({_text(code)})"
+        code: tidy(label) if counts[category_key(label)] == 1 else f"{tidy(label)} ({_text(code)})"
         for code, label in labels.items()
         if tidy(label)
     }
