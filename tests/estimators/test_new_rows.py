@@ -123,6 +123,16 @@ def test_with_weights_it_does_too_or_the_fit_warns(asked, case):
     assert was_warned(model) == (parity < 0.95 * model.min_parity)
 
 
+def test_cuts_whose_centres_are_held_keep_them_for_new_rows():
+    """The bound sends far rows into one cut, whose centre would follow them out of the crowd."""
+    X, groups = with_a_far_cluster(6000, 271, share=0.05, distance=40)
+    weights = np.random.default_rng(271).uniform(0.3, 3, len(X))
+    model = HFDP(4, min_parity=0.95, method="em", n_chains=1, protect="each", random_state=271)
+    labels = fit_by("memory", model, X, groups, weights)
+    assert np.sort(np.bincount(labels))[1] > 1500
+    assert (model.predict(X, sensitive_features=groups) == labels).mean() > 0.99
+
+
 def test_kmeans_goes_on_while_its_borders_still_turn_in_a_round_crowd():
     X, groups = with_a_far_cluster(6000, 228, share=0.015, distance=40)
     order = X.sort_values("a").index

@@ -1,5 +1,7 @@
 """Make fair segments by the natural clusters' own rule, with cuts if they are too few."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hfdp._types import Floats, Ints
@@ -86,7 +88,7 @@ def segment_by_rule(
         unit=_unit(points, cutting, labels),
     )
     moments = sample.moments(labels, count) * (natural.weight * model.n_rows / len(rows))
-    return problem, _climb(problem, moments), weights
+    return *_climb(problem, moments), weights
 
 
 def counts_wanted(
@@ -107,16 +109,22 @@ def _count_tiny(clusters: Solution) -> int:
     return int((clusters.sizes < TINY * clusters.sizes.sum()).sum())
 
 
-def _climb(problem: SegmentProblem, moments: Floats) -> Solution:
-    """Fair k-means from these moments. If it shrinks a cut too far, their centres are kept."""
+def _climb(problem: SegmentProblem, moments: Floats) -> tuple[SegmentProblem, Solution]:
+    """Fair k-means from these moments, and the problem that it solved.
+
+    If it shrinks a cut too far, that problem holds their centres, for new rows too.
+    """
     prices = problem.quota.no_prices(problem.most_clusters)
     climbed = climb(problem, moments, prices, _SCHEDULE, rounds=10)
     assert climbed is not None, "with a fixed number of clusters, a fair table is always found"
     sizes = counts(moments).sum(axis=0)
     if climbed.sizes.min() >= _MOST_SHRINKAGE * min(sizes.min(), USEFUL_SHARE * sizes.mean()):
-        return climbed
-    unmoved = climb(problem, moments, prices, ()) or climbed
-    return max(climbed, unmoved, key=lambda solution: solution.sizes.min())
+        return problem, climbed
+    held = replace(problem, held_at=moments)
+    unmoved = climb(held, moments, prices, ())
+    if unmoved is None or unmoved.sizes.min() <= climbed.sizes.min():
+        return problem, climbed
+    return held, unmoved
 
 
 def _sample(rng: np.random.Generator, labels: Ints, n_rows: int) -> Ints:

@@ -55,6 +55,7 @@ class SegmentProblem(KMeansProblem):
 
     Its likelihood is `rule.segmenting` of the `natural` one. Segment k is in `parents[k]`.
     Distances are between the numbers and the categories' indicators, in multiples of `unit`.
+    The centres follow their rows, unless they are held at those of the moments `held_at`.
     """
 
     likelihood: SegmentLikelihood
@@ -62,6 +63,7 @@ class SegmentProblem(KMeansProblem):
     rule: NaturalRule = field(kw_only=True)
     parents: Ints = field(kw_only=True)
     unit: float = field(kw_only=True)
+    held_at: Floats | None = field(default=None, kw_only=True)
 
     @property
     def has_cuts(self) -> bool:
@@ -87,9 +89,11 @@ class SegmentProblem(KMeansProblem):
         return RuleForNewRows(rule.components, rule.log_weights, segments, rule.spacing)
 
     def renumbered(self, former: Ints) -> Self:
-        return replace(self, parents=self.parents[former])
+        held_at = None if self.held_at is None else self.held_at.take(former, axis=1)
+        return replace(self, parents=self.parents[former], held_at=held_at)
 
     def parameters(self, moments: Floats) -> tuple[Floats, Floats]:
+        moments = moments if self.held_at is None else self.held_at
         components, log_weights = super().parameters(moments)
         prior = self.likelihood.prior
         prior.gaussian_parts(components).matrix[:] = 1 / self.unit
