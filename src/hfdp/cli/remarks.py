@@ -39,6 +39,11 @@ class FeaturesOfPrevious(Note):
 
 
 @dataclass(frozen=True)
+class WeightsOfPrevious(Note):
+    template = "The features have the --previous model's weights. --feature-weight changes that."
+
+
+@dataclass(frozen=True)
 class MissingAsInFit(Note):
     texts: tuple[str, ...]
     template = "As in the fit, the missing values are {names}. --missing changes that."

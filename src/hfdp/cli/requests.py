@@ -115,6 +115,13 @@ class ModelFlags(ReadingFlags):
         Option(metavar="A,B,C", help="The columns to cluster on. Default: all that look suitable."),
     ] = None
     exclude: Annotated[Columns, Option(metavar="A,B", help="Columns to leave out.")] = None
+    feature_weight: Annotated[
+        Columns,
+        Option(
+            metavar="A,B=W",
+            help="Let a feature count W times, or let several share W. Repeatable.",
+        ),
+    ] = None
     min_parity: ParityByColumn = None
     min_balance: BalanceByColumn = None
     epsilon: Epsilon = None

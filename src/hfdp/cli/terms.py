@@ -16,6 +16,8 @@ FLAG_OF_ARGUMENT = {
     "random_state": "seed",
     "sensitive_features": "group",
     "sample_weight": "weight",
+    "feature_weights": "feature_weight",
+    "names": "name",
 }
 """The request's field for each of the library's arguments that has another name there."""
 

@@ -55,7 +55,7 @@ def resolve_declarations(declared: Mapping[str, Any], names: list[Any]) -> dict[
         if isinstance(given, str) or not np.iterable(given):
             raise ValueError(f"{kind} must name columns in a list or a dictionary, not {given!r}.")
         for name in given:
-            j = _position(name, names, kind)
+            j = column_position(name, names, kind)
             if j in found:
                 raise ValueError(
                     f"Column {names[j]!r} is declared {found[j].kind} and also {kind}. Choose one."
@@ -64,7 +64,8 @@ def resolve_declarations(declared: Mapping[str, Any], names: list[Any]) -> dict[
     return found
 
 
-def _position(name: Any, names: list[Any], argument: str) -> int:
+def column_position(name: Any, names: list[Any], argument: str) -> int:
+    """Where the column is that an `argument` gives by name or by position."""
     if name in names:
         return names.index(name)
     if (

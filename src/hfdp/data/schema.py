@@ -14,6 +14,7 @@ from hfdp.data.columns import Column
 from hfdp.data.containers import unpack
 from hfdp.data.dataset import Dataset
 from hfdp.data.encoding import encode, encode_covariates, raw_covariates
+from hfdp.data.feature_weights import Block, FeaturesWeighted, column_weights
 from hfdp.data.matching import match_names
 from hfdp.data.protected import as_frame, is_gap, known_crossings
 from hfdp.data.raw import RawTable
@@ -52,7 +53,7 @@ class TableSchema:
     `grouping` is the argument that gave the groups, if any did, and `exempt` lists the values that
     the bound does not count. With `each`, the protected columns are counted each on its own. They
     go through the steps of `regrouping` first. `sized` says that there are limits on the size. Some
-    features may be the flags of `boxes`.
+    features may be the flags of `boxes`, and some may be in `blocks` that the user gave a weight.
     """
 
     features: tuple[Column, ...]
@@ -65,6 +66,7 @@ class TableSchema:
     regrouping: Regrouping = ()
     sized: bool = False
     boxes: tuple[Boxes, ...] = ()
+    blocks: tuple[Block, ...] = ()
 
     @property
     def uncertain(self) -> bool:
@@ -74,6 +76,17 @@ class TableSchema:
     @property
     def feature_types(self) -> dict[Any, str]:
         return {column.name: column.kind for column in self.features}
+
+    @property
+    def column_weights(self) -> Floats | None:
+        """How much each feature counts in a squared distance, unless they all count alike."""
+        return column_weights(self.blocks, len(self.features))
+
+    @property
+    def about_weights(self) -> list[Note]:
+        names = list(self.feature_types)
+        each = [(tuple(names[j] for j in block.columns), block.weight) for block in self.blocks]
+        return [FeaturesWeighted(tuple(each))] if each else []
 
     @property
     def changes(self) -> list[Note]:

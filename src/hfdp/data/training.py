@@ -16,6 +16,7 @@ from hfdp.data.columns import Column
 from hfdp.data.containers import is_dask
 from hfdp.data.dataset import Dataset
 from hfdp.data.encoding import as_covariate, encode_covariates, raw_covariates
+from hfdp.data.feature_weights import blocks_of
 from hfdp.data.matching import check_names
 from hfdp.data.missing_codes import about_codes
 from hfdp.data.protected import about_exempt, combinations_in, exempt_values
@@ -29,7 +30,7 @@ from hfdp.data.side_inputs import SideInputs
 class TableOptions:
     """An estimator's arguments that say how to read its table.
 
-    `declared` has, for each kind, the columns that the user gave it. The last three are as in a
+    `declared` has, for each kind, the columns that the user gave it. The next three are as in a
     `TableSchema`, though the groups have been through the `regrouping` already.
     """
 
@@ -38,6 +39,7 @@ class TableOptions:
     each: bool = False
     regrouping: Regrouping = ()
     sized: bool = False
+    feature_weights: Mapping[Any, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -141,4 +143,5 @@ def _schema(
         options.each,
         options.regrouping,
         options.sized,
+        blocks=blocks_of(options.feature_weights, [column.name for column in features]),
     )

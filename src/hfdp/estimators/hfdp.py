@@ -62,6 +62,10 @@ class HFDP(FairClusterer):
         Use the groups only to fit. The segments are then those of a scorecard on the features:
         `predict(X)` needs no groups, and is exactly `labels_`. No chains are run, and
         "gibbs" takes its certainty from refits. See `hfdp.scorecard`.
+    feature_weights : dict, optional
+        How many times a column counts in the distance between rows, as in ``{"spend": 3}``. The
+        columns of a tuple share its weight, and any other has 1. No weight can move natural
+        clusters, so the segments are then cuts, by default as many as there are natural clusters.
     method : {"gibbs", "em", "paper-gibbs", "paper-em"}, default="gibbs"
         "em" finds the best clustering. "gibbs" goes on to sample the posterior around it. The
         other two are the paper's algorithms; they report their best draw that meets the bound.
@@ -194,6 +198,7 @@ class HFDP(FairClusterer):
         min_cluster_size: float | None = None,
         max_cluster_size: float | None = None,
         blind: bool = False,
+        feature_weights: Mapping[Any, float] | None = None,
         method: str = "gibbs",
         adaptive: bool | None = None,
         as_is: Any = None,
@@ -231,6 +236,7 @@ class HFDP(FairClusterer):
         self.min_cluster_size = min_cluster_size
         self.max_cluster_size = max_cluster_size
         self.blind = blind
+        self.feature_weights = feature_weights
         self.method = method
         self.adaptive = adaptive
         self.as_is = as_is

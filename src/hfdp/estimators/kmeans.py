@@ -44,6 +44,9 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
     blind : bool, default=False
         Use the groups only to fit. The segments are then those of a scorecard on the features:
         `predict(X)` needs no groups, and is exactly `labels_`. See `hfdp.scorecard`.
+    feature_weights : dict, optional
+        What a column's squared distances are multiplied by, after any standardising, as in
+        ``{"spend": 3}``. The columns of a tuple share its weight, and any other has 1.
     n_init : int, default=7
         The number of k-means++ starts, each tried on a sample of the rows.
     standardize : bool, default=False
@@ -91,6 +94,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         min_cluster_size: float | None = None,
         max_cluster_size: float | None = None,
         blind: bool = False,
+        feature_weights: Mapping[Any, float] | None = None,
         n_init: int = 7,
         standardize: bool = False,
         exempt: Any = None,
@@ -106,6 +110,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         self.min_cluster_size = min_cluster_size
         self.max_cluster_size = max_cluster_size
         self.blind = blind
+        self.feature_weights = feature_weights
         self.n_init = n_init
         self.standardize = standardize
         self.exempt = exempt

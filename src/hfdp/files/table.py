@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -129,9 +129,24 @@ class Table:
 
     def find_all(self, wanted: list[str]) -> list[str]:
         """The columns that these names mean. Each may be several names, between commas."""
-        known = {squeeze(name) for name in self.cells.columns} | self.aliases.keys()
-        parts = [[item] if squeeze(item) in known else item.split(",") for item in wanted]
-        return list(dict.fromkeys(self.find(n) for part in parts for n in part if n.strip()))
+        return list(dict.fromkeys(name for item in wanted for name in self._listed(item)))
+
+    def _listed(self, text: str) -> Iterator[str]:
+        """A name may have commas of its own. Where no column is called so, * is any text."""
+        parts = text.split(",")
+        while parts:
+            runs = range(len(parts), 0, -1)
+            length = next((n for n in runs if self.has(",".join(parts[:n]))), 1)
+            name, parts = ",".join(parts[:length]), parts[length:]
+            if "*" in name and not self.has(name):
+                yield from self._like(name)
+            elif name.strip():
+                yield self.find(name)
+
+    def _like(self, pattern: str) -> list[str]:
+        like = re.compile(".*".join(map(re.escape, squeeze(pattern).split("*"))))
+        found = [name for name in self.own_cells.columns if like.fullmatch(squeeze(name))]
+        return found or [self.find(pattern)]
 
 
 def aliases_of(pairs: list[tuple[str, str]]) -> dict[str, str]:

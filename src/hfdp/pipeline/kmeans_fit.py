@@ -43,7 +43,7 @@ def fit_kmeans(
     if isinstance(rows, Dataset) and kinds.nominal.any():
         _limits.check_memory(3 * 8.0 * len(rows) * Points.widths(kinds).sum())
     if isinstance(rows, Dataset) and settings.fits_at_once(rows):
-        scales = column_scales(rows, kinds, settings.standardize)
+        scales = column_scales(rows, schema, settings.standardize)
         quota = make_quota(rows.groups, settings.bound)
         quota.require(schema.group_names, n_clusters)
         setup = set_up_kmeans(rng, schema, rows, scales, quota, n_clusters)
@@ -56,7 +56,7 @@ def fit_kmeans(
         sample = take_sample(rng, schema, blocks, settings.bound, n_rows)
         sample.whole_quota.require(schema.group_names, n_clusters)
         at_hand = rows if isinstance(rows, Dataset) else sample.data
-        scales = column_scales(at_hand, kinds, settings.standardize)
+        scales = column_scales(at_hand, schema, settings.standardize)
         setup = set_up_kmeans(
             rng, schema, sample.data, scales, sample.quota, n_clusters, sample.weight
         )
@@ -91,7 +91,7 @@ def refit_kmeans(
 ) -> Predictor:
     """The rule that the same search finds on a resample."""
     schema, count = result.schema, settings.n_clusters
-    scales = column_scales(sample.data, Kinds.of(schema.features), settings.standardize)
+    scales = column_scales(sample.data, schema, settings.standardize)
     setup = set_up_kmeans(rng, schema, sample.data, scales, sample.quota, count, sample.weight)
     if result.is_blind:
         return refit_blindly(rng, result, sample.data, setup.problem.likelihood.values, count)

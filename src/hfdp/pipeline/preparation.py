@@ -93,14 +93,16 @@ def learn_columns(settings: MixtureSettings, schema: TableSchema, data: Dataset)
     kinds, names = Kinds.of(schema.features), [column.name for column in schema.features]
     as_is = np.zeros(len(names), dtype=bool)
     as_is[list(resolve_declarations({"as_is": settings.as_is}, names))] = True
-    return learn_preprocessor(
+    weights = schema.column_weights
+    preprocessor = learn_preprocessor(
         data,
         kinds,
         terms=group_design(settings, data),
         diagonal=_only_diagonal(settings, len(names)),
-        keep_axes=settings.selecting or _chooses_covariance(settings),
-        recoding=Recoding.learn(data.X, kinds, as_is) if settings.adaptive else None,
+        keep_axes=settings.selecting or _chooses_covariance(settings) or weights is not None,
+        recoding=Recoding.learn(data.X, kinds, as_is, weights) if settings.adaptive else None,
     )
+    return replace(preprocessor, column_weights=weights)
 
 
 def likelihood_of(

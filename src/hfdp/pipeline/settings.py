@@ -10,6 +10,7 @@ from hfdp._messages import Message
 from hfdp._types import Seed
 from hfdp._validation import check_choice, check_count, check_flag, check_number, must_be
 from hfdp.data.dataset import Dataset
+from hfdp.data.feature_weights import check_feature_weights
 from hfdp.data.training import TableOptions
 from hfdp.fairness.bounds import Bound, make_requirements
 from hfdp.inference.mcmc.sampling import (
@@ -144,6 +145,7 @@ def _table_options(given: dict[str, Any], bound: Bound, kinds: tuple[str, ...]) 
         {kind: given[kind] for kind in kinds},
         each=bound.attributes is not None,
         sized=bound.size_limits is not None,
+        feature_weights=check_feature_weights(given["feature_weights"]),
     )
 
 
@@ -174,6 +176,12 @@ def mixture_settings(given: dict[str, Any]) -> MixtureSettings:
     method = check_choice("method", given["method"], METHODS)
     family = check_choice("family", given["family"], ("gaussian", "t"))
     adaptive = _is_adaptive(given)
+    if check_feature_weights(given["feature_weights"]) and not adaptive:
+        template = (
+            "{arg:feature_weights} steer cuts, which only the adaptive model and k-means make. "
+            "Leave them out, or use one of those."
+        )
+        raise ValueError(Message(template))
     estimate = _check_estimate(given["estimate"], method, adaptive)
     components = check_choice("components", given["components"], COMPONENTS)
     covariance = check_choice("covariance_type", given["covariance_type"], ("auto", "full", "diag"))

@@ -10,6 +10,7 @@ from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints
 from hfdp.data.columns import Kinds
 from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
 
 _WHOLE_COLUMN = -1
 
@@ -97,15 +98,17 @@ def _axes(X: Floats, columns: Ints, levels: Ints) -> Floats:
     return axes
 
 
-def column_scales(data: Dataset, kinds: Kinds, standardize: bool) -> Floats:
+def column_scales(data: Dataset, schema: TableSchema, standardize: bool) -> Floats:
     """What each column is divided by before distances are measured.
 
-    Standardised, each has a variance of 1: a nominal column over all of its indicators.
+    Standardised, each has a variance of 1: a nominal column over all of its indicators. A
+    feature's weight then multiplies that variance.
     """
-    if not standardize:
-        return np.ones(data.X.shape[1])
-    pairs = zip(data.X.T, kinds.nominal, strict=True)
-    return np.array([_spread(x, nominal, data.groups.weights) for x, nominal in pairs])
+    scales = np.ones(data.X.shape[1])
+    if standardize:
+        pairs = zip(data.X.T, Kinds.of(schema.features).nominal, strict=True)
+        scales = np.array([_spread(x, nominal, data.groups.weights) for x, nominal in pairs])
+    return scales if schema.column_weights is None else scales / np.sqrt(schema.column_weights)
 
 
 def _spread(x: Floats, nominal: bool, weights: Floats | None) -> float:

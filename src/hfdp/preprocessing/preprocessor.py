@@ -61,6 +61,7 @@ class Preprocessor:
     A row's origin is `centre`, plus the effects of its group and of its covariates. The `passed`
     columns belong to other families. The adaptive model's `recoding` comes before all of that,
     and its wild values take the place of far ones. k-means has only `points` and a `basis`.
+    The adaptive model's cuts go by any `column_weights`.
     """
 
     kinds: Kinds
@@ -74,6 +75,7 @@ class Preprocessor:
     passed: Ints
     recoding: Recoding | None = None
     points: Points | None = None
+    column_weights: Floats | None = None
 
     @classmethod
     def scaling(cls, kinds: Kinds, points: Points, units: Floats, n_groups: int) -> Self:
@@ -108,6 +110,14 @@ class Preprocessor:
     def feature_columns(self) -> Ints:
         """The user's column behind each of the model's features, unless those are components."""
         return np.concatenate([self.basis.columns, self.passed])
+
+    @property
+    def feature_weights(self) -> Floats | None:
+        """The weight of each of the model's features, on a scale where they average 1."""
+        if self.column_weights is None or not len(self.feature_columns):
+            return None
+        weights = self.column_weights[self.feature_columns]
+        return weights / weights.mean()
 
     @property
     def reshaped_axes(self) -> tuple[Floats, Floats]:

@@ -157,10 +157,17 @@ class Recoding:
     treatments: tuple[Treatment, ...]
 
     @classmethod
-    def learn(cls, X: Floats, kinds: Kinds, as_is: Mask) -> Self:
+    def learn(cls, X: Floats, kinds: Kinds, as_is: Mask, weights: Floats | None = None) -> Self:
+        """A column is not left out in favour of one that has a lower of the `weights`."""
         each = zip(X.T, kinds.names, kinds.levels, as_is, strict=True)
         treatments = [_learn_treatment(*column) for column in each]
-        for j, sources in find_redundant(X, kinds, as_is).items():
+        redundant = find_redundant(X, kinds, as_is)
+        if weights is not None:
+            kept = as_is.copy()
+            for j, sources in redundant.items():
+                kept[j] = weights[j] > weights[list(sources)].min(initial=np.inf)
+            redundant = find_redundant(X, kinds, kept)
+        for j, sources in redundant.items():
             treatments[j] = Redundant(sources)
         return cls(tuple(treatments))
 

@@ -75,6 +75,16 @@ class MoreThanFound(Note):
     template = "Of the {n_clusters} segments, the data support {n_supported} as natural clusters."
 
 
+@dataclass(frozen=True)
+class CutsByWeight(Note):
+    n_clusters: int
+    n_supported: int
+    template = (
+        "The {n_clusters} segments are cuts that follow the features' weights. Without "
+        "{arg:feature_weights}, the data show {n_supported} natural clusters."
+    )
+
+
 def describe_nature(numbers: Ints, n_supported: int, parents: Ints | None) -> Note:
     """`parents` has each segment's natural cluster, if a fixed rule made the segments."""
     n_clusters = len(numbers)

@@ -19,7 +19,7 @@ from hfdp.model.card import floors_of
 from hfdp.model.segment_rule import parents_of
 from hfdp.results.clusters import Clusters, Uncertainty
 from hfdp.results.lineage import Lineage
-from hfdp.results.nature import MoreThanFound, NaturalButUneven, describe_nature
+from hfdp.results.nature import CutsByWeight, MoreThanFound, NaturalButUneven, describe_nature
 from hfdp.results.notes import (
     BOUND_LIMITS,
     BlindSegmentsNotTiny,
@@ -164,6 +164,8 @@ class Result:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
         if self.n_clusters == 1 and any(isinstance(note, BOUND_LIMITS) for note in self.notes):
             return None
+        if self.schema.column_weights is not None and self.details.n_supported > 1:
+            return CutsByWeight(self.n_clusters, self.details.n_supported)
         if self.details.overruled and self.n_clusters == self.details.n_supported:
             return NaturalButUneven(self.n_clusters)
         return describe_nature(self.numbers, self.details.n_supported, self.parents)
@@ -236,7 +238,7 @@ class Result:
         preprocessor, gaussian = self.predictor.preprocessor, self.predictor.prior.gaussian
         if self.is_blind:
             preprocessor = preprocessor.without_effects()
-        found = [*self.schema.changes, *preprocessor.changes(names)]
+        found = [*self.schema.changes, *self.schema.about_weights, *preprocessor.changes(names)]
         if self.is_adaptive and gaussian.n_features > 1:
             found.append(DiagonalCovariances() if gaussian.diagonal else FullCovariances())
         return found + self._of_search

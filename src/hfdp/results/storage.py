@@ -16,6 +16,7 @@ from hfdp._types import Floats
 from hfdp._version import __version__
 from hfdp.data.boxes import Boxes
 from hfdp.data.columns import Column, Kinds
+from hfdp.data.feature_weights import Block
 from hfdp.data.regrouping import Bands, Pool
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.attributes import Attributes
@@ -51,6 +52,7 @@ _RECORDS: dict[str, type] = {
     "amounts": Amounts,
     "attributes": Attributes,
     "bands": Bands,
+    "block": Block,
     "boxes": Boxes,
     "card": Card,
     "cluster_draws": ClusterDraws,
@@ -226,4 +228,5 @@ def _expected_of_segments(predictor: Predictor, n_clusters: int) -> list[tuple[F
         (segments, (1, n_clusters, distance_layout(predictor.prior).length + 1)),
         (spacing.means, (d, n_natural)),
         *((array, (d,)) for array in (spacing.slopes, spacing.offsets, spacing.spreads)),
+        (spacing.stretches, (d,)),
     ]

@@ -49,15 +49,13 @@ def segment_by_rule(
     if there is a wanted number of those.
     """
     values = natural.likelihood.gaussian_values
-    spacing = Spacing.learn(
-        *preprocessor.reshaped_axes, values, clusters.labels, clusters.n_clusters
-    )
+    spacing = Spacing.learn(preprocessor, values, clusters.labels, clusters.n_clusters)
     of_clusters = natural.rule_for_new_rows(clusters.moments, exempt=quota.bound.exempt)
     rule = NaturalRule(of_clusters.components, of_clusters.log_weights, spacing)
     model = rule.segmenting(natural.likelihood)
     rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * wanted[0]))
     sample, parents = model.take(rows), clusters.labels[rows]
-    points = points_of(sample)
+    points = points_of(sample, spacing)
     drawn = _by_weight(rng, sample.weights, parents)
     typical = points[drawn], parents[drawn]
 

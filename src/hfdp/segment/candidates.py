@@ -1,7 +1,7 @@
 """Measure the rungs of the ladders, for the rule that chooses among them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple, Self
@@ -39,7 +39,8 @@ class _Judge:
     """
 
     def __init__(self, rng: np.random.Generator, preprocessor: Preprocessor, model: Likelihood):
-        points = points_as_one_crowd(preprocessor, model)
+        # Whether there are natural clusters is a fact about the rows, whatever is to count most.
+        points = points_as_one_crowd(replace(preprocessor, column_weights=None), model)
         self._rows = rng.permutation(model.n_rows)[:_WITNESS_ROWS]
         self._points = points[self._rows].round(9)
         self._tree = ward(self._points) if model.n_rows > 1 else None

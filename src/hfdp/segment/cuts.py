@@ -3,6 +3,7 @@
 This is k-means inside each natural cluster, on a sample and without the bound. Points are rows.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,20 +44,29 @@ class Pieces(NamedTuple):
     shortfall: float
 
 
-def points_of(model: Likelihood) -> Floats:
-    """The rows (N, any) as k-means sees them. A missing category is the average one."""
+def points_of(model: Likelihood, spacing: Spacing) -> Floats:
+    """The rows (N, any) as k-means sees them, from a model whose numbers are in the `spacing`.
+
+    A missing category is the average one.
+    """
     points = model.points.copy()
     family, codes = model.prior.families[1], model.prior.split_values(model.values)[1]
     for column, (first, stop) in zip(codes, pairwise(model.d + family.starts), strict=True):
         marks = points[first:stop]
         marks[:, column < 0] = marks.sum(axis=1, keepdims=True) / max((column >= 0).sum(), 1)
+    weights = spacing.category_weights(family.starts)
+    points[model.d : model.d + len(weights)] *= np.sqrt(weights)[:, None]
     return np.ascontiguousarray(points.T)
 
 
-def points_as_one_crowd(preprocessor: Preprocessor, model: Likelihood) -> Floats:
-    """The same in the `Spacing` of a table that has no natural clusters."""
-    points, values, one = points_of(model), model.gaussian_values, np.zeros(model.n_rows, np.int64)
-    spacing = Spacing.learn(*preprocessor.reshaped_axes, values, one, 1)
+def points_as_one_crowd(
+    preprocessor: Preprocessor, model: Likelihood, spreads: Floats | None = None
+) -> Floats:
+    """The same for the rows of any model, taken as one cluster with these `spreads` or its own."""
+    values, one = model.gaussian_values, np.zeros(model.n_rows, np.int64)
+    spacing = Spacing.learn(preprocessor, values, one, 1)
+    spacing = spacing if spreads is None else replace(spacing, spreads=spreads)
+    points = points_of(model, spacing)
     points[:, : model.d] = spacing.apply(values, one).T
     return points
 

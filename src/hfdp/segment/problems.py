@@ -82,7 +82,8 @@ class SegmentProblem(KMeansProblem):
         return self.weight * self.natural.fitted_moments(best, self.parents.max() + 1, None)
 
     def row_means(self, moments: Floats) -> Floats:
-        return super().row_means(moments) * self.rule.spacing.spreads
+        spacing = self.rule.spacing
+        return super().row_means(moments) * spacing.spreads / spacing.stretches
 
     def rule_for_new_rows(self, moments: Floats, *, exempt: bool) -> RuleForNewRows:
         rule, segments = self.rule, self.parameters(moments)[0]
@@ -98,7 +99,9 @@ class SegmentProblem(KMeansProblem):
         prior = self.likelihood.prior
         prior.gaussian_parts(components).matrix[:] = 1 / self.unit
         shares, squares = _category_shares(prior, moments)
-        prior.sections(components)[1][:] = (shares - squares / 2) / self.unit**2
+        prior.sections(components)[1][:] = (
+            self._category_weights * (shares - squares / 2) / self.unit**2
+        )
         return with_parents(components, self.parents), log_weights
 
     def merit(self, moments: Floats) -> float:
@@ -106,7 +109,13 @@ class SegmentProblem(KMeansProblem):
         prior, pooled = self.likelihood.prior, moments.sum(axis=0)
         numbers = counts(pooled)[:, None] * self.centres(moments) ** 2
         categories = prior.sections(pooled)[1] * _category_shares(prior, moments)[0]
-        return float(numbers.sum() + categories.sum()) / (2 * self.unit**2)
+        return float(numbers.sum() + (self._category_weights * categories).sum()) / (
+            2 * self.unit**2
+        )
+
+    @property
+    def _category_weights(self) -> Floats:
+        return self.rule.spacing.category_weights(self.likelihood.prior.families[1].starts)
 
 
 def _category_shares(prior: ComponentPrior, moments: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,9 @@
 If the natural clusters are enough and survive the bound, they are fitted under it like any mixture.
 Otherwise their rule is fixed, they are cut if more segments are wanted, and the rows are placed
 fairly by that rule.
+
+Natural clusters do not depend on the columns' scales, so no weight of a feature could move them.
+With such weights the whole table is cut, and the natural clusters only suggest into how many.
 """
 
 from dataclasses import dataclass, replace
@@ -84,15 +87,19 @@ def segment(
     even where they could be fitted under the bound.
     """
     found = start or survey(rng, rows, wanted.most, effort)
-    natural, diagonal = found.clusters(rng, min(found.n_natural, wanted.most))
+    is_steered = rows.preprocessor.column_weights is not None
+    n_natural = min(found.n_natural, wanted.most)
+    natural, diagonal = found.clusters(rng, 1 if is_steered else n_natural)
     rows = replace(rows, preprocessor=found.rows.preprocessor)
     free = rows.problem(diagonal, max(rows.weight_prior.slots, wanted.most))
     clusters = settle(free, natural.moments * (rows.weight * len(rows.data) / natural.sizes.sum()))
     weights = {} if wanted.fixed else _within(found.weights, wanted)
 
-    counts = counts_wanted(*wanted[:2], clusters, quota, fixed=wanted.fixed)
     earlier = None if rows.earlier is None else rows.earlier(rows.data)
     n_carried = earlier.pieces_within(clusters.labels).max() + 1 if earlier else 0
+    if is_steered and n_natural >= max(wanted.fewest, 2) and not 1 < n_carried <= wanted.most:
+        wanted = Wanted.exactly(n_natural)
+    counts = counts_wanted(*wanted[:2], clusters, quota, fixed=wanted.fixed)
     by_rule |= clusters.n_clusters < counts[0] or clusters.n_clusters < n_carried <= counts[-1]
     # No sampler of the clusters themselves takes weights, so with those they are a fixed rule.
     if not by_rule and quota.weights is None:

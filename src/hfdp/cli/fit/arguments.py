@@ -80,6 +80,7 @@ def settings_of(
     check_choice("method", request.method, ("gibbs", "em", "kmeans", "paper-gibbs", "paper-em"))
     arguments = {name: getattr(request, _field(name)) for name in _SHARED}
     arguments |= roles.bound | {"exempt": exempt, "verbose": True}
+    arguments["feature_weights"] = roles.feature_weights or None
     if request.method == "kmeans":
         changed = changed_flags(request)
         for field in (*map(_field, _MIXTURE_ONLY), *DECLARED_KINDS, "as_is", "covariates"):

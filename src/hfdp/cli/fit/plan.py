@@ -58,7 +58,8 @@ def print_plan(plan: Plan) -> None:
     ]
     if orders:
         orders.append("--ordinal changes an order, and --nominal takes it away.")
-    printing.say(*plan.notes, _about_features(plan), *orders, _about_groups(plan))
+    weights = plan.training.schema.about_weights
+    printing.say(*plan.notes, _about_features(plan), *weights, *orders, _about_groups(plan))
     if plan.roles.covariates:
         printing.say(f"Covariates: {listing(plan.roles.covariates, 99)}.")
     if plan.described is not None and plan.described.columns:

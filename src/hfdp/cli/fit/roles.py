@@ -14,6 +14,7 @@ from hfdp.cli.remarks import (
     DeclaredWeightUnused,
     FeaturesOfPrevious,
     PreviousWasWeighted,
+    WeightsOfPrevious,
 )
 from hfdp.cli.requests import FitRequest
 from hfdp.explain.any_columns import Described, read_described
@@ -29,8 +30,9 @@ from hfdp.results.result import Result
 class Roles:
     """The table's own names for the columns in each role.
 
-    `declared` has the columns that flags give each kind, and `bound` the bound, as the library's
-    arguments take them. `named` are the features with each list of ticks in place of its flags.
+    `declared` has the columns that flags give each kind. It, the `bound` and the `feature_weights`
+    are as the library takes them. `named` are the features with each list of ticks in place of its
+    flags.
     """
 
     groups: list[str]
@@ -43,6 +45,7 @@ class Roles:
     bound: dict[str, Any]
     named: list[str]
     weight: str | None
+    feature_weights: dict[Any, float]
 
     @property
     def declared_columns(self) -> list[str]:
@@ -115,7 +118,45 @@ def assign_roles(parser: CellParser, request: FitRequest, previous: Result | Non
         bound,
         named,
         weight,
+        _feature_weights(table, request, features, previous),
     )
+
+
+def _feature_weights(
+    table: Table, request: FitRequest, features: list[str], previous: Result | None
+) -> dict[Any, float]:
+    """Those of a `previous` fit are the default. A list of ticks is the block of its flags."""
+    blocks = [_weighted_block(table, item, features) for item in request.feature_weight or []]
+    if previous is not None and previous.schema.blocks and not blocks:
+        names = [table.find(column.name) for column in previous.schema.features]
+        blocks = [([names[j] for j in one.columns], one.weight) for one in previous.schema.blocks]
+        table.note(WeightsOfPrevious())
+    weights = {names[0] if len(names) == 1 else tuple(names): weight for names, weight in blocks}
+    if len(weights) < len(blocks):
+        raise ValueError("--feature-weight names the same columns twice. Give them one weight.")
+    return weights
+
+
+def _weighted_block(table: Table, item: str, features: list[str]) -> tuple[list[str], float]:
+    listed, _, number = item.rpartition("=")
+    try:
+        weight = float(number)
+    except ValueError:
+        listed, weight = "", 0.0
+    if not listed.strip(", ") or ("=" in listed and not table.has(listed)):
+        raise ValueError(
+            "--feature-weight takes one weight, as in spend=3, or A,B,C=2 for columns that share "
+            f"it, not {item!r}. Repeat the flag for each further weight."
+        )
+    names: list[str] = []
+    for name in table.find_all([listed]):
+        flags = [flag for flag, boxes in table.flags.items() if table.find(boxes.column) == name]
+        if not (used := [column for column in (name, *flags) if column in features]):
+            raise ValueError(
+                f"Column {name!r} is given a weight, but is not a feature. Add it to --features."
+            )
+        names += used
+    return names, weight
 
 
 def _weight(
