@@ -39,6 +39,6 @@ def pytest_collection_finish():
 @pytest.fixture
 def few_refits(monkeypatch):
     """Four refits in place of twenty, for tests that make many fits and judge something else."""
-    for module in ("hfdp.pipeline.blind_fit", "hfdp.pipeline.estimate", "hfdp.pipeline.stability"):
-        monkeypatch.setattr(f"{module}.N_REFITS", 4)
+    for module in ("blind_fit", "estimate", "splitter", "stability"):
+        monkeypatch.setattr(f"hfdp.pipeline.{module}.N_REFITS", 4)
     monkeypatch.setattr("hfdp.explain.explanation.N_BRIEF_REFITS", 1)

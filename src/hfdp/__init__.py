@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hfdp.estimators.hfdp import HFDP
     from hfdp.estimators.kmeans import FairKMeans
     from hfdp.estimators.profile import profile
+    from hfdp.estimators.revise import revise
     from hfdp.estimators.rules import rules
     from hfdp.estimators.scorecard import scorecard
     from hfdp.estimators.stability import stability
@@ -28,6 +29,7 @@ __all__ = [
     "prior",
     "profile",
     "report",
+    "revise",
     "rules",
     "scorecard",
     "stability",
@@ -39,6 +41,7 @@ _HOMES = {
     "compare": "hfdp.estimators.compare",
     "load": "hfdp.loading",
     "profile": "hfdp.estimators.profile",
+    "revise": "hfdp.estimators.revise",
     "rules": "hfdp.estimators.rules",
     "scorecard": "hfdp.estimators.scorecard",
     "stability": "hfdp.estimators.stability",

@@ -32,6 +32,7 @@ from hfdp.results.notes import PoorMixing
 from hfdp.results.renumbering import relabelled
 from hfdp.results.result import KMeansDetails, Result, RowResults
 from hfdp.results.storage import SavedModel, save_model
+from hfdp.results.summarising import summary_of
 from hfdp.results.summary import Summary
 
 GROUPS = {"sensitive_features": True, "group_probabilities": True}
@@ -68,6 +69,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
             self.feature_names_in_ = np.array(list(schema.feature_types), dtype=object)
         self.n_clusters_ = result.n_clusters
         self.cluster_numbers_ = result.numbers
+        self.cluster_names_ = result.all_names
         self.cluster_centers_ = clusters.centres
         self.parity_ = result.parity
         self.balance_ = result.balance
@@ -101,7 +103,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         return bundle
 
     def _summary_html(self) -> str:
-        return self._result.summary()._repr_html_() if hasattr(self, "_result") else ""
+        return summary_of(self._result)._repr_html_() if hasattr(self, "_result") else ""
 
     def predict(
         self,
@@ -243,7 +245,7 @@ class FairClusterer(ClusterMixin, BaseEstimator):
         Summary
             Print it, or use its ``clusters`` table and ``to_dict()``.
         """
-        return result_of(self).summary(level)
+        return summary_of(result_of(self), level)
 
     def save(self, path: str | os.PathLike[str], *, include_rows: bool = False) -> None:
         """Write the model to a file that `hfdp.load` reads. It has no pickle in it.

@@ -135,7 +135,9 @@ class HFDP(FairClusterer):
         Numbered from 0 by falling size, unless they keep the numbers of a `previous` fit.
     cluster_numbers_ : array of shape (n_clusters_,)
         The numbers in `labels_`, in the order of every array that has an entry for each cluster.
-        They are 0, 1, 2 and so on, but for gaps where a segment of a `previous` fit has gone.
+        They are 0, 1, 2 and so on, but for gaps where a segment has gone or was merged.
+    cluster_names_ : dict
+        Each number's name, which is like "Segment 0" until `hfdp.revise` gives it another.
     n_clusters_ : int
         The number of clusters in `labels_`.
     n_natural_clusters_ : int
@@ -163,7 +165,7 @@ class HFDP(FairClusterer):
     n_split_ties_ : int
         How many rows have an identical row of the same group in another cluster.
     posterior_ : Posterior or None
-        The draws; None with "em", "paper-em" and `blind`.
+        The draws; None with "em", "paper-em" and `blind`, and after a merge or a split.
     warnings_ : list of str
         The warnings that the fit gave.
 
@@ -380,7 +382,7 @@ class HFDP(FairClusterer):
         if result.uncertainty is None or result.rows is None or result.rows.posterior is None:
             raise ValueError(
                 "There are no draws to convert. Fit with method='gibbs' and without blind, and "
-                "save with include_rows=True to keep them."
+                "save with include_rows=True to keep them. A merge or a split leaves none."
             )
         return to_arviz(
             result.shown_groups, result.numbers, result.uncertainty.draws, result.rows.posterior

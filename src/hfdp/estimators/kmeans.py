@@ -64,7 +64,7 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
 
     Attributes
     ----------
-    labels_, n_clusters_, cluster_numbers_, cluster_centers_, groups_
+    labels_, n_clusters_, cluster_numbers_, cluster_names_, cluster_centers_, groups_
         As in `HFDP`.
     parity_, balance_, fair_score_, n_split_ties_
         As in `HFDP`.

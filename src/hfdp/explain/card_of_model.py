@@ -16,6 +16,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.model.card import POINTS_A_LEAD, Card, Term, floors_of
+from hfdp.model.card_groups import group_columns, with_prices
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
 from hfdp.segment.scorecard.counting import Whole
@@ -25,18 +26,8 @@ _EFFORT = Effort(n_starts=0, n_tries=4, stretch=4)
 
 
 def with_groups(data: Dataset) -> Floats:
-    """The encoded rows, and then their groups or else the groups' probabilities.
-
-    A group that is not counted is missing, and so is a crossing that the fit did not see.
-    """
-    groups = data.groups
-    if groups.shares is not None:
-        return np.hstack([data.X, groups.shares])
-    is_known = groups.codes < len(groups.names)
-    if data.as_counted is not None:
-        is_seen = [name in groups.names for name in data.as_counted.names]
-        is_known &= np.append(is_seen, False)[data.as_counted.codes]
-    return np.column_stack([data.X, np.where(is_known, groups.codes, np.nan)])
+    """The encoded rows, and then their groups."""
+    return np.hstack([data.X, group_columns(data)])
 
 
 def card_of_kmeans(result: Result) -> Card:
@@ -55,13 +46,7 @@ def card_of_kmeans(result: Result) -> Card:
             terms.append(Term.of_levels(np.pad(by_level, ((0, 1), (0, 0)))))
         else:
             terms.append(Term.of_line(points.means[axes[0]], slopes[axes[0]]))
-    prices = predictor.prices
-    if prices.any() and schema.uncertain:
-        terms += [Term.of_line(0.0, of_group) for of_group in prices[:-1]]
-    elif prices.any() and schema.grouping:
-        terms.append(Term.of_levels(prices))
-    for_all = 0.0 if len(terms) > len(schema.features) else prices[0]
-    return Card(for_all - (centres**2).sum(axis=1) / 2, tuple(terms))
+    return with_prices(Card(-(centres**2).sum(axis=1) / 2, tuple(terms)), predictor.prices, schema)
 
 
 def card_of_labels(result: Result, data: Dataset, labels: Ints) -> Card:

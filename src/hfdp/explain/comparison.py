@@ -204,7 +204,7 @@ def _as_a_fit_would(
     if not settings.adaptive or result.bound.size_limits or sample.most_clusters < 2:
         return result.n_natural_clusters if result.n_natural_clusters != 1 else None
     wanted = Wanted(2, sample.most_clusters, fixed=False)
-    return int(refit.for_each([wanted], rng, sample, labels)[0].prices.shape[1])
+    return refit.for_each([wanted], rng, sample, labels)[0].n_clusters
 
 
 def _by_stability(frame: pd.DataFrame) -> int | None:

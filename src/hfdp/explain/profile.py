@@ -10,12 +10,14 @@ import numpy as np
 from hfdp._types import Counts, Floats, Ints
 from hfdp.data.columns import Column
 from hfdp.explain.separation import bands_of, cross_counts, ranks_of, separation
+from hfdp.results.formatting import level_text
 
 _FEW_VALUES = 10
 _SKEWED = 1.0
 """A column with more than a few values is skewed if its skewness is beyond this."""
 
 _DECISIVE = 0.9
+_YES, _NO = {"yes", "y", "true", "1"}, {"no", "n", "false", "0"}
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Profile:
             X, labels, weights = X[weights > 0], labels[weights > 0], weights[weights > 0]
             weights = None if weights.min() == weights.max() else weights / weights.max()
         rows = _Rows(labels, weights, n_segments)
-        features = [_profile_feature(*pair, rows) for pair in map(_with_two_levels, columns, X.T)]
+        features = [_profile_feature(*pair, rows) for pair in map(with_two_levels, columns, X.T)]
         features.sort(key=lambda feature: -feature.separation)
         return cls(labels, weights, sizes, tuple(features))
 
@@ -130,12 +132,28 @@ class _Rows:
         return found
 
 
-def _with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
+def with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
     """A column of only 0 and 1 as the category that it is. Any other is left as it is."""
     known = x[~np.isnan(x)]
     if column.levels or not (len(known) and np.isin(known, (0, 1)).all()):
         return column, x
     return Column(column.name, "binary", (0.0, 1.0), named=column.named), x
+
+
+def is_yes_or_no(column: Column) -> bool:
+    """Whether its two levels are no and yes, in that order and in any of their usual forms."""
+    answers = [level_text(level).casefold() for level in column.levels]
+    return len(answers) == 2 and answers[0] in _NO and answers[1] in _YES
+
+
+def rarer_level(x: Floats) -> int:
+    """Of a column of two levels. Of equally common ones, it is the second."""
+    return int(np.sum(x == 1) <= np.sum(x == 0))
+
+
+def flagged_level(column: Column, x: Floats) -> int:
+    """The level that stands for a column of two: yes, or else the rarer."""
+    return 1 if is_yes_or_no(column) else rarer_level(x)
 
 
 def _profile_feature(column: Column, x: Floats, rows: _Rows) -> FeatureProfile:

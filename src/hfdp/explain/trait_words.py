@@ -7,7 +7,7 @@ import numpy as np
 from hfdp._messages import shorten
 from hfdp._types import Floats
 from hfdp.data.columns import Column
-from hfdp.explain.profile import FeatureProfile, Figure
+from hfdp.explain.profile import FeatureProfile, Figure, is_yes_or_no
 from hfdp.results.formatting import level_text, name_words
 
 _NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
@@ -88,12 +88,6 @@ def of_share(feature: FeatureProfile, figure: Figure, k: int) -> str:
     if means_none:
         return f"{_how_often(1 - share)}with {name}"
     return f"{name}: {'not' if share < 0.01 else 'seldom'} {level}"
-
-
-def is_yes_or_no(column: Column) -> bool:
-    """Whether its two levels are no and yes, in that order and in any of their usual forms."""
-    answers = [level_text(level).casefold() for level in column.levels]
-    return len(answers) == 2 and answers[0] in _NO and answers[1] in _YES
 
 
 def _how_often(share: float) -> str:

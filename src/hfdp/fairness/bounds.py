@@ -14,10 +14,25 @@ from hfdp._validation import check_choice, check_number, must_be
 from hfdp.fairness import measures
 from hfdp.fairness.attributes import Attribute, Attributes
 from hfdp.fairness.conditions.sums import BY_ROUNDING
-from hfdp.fairness.rule import DIVERGENCE, EACH, RATIO, ROUNDED, Rule, each_holds
+from hfdp.fairness.rule import DIVERGENCE, EACH, RATIO, ROUNDED, Rule, column_loads, each_holds
 from hfdp.fairness.size_limits import SizeLimits
 
 DEFAULT_PARITY = 0.95
+
+_LAST_OF_BUDGET = 1e-12
+"""This share of a budget is always left, as one of 0 would be another kind of condition."""
+
+
+@dataclass(frozen=True)
+class WholeTable:
+    """The strata's `sizes` and the `n_rows` of a table, of which some clusters are being redrawn.
+
+    The others have `spent` this much of any budget.
+    """
+
+    sizes: Counts
+    n_rows: int
+    spent: float
 
 
 @dataclass(frozen=True)
@@ -26,12 +41,14 @@ class Bound(ABC):
 
     With `exempt`, tables and sizes have a last row that the condition ignores. With `attributes`,
     it holds for each of those and not for their crossings, and `limit` is the lowest of theirs.
+    With a `whole`, it is on a few of that table's clusters.
     """
 
     limit: float
     exempt: bool = False
     attributes: Attributes | None = None
     size_limits: SizeLimits | None = None
+    whole: WholeTable | None = None
 
     name: ClassVar[str]
     """The argument that asks for it."""
@@ -56,6 +73,11 @@ class Bound(ABC):
         Where counts are not of rows, give `n_rows`. Limits on the size then need the table to have
         one more row, with the clusters' numbers of rows.
         """
+        if (whole := self.whole) is not None:
+            rule = replace(self, whole=None).rule(whole.sizes, n_rows and whole.n_rows)
+            return rule._replace(
+                budget=max(rule.budget - whole.spent, _LAST_OF_BUDGET * rule.budget)
+            )
         rule = self.condition(sizes)
         if self.attributes is not None:
             rule = self._on_each(rule, self.attributes.each, self.counted(sizes))
@@ -131,6 +153,14 @@ class Bound(ABC):
     def for_sample_of(self, n_rows: int) -> Self:
         """The bound on a sample of a table that has this many rows."""
         return replace(self, size_limits=self.size_limits and self.size_limits.as_shares_of(n_rows))
+
+    def for_parts_of(self, table: Counts, n_rows: int, k: int) -> Self:
+        """The bound on the parts of cluster k, while the table's others stay as they are."""
+        sizes = table.sum(axis=1)
+        rule = self.without_sizes().rule(sizes)
+        spent = np.delete(column_loads(rule, np.ascontiguousarray(table)), k).sum()
+        limits = self.size_limits and self.size_limits.in_rows_of(n_rows)
+        return replace(self, size_limits=limits, whole=WholeTable(sizes, n_rows, float(spent)))
 
     def counted(self, table: Counts) -> Counts:
         """A table, or sizes, without the exempt rows."""

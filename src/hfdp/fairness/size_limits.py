@@ -52,6 +52,11 @@ class SizeLimits:
         least, most = (own / n_rows for own in self.rows(n_rows))
         return SizeLimits(min(least, 1 - _ROUNDING) or None, most if most < 1 else None, loose=True)
 
+    def in_rows_of(self, n_rows: int) -> "SizeLimits":
+        """Limits for a part of a table with this many rows."""
+        least, most = self.rows(n_rows)
+        return SizeLimits(least or None, most if self.most else None)
+
     def worded(self, terms: Terms) -> str:
         given = {"min_cluster_size": self.least, "max_cluster_size": self.most}
         return " and ".join(terms.setting(name, f"{v:.10g}") for name, v in given.items() if v)

@@ -170,21 +170,38 @@ def _without(problem: Problem, strata: Ints) -> Problem:
 
 def about_rule(predictor: Predictor, labelled: LabelledRows) -> list[Note]:
     """Where the rule for new rows, tried on the fit's own, falls well short of the bound."""
-    bound, totals = predictor.bound, labelled.totals
-    if predictor.is_blind or not bound.moves_rows(len(bound.counted(totals.table))):
+    if isinstance(labelled.rows, Dataset):
+        return about_rule_on(predictor, labelled.rows, labelled.labels, labelled.n_split_ties)
+    if labelled.block_prices is None or not _may_miss(predictor):
         return []
-    table, n_rows = _chosen(predictor, labelled)
-    missed = _missed_by_groups(bound, table, totals.table) or _missed_by_sizes(bound, n_rows)
-    return [notes.RuleMissesBound(*missed, _cause(bound, labelled))] if missed else []
+    # Nothing but ties keeps those prices from the labels' counts.
+    chosen = labelled.block_prices.chosen
+    return _missed(predictor.bound, chosen, chosen.sum(axis=0), labelled.totals.table, "ties")
 
 
-def _chosen(predictor: Predictor, labelled: LabelledRows) -> tuple[Counts, Ints]:
-    """The table of the clusters that the rule gives the rows, and their numbers of rows."""
-    if labelled.block_prices is not None:
-        return labelled.block_prices.chosen, labelled.block_prices.chosen.sum(axis=0)
-    assert isinstance(labelled.rows, Dataset)
-    placed, count = predictor.likeliest(labelled.rows), labelled.solution.n_clusters
-    return labelled.rows.groups.table(placed, count), np.bincount(placed, minlength=count)
+def about_rule_on(
+    predictor: Predictor, data: Dataset, labels: Ints, n_split_ties: int | None
+) -> list[Note]:
+    """The same for labelled rows in memory."""
+    if not _may_miss(predictor):
+        return []
+    placed, count, groups = predictor.likeliest(data), predictor.n_clusters, data.groups
+    cause = "ties" if n_split_ties else "borders"
+    # Limits on the size count rows, so the fit meets them by moving light rows first.
+    if groups.weights is not None and predictor.bound.size_limits is not None:
+        cause = "weights"
+    chosen, n_rows = groups.table(placed, count), np.bincount(placed, minlength=count)
+    return _missed(predictor.bound, chosen, n_rows, groups.table(labels, count), cause)
+
+
+def _may_miss(predictor: Predictor) -> bool:
+    return not predictor.is_blind and predictor.bound.moves_rows(len(predictor.prices) - 1)
+
+
+def _missed(bound: Bound, table: Counts, n_rows: Ints, of_labels: Counts, cause: str) -> list[Note]:
+    """From the `table` of the clusters that the rule gives the rows, and their numbers of rows."""
+    missed = _missed_by_groups(bound, table, of_labels) or _missed_by_sizes(bound, n_rows)
+    return [notes.RuleMissesBound(*missed, cause)] if missed else []
 
 
 def _missed_by_groups(bound: Bound, table: Counts, of_labels: Counts) -> tuple[str, float] | None:
@@ -213,13 +230,3 @@ def _missed_by_sizes(bound: Bound, n_rows: Ints) -> tuple[str, float] | None:
     if n_rows.min() < _NEAR_ENOUGH * least:
         return "size", float(n_rows.min())
     return ("size", float(n_rows.max())) if _NEAR_ENOUGH * n_rows.max() > most else None
-
-
-def _cause(bound: Bound, labelled: LabelledRows) -> str:
-    if labelled.block_prices is not None:
-        return "ties"  # Nothing else keeps those prices from the labels' counts.
-    assert isinstance(labelled.rows, Dataset)
-    # Limits on the size count rows, so the fit meets them by moving light rows first.
-    if labelled.rows.groups.weights is not None and bound.size_limits is not None:
-        return "weights"
-    return "ties" if labelled.n_split_ties else "borders"

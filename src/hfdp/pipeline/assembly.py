@@ -34,11 +34,14 @@ def assemble(
     means = problem.row_means(solution.moments)
     # k-means knows no more than a fixed rule does of what is in a gap.
     by_rule = problem.fixed_rule is not None or setup.scales is not None or bool(labelled.card)
-    modelled = labelled.describer.modelled(totals, by_rule=by_rule)
-    clusters = labelled.describer.describe(totals, means, modelled, labelled.n_split_ties)
+    describer = labelled.describer
+    modelled = describer.modelled(totals, by_rule=by_rule)
+    restored = describer.restore(means, totals.table, totals)
+    centres = np.where(modelled, restored, describer.recorded_means(totals))
+    clusters = describer.describe(totals, centres, labelled.n_split_ties)
     if problem.quota.weights is not None:
         clusters = replace(clusters, n_rows=totals.n_rows)
-    at_hand = labelled.describer.ordinary_values(labelled.at_hand.X)
+    at_hand = describer.ordinary_values(labelled.at_hand.X)
     reach = Reach.of(at_hand, clusters.centres, preprocessor.kinds.levels == 0)
     clusters = replace(clusters, reach=reach)
     sampled = sampled and sampled.renumbered(labelled.former)

@@ -137,15 +137,14 @@ class Describer:
         return self.preprocessor.restore(means, tables, totals.covariate_means).clip(*self.ranges)
 
     def describe(
-        self, totals: ClusterTotals, means: Floats, modelled: Mask, n_split_ties: int | None
+        self, totals: ClusterTotals, centres: Floats | None, n_split_ties: int | None
     ) -> Clusters:
-        """From the sums of all rows, and the model's `means` for the columns that are `modelled`.
+        """From the sums of all rows, and any `centres` that are better than the recorded means.
 
         A nominal column's centre is its commonest level.
         """
         kinds = self.preprocessor.kinds
-        restored = self.restore(means, totals.table, totals)
-        centres = np.where(modelled, restored, self.recorded_means(totals))
+        centres = self.recorded_means(totals) if centres is None else centres
         level_counts = np.split(totals.levels, kinds.levels.cumsum()[:-1], axis=1)
         for j in np.flatnonzero(kinds.nominal):
             centres[:, j] = level_counts[j].argmax(axis=1)
@@ -167,21 +166,31 @@ def _ends_of_means(x: Floats) -> tuple[float, float]:
 
 def describes(result: Result, data: Dataset, labels: Ints) -> bool:
     """Whether these rows with these labels have the result's counts and means."""
-    if len(labels) != len(data):
-        return False
+    return len(labels) == len(data) and _adds_up(result, data, labels, np.eye(result.n_clusters))
+
+
+def has_rows_of(result: Result, data: Dataset) -> bool:
+    """The same for all clusters together, so without labels."""
+    together = np.ones((1, result.n_clusters))
+    labels = np.zeros(len(data), dtype=np.int64)
+    return len(data) == result.n_rows and _adds_up(result, data, labels, together)
+
+
+def _adds_up(result: Result, data: Dataset, labels: Ints, members: Floats) -> bool:
+    """Label k stands for the clusters that are marked in `members[k]`."""
     counted, data = data.counted()
-    labels = labels[counted]
     clusters, preprocessor = result.clusters, result.predictor.preprocessor
     describer = Describer.of(result.schema.features, preprocessor, data)
     data = replace(data, groups=data.groups.without_empty_exempt())
-    totals = describer.totals(data, labels, result.n_clusters)
-    complete = np.isclose(totals.known.sum(axis=0), len(data), 0, 1e-6) & preprocessor.kinds.named(
-        "numeric"
-    )
+    totals = describer.totals(data, labels[counted], len(members))
+    is_known = np.isclose(totals.known.sum(axis=0), len(data), 0, 1e-6)
+    complete = is_known & preprocessor.kinds.named("numeric")
+    sums = clusters.centres * clusters.table.sum(axis=0)[:, None]
+    scale = np.maximum(np.nansum(abs(data.X), axis=0), 1e-300)
     pairs = [
-        (totals.table, clusters.table),
-        (totals.levels, np.hstack(clusters.level_counts)),
-        (totals.sums[:, complete], (clusters.centres * totals.known)[:, complete]),
+        (totals.table, clusters.table @ members.T),
+        (totals.levels, members @ np.hstack(clusters.level_counts)),
+        ((totals.sums / scale)[:, complete], (members @ sums / scale)[:, complete]),
     ]
     return all(one.shape == other.shape and np.allclose(one, other) for one, other in pairs)
 

@@ -178,7 +178,7 @@ def _place_fairly(problem: Problem, rule: Predictor) -> tuple[Voter, Ints]:
     """A refit's rule with prices that are fair on the problem's rows, and its labels of them."""
     assert rule.segments is not None
     assert rule.spacing is not None
-    quota, partners = problem.quota, np.arange(rule.prices.shape[1])
+    quota, partners = problem.quota, np.arange(rule.n_clusters)
     voter = Voter(
         rule.components, rule.log_weights, rule.spacing, rule.segments, rule.prices, partners
     )

@@ -54,7 +54,7 @@ class Previous:
 
     def place(self, data: Dataset) -> Earlier:
         """Where the earlier fit would put today's rows."""
-        rows, predictor = self._as_it_was(data), self.result.predictor
+        rows, predictor = self.as_it_was(data), self.result.predictor
         try:
             labels = predictor.assign_sample(rows, self.result.n_counted)
         except UnreachableBoundError:
@@ -89,7 +89,7 @@ class Previous:
                 centres.append(result.clusters.centres[:, [j]])
         return np.hstack(rows), np.hstack(centres)
 
-    def _as_it_was(self, data: Dataset) -> Dataset:
+    def as_it_was(self, data: Dataset) -> Dataset:
         """Today's rows as the earlier fit would have encoded them."""
         covariates = data.covariates
         if self.schema.covariates != self.result.schema.covariates:
@@ -137,8 +137,8 @@ def mean_of_known(points: Floats) -> Floats:
     return np.nansum(points, axis=0) / np.where(counts > 0, counts, np.nan)
 
 
-def keep_numbers(result: Result, previous: Previous, data: Dataset, labels: Ints) -> Result:
-    """The result with a lineage, found from some of its rows and their `labels`."""
+def find_partners(result: Result, previous: Previous, data: Dataset, labels: Ints) -> Ints:
+    """The earlier segment that each of the result's is, or -1, from some labelled rows."""
     then = previous.result
     shared = overlap(labels, previous.place(data).labels, result.n_clusters, then.n_clusters)
     new_sizes, earlier_sizes = shared.sum(axis=1, keepdims=True), shared.sum(axis=0)
@@ -148,15 +148,21 @@ def keep_numbers(result: Result, previous: Previous, data: Dataset, labels: Ints
     could_be = (moves <= 1) & (shared >= _LEAST_OVERLAP * np.minimum(new_sizes, earlier_sizes))
     worths = np.where(could_be, jaccards * np.exp(-(moves**2)), 0.0)
 
-    numbers = np.full(result.n_clusters, -1)
+    partners = np.full(result.n_clusters, -1)
     for k, partner in zip(*linear_sum_assignment(worths, maximize=True), strict=True):
         if worths[k, partner] > 0:
-            numbers[k] = then.numbers[partner]
-    n_issued = then.lineage.n_issued if then.lineage else then.n_clusters
-    n_new = int((numbers < 0).sum())
-    numbers[numbers < 0] = n_issued + np.arange(n_new)
-    lineage = Lineage(np.sort(numbers), then.numbers, then.sizes, n_issued + n_new)
-    return replace(reordered(result, numbers.argsort()), lineage=lineage)
+            partners[k] = partner
+    return partners
+
+
+def keep_numbers(result: Result, previous: Previous, data: Dataset, labels: Ints) -> Result:
+    """The result with the numbers and names of the earlier segments that are still there."""
+    then, partners = previous.result, find_partners(result, previous, data, labels)
+    numbers, n_new = then.numbers[partners], int((partners < 0).sum())
+    numbers[partners < 0] = then.n_issued + np.arange(n_new)
+    lineage = Lineage(np.sort(numbers), then.numbers, then.sizes, then.n_issued + n_new)
+    names = {number: name for number, name in then.names.items() if number in numbers}
+    return replace(reordered(result, numbers.argsort()), lineage=lineage, names=names)
 
 
 def _moves(

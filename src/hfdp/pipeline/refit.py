@@ -14,6 +14,7 @@ from hfdp.model.weights import WeightPrior
 from hfdp.pipeline.blind_search import mixture_points, refit_blindly
 from hfdp.pipeline.kmeans_fit import refit_kmeans
 from hfdp.pipeline.preparation import learn_columns, likelihood_of, rows_to_segment
+from hfdp.pipeline.repeating import revised_alike
 from hfdp.pipeline.resampling import Resample
 from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
 from hfdp.preprocessing.preprocessor import Preprocessor
@@ -27,7 +28,8 @@ from hfdp.segment.survey import Survey
 @dataclass(frozen=True)
 class Refit:
     """The adaptive model chooses everything anew, down to how the columns are treated. The plain
-    one keeps that and its number of clusters, and k-means its number."""
+    one keeps that and its number of clusters, and k-means its number. Any merges and splits are
+    then made again."""
 
     settings: FitSettings
     result: Result
@@ -40,6 +42,9 @@ class Refit:
         return cls(settings, result)
 
     def __call__(self, rng: np.random.Generator, sample: Resample) -> Predictor:
+        if self.result.is_redrawn:
+            rule = replace(self, result=self.result.unrevised)(rng, sample)
+            return revised_alike(rng, self.result, rule, sample.data)
         settings, wanted = self.settings, Wanted.exactly(self.result.n_clusters)
         # Limits on the size allow other numbers on other rows, so with those it is held.
         is_free = self.result.is_adaptive and self.result.bound.size_limits is None

@@ -14,6 +14,7 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
 from hfdp.fairness.bounds import Bound
 from hfdp.pipeline.block_fit import take_sample
+from hfdp.pipeline.following import fit_after_revised
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
 from hfdp.pipeline.ordering import fit_in_order
@@ -54,10 +55,16 @@ def _fit(
     rng: np.random.Generator, settings: FitSettings, progress: Progress, table: TrainingTable
 ) -> Result:
     settings = replace(settings, bound=bound_on(settings.bound, table))
-    if isinstance(settings, KMeansSettings):
-        result = fit_kmeans(rng, settings, table, progress)
+
+    def fit(settings: FitSettings) -> Result:
+        if isinstance(settings, KMeansSettings):
+            return fit_kmeans(rng, settings, table, progress)
+        return fit_mixture(rng, settings, table, progress)
+
+    if settings.previous is not None and settings.previous.result.is_redrawn:
+        result = fit_after_revised(rng, settings, table, fit)
     else:
-        result = fit_mixture(rng, settings, table, progress)
+        result = fit(settings)
     if settings.previous is not None:
         result = keep_numbers(result, settings.previous, *labelled_sample(rng, result, table.rows))
     return replace(result, notes=table.warnings + result.notes)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 from hfdp import _limits
 from hfdp._messages import Message
@@ -73,6 +73,15 @@ class KMeansSettings(Settings):
         """A table with more rows is searched on this many, and finished in blocks."""
         return max(_KMEANS_ROWS, 200 * self.n_clusters)
 
+    @property
+    def counts(self) -> range:
+        """The numbers of clusters that a result may have."""
+        return range(self.n_clusters, self.n_clusters + 1)
+
+    def allowing(self, count: int) -> Self:
+        """The same settings, changed as little as it takes to allow this many clusters."""
+        return replace(self, n_clusters=count, parameters=self.parameters | {"n_clusters": count})
+
     def fits_at_once(self, data: Dataset) -> bool:
         return len(data) <= self.sample_size or not data.groups.whole_rows
 
@@ -104,6 +113,21 @@ class MixtureSettings(Settings):
 
     def fits_at_once(self, data: Dataset) -> bool:
         return self.method != "em" or len(data) <= _MOST_ROWS_AT_ONCE or not data.groups.whole_rows
+
+    @property
+    def counts(self) -> range:
+        """The numbers of clusters that a result may have."""
+        return range(self.fewest_clusters, self.weight_prior.slots + 1)
+
+    def allowing(self, count: int) -> Self:
+        """The same settings, changed as little as it takes to allow this many clusters."""
+        prior, fewest = self.weight_prior, min(self.min_clusters, count)
+        slots = count if self.fixed else max(prior.slots, count)
+        changed = {"min_clusters": fewest, "n_clusters" if self.fixed else "max_clusters": slots}
+        if slots != prior.slots:
+            prior = WeightPrior(prior.shape * prior.slots / slots, prior.rate, slots)
+        parameters = self.parameters | changed
+        return replace(self, min_clusters=fewest, weight_prior=prior, parameters=parameters)
 
     @property
     def published(self) -> bool:

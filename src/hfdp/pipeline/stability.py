@@ -74,7 +74,7 @@ def measure_stability(
     n_clusters, rules = result.n_clusters, []
     n_rows = resample_size(ordered, n_clusters)
     if n_clusters > 1:
-        most, bound = n_clusters, result.bound
+        most, bound = max(n_clusters, result.unrevised.n_clusters), result.bound
         if result.is_adaptive:
             quota = make_quota(ordered.groups.take(ordered.sorted_by_stratum()), bound)
             most = max(quota.without_sizes().most_clusters(most + _MORE_CLUSTERS), most)
@@ -84,7 +84,7 @@ def measure_stability(
     placed = map_tasks(
         lambda rule: rule.assign_sample(compared, result.n_counted), rules, n_jobs=n_jobs
     )
-    counts = [rule.prices.shape[1] for rule in rules]
+    counts = [rule.n_clusters for rule in rules]
     overlaps = [overlap(z, reference, k, n_clusters) for z, k in zip(placed, counts, strict=True)]
     refits = Refits(rules, list(map(pair_up, overlaps)))
     jaccards = [best_jaccards(shared) for shared in overlaps] or [np.ones(1)]

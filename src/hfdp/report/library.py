@@ -22,6 +22,7 @@ from hfdp.pipeline.stability import grade_fit
 from hfdp.report.page import Findings, Provenance, render
 from hfdp.report.tables import LeastCertain
 from hfdp.results.stability import Stability
+from hfdp.results.summarising import summary_of
 
 
 def write_report(
@@ -74,7 +75,7 @@ def write_report(
         raise ValueError("describe needs X, and the groups, as they were passed to fit.")
     if not Path(path).absolute().parent.is_dir():
         raise FileNotFoundError(f"The folder of {path} does not exist. Make it first.")
-    findings = Findings(result, result.summary(), stability, None, None)
+    findings = Findings(result, summary_of(result), stability, None, None)
     if X is not None:
         data = read_to_count(
             model, X, SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)

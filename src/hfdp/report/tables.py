@@ -38,8 +38,8 @@ def segment_table(
     if stability is not None and stability.grade:
         pairs = zip(stability.clusters, stability.cluster_grades, strict=True)
         columns["stability"] = [f"{index:.2f} {grade}" for index, grade in pairs]
-    if result.lineage is not None:
-        changes = result.lineage.changes(result.sizes).loc[result.numbers]
+    if result.since_previous is not None:
+        changes = result.since_previous.loc[result.numbers]
         pairs = zip(changes["change"], map(_share_text, changes["share_before"]), strict=True)
         columns["change"] = [
             own if own in ("appeared", "steady") else f"{own} from {was}" for own, was in pairs

@@ -72,8 +72,8 @@ class Verdict:
                 *_blind(result, cost),
                 trusted,
             ]
-        if result.lineage is not None:
-            changes = SincePrevious(result.lineage.changes(result.sizes))
+        if result.since_previous is not None:
+            changes = SincePrevious(result.since_previous)
             answers.append(Answer("Changed?", "", str(changes)))
         return cls(answers, limits)
 

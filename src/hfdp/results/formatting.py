@@ -1,7 +1,7 @@
 """Figures and names as people, and JSON, should get them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -79,3 +79,8 @@ def exact_text(value: Any) -> str:
     if isinstance(value, Integral):
         return str(int(value))
     return repr(float(value)).removesuffix(".0")
+
+
+def titled(number: int, names: Mapping[int, str]) -> str:
+    """A segment's number, with its name if it has one."""
+    return f"{number} {names[number]}" if number in names else str(number)

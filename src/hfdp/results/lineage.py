@@ -1,7 +1,7 @@
 """How a fit's segments follow those of an earlier one."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ class Lineage:
     """Cluster k is known to the user as `numbers[k]`. Those rise, and may have gaps.
 
     The earlier fit's segments had the `earlier_numbers` and `earlier_sizes`. All numbers below
-    `n_issued` have been used, by it or before it, so no new segment gets one of them.
+    `n_issued` have been used, by it or before it, so no new segment gets one of them. A
+    revision that changes the segments leaves no earlier ones to set beside them.
     """
 
     numbers: Ints
@@ -27,8 +28,14 @@ class Lineage:
     earlier_sizes: Floats
     n_issued: int
 
-    def changes(self, sizes: Floats) -> pd.DataFrame:
+    @classmethod
+    def of_numbers(cls, numbers: Ints, n_issued: int) -> Self:
+        return cls(numbers, numbers[:0], np.zeros(0), n_issued)
+
+    def changes(self, sizes: Floats) -> pd.DataFrame | None:
         """A row for each segment of either fit, given the `sizes` of this one's."""
+        if not len(self.earlier_numbers):
+            return None
         rows = pd.DataFrame(
             {
                 "rows_before": pd.Series(self.earlier_sizes, self.earlier_numbers),

@@ -85,6 +85,20 @@ class CutsByWeight(Note):
     )
 
 
+@dataclass(frozen=True)
+class Revised(Note):
+    n_clusters: int
+    n_fitted: int
+    n_supported: int
+    template = (
+        "The {n_clusters} segments are a revision of the fit's {n_fitted}. The data show {natural} "
+        "natural clusters."
+    )
+
+    def details(self) -> dict[str, Any]:
+        return {"natural": self.n_supported if self.n_supported > 1 else "no"}
+
+
 def describe_nature(numbers: Ints, n_supported: int, parents: Ints | None) -> Note:
     """`parents` has each segment's natural cluster, if a fixed rule made the segments."""
     n_clusters = len(numbers)

@@ -8,10 +8,10 @@ from hfdp.results.side_by_side import Row
 
 
 def as_html(
-    sentences: Iterable[str], numbers: Iterable[Any], rows: list[Row], notes: Iterable[str] = ()
+    sentences: Iterable[str], titles: Iterable[Any], rows: list[Row], notes: Iterable[str] = ()
 ) -> str:
-    """Some sentences, a table with the segments of these `numbers` across, and small notes."""
-    head = "".join(f"<th>{number}</th>" for number in ("segment", *numbers))
+    """Some sentences, a table with the segments of these `titles` across, and small notes."""
+    head = "".join(f"<th>{escape(str(title))}</th>" for title in ("segment", *titles))
     body = "".join(map(_row, rows))
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     above = "".join(f"<p>{escape(own)}</p>" for own in sentences)

@@ -18,6 +18,7 @@ from hfdp.inference.problem import Problem
 from hfdp.model.card import POINTS_A_LEAD, Card
 from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import ComponentPrior
+from hfdp.model.redrawing import Redrawing, redraw
 from hfdp.model.segment_rule import NaturalRule
 from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.preprocessor import Preprocessor
@@ -63,7 +64,8 @@ class Predictor:
     become probabilities. If there are `segments` and a `spacing`, rows are placed in those, and the
     components and weights are of the natural clusters; see `hfdp.model.segment_rule`. If there are
     `voters` too, a row's scores are the logs of its votes. A blind model places rows by its `card`
-    alone, and has the rest only to score them.
+    alone, and has the rest only to score them. All that is the fit's rule: a revised model's
+    `redrawings` come after it.
     """
 
     preprocessor: Preprocessor
@@ -79,6 +81,11 @@ class Predictor:
     spacing: Spacing | None = None
     voters: tuple[Voter, ...] = ()
     card: Card | None = None
+    redrawings: tuple[Redrawing, ...] = ()
+
+    @property
+    def n_clusters(self) -> int:
+        return self.redrawings[-1].n_after if self.redrawings else int(self.prices.shape[1])
 
     @property
     def is_blind(self) -> bool:
@@ -124,7 +131,11 @@ class Predictor:
 
     def without_prices(self) -> "Predictor":
         voters = tuple(replace(voter, prices=0 * voter.prices) for voter in self.voters)
-        return replace(self, prices=0 * self.prices, voters=voters)
+        steps = tuple(step.without_prices() for step in self.redrawings)
+        return replace(self, prices=0 * self.prices, voters=voters, redrawings=steps)
+
+    def followed_by(self, *steps: Redrawing) -> "Predictor":
+        return replace(self, redrawings=(*self.redrawings, *steps))
 
     def _scores(self, data: Dataset, order: Ints) -> Floats:
         """Scores (K, N) without prices, of the rows in `order`, which sorts them by stratum."""
@@ -147,7 +158,7 @@ class Predictor:
 
     def probabilities(self, data: Dataset, out: Floats | None = None) -> Floats:
         """Each row's probability of each cluster, at the prices that made the fit fair."""
-        result = np.empty((len(data), self.prices.shape[1])) if out is None else out
+        result = np.empty((len(data), self.n_clusters)) if out is None else out
         for first in range(0, len(data), _BATCH):
             batch = data.take(slice(first, first + _BATCH))
             result[first : first + _BATCH] = softmax(self._log_odds(batch), axis=1)
@@ -155,15 +166,22 @@ class Predictor:
 
     def _log_odds(self, data: Dataset) -> Floats:
         if self.card is not None:
-            return self.card.scores(data.X) / self.card.temperature
-        return (self._row_scores(data) + paid(self.prices, data.groups)) / self.temperature
+            odds = self.card.scores(data.X) / self.card.temperature
+        else:
+            odds = (self._row_scores(data) + paid(self.prices, data.groups)) / self.temperature
+        for step in self.redrawings:
+            odds = step.log_odds(odds, data)
+        return odds
 
     def likeliest(self, data: Dataset) -> Ints:
         """Each row's most probable cluster."""
         batches = (data.take(slice(at, at + _BATCH)) for at in range(0, len(data), _BATCH))
+        return np.concatenate(list(map(self._likeliest, batches)))
+
+    def _likeliest(self, batch: Dataset) -> Ints:
         if self.card is not None:
-            return np.concatenate([self.card.labels(batch.X) for batch in batches])
-        return np.concatenate([self.probabilities(batch).argmax(axis=1) for batch in batches])
+            return redraw(self.redrawings, self.card.labels(batch.X), batch)
+        return self.probabilities(batch).argmax(axis=1)
 
     def log_density(self, data: Dataset, group_shares: Floats | None = None) -> Floats:
         """Each row's log density in the units of X: in its group, or averaged over all groups."""
@@ -188,12 +206,14 @@ class Predictor:
                 return self.likeliest(data)
             groups, bound, present = one_group(len(data)), bound.only_sizes(), [True]
         order = replace(data, groups=groups).shuffled_by_stratum(np.random.default_rng(self.seed))
-        quota, most = make_quota(groups.take(order), bound), self.prices.shape[1]
+        quota, most = make_quota(groups.take(order), bound), self.n_clusters
         quota.require_some(tuple(compress(groups.names, present)), most)
         labels = self.likeliest(data) if self.is_blind else np.empty(len(data), dtype=np.int64)
         if self.is_blind and quota.holds(labels[order], most):
             return labels
-        labels[order] = quota.assign(np.ascontiguousarray(self._row_scores(data.take(order)).T))
+        # A batch's own prices cannot stand in for those between segments that were merged.
+        scores_of = self._log_odds if self.redrawings else self._row_scores
+        labels[order] = quota.assign(np.ascontiguousarray(scores_of(data.take(order)).T))
         return labels
 
     def assign_sample(self, data: Dataset, n_fitted: int) -> Ints:

@@ -7,9 +7,10 @@ import numpy as np
 
 from hfdp._types import Ints
 from hfdp.data.containers import is_dask
+from hfdp.model.redrawing import Joining
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
 from hfdp.results.predictor import Predictor
-from hfdp.results.result import Result
+from hfdp.results.result import KMeansDetails, Result
 
 
 def relabelled(labels: Any, numbers: Ints) -> Any:
@@ -30,8 +31,12 @@ def reordered(result: Result, former: Ints) -> Result:
         membership = None if rows.membership is None else rows.membership[:, former]
         labels = relabelled(rows.labels, former.argsort())
         rows = replace(rows, labels=labels, membership=membership)
+    details = result.details
+    if isinstance(details, KMeansDetails) and details.centres is not None:
+        details = replace(details, centres=details.centres[former])
     return replace(
         result,
+        details=details,
         predictor=_predictor(result.predictor, former),
         clusters=_clusters(result.clusters, former),
         uncertainty=result.uncertainty and _uncertainty(result.uncertainty, former),
@@ -41,6 +46,8 @@ def reordered(result: Result, former: Ints) -> Result:
 
 def _predictor(predictor: Predictor, former: Ints) -> Predictor:
     """Under a fixed rule, the components and weights are the natural clusters', and stay."""
+    if predictor.redrawings:
+        return predictor.followed_by(Joining(former.argsort()))
     names = ["components", "log_weights"] if predictor.segments is None else ["segments"]
     moved = {name: getattr(predictor, name).take(former, axis=1) for name in (*names, "prices")}
     voters = (replace(own, partners=former.argsort()[own.partners]) for own in predictor.voters)

@@ -1,14 +1,14 @@
 """What a fit leaves behind. None of it describes a single row, except `RowResults`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 
-from hfdp._messages import Message, Note
+from hfdp._messages import Note
 from hfdp._types import Counts, Floats, Ints, Mask
-from hfdp._validation import check_number
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness import measures
@@ -18,15 +18,18 @@ from hfdp.inference.mcmc.draws import flatten
 from hfdp.model.card import floors_of
 from hfdp.model.segment_rule import parents_of
 from hfdp.results.clusters import Clusters, Uncertainty
+from hfdp.results.formatting import titled
 from hfdp.results.lineage import Lineage
-from hfdp.results.nature import CutsByWeight, MoreThanFound, NaturalButUneven, describe_nature
+from hfdp.results.nature import (
+    CutsByWeight,
+    MoreThanFound,
+    NaturalButUneven,
+    Revised,
+    describe_nature,
+)
 from hfdp.results.notes import (
     BOUND_LIMITS,
     BlindSegmentsNotTiny,
-    CertaintyOfCuts,
-    CertaintyOfDraws,
-    CertaintyOfFixedRule,
-    CertaintyOfRules,
     DiagonalCovariances,
     FoundOnSample,
     FullCovariances,
@@ -34,11 +37,10 @@ from hfdp.results.notes import (
     OneGroup,
     PoorMixing,
 )
-from hfdp.results.posterior import Posterior, frequencies, parities
+from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
-from hfdp.results.shown_groups import ShownGroups, each_attribute, worst_crossing
+from hfdp.results.shown_groups import ShownGroups
 from hfdp.results.strays import in_doubt
-from hfdp.results.summary import Summary, interval_ends, tabulate
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,14 @@ class MixtureDetails:
 
 @dataclass(frozen=True)
 class KMeansDetails:
-    """What only k-means has: its cost, and what each column was divided by."""
+    """What only k-means has: its cost, and what each column was divided by.
+
+    Segments that were merged or split have their own `centres`, as points after that division.
+    """
 
     inertia: float
     scales: Floats
+    centres: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,9 @@ class Result:
     """A fitted model. `notes` are the warnings that only the fit could know to give.
 
     `n_sampled` is the number of rows on which its clusters were found, if that was not all.
-    Labels here are always positions, from 0 without gaps. Users know the clusters by `numbers`.
+    Labels here are always positions, from 0 without gaps. Users know the clusters by `numbers`,
+    and some of those have `names`. If its `edits` merged or split any, it keeps the clusters as
+    they were `fitted`.
     """
 
     schema: TableSchema
@@ -105,6 +113,9 @@ class Result:
     rows: RowResults | None = None
     n_sampled: int | None = None
     lineage: Lineage | None = None
+    names: dict[int, str] = field(default_factory=dict)
+    edits: tuple[Note, ...] = ()
+    fitted: Clusters | None = None
 
     @property
     def bound(self) -> Bound:
@@ -118,6 +129,36 @@ class Result:
     def numbers(self) -> Ints:
         """Each cluster's number: its position, unless it follows an earlier fit."""
         return np.arange(self.n_clusters) if self.lineage is None else self.lineage.numbers
+
+    @property
+    def n_issued(self) -> int:
+        """No new segment may have a number below this."""
+        return self.n_clusters if self.lineage is None else self.lineage.n_issued
+
+    @property
+    def all_names(self) -> dict[int, str]:
+        return {k: self.names.get(k, f"Segment {k}") for k in self.numbers.tolist()}
+
+    @property
+    def titles(self) -> list[str]:
+        """Each cluster's number, with its name if it was given one."""
+        return [titled(k, self.names) for k in self.numbers.tolist()]
+
+    @property
+    def since_previous(self) -> pd.DataFrame | None:
+        return self.lineage and self.lineage.changes(self.sizes)
+
+    @property
+    def is_redrawn(self) -> bool:
+        return self.fitted is not None
+
+    @property
+    def unrevised(self) -> "Result":
+        """The model before any merge or split, as far as it places rows."""
+        if self.fitted is None:
+            return self
+        predictor = replace(self.predictor, redrawings=())
+        return Result(self.schema, predictor, self.fitted, self.details, self.notes)
 
     @property
     def sizes(self) -> Floats:
@@ -138,20 +179,23 @@ class Result:
             return None
         if self.is_adaptive:
             return self.predictor.components.shape[1]
-        return self.details.n_supported or self.n_clusters
+        return self.details.n_supported or self.unrevised.n_clusters
 
     @property
     def has_cuts(self) -> bool:
-        return self.parents is not None and self.n_natural_clusters != self.n_clusters
+        is_split = any(step.cards for step in self.predictor.redrawings)
+        return is_split or (
+            self.parents is not None and self.n_natural_clusters != len(self.parents)
+        )
 
     @property
     def is_natural(self) -> bool:
         """Whether the adaptive model found every border to be a natural one."""
-        return self.is_adaptive and not self.has_cuts
+        return self.is_adaptive and not (self.has_cuts or self.is_redrawn)
 
     @property
     def parents(self) -> Ints | None:
-        """Each segment's natural cluster, if a fixed rule made the segments."""
+        """The natural cluster of each segment as it was fitted, if a fixed rule made those."""
         segments = self.predictor.segments
         return None if segments is None else parents_of(segments)
 
@@ -160,6 +204,8 @@ class Result:
         """Whether the segments are natural. The plain model speaks of that only if they are not."""
         if isinstance(self.details, KMeansDetails) or self.details.n_supported is None:
             return None
+        if self.is_redrawn:
+            return Revised(self.n_clusters, self.unrevised.n_clusters, self.details.n_supported)
         if not self.is_adaptive:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
         if self.n_clusters == 1 and any(isinstance(note, BOUND_LIMITS) for note in self.notes):
@@ -257,8 +303,8 @@ class Result:
     @property
     def _of_search(self) -> list[Note]:
         found: list[Note] = [FoundOnSample(self.n_sampled, self.n_rows)] if self.n_sampled else []
-        if self.is_blind and self.n_clusters > 1:
-            floor = floors_of(self.bound, len(self.schema.group_names), np.ones(self.n_clusters))[0]
+        if self.is_blind and (count := self.unrevised.n_clusters) > 1:
+            floor = floors_of(self.bound, len(self.schema.group_names), np.ones(count))[0]
             found += [BlindSegmentsNotTiny(floor)] if floor else []
         return found
 
@@ -312,52 +358,8 @@ class Result:
         assert points is not None
         assert isinstance(details, KMeansDetails)
         scales = details.scales[points.columns]
-        centres = predictor.prior.gaussian_parts(predictor.components).vector[0]
-        found: Floats = cdist(points.place(X) / scales, centres * loadings.sum(axis=1) / scales)
+        if (centres := details.centres) is None:
+            centres = predictor.prior.gaussian_parts(predictor.components).vector[0]
+            centres = centres * loadings.sum(axis=1) / scales
+        found: Floats = cdist(points.place(X) / scales, centres)
         return found
-
-    def summary(self, level: float = 0.9) -> Summary:
-        """The clusters, with intervals of this probability if there are draws."""
-        level = check_number("level", level, 0, 1)
-        uncertainty = self.uncertainty
-        summary = Summary(
-            tabulate(self.shown_groups, self.clusters, self.numbers, uncertainty, level),
-            level,
-            Message("{bound}", bound=self.bound),
-            self.parity,
-            self.balance,
-            self.divergence,
-            changes=tuple(Message("{change}", change=change) for change in self.changes),
-            bounds_divergence=not self.bound.is_ratio,
-            n_natural_clusters=self.n_natural_clusters,
-            n_clusters_weights=getattr(self.details, "count_weights", None),
-            number_is_given=self.is_adaptive,
-            nature=Message("{nature}", nature=self.nature) if self.nature else None,
-            since_previous=self.lineage and self.lineage.changes(self.sizes),
-            attributes=each_attribute(self.bound, self.counted_table),
-            worst_crossing=worst_crossing(self.bound, self.counted_table, self.numbers.tolist()),
-        )
-        if uncertainty is None:
-            return summary
-        labelled, parity = uncertainty.as_labelled, uncertainty.parity.ravel()
-        if labelled is not None:
-            parity = parities(labelled.tables, self.bound)
-        low, high = interval_ends(parity, level, few=labelled is not None).tolist()
-        return replace(
-            summary,
-            parity_interval=(low, high),
-            n_clusters_probabilities=None if self.is_blind else frequencies(uncertainty.n_clusters),
-            diagnostics=uncertainty.diagnostics,
-            certainty=Message("{certainty}", certainty=self._certainty(uncertainty)),
-            n_moved_by_bound=uncertainty.n_moved,
-            by_fixed_rule=self.parents is not None,
-        )
-
-    def _certainty(self, uncertainty: Uncertainty) -> Note:
-        if self.is_blind:
-            return CertaintyOfCuts()
-        if uncertainty.as_labelled is None:
-            return CertaintyOfDraws()
-        if self.parents is None:
-            return CertaintyOfRules()
-        return CertaintyOfCuts() if self.has_cuts else CertaintyOfFixedRule()

@@ -27,6 +27,7 @@ from hfdp.model.card import Card, Term
 from hfdp.model.families import FAMILY_OF_KIND
 from hfdp.model.families.gaussian.family import Gaussian
 from hfdp.model.moments import ComponentPrior
+from hfdp.model.redrawing import Joining, Splitting
 from hfdp.model.segment_rule import distance_layout, parents_of
 from hfdp.model.spacing import Spacing
 from hfdp.preprocessing.basis import ColumnBasis, PrincipalComponents
@@ -40,6 +41,7 @@ from hfdp.preprocessing.recoding import Amounts, Levels, Recoding, Redundant, Tw
 from hfdp.preprocessing.rounding_units import RoundingUnits
 from hfdp.results import format_1
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
+from hfdp.results.edits import SAVED_EDITS
 from hfdp.results.lineage import Lineage
 from hfdp.results.notes import SAVED_NOTES
 from hfdp.results.posterior import Posterior
@@ -66,6 +68,7 @@ _RECORDS: dict[str, type] = {
     "gaussian": Gaussian,
     "group_shift": GroupShift,
     "intervals": Intervals,
+    "joining": Joining,
     "kinds": Kinds,
     "kmeans_details": KMeansDetails,
     "labelled_figures": LabelledFigures,
@@ -88,6 +91,7 @@ _RECORDS: dict[str, type] = {
     "schema": TableSchema,
     "size_limits": SizeLimits,
     "spacing": Spacing,
+    "splitting": Splitting,
     "term": Term,
     "two_values": TwoValues,
     "uncertainty": Uncertainty,
@@ -96,7 +100,7 @@ _RECORDS: dict[str, type] = {
 
 
 def _records() -> dict[str, type]:
-    notes = {note.__name__: note for note in SAVED_NOTES}
+    notes = {note.__name__: note for note in (*SAVED_NOTES, *SAVED_EDITS)}
     return _RECORDS | BOUNDS | FAMILY_OF_KIND | notes
 
 
@@ -143,9 +147,10 @@ def load_model(path: Path) -> SavedModel:
         # The schemas of formats 1 and 2 do not say whether sizes are limited.
         sized = result.bound.size_limits is not None
         result = replace(result, schema=replace(result.schema, sized=sized))
-        _check_shapes(result)
+        _check_shapes(result.unrevised)
         _check_parents(result)
-        _check_voters(result)
+        _check_voters(result.unrevised)
+        _check_redrawings(result)
         _check_numbers(result)
         content["result"] = result
         kept = {own.name: content[own.name] for own in fields(SavedModel) if own.name in content}
@@ -163,6 +168,20 @@ def _check_numbers(result: Result) -> None:
     numbers = result.numbers
     if numbers.shape != (result.n_clusters,) or (np.diff(numbers, prepend=-1) <= 0).any():
         raise ValueError("its segments' numbers do not fit them")
+
+
+def _check_redrawings(result: Result) -> None:
+    """They must lead from the segments as they were fitted to the result's own."""
+    schema, steps, fitted = result.schema, result.predictor.redrawings, result.unrevised
+    n_blind = len(schema.features) + len(result.predictor.preprocessor.covariate_effects.means)
+    widths = n_blind, n_blind + (len(schema.group_names) if schema.uncertain else 1)
+    counts = [fitted.n_clusters, *(step.n_after for step in steps)]
+    if (
+        counts != [*(step.n_before for step in steps), result.n_clusters]
+        or result.clusters.table.shape != (len(fitted.clusters.table), result.n_clusters)
+        or not all(step.suits(widths) for step in steps)
+    ):
+        raise ValueError("its merges and splits do not fit its segments")
 
 
 def _check_voters(result: Result) -> None:

@@ -3,7 +3,7 @@
 import math
 import textwrap
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from hfdp._messages import Message
 from hfdp._types import Floats, Ints
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
-from hfdp.results.formatting import floor_text, group_text, json_ready, number_text
+from hfdp.results.formatting import floor_text, group_text, json_ready, number_text, titled
 from hfdp.results.lineage import SincePrevious
 from hfdp.results.notebook import as_html
 from hfdp.results.notes import MovedByBound
@@ -73,6 +73,10 @@ class Summary:
         with the most weight.
     number_is_given : bool
         Whether the draws take the number of segments as given.
+    names : dict
+        The names that `hfdp.revise` gave segments, by their numbers.
+    edits : tuple of str
+        What `hfdp.revise` did, in its order.
     """
 
     clusters: pd.DataFrame
@@ -96,6 +100,8 @@ class Summary:
     worst_crossing: dict[str, Any] | None = None
     n_clusters_weights: dict[int, float] | None = None
     number_is_given: bool = False
+    names: dict[int, str] = field(default_factory=dict)
+    edits: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Give the same in plain lists, numbers and text, as JSON can hold them.
@@ -115,7 +121,10 @@ class Summary:
         return json_ready(fields)
 
     def __repr__(self) -> str:
-        table = self.clusters.assign(name=self.clusters["name"].map(group_text))
+        table = self.clusters.assign(
+            cluster=[titled(number, self.names) for number in self.clusters["cluster"]],
+            name=self.clusters["name"].map(group_text),
+        )
         lines = [table.dropna(axis=1, how="all").to_string(index=False, float_format=number_text)]
         if self.parity_interval:
             ends = f"lower and upper are the ends of {self.level:.0%} intervals. {self.certainty}"
@@ -126,8 +135,8 @@ class Summary:
     def _repr_html_(self) -> str:
         intervals = [f"The small figures are {self.level:.0%} intervals."]
         notes = [*(intervals if self.parity_interval else []), *self.changes]
-        numbers = self.clusters["cluster"].unique()
-        return as_html(self._conclusions(), numbers, side_by_side(self.clusters), notes)
+        titles = [titled(number, self.names) for number in self.clusters["cluster"].unique()]
+        return as_html(self._conclusions(), titles, side_by_side(self.clusters), notes)
 
     def _conclusions(self) -> list[str]:
         # No figure of cuts comes from the chains, so their agreement would only seem to vouch.
@@ -146,7 +155,7 @@ class Summary:
         -------
         list of str
             A sentence on the bound; any on the rows that it moved, on whether the segments are
-            natural and on a previous fit; and any on how sure the number of clusters is.
+            natural, on edits and on a previous fit; and any on how sure their number is.
         """
         reached = f"parity {floor_text(self.parity)}, balance {floor_text(self.balance)}"
         if self.bounds_divergence:
@@ -159,6 +168,7 @@ class Summary:
             lines.append(str(MovedByBound(self.n_moved_by_bound)))
         if self.nature:
             lines.append(self.nature)
+        lines += self.edits
         if self.since_previous is not None:
             lines.append(str(SincePrevious(self.since_previous)))
         if self.n_clusters_weights:

@@ -17,18 +17,18 @@ from hfdp.segment.cuts import USEFUL_SHARE, Cutting, agreements, cut, cut_as_bef
 from hfdp.segment.problems import SegmentProblem
 from hfdp.segment.valleys import TINY
 
-_SAMPLE_ROWS = 8000
+SAMPLE_ROWS = 8000
 _STARTS = 12
 _COPIES = 3
 
 _SPILL = 0.1
 """A cluster that is over the largest size by this share of it sheds those rows uncut."""
-_SCHEDULE: Schedule = ((1.0, 30), (0.3, 10))
+SCHEDULE: Schedule = ((1.0, 30), (0.3, 10))
 
 _MOST_SHRINKAGE = 0.7
 """Under the bound, the smallest cut must keep this share of a useful size, or of its own."""
 
-_SHARPNESS = 2.0
+SHARPNESS = 2.0
 """Distances are measured in this fraction of a cut's spread, as they are for `FairKMeans`."""
 
 
@@ -53,10 +53,10 @@ def segment_by_rule(
     of_clusters = natural.rule_for_new_rows(clusters.moments, exempt=quota.bound.exempt)
     rule = NaturalRule(of_clusters.components, of_clusters.log_weights, spacing)
     model = rule.segmenting(natural.likelihood)
-    rows = _sample(rng, clusters.labels, max(_SAMPLE_ROWS, 20 * wanted[0]))
+    rows = _sample(rng, clusters.labels, max(SAMPLE_ROWS, 20 * wanted[0]))
     sample, parents = model.take(rows), clusters.labels[rows]
     points = points_of(sample, spacing)
-    drawn = _by_weight(rng, sample.weights, parents)
+    drawn = by_weight(rng, sample.weights, parents)
     typical = points[drawn], parents[drawn]
 
     weights: Weights = {}
@@ -66,7 +66,7 @@ def segment_by_rule(
         most = min(wanted[-1], max(USEFUL_MOST, count + 2), len(rows) // 10)
         if clusters.n_clusters < count < most:
             # Where rows stand for several, halves must be as large as those of all would be.
-            copies = max(min(round(natural.weight), _SAMPLE_ROWS // len(rows)), 1)
+            copies = max(min(round(natural.weight), SAMPLE_ROWS // len(rows)), 1)
             as_all = typical[0].repeat(copies, axis=0), typical[1].repeat(copies)
             agreed = agreements(rng, *as_all, range(count, most + 1), n_halvings)
             weights = cut_weights(agreed, fewest_useful=3 + n_tiny)
@@ -113,7 +113,7 @@ def _climb(problem: SegmentProblem, moments: Floats) -> tuple[SegmentProblem, So
     If it shrinks a cut too far, that problem holds their centres, for new rows too.
     """
     prices = problem.quota.no_prices(problem.most_clusters)
-    climbed = climb(problem, moments, prices, _SCHEDULE, rounds=10)
+    climbed = climb(problem, moments, prices, SCHEDULE, rounds=10)
     assert climbed is not None, "with a fixed number of clusters, a fair table is always found"
     sizes = counts(moments).sum(axis=0)
     if climbed.sizes.min() >= _MOST_SHRINKAGE * min(sizes.min(), USEFUL_SHARE * sizes.mean()):
@@ -131,7 +131,7 @@ def _sample(rng: np.random.Generator, labels: Ints, n_rows: int) -> Ints:
     return np.union1d(drawn, np.unique(labels, return_index=True)[1])
 
 
-def _by_weight(rng: np.random.Generator, weights: Floats | None, parents: Ints) -> Ints | slice:
+def by_weight(rng: np.random.Generator, weights: Floats | None, parents: Ints) -> Ints | slice:
     """Rows in proportion to their weights, for k-means without weights. Each parent has some."""
     if weights is None:
         return slice(None)
@@ -152,4 +152,4 @@ def largest_share(quota: Quota) -> float:
 def _unit(points: Floats, cutting: Cutting, labels: Ints) -> float:
     """The length of one unit of distance. Tied rows have no spread, so it has a floor."""
     within = ((points - cutting.centres[labels]) ** 2).sum(axis=1).mean() / points.shape[1]
-    return float(np.sqrt(max(within, 0.02)) / _SHARPNESS)
+    return float(np.sqrt(max(within, 0.02)) / SHARPNESS)

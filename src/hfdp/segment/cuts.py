@@ -32,7 +32,7 @@ class Cutting(NamedTuple):
     def labels(self, points: Floats, natural: Ints) -> Ints:
         """Each point's nearest segment within its own natural cluster, if that has any."""
         foreign = natural[:, None] != self.parents
-        return np.where(foreign, -np.inf, _closeness(points, self.centres)).argmax(axis=1)
+        return np.where(foreign, -np.inf, closeness(points, self.centres)).argmax(axis=1)
 
 
 class Pieces(NamedTuple):
@@ -142,7 +142,7 @@ def agreements(
     return found
 
 
-def _closeness(points: Floats, centres: Floats) -> Floats:
+def closeness(points: Floats, centres: Floats) -> Floats:
     """Minus half the squared distances (N, K), but for a constant in each row."""
     return points @ centres.T - (centres**2).sum(axis=1) / 2
 
@@ -173,7 +173,7 @@ def _slices(points: Floats, count: int) -> Floats:
 
 
 def _judge(points: Floats, centres: Floats) -> Pieces:
-    labels = _closeness(points, centres).argmax(axis=1)
+    labels = closeness(points, centres).argmax(axis=1)
     smallest = np.bincount(labels, minlength=len(centres)).min() * len(centres) / len(points)
     squares = float(((points - centres[labels]) ** 2).sum())
     return Pieces(centres, labels, squares, max(1 - smallest / USEFUL_SHARE, 0.0))

@@ -10,6 +10,7 @@ from hfdp.explain.profile import Profile
 from hfdp.pipeline.stability import Refits, grade_fit
 from hfdp.report.page import Findings
 from hfdp.results.result import Result
+from hfdp.results.summarising import summary_of
 
 
 def find_out(
@@ -33,4 +34,4 @@ def find_out(
     explanation = Explanation.of(
         fit, stability, progress, described, other_counts=compare, with_cost=compare
     )
-    return Findings(result, result.summary(), stability, explanation, None), refits
+    return Findings(result, summary_of(result), stability, explanation, None), refits

@@ -1,0 +1,196 @@
+"""Divide one segment into compact parts that each meet the whole table's bound.
+
+The rule is always a card. A blind one is searched for as any other is. Otherwise fair k-means finds
+the parts, the card is fitted to its scores, and the groups get the points that keep the bound.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hfdp._types import Floats, Ints, Mask
+from hfdp.assignment.expected import ExpectedQuota, expected_rule
+from hfdp.assignment.quota import COOLING_FROM_SCRATCH, Quota
+from hfdp.assignment.separation import separating_prices
+from hfdp.data.blocks import in_blocks
+from hfdp.data.columns import Column
+from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
+from hfdp.fairness.bounds import Bound
+from hfdp.fairness.strata import stratum_starts
+from hfdp.inference.optimise.em import iterate
+from hfdp.inference.optimise.kmeans_problem import KMeansProblem
+from hfdp.model.card import POINTS_A_LEAD, Card, floors_of
+from hfdp.model.card_groups import with_prices
+from hfdp.model.moments import counts
+from hfdp.model.redrawing import split_scores
+from hfdp.segment.by_rule import SAMPLE_ROWS, SCHEDULE, SHARPNESS, by_weight
+from hfdp.segment.cuts import USEFUL_SHARE, closeness, divide
+from hfdp.segment.scorecard.basis import Basis
+from hfdp.segment.scorecard.counting import Tally, Whole
+from hfdp.segment.scorecard.search import Effort, Search
+
+THOROUGH = Effort(n_starts=8, n_tries=8, stretch=2)
+BRIEF = Effort(n_starts=4, n_tries=1)
+
+
+class Parts(NamedTuple):
+    """A card, the parts that the segment's rows are in, and whether those meet the bound."""
+
+    card: Card
+    labels: Ints
+    are_fair: bool
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One segment's rows, sorted by stratum, and the `bound` on its parts.
+
+    Its `points` (N, any) are the rows as cuts see them. The bound's table has a row for each
+    stratum that is `present` in any segment.
+    """
+
+    schema: TableSchema
+    data: Dataset
+    points: Floats
+    bound: Bound
+    present: Mask
+    is_blind: bool
+
+    def sample(self, rng: np.random.Generator, n_rows: int) -> Self:
+        """Some of its rows, whose parts may be of any size."""
+        rows = np.sort(self.data.sample_rows(rng, n_rows))
+        data, bound = self.data.take(rows), self.bound.without_sizes()
+        return replace(self, data=data, points=self.points[rows], bound=bound)
+
+    @cached_property
+    def quota(self) -> Quota:
+        groups = self.data.groups
+        if groups.whole_rows and groups.sizes[self.present].all():
+            return Quota.of(groups.sizes[self.present], self.bound)
+        shares = groups.contributions()[self.present]
+        rule = self.bound.rule(shares.sum(axis=1), len(self.data))
+        if not groups.whole_rows:
+            rule = expected_rule(self.bound, shares.sum(axis=1), len(self.data))
+        starts = stratum_starts(groups.sizes[groups.sizes > 0])
+        return ExpectedQuota(starts, self.bound, rule, shares, groups.weights)
+
+    def split(
+        self, rng: np.random.Generator, count: int, effort: Effort, start: Ints | None = None
+    ) -> Parts:
+        """Fair parts if any are found, near those of any `start`, and otherwise the nearest."""
+        card = self.learn(rng, count, effort, start)
+        parts = self.place(card)
+        if parts.are_fair or self.is_blind or not self.quota.reaches(count):
+            return parts
+        return self.place(card, must=True)
+
+    def learn(
+        self, rng: np.random.Generator, count: int, effort: Effort, start: Ints | None = None
+    ) -> Card:
+        """A card that has no points for the group yet."""
+        drawn = np.sort(self.data.sample_rows(rng, SAMPLE_ROWS))
+        if self.is_blind:
+            return self._blind_card(rng, drawn, count, effort, start)
+        return self._card_of(drawn, self._fair_kmeans(rng, drawn, count, effort, start))
+
+    def place(self, card: Card, *, must: bool = False) -> Parts:
+        """The rows under a card from `learn`, with the help of their groups unless it is blind."""
+        quota, count = self.quota, len(card.base)
+        scores = np.ascontiguousarray(split_scores(card, self.data).T / card.temperature)
+        labels = scores.argmax(axis=0)
+        if quota.moves_rows and not self.is_blind:
+            prices = quota.no_prices(count)
+            target = quota.cool(scores, prices, COOLING_FROM_SCRATCH)
+            settled = quota.settle(scores, prices, target, must=must)
+            by_stratum = quota.stratum_prices(prices)
+            if settled is not None:
+                labels = quota.polish(scores, settled)
+                by_stratum = self._separating(scores, labels, by_stratum)
+            card = self._priced(card, by_stratum)
+            labels = split_scores(card, self.data).argmax(axis=1) if settled is None else labels
+        return Parts(card, labels, quota.holds(labels, count) and self._are_useful(labels, count))
+
+    def _are_useful(self, labels: Ints, count: int) -> bool:
+        """A part of a few rows is often the cheapest way to meet a bound, but is no split."""
+        sizes = np.bincount(labels, self.data.groups.weights, count)
+        return bool((sizes >= np.floor(self._floors(count) * sizes.sum())).all())
+
+    def _floors(self, count: int) -> Floats:
+        return floors_of(self.bound, len(self.schema.group_names), np.ones(count))
+
+    def _separating(self, scores: Floats, labels: Ints, guess: Floats) -> Floats:
+        """Prices at which rows that choose one by one have the table of these labels."""
+        if self.data.groups.uncertain:
+            return self.quota.separating_prices(scores, labels, guess)
+        prices = guess.copy()
+        for at, stratum in enumerate(np.flatnonzero(self.present)):
+            if (rows := self.data.groups.codes == stratum).any():
+                sizes = np.bincount(labels[rows], minlength=len(scores))
+                prices[at] = separating_prices(scores[:, rows], sizes, guess[at])
+        return prices
+
+    def _priced(self, card: Card, by_stratum: Floats) -> Card:
+        """A stratum that no segment has gets the average price."""
+        totals = self.quota.totals
+        prices = np.tile(totals @ by_stratum / totals.sum(), (len(self.schema.group_names) + 1, 1))
+        prices[np.flatnonzero(self.present)] = by_stratum
+        prices -= prices.mean(axis=1, keepdims=True)
+        return with_prices(card, card.temperature * prices, self.schema)
+
+    def _fair_kmeans(
+        self, rng: np.random.Generator, drawn: Ints, count: int, effort: Effort, start: Ints | None
+    ) -> Floats:
+        """The log odds (count, N) of the parts, as round Gaussians and without prices."""
+        quota, points = self.quota, self.points - self.points.mean(axis=0)
+        # A start that divided the groups from each other would be undone by the bound.
+        within = _less_stratum_means(points, quota.starts) if quota.moves_rows else points
+        if start is None:
+            weights = self.data.groups.take(drawn).weights
+            typical = within[drawn][by_weight(rng, weights, 0 * drawn)]
+            start = closeness(within, divide(rng, typical, count, effort.n_starts).centres).argmax(
+                1
+            )
+        centres = (
+            np.eye(count)[start].T @ points / np.bincount(start, minlength=count).clip(1)[:, None]
+        )
+        variance = max(float(((points - centres[start]) ** 2).mean()), 0.02 * points.var()) or 1.0
+        unit = np.sqrt(variance) / SHARPNESS
+        problem = KMeansProblem.of(np.ascontiguousarray(points.T / unit), quota, count)
+        first = moments = problem.likelihood.moments(start, count)
+        prices = quota.no_prices(count)
+        for temperature, iterations in SCHEDULE:
+            moments, prices = iterate(problem, moments, prices, temperature, iterations)
+        sizes = counts(moments).sum(axis=0)
+        has_shrunk = sizes.min() < min(USEFUL_SHARE * sizes.mean(), counts(first).sum(axis=0).min())
+        centres = unit * problem.centres(first if has_shrunk else moments)
+        return closeness(points, centres).T / variance
+
+    def _card_of(self, drawn: Ints, log_odds: Floats) -> Card:
+        """By least squares, beside a term for each group that the prices will replace."""
+        sample = self.data.take(drawn)
+        X = np.hstack([sample.X, sample.covariates])
+        covariates = tuple(Column(j) for j in range(sample.covariates.shape[1]))
+        basis = Basis.learn((*self.schema.features, *covariates), X)
+        features, shares = basis.features(X), sample.group_shares().toarray().T
+        terms = np.vstack([features, shares - shares.mean(axis=1, keepdims=True)])
+        coefficients = np.linalg.lstsq(terms.T, log_odds[:, drawn].T, rcond=1e-6)[0]
+        return replace(basis.card(coefficients[: len(features)].T), temperature=POINTS_A_LEAD)
+
+    def _blind_card(
+        self, rng: np.random.Generator, drawn: Ints, count: int, effort: Effort, start: Ints | None
+    ) -> Card:
+        totals = np.append(self.quota.totals, len(self.data))
+        with in_blocks(self.data, n_jobs=1) as blocks:
+            whole = Whole(blocks, Tally(self.present), totals, self.data.groups.whole_rows)
+            sample, floors = self.data.take(drawn), self._floors(count)
+            search = Search.of(self.schema.features, sample, whole, self.bound, floors)
+            earlier = None if start is None else start[drawn]
+            search = replace(search, points=self.points[drawn].T, earlier=earlier)
+            return search.run(rng, effort).card
+
+
+def _less_stratum_means(points: Floats, starts: Ints) -> Floats:
+    return np.vstack([rows - rows.mean(axis=0) for rows in np.split(points, starts[1:-1])])
