@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 20
 _COMPILING = "Compiling for this machine. Later runs skip this."
 
 _announcing = ContextVar("announcing", default=False)
@@ -44,8 +44,9 @@ class _Log(Progress):
         self.steps: int | None = None
 
     def stage(self, name: str, steps: int | None = None) -> None:
+        if name != self.name:
+            self._write(name)
         self.name, self.steps, self.done = name, steps, 0
-        self._write(name)
 
     def advance(self, steps: int = 1) -> None:
         self.done += steps

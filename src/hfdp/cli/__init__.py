@@ -71,6 +71,7 @@ def _command(request: type, module: str) -> Callable[..., None]:
 
 
 app.command("fit")(_command(requests.FitRequest, "hfdp.cli.fit"))
+app.command("revise")(_command(requests.ReviseRequest, "hfdp.cli.revise"))
 app.command("predict")(_command(requests.PredictRequest, "hfdp.cli.predict"))
 app.command("compare")(_command(requests.CompareRequest, "hfdp.cli.compare"))
 app.command("export")(_command(requests.ExportRequest, "hfdp.cli.export"))

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from hfdp._messages import Note
-from hfdp._types import Ints
 from hfdp._validation import check_choice
 from hfdp.cli import model_input, printing, remarks
 from hfdp.cli.file_sources import FileSources
@@ -19,7 +18,6 @@ from hfdp.files.destination import Destination
 from hfdp.pipeline.describing import describes
 from hfdp.results import new_rows
 from hfdp.results.formatting import percent_floor
-from hfdp.results.result import Result
 from hfdp.results.storage import load_model
 
 
@@ -33,7 +31,7 @@ def run(request: ExportRequest) -> None:
     result, warnings = model.result, list[Note]()
     rows = model_input.read_rows(request, model, warnings, need_groups=not result.is_blind)
     warnings += new_rows.about_units(result, rows.data.X)
-    given = _labels_in_file(rows, result)
+    given = model_input.labels_in(rows.parser.table, result)
     labels = next((own for own in given.values() if describes(result, rows.data, own)), None)
     is_fit = labels is not None
     is_ours = not {"cluster", "hfdp_cluster"}.isdisjoint(rows.parser.table.cells) and (
@@ -46,12 +44,13 @@ def run(request: ExportRequest) -> None:
     if request.scorecard:
         is_kmeans = model.estimator == "FairKMeans"
         card = find_scorecard(result, rows.data, labels, sources, is_kmeans=is_kmeans)
-        text, sql = card.text, card.sql(request.dialect)
+        text, sql = card.text, card.sql(request.dialect, names=request.names)
         verdict, written, placed = card.verdict, "the scorecard", card.labels
     else:
         if labels is None:
             labels = result.predictor.assign_sample(rows.data, result.n_counted)
-        rules = find_rules(result, rows.data, labels, sources.features, request.max_rules, dialect)
+        most, names = request.max_rules, request.names
+        rules = find_rules(result, rows.data, labels, sources.features, most, dialect, names=names)
         text, sql = rules.text, rules.sql
         verdict, written, placed = rules.verdict, f"{rules.n_rules} rules", rules.labels
     if given and not is_fit:
@@ -80,14 +79,3 @@ def _write(path: Path, content: str, points: pd.DataFrame | None) -> None:
         writing.write_table(path, pd.DataFrame({"rule": content.split("\n")[:-1]}))
     else:
         writing.write_table(path, points)
-
-
-def _labels_in_file(rows: model_input.FileRows, result: Result) -> dict[str, Ints]:
-    """The columns that we may have added, if they have only the model's segments."""
-    cells, found = rows.parser.table.cells, {}
-    for name in ("hfdp_cluster", "cluster"):
-        if name in cells:
-            labels = pd.Index(result.numbers).get_indexer(pd.to_numeric(cells[name], "coerce"))
-            if (labels >= 0).all():
-                found[name] = labels
-    return found

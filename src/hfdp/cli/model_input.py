@@ -7,16 +7,18 @@ from typing import Any
 import pandas as pd
 
 from hfdp._messages import Note, listing
-from hfdp._types import Floats
+from hfdp._types import Floats, Ints
 from hfdp.cli import grouping, remarks, remembering, table_input
-from hfdp.cli.requests import ExportRequest, PredictRequest
+from hfdp.cli.requests import ExportRequest, PredictRequest, ReviseRequest
 from hfdp.data.dataset import Dataset
 from hfdp.data.regrouping import Bands
 from hfdp.data.schema import TableSchema
 from hfdp.data.side_inputs import SideInputs
 from hfdp.files.cells import cell_text
 from hfdp.files.parsing import CellParser
+from hfdp.files.table import Table
 from hfdp.results.new_rows import WeightsMissing
+from hfdp.results.result import Result
 from hfdp.results.storage import SavedModel
 
 
@@ -35,7 +37,7 @@ class FileRows:
 
 
 def read_rows(
-    request: PredictRequest | ExportRequest,
+    request: PredictRequest | ExportRequest | ReviseRequest,
     model: SavedModel,
     unseen: list[Note],
     *,
@@ -59,13 +61,15 @@ def read_rows(
         protected = []
     if not all(isinstance(name, str) for name in features + covariates):
         raise ValueError("The model has no column names. Fit it on a data frame, or with hfdp fit.")
+    assert request.file is not None
     parser = table_input.open_table(request.file, protected + schema.sources(features), request)
     renamed = dict(zip(schema.group_columns, protected, strict=False))
     parser = remembering.as_in_fit(parser, model, renamed)
     unseen += remembering.about_codes(parser.table, model)
     for name in schema.sources([name for name in features if not parser.table.has(name)]):
         parser.table.find(name)  # The error names a column of ticks, and not one of its flags.
-    if need_groups and model.result.is_blind and not all(map(parser.table.has, protected)):
+    is_for_fair = isinstance(request, PredictRequest) and need_groups and model.result.is_blind
+    if is_for_fair and not all(map(parser.table.has, protected)):
         raise ValueError(
             f"--fair needs the groups, from {listing(protected)}. Leave it out to place these rows "
             "by the blind rule alone."
@@ -134,3 +138,14 @@ def _read_groups(parser: CellParser, schema: TableSchema, names: list[str]) -> p
     for name, own in zip(names, known, strict=True):
         frame[name] = frame[name].map(lambda text, own=own: own.get(text, text))
     return frame.set_axis(schema.group_columns, axis=1)
+
+
+def labels_in(table: Table, result: Result) -> dict[str, Ints]:
+    """The columns that we may have added, if they have only the model's segments."""
+    cells, found = table.cells, {}
+    for name in ("hfdp_cluster", "cluster"):
+        if name in cells:
+            labels = pd.Index(result.numbers).get_indexer(pd.to_numeric(cells[name], "coerce"))
+            if (labels >= 0).all():
+                found[name] = labels
+    return found

@@ -35,7 +35,7 @@ def run(request: PredictRequest) -> None:
     if writing.is_misnamed(out):
         warnings.append(remarks.NameIsNotFormat(out.name, "CSV. We also write .xlsx and .parquet"))
     printing.warn(warnings)
-    added = AddedColumns.beside(list(table.cells), result.numbers)
+    added = AddedColumns.beside(list(table.cells), result, probabilities=request.probabilities)
     cells = writing.typed_cells(rows.parser) if writing.keeps_types(out) else table.own_cells
     with destination.staged() as scratch:
         writing.write_table(scratch / out.name, added.add_to(cells, labels, membership))

@@ -6,6 +6,7 @@ from itertools import compress
 
 from hfdp._messages import Note
 from hfdp.cli.remarks import CodesAsInFit, CodesNewToModel
+from hfdp.cli.showing import Showing
 from hfdp.files.flags import add_flags
 from hfdp.files.inferences import NoAnswerCodes
 from hfdp.files.parsing import CellParser
@@ -23,6 +24,23 @@ def remember(model: SavedModel, table: Table, names: Sequence[str]) -> SavedMode
         value_labels={name: own for name, own in table.value_labels.items() if name in used},
         declared_missing={name: sorted(own) for name, own in missing.items() if name in used},
         decimal=next(iter(table.decimal_marks)) if len(table.decimal_marks) == 1 else None,
+    )
+
+
+def with_showing(model: SavedModel, table: Table, showing: Showing) -> SavedModel:
+    """The model with what its report showed beside the features, and how that was read."""
+    sources = [table.flags[name].column if name in table.flags else name for name in showing.names]
+    shown = {*sources, *(name for columns in showing.amounts.values() for name in columns)}
+    used = {*shown, *showing.names, *model.result.schema.feature_types}
+    codes = {name: labels for name, labels in table.value_labels.items() if name in shown}
+    gaps = {name: sorted(texts) for name, texts in table.declared_missing.items() if name in shown}
+    return replace(
+        model,
+        described=list(dict.fromkeys(sources)),
+        amounts=showing.amounts,
+        column_labels={name: text for name, text in showing.labels.items() if name in used},
+        value_labels=codes | model.value_labels,
+        declared_missing=gaps | model.declared_missing,
     )
 
 

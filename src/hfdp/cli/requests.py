@@ -10,72 +10,32 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Columns = list[str] | None
-File = Annotated[
-    Path,
-    Argument(
-        metavar="FILE", help="CSV, Excel, Parquet, JSON, SPSS, Stata or SAS; - is standard input."
-    ),
-]
-Group = Annotated[
-    list[str] | None, Option(metavar="COL", help="A protected column. Repeat it to cross several.")
-]
-Model = Annotated[Path, Argument(metavar="MODEL", help="A model.hfdp from hfdp fit.")]
-RenamedGroup = Annotated[
-    list[str] | None,
-    Option(metavar="COL", help="The protected column, if it had another name in the fit."),
-]
-MinParity = Annotated[
-    float | None,
-    Option(
-        metavar="P", help="In each cluster, the lowest group rate over the highest is at least P."
-    ),
-]
-MinBalance = Annotated[
-    float | None,
-    Option(metavar="B", help="In each cluster, the smallest group over the largest is at least B."),
-]
-ParityByColumn = Annotated[
-    str | None,
-    Option(
-        metavar="P",
-        help="In each cluster, the lowest group rate over the highest is at least P. A=P,B=Q gives "
-        "each protected column its own.",
-    ),
-]
-BalanceByColumn = Annotated[
-    str | None,
-    Option(
-        metavar="B",
-        help="In each cluster, the smallest group over the largest is at least B. It too can be "
-        "given for each column.",
-    ),
-]
-Protect = Annotated[
-    str,
-    Option(metavar="HOW", help="crossed: the bound is on combinations of columns; each: on each."),
-]
-Weight = Annotated[
-    str | None,
-    Option(metavar="COL", help="A column of relative weights. Default: the fit's, or the file's."),
-]
-PoolUnder = Annotated[
-    int | None,
-    Option(metavar="N", min=2, help="Join the values with fewer than N rows into one group."),
-]
-Bands = Annotated[
-    list[str] | None,
-    Option(metavar="COL=A,B", help="Cut a protected number into bands that begin at A and B."),
-]
-Epsilon = Annotated[
-    float | None, Option(metavar="E", help="The divergence from independence is at most E.")
-]
-Exempt = Annotated[
-    list[str] | None,
-    Option(metavar="VALUE", help="A group that the bound does not count. Repeatable."),
-]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
+from hfdp.cli.shared_flags import (
+    Amount,
+    BalanceByColumn,
+    Bands,
+    ColumnLabels,
+    Columns,
+    Compare,
+    Describe,
+    Epsilon,
+    Exempt,
+    File,
+    Force,
+    Group,
+    Jobs,
+    Json,
+    MinBalance,
+    MinParity,
+    Model,
+    ParityByColumn,
+    PoolUnder,
+    Probabilities,
+    Protect,
+    RenamedGroup,
+    Stability,
+    Weight,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,7 +129,7 @@ class ModelFlags(ReadingFlags):
     components: Annotated[str, Option(metavar="C", help="shifted, separate or shared.")] = "shifted"
     covariance: Annotated[str, Option(metavar="C", help="auto, full or diag.")] = "auto"
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same result.")] = 0
-    jobs: Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")] = -1
+    jobs: Jobs = -1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,10 +140,10 @@ class FitRequest(ModelFlags):
         Path | None,
         Option(metavar="DIR", help="The folder for the results. Required, but for --dry-run."),
     ] = None
-    describe: Annotated[
-        Columns,
-        Option(metavar="A,B", help="Columns to profile the segments by, but not to cluster on."),
-    ] = None
+    describe: Describe = None
+    amount: Amount = None
+    column_labels: ColumnLabels = None
+    probabilities: Probabilities = False
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the columns' types and the groups, and stop.")
     ] = False
@@ -206,17 +166,8 @@ class FitRequest(ModelFlags):
         str,
         Option(metavar="E", help="auto, consensus (fewest errors), map (most probable) or dahl."),
     ] = "auto"
-    stability: Annotated[
-        bool,
-        Option("--stability/--no-stability", help="Grade the segments by refits on other samples."),
-    ] = True
-    compare: Annotated[
-        bool,
-        Option(
-            "--compare/--no-compare",
-            help="Also fit other numbers of segments, and without the groups.",
-        ),
-    ] = True
+    stability: Stability = True
+    compare: Compare = True
     g: Annotated[float | None, Option(metavar="X", help="The concentration prior's shape.")] = None
     b: Annotated[float | None, Option(metavar="X", help="The concentration prior's rate.")] = None
     chains: Annotated[int, Option(metavar="N", help="Chains, and the plain model's searches.")] = 4
@@ -255,6 +206,42 @@ class CompareRequest(ModelFlags):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ReviseRequest(ReadingFlags):
+    """Merge, split, name and order a saved model's segments. The others keep their rows."""
+
+    model: Model
+    file: Annotated[
+        Path | None,
+        Argument(metavar="[FILE]", help="The fit's rows. Default: labels.csv beside the model."),
+    ] = None
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+    merge: Annotated[
+        list[str] | None, Option(metavar="K,L", help="Make these segments one. Repeatable.")
+    ] = None
+    split: Annotated[
+        list[str] | None,
+        Option(metavar="K[=N]", help="Cut a segment into 2 parts, or N. Repeatable."),
+    ] = None
+    name: Annotated[
+        list[str] | None, Option(metavar="K=NAME", help="Name a segment. Repeatable.")
+    ] = None
+    order_by: Annotated[
+        str | None, Option(metavar="COL", help="Number the segments by their rising mean of this.")
+    ] = None
+    descending: Annotated[bool, Option("--descending", help="By the falling mean.")] = False
+    describe: Describe = None
+    amount: Amount = None
+    column_labels: ColumnLabels = None
+    probabilities: Probabilities = False
+    stability: Stability = True
+    compare: Compare = True
+    group: RenamedGroup = None
+    weight: Weight = None
+    jobs: Jobs = -1
+    force: Force = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class PredictRequest(ReadingFlags):
     """Place new rows in a saved model's clusters. Columns are matched by name."""
 
@@ -262,6 +249,7 @@ class PredictRequest(ReadingFlags):
     file: File
     out: Annotated[Path, Option(metavar="FILE", help="The file to write: CSV, .xlsx or .parquet.")]
     fair: Annotated[bool, Option("--fair", help="Guarantee the bound on these rows.")] = False
+    probabilities: Probabilities = False
     group: RenamedGroup = None
     weight: Weight = None
     force: Force = False
@@ -285,6 +273,9 @@ class ExportRequest(ReadingFlags):
             "spark.",
         ),
     ] = "standard"
+    names: Annotated[
+        bool, Option("--names", help="Let the SQL give the segments' names, not their numbers.")
+    ] = False
     codes: Annotated[
         bool, Option("--codes", help="Match labelled values, as from SPSS, by their codes.")
     ] = False

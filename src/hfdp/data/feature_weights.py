@@ -46,7 +46,9 @@ def check_feature_weights(given: Any) -> Mapping[Any, float]:
     if not isinstance(given, Mapping):
         raise must_be("feature_weights", "a dictionary, such as {'spend': 3}", given)
     for key, weight in given.items():
-        if isinstance(weight, bool) or not (isinstance(weight, Real) and 0 <= float(weight) < math.inf):
+        if isinstance(weight, bool) or not (
+            isinstance(weight, Real) and 0 <= float(weight) < math.inf
+        ):
             template = "{arg:feature_weights} gives {key!r} {weight!r}. Give a number from 0 up."
             raise ValueError(Message(template, key=key, weight=weight))
     return given

@@ -1,12 +1,13 @@
 """`hfdp.profile`: who is in each segment."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hfdp._limits import MAX_CLUSTERS
-from hfdp._validation import check_length
+from hfdp._validation import check_length, must_be
 from hfdp._warning import warn_of
 from hfdp.data.containers import as_array, in_memory, unpack
 from hfdp.data.matching import misaligned
@@ -14,12 +15,18 @@ from hfdp.data.raw import RawTable
 from hfdp.data.weights import check_weights
 from hfdp.explain.any_columns import Described, read_described
 from hfdp.explain.descriptions import describe
-from hfdp.explain.profile import Profile
+from hfdp.explain.profile import Profile, Wording
 from hfdp.explain.profile_frame import profile_frame
 from hfdp.fairness.groups import sorted_positions
 
 
-def profile(labels: Any, table: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+def profile(
+    labels: Any,
+    table: Any,
+    *,
+    sample_weight: Any = None,
+    column_labels: Mapping[Any, str] | None = None,
+) -> pd.DataFrame:
     """Show each segment against the whole table, with the features that set them apart first.
 
     Parameters
@@ -32,6 +39,8 @@ def profile(labels: Any, table: Any, *, sample_weight: Any = None) -> pd.DataFra
     sample_weight : array of shape (n_rows,), optional
         Relative weights. All is then weighted but ``"rows"``, and ``"weight"`` has each segment's
         share of them.
+    column_labels : dict, optional
+        Readable names for columns, which the descriptions use.
 
     Returns
     -------
@@ -39,7 +48,8 @@ def profile(labels: Any, table: Any, *, sample_weight: Any = None) -> pd.DataFra
         A row for each segment, and a last, "all", for the whole table. The columns are
         ``"description"``, ``"rows"``, and then pairs of a feature and a statistic: the ``"mean"``;
         for a skewed column the ``"median"``, ``"lower quartile"`` and ``"upper quartile"``; for
-        categories the ``"share of"`` each level; and any share that is ``"missing"``.
+        categories the ``"share of"`` each level; and any share that is ``"missing"``. An
+        amount, such as money, also has each segment's ``"share of total"``.
         ``attrs["separation"]`` has what the features are ranked by: the share of the uncertainty
         about a row's segment that each one removes.
 
@@ -55,8 +65,19 @@ def profile(labels: Any, table: Any, *, sample_weight: Any = None) -> pd.DataFra
     described = read_to_profile(table, "table")
     check_length("labels", len(codes), len(described.values), "table")
     weights = check_weights(sample_weight, len(codes), "labels")
-    found = Profile.of(described.columns, described.values, codes, len(names), weights)
-    return profile_frame(found, describe(found), names)
+    wording = Wording(check_labels(column_labels))
+    found = Profile.of(described.columns, described.values, codes, len(names), weights, wording)
+    return profile_frame(found, [line.text for line in describe(found)], names)
+
+
+def check_labels(column_labels: Any) -> dict[Any, str]:
+    """Labels of other columns than those at hand do no harm, as a codebook has them all."""
+    if isinstance(column_labels, pd.Series):
+        column_labels = column_labels.to_dict()
+    given = {} if column_labels is None else column_labels
+    if not (isinstance(given, Mapping) and all(isinstance(v, str | None) for v in given.values())):
+        raise must_be("column_labels", "a dictionary from columns to text", column_labels)
+    return {name: " ".join((label or "").split()) for name, label in given.items()}
 
 
 def read_to_profile(table: Any, argument: str) -> Described:

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hfdp._validation import check_count
+from hfdp._validation import check_count, check_flag
 from hfdp.data.containers import in_memory
 from hfdp.data.side_inputs import SideInputs
 from hfdp.estimators.base import FairClusterer, labels_of, require_ours, result_of
@@ -23,6 +23,7 @@ def rules(
     sample_weight: Any = None,
     max_rules: int | None = None,
     dialect: str = "standard",
+    names: bool = False,
 ) -> Rules:
     """Come close to a model's segments with a short decision tree, as text and as SQL.
 
@@ -48,6 +49,8 @@ def rules(
         more. A leaf that puts hardly any rows right is left out.
     dialect : str, default="standard"
         That of the SQL; see `hfdp.scorecard`.
+    names : bool, default=False
+        Let the SQL give each segment's name, and not its number.
 
     Returns
     -------
@@ -72,4 +75,5 @@ def rules(
     X, *beside = in_memory(X, sensitive_features, group_probabilities, covariates, sample_weight)
     data, sources = read_with_sources(model, X, SideInputs(*beside))
     result = result_of(model)
-    return find_rules(result, data, labels_of(result, data), sources.features, most, writer)
+    labels, names = labels_of(result, data), check_flag("names", names)
+    return find_rules(result, data, labels, sources.features, most, writer, names=names)

@@ -1,9 +1,12 @@
 """The card of a model that is not blind: that of k-means itself, or one fitted to any labels.
 
-Such a card has the group as one more column, after the features.
+Such a card has the group as one more column, after the features. A revised model's may be followed
+by further steps.
 """
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from hfdp.data.schema import TableSchema
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.model.card import POINTS_A_LEAD, Card, Term, floors_of
 from hfdp.model.card_groups import group_columns, with_prices
+from hfdp.model.redrawing import Joining, Redrawing, Splitting, redraw
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
 from hfdp.segment.scorecard.counting import Whole
@@ -30,7 +34,62 @@ def with_groups(data: Dataset) -> Floats:
     return np.hstack([data.X, group_columns(data)])
 
 
-def card_of_kmeans(result: Result) -> Card:
+class Cards(NamedTuple):
+    """A `first` card, and the `steps` that lead from its winner to a segment."""
+
+    first: Card
+    steps: tuple[Redrawing, ...] = ()
+
+    @property
+    def all(self) -> list[Card]:
+        return [self.first, *(card for step in self.steps for card in step.cards)]
+
+    def labels(self, data: Dataset) -> Ints:
+        uses_group = len(self.first.terms) > data.X.shape[1]
+        winners = self.first.labels(with_groups(data) if uses_group else data.X)
+        return redraw(self.steps, winners, data)
+
+
+def exact_cards(result: Result) -> Cards:
+    """The very rule of a blind model, or of k-means."""
+    predictor = result.predictor
+    return Cards(predictor.card or _card_of_kmeans(result), predictor.redrawings)
+
+
+def fitted_cards(result: Result, data: Dataset, labels: Ints) -> Cards:
+    """The cards nearest to these labels that meet the bound on these rows.
+
+    Merged segments may lie far apart, where no one sum could follow them, so each keeps its own.
+    """
+    pieces, owners = _pieces(result, data, labels)
+    if len(owners) > result.n_clusters == len(set(owners)):
+        with suppress(UnreachableBoundError):
+            cards = Cards(_card_of_labels(result, data, pieces, len(owners)), (Joining(owners),))
+            counted, rows = data.counted()
+            count = result.count(rows, cards.labels(data)[counted])
+            if count is None or count.holds:
+                return cards
+    return Cards(_card_of_labels(result, data, labels, result.n_clusters))
+
+
+def _pieces(result: Result, data: Dataset, labels: Ints) -> tuple[Ints, Ints]:
+    """The rows' segments as if there had been no merges, and the segment that each is now in."""
+    if not result.is_redrawn:
+        return labels, np.arange(result.n_clusters)
+    placed = result.unrevised.predictor.likeliest(data)
+    pieces = placed.copy()
+    for step in result.predictor.redrawings:
+        before, placed = placed, step.labels(placed, data)
+        if isinstance(step, Splitting):
+            pieces = np.where(before == step.segment, pieces.max() + 1 + placed, pieces)
+    _, firsts, pieces = np.unique(pieces, return_index=True, return_inverse=True)
+    owners = placed[firsts]
+    # A row that the rule would put elsewhere joins any piece of its own segment.
+    any_piece = (owners == np.arange(result.n_clusters)[:, None]).argmax(axis=1)
+    return np.where(placed == labels, pieces, any_piece[labels]), owners
+
+
+def _card_of_kmeans(result: Result) -> Card:
     """Minus half the squared distance is a sum of lines, but for a constant in each row."""
     predictor, schema = result.predictor, result.schema
     points, basis = predictor.preprocessor.points, predictor.preprocessor.basis
@@ -49,8 +108,7 @@ def card_of_kmeans(result: Result) -> Card:
     return with_prices(Card(-(centres**2).sum(axis=1) / 2, tuple(terms)), predictor.prices, schema)
 
 
-def card_of_labels(result: Result, data: Dataset, labels: Ints) -> Card:
-    """The card nearest to these labels that meets the bound on these rows."""
+def _card_of_labels(result: Result, data: Dataset, labels: Ints, count: int) -> Card:
     counted, data = data.counted()
     used, labels = np.unique(labels[counted], return_inverse=True)
     columns, X = result.schema.features, data.X
@@ -78,7 +136,7 @@ def card_of_labels(result: Result, data: Dataset, labels: Ints) -> Card:
         )
         parity = floor_text(bound.parity(bound.counted(found.table[:-1])))
         raise UnreachableBoundError(Message(template, bound=result.bound, parity=parity))
-    return _among_all(found.card, used, result.n_clusters)
+    return _among_all(found.card, used, count)
 
 
 def _group_columns(schema: TableSchema) -> list[Column]:

@@ -38,6 +38,8 @@ COLUMNS = ["evidence", "bic", "entropy", "variance_explained", "smallest", "stab
 JUDGED_ROWS = 5000
 """The other numbers of segments are searched, and all are judged, on at most this many rows."""
 
+_STAGE = "Trying other numbers of segments"
+
 _REPRODUCES_WELL, _AS_GOOD = 0.9, 0.05
 """Of a model that cannot choose, we take the most segments with this stability, or else the fewest
 that come this near to the best."""
@@ -121,7 +123,7 @@ def compare_counts(
     refit, weight = Refit.of(fit.settings, result), len(fit.data) / len(rows)
     sample = Resample(judged.data, rows, quota.take(rows), weight, most)
     if others := [k for k in reachable if k not in labelings]:
-        progress.stage("Trying other numbers of segments")
+        progress.stage(_STAGE)
         rules = refit.for_each(list(map(Wanted.exactly, others)), rng, sample, judged.labels)
         placed = map_tasks(
             lambda rule: rule.assign_sample(fit.data, result.n_counted), rules, n_jobs=n_jobs
@@ -187,7 +189,7 @@ def _stabilities(
         n_resamples,
         fit.settings.n_jobs,
         progress,
-        "Grading the other numbers",
+        _STAGE,
     )
     return dict(zip(labelings, np.mean(found, axis=0).tolist(), strict=True))
 

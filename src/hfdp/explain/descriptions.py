@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hfdp._types import Floats, Ints
 from hfdp.explain import trait_words
 from hfdp.explain.profile import FeatureProfile, Figure, Profile
 from hfdp.explain.separation import ranks_of
+from hfdp.explain.trait_words import Words
 
 _MOST_TRAITS = 3
 _MOST_FEATURES = 40
@@ -33,10 +35,14 @@ _NARROW = 0.7
 class _Trait:
     """`signal` is what it measures in a sample of the rows, standardised."""
 
-    text: str
+    words: Words
     strength: float
     feature: int
     signal: Floats
+
+    @property
+    def text(self) -> str:
+        return str(self.words)
 
     def likeness(self, other: "_Trait") -> float:
         return float(abs(self.signal @ other.signal)) / len(self.signal)
@@ -45,11 +51,18 @@ class _Trait:
         return self.feature == other.feature or self.likeness(other) > _SAME_FACT
 
 
-def describe(profile: Profile) -> list[str]:
+class Description(NamedTuple):
+    """A segment's line, and the positions in the profile of the features that it speaks of."""
+
+    text: str
+    features: tuple[int, ...] = ()
+
+
+def describe(profile: Profile) -> list[Description]:
     """Each segment's strongest traits. Segments that would read alike get what tells them apart."""
     n_segments = len(profile.sizes)
     if np.count_nonzero(profile.sizes) == 1:
-        return ["all rows" if size else "no rows" for size in profile.sizes]
+        return [Description("all rows" if size else "no rows") for size in profile.sizes]
     rows = np.random.default_rng(0).permutation(len(profile.labels))[:_SAMPLE_ROWS]
     candidates: list[list[_Trait]] = [[] for _ in range(n_segments)]
     for j, feature in enumerate(profile.features[:_MOST_FEATURES]):
@@ -59,7 +72,12 @@ def describe(profile: Profile) -> list[str]:
     ranked = [sorted(own, key=lambda t: (-round(t.strength, 2), len(t.text))) for own in candidates]
     chosen = list(map(_strongest, ranked))
     _tell_apart(chosen, ranked)
-    return [", ".join(trait.text for trait in own) or "close to the average" for own in chosen]
+    return list(map(_description, chosen))
+
+
+def _description(traits: list[_Trait]) -> Description:
+    text = trait_words.in_one_line([trait.words for trait in traits]) or "close to the average"
+    return Description(text, tuple(trait.feature for trait in traits))
 
 
 def _strongest(ranked: list[_Trait]) -> list[_Trait]:
@@ -104,21 +122,25 @@ def _traits(
         signal = np.nan_to_num((raw - np.nanmean(raw)) / spread)
         contrasts = _contrasts(profile, feature, figure, spread)
         for k in np.flatnonzero(contrasts).tolist():
-            if figure.statistic in ("share", "missing"):
-                text = trait_words.of_share(feature, figure, k)
-            else:
-                own = feature.values[profile.labels == k]
-                text = trait_words.of_amount(
-                    feature, np.where(contrasts != 0, figure.differences, 0), k, own
-                )
-            if text and figure.statistic != "missing":
-                is_sparse = any(own.values[k] > 0.5 for own in feature.having("missing"))
-                text += " where known" if is_sparse else ""
-            if text:
-                yield k, _Trait(text, abs(contrasts[k]), j, signal)
+            if words := _words(profile, feature, figure, contrasts, k):
+                yield k, _Trait(words, abs(contrasts[k]), j, signal)
         if figure.statistic in ("mean", "median"):
             for k, narrowness in _middling(contrasts, signal, profile.labels[rows]):
                 yield k, _Trait(trait_words.of_middle(feature), narrowness, j, signal)
+
+
+def _words(
+    profile: Profile, feature: FeatureProfile, figure: Figure, contrasts: Floats, k: int
+) -> Words | None:
+    if figure.statistic in ("share", "missing"):
+        words = trait_words.of_share(feature, figure, k)
+    else:
+        differences = np.where(contrasts != 0, figure.differences, 0)
+        words = trait_words.of_amount(feature, differences, k, feature.values[profile.labels == k])
+    is_sparse = any(gaps.values[k] > 0.5 for gaps in feature.having("missing"))
+    if words and is_sparse and figure.statistic != "missing":
+        return words._replace(subject=f"{words.subject} where known")
+    return words
 
 
 def _signal(figure: Figure, x: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Each segment against the whole table, feature by feature."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, Self
 
@@ -9,15 +10,38 @@ import numpy as np
 
 from hfdp._types import Counts, Floats, Ints
 from hfdp.data.columns import Column
+from hfdp.explain.meanings import is_amount, is_yes_or_no
 from hfdp.explain.separation import bands_of, cross_counts, ranks_of, separation
-from hfdp.results.formatting import level_text
 
 _FEW_VALUES = 10
 _SKEWED = 1.0
 """A column with more than a few values is skewed if its skewness is beyond this."""
 
 _DECISIVE = 0.9
-_YES, _NO = {"yes", "y", "true", "1"}, {"no", "n", "false", "0"}
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The columns' longer `labels` by name, and those that the user called `amounts`.
+
+    Columns that `are_outcomes` were asked for beside the features.
+    """
+
+    labels: Mapping[Any, str] = field(default_factory=dict)
+    amounts: Collection[Any] = ()
+    are_outcomes: bool = False
+
+    def among(self, columns: tuple[Column, ...]) -> Self:
+        """A label that several of these columns have gets the column's name behind it."""
+        labels = {column.name: self.labels.get(column.name, "") for column in columns}
+        times = Counter(labels.values())
+        shared = {
+            name: f"{text} ({name})" for name, text in labels.items() if text and times[text] > 1
+        }
+        return replace(self, labels=labels | shared)
+
+
+AS_NAMED = Wording()
 
 
 @dataclass(frozen=True)
@@ -41,13 +65,27 @@ class Figure:
 class FeatureProfile:
     """The figures of the column `values`, as it is encoded.
 
-    A column of two numbers is profiled as one with two levels.
+    A column of two numbers is profiled as one with two levels, of which the `flagged` one is shown.
+    An amount has each segment's share of its `total`. `label` is a longer name, if it has one.
     """
 
     column: Column
     values: Floats
     separation: float
     figures: tuple[Figure, ...]
+    flagged: int = 1
+    total: Floats | None = None
+    label: str = ""
+
+    @property
+    def title(self) -> str:
+        column = self.column
+        return self.label or (str(column.name) if column.named else f"column {column.name}")
+
+    @property
+    def shown_share(self) -> Figure:
+        """Of a column with two levels."""
+        return self.having("share")[self.flagged]
 
     def having(self, *statistics: str) -> list[Figure]:
         return [figure for figure in self.figures if figure.statistic in statistics]
@@ -73,6 +111,7 @@ class Profile:
         labels: Ints,
         n_segments: int,
         weights: Floats | None = None,
+        wording: Wording = AS_NAMED,
     ) -> Self:
         """From encoded rows, and their `labels` from 0."""
         sizes = np.bincount(labels, minlength=n_segments)
@@ -80,7 +119,9 @@ class Profile:
             X, labels, weights = X[weights > 0], labels[weights > 0], weights[weights > 0]
             weights = None if weights.min() == weights.max() else weights / weights.max()
         rows = _Rows(labels, weights, n_segments)
-        features = [_profile_feature(*pair, rows) for pair in map(with_two_levels, columns, X.T)]
+        wording = wording.among(columns)
+        pairs = map(with_two_levels, columns, X.T)
+        features = [_profile_feature(*pair, rows, wording) for pair in pairs]
         features.sort(key=lambda feature: -feature.separation)
         return cls(labels, weights, sizes, tuple(features))
 
@@ -140,12 +181,6 @@ def with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
     return Column(column.name, "binary", (0.0, 1.0), named=column.named), x
 
 
-def is_yes_or_no(column: Column) -> bool:
-    """Whether its two levels are no and yes, in that order and in any of their usual forms."""
-    answers = [level_text(level).casefold() for level in column.levels]
-    return len(answers) == 2 and answers[0] in _NO and answers[1] in _YES
-
-
 def rarer_level(x: Floats) -> int:
     """Of a column of two levels. Of equally common ones, it is the second."""
     return int(np.sum(x == 1) <= np.sum(x == 0))
@@ -156,7 +191,7 @@ def flagged_level(column: Column, x: Floats) -> int:
     return 1 if is_yes_or_no(column) else rarer_level(x)
 
 
-def _profile_feature(column: Column, x: Floats, rows: _Rows) -> FeatureProfile:
+def _profile_feature(column: Column, x: Floats, rows: _Rows, wording: Wording) -> FeatureProfile:
     labels, weights, count = rows.labels, rows.weights, rows.n_segments
     if column.levels:
         counts = cross_counts(x, labels, len(column.levels), count, weights)[:, :-1]
@@ -167,7 +202,19 @@ def _profile_feature(column: Column, x: Floats, rows: _Rows) -> FeatureProfile:
     if (gaps := np.isnan(x)).any():
         shares = rows.by_segment(np.average, 1.0 * gaps)
         figures.append(Figure("missing", shares, shares[:-1] - shares[-1]))
-    return FeatureProfile(column, x, separation(codes, labels, count, weights), tuple(figures))
+    label, total = wording.labels.get(column.name, ""), None
+    if column.name in wording.amounts or is_amount(column, label, x, asked=wording.are_outcomes):
+        sums = np.bincount(labels, np.nan_to_num(x) * (1.0 if weights is None else weights), count)
+        total = sums / sums.sum() if sums.sum() > 0 else None
+    return FeatureProfile(
+        column,
+        x,
+        separation(codes, labels, count, weights),
+        tuple(figures),
+        rarer_level(x) if wording.are_outcomes else flagged_level(column, x),
+        total,
+        label,
+    )
 
 
 def _level_figures(counts: Counts, *, ordered: bool) -> list[Figure]:

@@ -39,6 +39,8 @@ def statistics_of(feature: FeatureProfile) -> Iterator[tuple[str, Floats]]:
             yield figure.statistic, figure.values
         if figure.quartiles is not None:
             yield from zip(("lower quartile", "upper quartile"), figure.quartiles, strict=True)
+    if feature.total is not None:
+        yield "share of total", np.append(feature.total, 1.0)
 
 
 def _two_levels(pairs: list[tuple[Any, str]]) -> pd.MultiIndex:

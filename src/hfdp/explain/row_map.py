@@ -72,4 +72,4 @@ def _standardised(feature: FeatureProfile, rows: Ints) -> Floats:
 
 def _leading(features: tuple[FeatureProfile, ...], weights: Floats) -> list[str]:
     best = np.argsort(-weights, kind="stable")[:2]
-    return [column_name(features[j].column) for j in best if weights[j] > weights.max() / 4]
+    return [column_name(features[j]) for j in best if weights[j] > weights.max() / 4]

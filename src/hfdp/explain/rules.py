@@ -10,6 +10,7 @@ from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
 from hfdp.explain.sql.dialects import Dialect
 from hfdp.explain.sql.of_tree import tree_as_sql
+from hfdp.explain.sql.segments import segment_values
 from hfdp.explain.sql.sources import SourceColumn
 from hfdp.explain.tree import grow_tree
 from hfdp.explain.tree_text import tree_as_text
@@ -29,7 +30,7 @@ class Rules:
     text : str
         The tree, in the table's own names and units.
     sql : str
-        The same as one CASE expression, whose value is the segment's number.
+        The same as one CASE expression, whose value is the segment's number, or its name.
     labels : array of shape (n_rows,)
         The segments that the tree gives these rows.
     agreement : float
@@ -75,6 +76,8 @@ def find_rules(
     sources: Sequence[SourceColumn],
     most_rules: int | None,
     dialect: Dialect,
+    *,
+    names: bool = False,
 ) -> Rules:
     """For rows with these `labels`, whose features the user's table has as the `sources`."""
     columns, numbers = result.schema.features, result.numbers
@@ -82,8 +85,8 @@ def find_rules(
     tree = grow_tree(columns, data.X, labels, most_rules, data.groups.weights)
     placed = tree.place(data.X)
     return Rules(
-        tree_as_text(tree, columns, data.X, labels, numbers),
-        tree_as_sql(tree, sources, numbers, dialect),
+        tree_as_text(tree, columns, data.X, labels, result.titles),
+        tree_as_sql(tree, sources, segment_values(result, dialect, names=names), dialect),
         numbers[placed],
         *agreement_and_parity(result, data, placed, labels),
         sum(1 for _ in tree.leaves()),

@@ -8,15 +8,16 @@ from typing import Any
 import pandas as pd
 
 from hfdp._types import Ints
+from hfdp._validation import check_flag
 from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
-from hfdp.explain.card_of_model import card_of_kmeans, card_of_labels, with_groups
+from hfdp.explain.card_of_model import Cards, exact_cards, fitted_cards
 from hfdp.explain.points_table import points_as_text, points_table
 from hfdp.explain.rules import agreement_and_parity, closeness
 from hfdp.explain.sql.dialects import dialect_named
-from hfdp.explain.sql.of_card import card_as_sql
+from hfdp.explain.sql.of_card import cards_as_sql
+from hfdp.explain.sql.segments import segment_values
 from hfdp.explain.sql.sources import Sources
-from hfdp.model.card import Card
 from hfdp.results.notebook import as_preformatted
 from hfdp.results.notes import ColumnGivesGroupAway
 from hfdp.results.result import Result
@@ -34,7 +35,9 @@ class Scorecard:
     points : pandas.DataFrame
         A line for each ``column`` and ``when`` it applies, and the points of each segment under
         that segment's number. A line for numbers applies from ``low`` to under ``high``. If it has
-        a ``per_unit_from``, its points are multiplied by the value less that.
+        a ``per_unit_from``, its points are multiplied by the value less that. Merged segments have
+        a sum each, as under "1a" and "1b". Where a sum is under "step 2", the lines of that
+        ``step`` then choose between the parts of a split.
     labels : array of shape (n_rows,)
         The segments that it gives these rows. Of equal sums, the first wins.
     agreement : float
@@ -53,7 +56,7 @@ class Scorecard:
     parity: float
     exact: bool
     uses_group: bool
-    _card: Card = field(kw_only=True)
+    _cards: Cards = field(kw_only=True)
     _result: Result = field(kw_only=True)
     _sources: Sources = field(kw_only=True)
     _read: Reader | None = field(kw_only=True)
@@ -81,9 +84,9 @@ class Scorecard:
         assert self._read is not None
         side = SideInputs(sensitive_features, group_probabilities)
         data = self._read(X, side if self.uses_group else SideInputs(), self.uses_group)
-        return self._result.numbers[_place(self._card, data)]
+        return self._result.numbers[self._cards.labels(data)]
 
-    def sql(self, dialect: str = "standard") -> str:
+    def sql(self, dialect: str = "standard", *, names: bool = False) -> str:
         """Give the same rule as one SQL expression, whose value is the segment's number.
 
         Parameters
@@ -91,20 +94,22 @@ class Scorecard:
         dialect : str, default="standard"
             Or "sqlite", "duckdb", "postgres", "mysql", "sqlserver", "bigquery", "snowflake" or
             "spark".
+        names : bool, default=False
+            Give the segment's name instead. Otherwise any name is beside its number, in a comment.
 
         Returns
         -------
         str
             In the names and values of the table that the card was made from.
         """
-        result, sources = self._result, self._sources
-        groups = result.schema.group_names
-        return card_as_sql(self._card, sources, groups, result.numbers, dialect_named(dialect))
+        result, writer = self._result, dialect_named(dialect)
+        values = segment_values(result, writer, names=check_flag("names", names))
+        return cards_as_sql(self._cards, self._sources, result.schema.group_names, values, writer)
 
     @property
     def text(self) -> str:
         """The points as a table to read."""
-        return points_as_text(self.points)
+        return points_as_text(self.points, self._result.names)
 
     @property
     def verdict(self) -> str:
@@ -144,24 +149,17 @@ def find_scorecard(
         labels = (
             predictor.likeliest(data) if exact else predictor.assign_sample(data, result.n_counted)
         )
-    if predictor.card is not None:
-        card = predictor.card
-    else:
-        card = card_of_kmeans(result) if is_kmeans else card_of_labels(result, data, labels)
-    placed = _place(card, data)
+    cards = exact_cards(result) if exact else fitted_cards(result, data, labels)
+    placed = cards.labels(data)
     return Scorecard(
-        points_table(card, result.schema, result.numbers),
+        points_table(cards, result),
         result.numbers[placed],
         *agreement_and_parity(result, data, placed, labels),
         exact,
-        len(card.terms) > len(result.schema.features),
-        _card=card,
+        any(len(card.terms) > len(result.schema.features) for card in cards.all),
+        _cards=cards,
         _result=result.without_rows(),
         _sources=sources,
         _read=read,
         _weighted=data.groups.weights is not None,
     )
-
-
-def _place(card: Card, data: Dataset) -> Ints:
-    return card.labels(with_groups(data) if len(card.terms) > data.X.shape[1] else data.X)

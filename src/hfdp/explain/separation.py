@@ -51,17 +51,25 @@ def separation(codes: Floats, labels: Ints, n_segments: int, weights: Floats | N
 def variance_explained(
     columns: tuple[Column, ...], X: Floats, labels: Ints, weights: Floats | None = None
 ) -> float:
-    """The share of its variance that lies between the segments, for the average feature.
+    """The share of its variance that lies between the segments, for the average feature."""
+    shares = shares_between(columns, X, labels, weights)
+    return 0.0 if np.isnan(shares).all() else float(np.clip(np.nanmean(shares), 0, 1))
+
+
+def shares_between(
+    columns: tuple[Column, ...], X: Floats, labels: Ints, weights: Floats | None = None
+) -> Floats:
+    """The same for each feature, or NaN for a constant one.
 
     A nominal column's variance is that of its levels' indicators, added up.
     """
-    shares, weights = [], np.ones(len(X)) if weights is None else weights
-    for column, x in zip(columns, as_numbers(X, columns).T, strict=True):
+    shares, weights = np.full(len(columns), np.nan), np.ones(len(X)) if weights is None else weights
+    for j, (column, x) in enumerate(zip(columns, as_numbers(X, columns).T, strict=True)):
         known = ~np.isnan(x)
         if known.any() and np.ptp(x[known]) > 0:
             of_kind = _share_of_levels if column.kind == "nominal" else _share_of_numbers
-            shares.append(of_kind(x[known], labels[known], weights[known]))
-    return float(np.clip(np.mean(shares), 0, 1)) if shares else 0.0
+            shares[j] = of_kind(x[known], labels[known], weights[known])
+    return shares
 
 
 def _share_of_numbers(x: Floats, labels: Ints, weights: Floats) -> float:

@@ -1,93 +1,151 @@
-"""The words for one trait of a segment. Each is empty where another trait says it better."""
+"""The words for one trait of a segment. There are none where another trait says it better."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hfdp._messages import shorten
 from hfdp._types import Floats
-from hfdp.data.columns import Column
-from hfdp.explain.profile import FeatureProfile, Figure, is_yes_or_no
-from hfdp.results.formatting import level_text, name_words
+from hfdp.explain import meanings
+from hfdp.explain.profile import FeatureProfile, Figure
+from hfdp.results.formatting import in_a_sentence, level_text
 
 _NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
 _CLEAR_LEAD = 0.1
-_LARGEST_COUNT = 100
-_YES, _NO = {"yes", "y", "true", "1"}, {"no", "n", "false", "0"}
-_NONE = {"no", "none"}
-
-_AGE = re.compile(r"((customer|client|patient|respondent) )?age( (in )?(years|band|group))?")
-_BIRTH = re.compile(r"year (of )?birth|birth ?year|born")
-_NUMBER_OF = re.compile(r"^(n|num|number)( of)? ")
-_PLURAL = re.compile(r"[^su]s( per \w+)?$|children$")
-_TIME = re.compile(r"(?<!per )\b(year|month|week|day|hour|minute|second)s\b")
-"""These five are tried on a name's words."""
+_NONE = {"no", "none", "not"}
+_LONGEST_NAME, _LONGEST_LABEL, _LONGEST_LEVEL = 40, 60, 30
 
 
-def column_name(column: Column) -> str:
+class Words(NamedTuple):
+    """A trait's `subject`, after any `lead` that several traits can share, such as "yes to"."""
+
+    subject: str
+    lead: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.lead} {self.subject}".lstrip()
+
+
+def in_one_line(traits: Sequence[Words]) -> str:
+    """As in "older, yes to “sports” and “luxury”"."""
+    subjects: dict[str, list[str]] = {}
+    for trait in traits:
+        subjects.setdefault(trait.lead or trait.subject, []).append(trait.subject)
+    leads = {trait.lead for trait in traits}
+    return ", ".join(
+        f"{key} {in_a_sentence(each)}" if key in leads else key for key, each in subjects.items()
+    )
+
+
+def column_name(feature: FeatureProfile) -> str:
     """A column's name as part of a sentence: "MonthlyIncome" is "monthly income"."""
-    if not column.named:
-        return f"column {column.name}"
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(column.name)).split()
-    lowered = (own.lower() if own[1:].isalpha() and own.istitle() else own for own in words)
-    return shorten(" ".join(lowered) or repr(column.name), 40)
+    if feature.label:
+        first, *rest = feature.label.split()
+        is_sentence = feature.label.endswith(("?", ".")) or not first[1:].islower()
+        return shorten(" ".join([first if is_sentence else first.lower(), *rest]), _LONGEST_LABEL)
+    if not feature.column.named:
+        return feature.title
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_|(?<=[^\W\d])\.(?=[^\W\d])", " ", feature.title).split()
+    lowered = (word.lower() if word[1:].isalpha() and word.istitle() else word for word in words)
+    return shorten(" ".join(lowered) or repr(feature.column.name), _LONGEST_NAME)
 
 
-def of_amount(feature: FeatureProfile, differences: Floats, k: int, own: Floats) -> str:
-    """For a number or a scale on which segment k, with the values `own`, is high or low.
+def _quoted(feature: FeatureProfile) -> str:
+    """An item may be a noun, an adjective or a whole question, and reads as any in quotes."""
+    return f"“{column_name(feature)}”"
+
+
+def of_amount(feature: FeatureProfile, differences: Floats, k: int, values: Floats) -> Words:
+    """For a number or a scale on which segment k, with these `values`, is high or low.
 
     `differences` are the figure's, with 0 for the segments that do not stand out.
     """
-    name, words = column_name(feature.column), name_words(str(feature.column.name))
+    column, name = feature.column, column_name(feature)
+    words = meanings.words_of(column, feature.label)
     # Brackets may have been listed from the highest down.
-    middles = feature.column.values
-    is_high = (differences[k] > 0) != (len(middles) > 1 and middles[-1] < middles[0])
+    is_high = (differences[k] > 0) != (
+        len(column.values) > 1 and column.values[-1] < column.values[0]
+    )
     alike = differences[differences * differences[k] > 0]
     leads = int(len(alike) > 1 and abs(differences[k]) > np.sort(abs(alike))[-2] + _CLEAR_LEAD)
-    if _AGE.fullmatch(words) or _BIRTH.fullmatch(words):
-        is_old = is_high == bool(_AGE.fullmatch(words))
-        return (("older", "oldest") if is_old else ("younger", "youngest"))[leads]
+    height = (("high", "highest") if is_high else ("low", "lowest"))[leads]
+    if meanings.is_age(words) or meanings.is_birth_year(words):
+        is_old = is_high == meanings.is_age(words)
+        return Words((("older", "oldest") if is_old else ("younger", "youngest"))[leads])
+    if _is_in_words(feature):
+        return _of_answers(feature, k, at_top=differences[k] > 0)
+    if _is_scale(feature):
+        return Words(_quoted(feature), f"{height} on")
     known = feature.values[~np.isnan(feature.values)]
-    is_amount = not feature.column.levels and known.min() >= 0
-    if is_amount and not is_high and np.mean(own == 0) >= _NEARLY_ALL:
-        return f"no {name}" if np.mean(own == 0) > 0.99 else f"mostly no {name}"
-    if is_amount and _is_count(words, known):
-        things = _NUMBER_OF.sub("", name)
-        return f"{(('many', 'most') if is_high else ('few', 'fewest'))[leads]} {things}"
-    return f"{(('high', 'highest') if is_high else ('low', 'lowest'))[leads]} {name}"
+    is_amount = not column.levels and known.min() >= 0
+    things = meanings.things_counted(name)
+    if is_amount and not is_high and np.mean(values == 0) >= _NEARLY_ALL:
+        return Words(f"no {things}" if np.mean(values == 0) > 0.99 else f"mostly no {things}")
+    if is_amount and meanings.is_count(words, known):
+        return Words(f"{(('many', 'most') if is_high else ('few', 'fewest'))[leads]} {things}")
+    return Words(f"{height} {name}")
 
 
-def _is_count(words: str, known: Floats) -> bool:
-    """Plurals such as "visits" are counts if they are small. "Charges" and "months" are not."""
-    is_plural = _PLURAL.search(words) and known.max() <= _LARGEST_COUNT and not _TIME.search(words)
-    return bool((is_plural or _NUMBER_OF.match(words)) and (known == known.round()).all())
+def _is_in_words(feature: FeatureProfile) -> bool:
+    """Whether its steps are words, to which "high" and "low" may not apply."""
+    levels = list(map(level_text, feature.column.levels))
+    return bool(levels) and not any(map(str.isdecimal, "".join(levels)))
 
 
-def of_middle(feature: FeatureProfile) -> str:
+def _is_scale(feature: FeatureProfile) -> bool:
+    column = feature.column
+    if column.levels:
+        # Brackets have two numbers, or a long one.
+        return not any(re.search(r"\d\D+\d|\d{3}", level_text(level)) for level in column.levels)
+    known = feature.values[~np.isnan(feature.values)]
+    return meanings.is_scale(meanings.words_of(column, feature.label), known)
+
+
+def _of_answers(feature: FeatureProfile, k: int, *, at_top: bool) -> Words:
+    """The fewest neighbouring answers that most of the segment gave, if they lie towards an end."""
+    towards = slice(None, None, -1 if at_top else 1)
+    levels = [_level(feature, at) for at in range(len(feature.column.levels))][towards]
+    shares = np.array([figure.values[k] for figure in feature.having("share")])[towards]
+    name, count = column_name(feature), int(np.argmax(shares.cumsum() >= _MOST)) + 1
+    if count > max(len(levels) // 2, 1):
+        return Words(f"{name}: more often {levels[0]}" + f" or {levels[1]}" * (len(levels) > 4))
+    answers = " or ".join(levels[:count]) if count <= 2 else f"{levels[0]} to {levels[count - 1]}"
+    return Words(f"{name}: {_how_often(shares[:count].sum())}{answers}")
+
+
+def _level(feature: FeatureProfile, at: int) -> str:
+    return shorten(level_text(feature.column.levels[at]), _LONGEST_LEVEL)
+
+
+def of_middle(feature: FeatureProfile) -> Words:
     """For a number on which a segment lies between the others."""
-    if _BIRTH.fullmatch(name_words(str(feature.column.name))):
-        return "medium age"
-    return f"medium {column_name(feature.column)}"
+    if meanings.is_birth_year(meanings.words_of(feature.column, feature.label)):
+        return Words("medium age")
+    if _is_scale(feature):
+        return Words(_quoted(feature), "middling on")
+    return Words(f"medium {column_name(feature)}")
 
 
-def of_share(feature: FeatureProfile, figure: Figure, k: int) -> str:
+def of_share(feature: FeatureProfile, figure: Figure, k: int) -> Words | None:
     """For a level, or a gap, that is common or rare in segment k."""
-    name, share = column_name(feature.column), figure.values[k]
+    name, share, is_common = column_name(feature), figure.values[k], figure.differences[k] > 0
     if figure.statistic == "missing":
-        return f"{_how_often(share)}{name} missing" if figure.differences[k] > 0 else ""
-    levels = [level_text(level) for level in feature.column.levels]
-    level = shorten(levels[figure.level], 30)
-    means_none = level.casefold() in _NONE or (is_yes_or_no(feature.column) and figure.level == 0)
-    if figure.differences[k] > 0:
-        if means_none or is_yes_or_no(feature.column):
-            return f"{_how_often(share)}{'no ' if means_none else ''}{name}"
-        return f"{name}: {_how_often(share)}{level}"
-    has_one_level = any(own.values[k] >= _NEARLY_ALL for own in feature.having("share"))
-    if len(levels) <= 2 or has_one_level or share > _SELDOM:
-        return ""
-    if means_none:
-        return f"{_how_often(1 - share)}with {name}"
-    return f"{name}: {'not' if share < 0.01 else 'seldom'} {level}"
+        return Words(f"{_how_often(share)}{name} missing") if is_common else None
+    level, n_levels = _level(feature, figure.level), len(feature.column.levels)
+    if is_common and meanings.is_yes_or_no(feature.column):
+        return Words(_quoted(feature), f"{_how_often(share)}{('no', 'yes')[figure.level]} to")
+    if is_common and level.casefold() in ("yes", "no"):
+        return Words(_quoted(feature), f"{_how_often(share)}{level.casefold()} to")
+    if is_common:
+        return Words(f"{name}: {_how_often(share)}{level}")
+    has_one_level = any(other.values[k] >= _NEARLY_ALL for other in feature.having("share"))
+    # That a segment seldom says "no" does not tell what it says.
+    is_denial = level.partition(" ")[0].casefold() in _NONE
+    if n_levels <= 2 or has_one_level or share > _SELDOM or is_denial:
+        return None
+    return Words(f"{name}: {'not' if share < 0.01 else 'seldom'} {level}")
 
 
 def _how_often(share: float) -> str:

@@ -11,9 +11,9 @@ from hfdp.results.formatting import level_text
 
 
 def tree_as_text(
-    tree: Branch, columns: tuple[Column, ...], X: Floats, labels: Ints, numbers: Ints
+    tree: Branch, columns: tuple[Column, ...], X: Floats, labels: Ints, titles: list[str]
 ) -> str:
-    """Each leaf has its segment's number, its rows, and how many of those have that label."""
+    """Each leaf has its segment's title, its rows, and how many of those have that label."""
 
     def lines(branch: Branch, X: Floats, labels: Ints, depth: int) -> Iterator[str]:
         for child in branch.children:
@@ -28,7 +28,7 @@ def tree_as_text(
         if branch.children:
             return ""
         right = np.mean(labels == branch.label)
-        return f" segment {numbers[branch.label]} ({len(labels):,} rows, {right:.0%} right)"
+        return f" segment {titles[branch.label]} ({len(labels):,} rows, {right:.0%} right)"
 
     return "\n".join(lines(tree, X, labels, 0)) or f"always:{outcome(tree, labels)}"
 

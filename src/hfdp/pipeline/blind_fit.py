@@ -154,7 +154,7 @@ class BlindFit:
             resampled = unguided.take(unguided.sample.sample_rows(rng, n_rows))
             return resampled.run(rng, blind_search.BRIEF).card.labels(X)
 
-        self.progress.stage("Fitting other samples", N_REFITS)
+        self.progress.stage("Fitting resamples", N_REFITS)
         generators, n_jobs = self.rng.spawn(N_REFITS), self.settings.n_jobs
         refits = np.array(map_tasks(refit, generators, n_jobs=n_jobs, progress=self.progress))
         matches = match_all(refits, labels, count)

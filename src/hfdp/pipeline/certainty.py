@@ -107,15 +107,17 @@ def _moved_by_bound(predictor: Predictor, data: Dataset, labels: Ints, membershi
     The draws are fair, so some rows are moved in most of them, and only the prices show that.
     Others are moved when one clustering is made of the memberships.
     """
-    bound, n_clusters = predictor.bound, membership.shape[1]
-    if not bound.moves_rows(len(data.groups.names)):
+    if not predictor.bound.moves_rows(len(data.groups.names)):
         return np.zeros(len(data), dtype=bool)
     moved = membership[np.arange(len(data)), labels] < membership.max(axis=1)
     # A cluster that no row prefers is filled because its number was asked for.
     moved &= np.isin(labels, labels[~moved])
     free = predictor.without_prices().likeliest(data)
-    table = data.groups.table(free, n_clusters)
-    sizes = np.bincount(free, minlength=n_clusters)
-    if not bound.holds(table.compress(sizes > 0, axis=1), sizes[sizes > 0]):
-        moved |= free != labels
-    return moved
+    return moved | moved_by_prices(predictor, data, labels, free)
+
+
+def moved_by_prices(predictor: Predictor, data: Dataset, labels: Ints, free: Ints) -> Mask:
+    """Which rows are not where they are `free` of the prices, unless those places would be fair."""
+    table, sizes = data.groups.table(free), np.bincount(free)
+    is_fair = predictor.bound.holds(table.compress(sizes > 0, axis=1), sizes[sizes > 0])
+    return (free != labels) & (not is_fair)

@@ -61,7 +61,7 @@ def refit_resamples(
     count: int,
     n_jobs: int | None,
     progress: Progress,
-    stage: str = "Fitting other samples",
+    stage: str = "Fitting resamples",
 ) -> list[Rules]:
     """The rules that `count` resamples of `n_rows` give. Groups keep their shares."""
     order = data.sorted_by_stratum()

@@ -8,7 +8,7 @@ import numpy as np
 
 from hfdp._messages import shorten
 from hfdp._types import Counts
-from hfdp.results.formatting import group_text, number_text
+from hfdp.results.formatting import group_text, number_text, titled
 from hfdp.results.result import Result
 from hfdp.results.summary import Summary
 
@@ -46,7 +46,7 @@ def literal(name: Any) -> str:
 def _clusters_down(ax: "Axes", names: Sequence[Any]) -> None:
     places = range(0, len(names), 1 + len(names) // 30)
     ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="segment")
-    ax.set_yticks(places, [str(names[at]) for at in places])
+    ax.set_yticks(places, [literal(names[at]) for at in places])
 
 
 def relative_levels(result: Result, table: Counts) -> Counts:
@@ -113,7 +113,7 @@ def draw_centres(summary: Summary, feature: Any, ax: "Axes | None") -> "Axes":
     ax.set_xlabel(f"mean {literal(feature)}")
     ax.locator_params(axis="x", nbins=4)
     ax.xaxis.set_major_formatter(lambda value, _: number_text(value))
-    _clusters_down(ax, rows["cluster"].tolist())
+    _clusters_down(ax, [titled(number, summary.names) for number in rows["cluster"]])
     return ax
 
 

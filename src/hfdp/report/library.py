@@ -1,6 +1,7 @@
 """`write_report`, for a model that was fitted in Python."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,17 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.estimators.base import read_to_count, result_of, settings_of
 from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
-from hfdp.estimators.profile import read_to_profile
-from hfdp.explain.explanation import Explanation
+from hfdp.estimators.profile import check_labels, read_to_profile
+from hfdp.explain.explanation import Shown, explain
 from hfdp.explain.fit_with_rows import FitWithRows
-from hfdp.explain.profile import Profile
+from hfdp.explain.profile import Wording
 from hfdp.pipeline.describing import describes
 from hfdp.pipeline.stability import grade_fit
-from hfdp.report.page import Findings, Provenance, render
+from hfdp.report.findings import Findings, Provenance
+from hfdp.report.page import render
 from hfdp.report.tables import LeastCertain
+from hfdp.report.workbook import workbook
 from hfdp.results.stability import Stability
-from hfdp.results.summarising import summary_of
 
 
 def write_report(
@@ -37,15 +39,16 @@ def write_report(
     stability: Stability | None = None,
     title: str = "",
     describe: Any = None,
+    column_labels: Mapping[Any, str] | None = None,
 ) -> None:
-    """Write the report of a fitted model, as one HTML file.
+    """Write the report of a fitted model, as one HTML file or as a workbook.
 
     Parameters
     ----------
     model : estimator
         A fitted estimator of ours.
     path : str or path-like
-        The file to write.
+        The file to write. It is a workbook if its name ends in .xlsx.
     X : array or data frame of shape (n_rows, n_features), optional
         The rows that the model was fitted on. With them, the report also describes and grades the
         segments, and shows what fairness cost and other numbers of segments. That takes some more
@@ -64,6 +67,8 @@ def write_report(
         What the table is called in the heading.
     describe : data frame of shape (n_rows, n_columns), optional
         With X, columns that were not clustered on, such as an outcome, to profile the segments by.
+    column_labels : dict, optional
+        Readable names for columns of X and of `describe`.
     """
     result = result_of(model)
     if stability is not None and len(stability.clusters) != result.n_clusters:
@@ -75,19 +80,24 @@ def write_report(
         raise ValueError("describe needs X, and the groups, as they were passed to fit.")
     if not Path(path).absolute().parent.is_dir():
         raise FileNotFoundError(f"The folder of {path} does not exist. Make it first.")
-    findings = Findings(result, summary_of(result), stability, None, None)
+    findings, wording = Findings(result, stability), Wording(check_labels(column_labels))
     if X is not None:
         data = read_to_count(
             model, X, SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
         )
         warn_of(misaligned({"X": X, "describe": describe}))
-        findings = _with_rows(model, findings, data, describe)
-    Path(path).write_text(render(findings, Provenance(title, repr(model))), encoding="utf-8")
+        described = None if describe is None else read_to_profile(describe, "describe")
+        findings = _with_rows(model, findings, data, Shown(described, wording))
+    provenance = Provenance(title, repr(model))
+    if Path(path).suffix.lower() == ".xlsx":
+        Path(path).write_bytes(workbook(findings, provenance))
+    else:
+        Path(path).write_text(render(findings, provenance), encoding="utf-8")
 
 
-def _with_rows(model: Any, findings: Findings, data: Dataset, describe: Any) -> Findings:
+def _with_rows(model: Any, findings: Findings, data: Dataset, shown: Shown) -> Findings:
     """A baseline is not fitted again, as its method may be slow or fail on a resample."""
-    result, stability, described = findings.result, findings.stability, None
+    result, stability = findings.result, findings.stability
     if result.rows is None:
         raise ValueError("The model has no labels_ in memory to go with X. Leave X out.")
     labels = result.rows.labels
@@ -97,18 +107,15 @@ def _with_rows(model: Any, findings: Findings, data: Dataset, describe: Any) -> 
             "These are not the rows that the model was fitted on, in their order and with their "
             "groups and weights, so labels_ does not go with them. Pass them as you did to fit."
         )
-    if describe is not None:
-        others = read_to_profile(describe, "describe")
-        check_length("describe", len(others.values), len(labels))
-        described = Profile.of(
-            others.columns, others.values, labels, result.n_clusters, data.groups.weights
-        )
-    fit = FitWithRows.of(settings_of(model), result, data, labels)
+    if shown.described is not None:
+        check_length("describe", len(shown.described.values), len(labels))
+    settings = FitWithRows.of(settings_of(model), result, data, labels).settings
     is_ours = isinstance(model, HFDP | FairKMeans)
     with show_progress(getattr(model, "verbose", False)) as progress:
         if stability is None and is_ours:
-            stability, _ = grade_fit(fit.settings, result, data, labels, progress)
-        explanation = Explanation.of(fit, stability, progress, described, other_counts=is_ours)
+            stability, _ = grade_fit(settings, result, data, labels, progress)
+        further = {"with_cost": True, "other_counts": is_ours, "grade_counts": bool(stability)}
+        explanation = explain(settings, result, data, labels, shown, progress, **further)
     membership, moved = result.membership(data), result.rows.moved_by_bound
     doubtful = LeastCertain.of(result.numbers, labels, membership, moved, "row {}".format)
-    return Findings(result, findings.summary, stability, explanation, doubtful)
+    return Findings(result, stability, explanation, doubtful)

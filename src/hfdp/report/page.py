@@ -4,79 +4,35 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import partial
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hfdp._messages import LIBRARY, Note, Terms, word
+from hfdp._messages import word
 from hfdp._types import Counts, Ints
 from hfdp._version import __version__
 from hfdp.explain.comparison import JUDGED_ROWS
-from hfdp.explain.explanation import N_BRIEF_REFITS, Explanation
+from hfdp.explain.estimates import FEWEST_SHOWN
+from hfdp.explain.explanation import N_BRIEF_REFITS
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.explain.row_map import RowMap
 from hfdp.report import drawing, heat_map
-from hfdp.report.tables import LeastCertain, comparison_table, segment_table
-from hfdp.report.verdict import Verdict
-from hfdp.results.formatting import floor_text, group_text, rough_text
-from hfdp.results.notes import MovedByBound
+from hfdp.report.findings import Findings, Provenance
+from hfdp.report.tables import comparison_table, influence_title, outcome_rows
+from hfdp.report.takeaways import contrast_texts
+from hfdp.results.formatting import floor_text, group_text, lettered, rough_text
 from hfdp.results.result import Result
 from hfdp.results.shown_groups import about_attributes
 from hfdp.results.side_by_side import side_by_side
-from hfdp.results.stability import Stability
 from hfdp.results.summary import Summary
 
-_LEADING_FEATURES = 12
-"""The heat map has this many. The others follow at the end of the page."""
-
+_MOST_INFLUENCES = 12
 _WITH_INTERVALS = 4
 _MOST_GROUPS = 12
 
 _SEGMENT_COLOURS = (*drawing.COLOURS[:6], "#7B3294", "#8C510A", "#666666", "#99A81E")
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where a result came from: the `command` that repeats it, and `notes` on reading its file.
-
-    `terms` are those of the reader, who used the library or the command. `labels` are the longer
-    names that a file has for its columns.
-    """
-
-    title: str
-    command: str
-    notes: Sequence[Note] = ()
-    terms: Terms = LIBRARY
-    labels: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Findings:
-    """All that there is to show. The last two need the fit's rows."""
-
-    result: Result
-    summary: Summary
-    stability: Stability | None
-    explanation: Explanation | None
-    least_certain: LeastCertain | None
-
-    @property
-    def cost(self) -> FairnessCost | None:
-        return self.explanation.cost if self.explanation else None
-
-    @property
-    def segments(self) -> pd.DataFrame:
-        descriptions = self.explanation.descriptions if self.explanation else None
-        return segment_table(self.result, descriptions, self.stability)
-
-    @property
-    def verdict(self) -> Verdict:
-        return Verdict.of(self.result, self.stability, self.explanation)
 
 
 def render(findings: Findings, provenance: Provenance) -> str:
@@ -93,10 +49,13 @@ def render(findings: Findings, provenance: Provenance) -> str:
         "worded": partial(word, terms=provenance.terms),
         "count": "{:,.0f}".format,
         "percent": "{:.1%}".format,
+        "whole_percent": "{:.0%}".format,
         "rough": rough_text,
         "group": group_text,
         "breakable": _breakable,
         "colour": _segment_colour,
+        "outcome_rows": outcome_rows,
+        "contrast_texts": contrast_texts,
     }
     result, summary, stability = findings.result, findings.summary, findings.stability
     has_draws_of_k = summary.diagnostics is not None and not summary.number_is_given
@@ -104,6 +63,9 @@ def render(findings: Findings, provenance: Provenance) -> str:
     return environment.get_template("page.html").render(
         **vars(provenance),
         **_of_segments(findings),
+        heading=findings.heading(provenance.title),
+        takeaways=findings.takeaways.all,
+        fewest_shown=FEWEST_SHOWN,
         result=result,
         summary=summary,
         bound=result.bound,
@@ -116,7 +78,6 @@ def render(findings: Findings, provenance: Provenance) -> str:
         shifted_groups=_largest_groups(result),
         of_k=_count_picture(summary) if is_k_in_doubt else None,
         doubtful=findings.least_certain,
-        moved=summary.n_moved_by_bound and MovedByBound(summary.n_moved_by_bound),
         n_brief_refits=N_BRIEF_REFITS,
         judged_rows=JUDGED_ROWS,
         version=__version__,
@@ -140,22 +101,29 @@ def _of_segments(findings: Findings) -> dict[str, Any]:
     """The parts that describe the segments. Without rows, there is only the summary's table."""
     explanation, result = findings.explanation, findings.result
     if explanation is None:
-        absent = dict.fromkeys(["profile", "described", "rest", "map", "comparison", "n_profiled"])
+        absent = dict.fromkeys(["profile", "outcomes", "moved", "comparison"])
         return absent | {"figures": side_by_side(findings.summary.clusters)}
-    profile, comparison = explanation.profile, explanation.comparison
+    profile, comparison, described = (
+        explanation.profile,
+        explanation.comparison,
+        explanation.described,
+    )
     numbers = [part.column.name for part in profile.features if part.having("mean", "median")]
-    has_map = result.n_clusters > 1
+    influences = explanation.influences
     return {
-        "profile": list(heat_map.lines_of(profile.features[:_LEADING_FEATURES])),
-        "rest": list(heat_map.lines_of(profile.features[_LEADING_FEATURES:])),
-        "described": explanation.described
-        and list(heat_map.lines_of(explanation.described.features)),
+        "leading": heat_map.leading_lines(explanation),
+        "profile": heat_map.all_lines(profile),
+        "described": described and heat_map.all_lines(described),
         "n_profiled": len(profile.labels),
-        "map": _map_picture(RowMap.of(profile), result.numbers) if has_map else None,
+        "influences": [
+            (influence_title(one, profile), one) for one in influences[:_MOST_INFLUENCES]
+        ],
+        "other_influences": influences[_MOST_INFLUENCES:],
+        "outcomes": explanation.outcomes,
+        "moved": explanation.moved,
+        "map": _map_picture(RowMap.of(profile), result.numbers) if result.n_clusters > 1 else None,
         "figures": side_by_side(findings.summary.clusters, numbers[:_WITH_INTERVALS]),
-        "comparison": None
-        if comparison is None
-        else comparison_table(comparison, result.n_clusters),
+        "comparison": None if comparison is None else comparison_table(comparison, result),
     }
 
 
@@ -190,10 +158,10 @@ def _count_picture(summary: Summary) -> str:
 
 def _share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
     """The groups against the bound, and the same for a fit that ignores them, on one scale."""
-    tables: list[tuple[Counts, list[Any]]] = [(result.clusters.table, result.numbers.tolist())]
+    tables: list[tuple[Counts, list[Any]]] = [(result.clusters.table, result.titles)]
     if cost is not None:
         other = cost.like_for_like
-        tables.append((other.table, [_letter(k) for k in range(other.n_clusters)]))
+        tables.append((other.table, list(map(lettered, range(other.n_clusters)))))
     lowest = min(np.nanmin(drawing.relative_levels(result, table)) for table, _ in tables)
     lowest = min(lowest, *(result.bound.limits if result.bound.is_ratio else [1]))
     margin = 0.06 * (1 - lowest) + 0.002
@@ -204,10 +172,6 @@ def _share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
         drawing.draw_shares(result, table, names, ax).set_xlim(lowest - margin, 1 + margin)
 
     return [_picture(4.3, height, partial(draw, *table)) for table in tables]
-
-
-def _letter(k: int) -> str:
-    return ascii_uppercase[k % 26] + (str(k // 26) if k >= 26 else "")
 
 
 def _picture(width: float, height: float, draw: Callable[[Any], Any]) -> str:

@@ -37,7 +37,7 @@ def plot_shares(model: Any, ax: "Axes | None" = None) -> "Axes":
         The axes that were drawn on.
     """
     result = result_of(model)
-    return draw_shares(result, result.clusters.table, result.numbers.tolist(), ax)
+    return draw_shares(result, result.clusters.table, result.titles, ax)
 
 
 def plot_centres(model: Any, feature: Any, ax: "Axes | None" = None, level: float = 0.9) -> "Axes":

@@ -10,8 +10,10 @@ from hfdp._messages import LeavingOut, Message, Note
 from hfdp.explain.explanation import Explanation
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.fairness.bounds import RoundedParity
+from hfdp.results.edits import Named
 from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
 from hfdp.results.lineage import SincePrevious
+from hfdp.results.nature import AllNatural
 from hfdp.results.notes import (
     BOUND_LIMITS,
     ColumnGivesGroupAway,
@@ -67,7 +69,7 @@ class Verdict:
         if result.n_clusters > 1:
             trusted = _trusted(result, stability, _more_stable(result, comparison))
             answers = [
-                _with_decisive(_found(result, stability), explanation),
+                _with_decisive(_found(result), explanation),
                 _fair(result, cost),
                 *_blind(result, cost),
                 trusted,
@@ -75,6 +77,8 @@ class Verdict:
         if result.since_previous is not None:
             changes = SincePrevious(result.since_previous)
             answers.append(Answer("Changed?", "", str(changes)))
+        if edits := [edit for edit in result.edits if not isinstance(edit, Named)]:
+            answers.append(Answer("Revised?", "", " ".join(map(str, edits))))
         return cls(answers, limits)
 
 
@@ -97,23 +101,15 @@ def _one_cluster(result: Result, by_the_bound: bool) -> Answer:
     return Answer("Found?", "No segments.", reason, "bad")
 
 
-def _found(result: Result, stability: Stability | None) -> Answer:
-    short = f"{result.n_clusters} segments in {result.n_rows:,} rows."
+def _found(result: Result) -> Answer:
+    short, nature = f"{result.n_clusters} segments in {result.n_rows:,} rows.", result.nature
+    reason: str = Message("{nature}", nature=nature)
     if isinstance(result.details, KMeansDetails):
         reason = "That number was set, and not learned from the data."
-    elif not result.is_natural:
-        reason = "They are distinct types by this model."
-        if result.n_natural_clusters == 1:
-            reason = "The rows show no distinct types, so these are dividing lines of convenience."
-        elif result.n_natural_clusters != result.n_clusters:
-            reason = (
-                f"The rows show {result.n_natural_clusters} distinct types, which are divided "
-                "further for convenience."
-            )
-    elif stability is not None and stability.grade == "constructed":
-        reason = "They look like distinct types in this table, but see below."
-    else:
-        reason = "They are distinct types in the data."
+    elif nature is None:
+        reason = "" if result.is_redrawn else "They are the clusters of the plain model."
+    elif isinstance(nature, AllNatural):
+        reason = "They are natural clusters."
     return Answer("Found?", short, reason)
 
 
@@ -215,7 +211,7 @@ def _asked(result: Result) -> str:
 
 def _more_stable(result: Result, comparison: pd.DataFrame | None) -> int | None:
     """The number of segments that we would take, if it is more stable than the result's."""
-    if comparison is None or not comparison["chosen"].any():
+    if comparison is None or result.is_redrawn or not comparison["chosen"].any():
         return None
     chosen, stability = comparison["chosen"].idxmax(), comparison["stability"]
     return int(chosen) if stability[chosen] > stability[result.n_clusters] else None
@@ -233,14 +229,16 @@ def _trusted(result: Result, stability: Stability | None, better: int | None) ->
     if not are_stable.any():
         outcome = "no segment came back reliably"
     elif not are_stable.all():
-        others = numbers[~are_stable].tolist()
-        outcome = f"all came back but segment{'s' * (len(others) > 1)} {in_a_sentence(others)}"
-    reason = f"We searched again in {stability.n_resamples} other samples, and {outcome}."
+        are_few = are_stable.mean() < 0.5
+        named = numbers[are_stable if are_few else ~are_stable].tolist()
+        segments = f"segment{'s' * (len(named) > 1)} {in_a_sentence(named)}"
+        outcome = f"only {segments} came back" if are_few else f"all came back but {segments}"
+    reason = f"We searched again in {stability.n_resamples} resamples, and {outcome}."
     if stability.grade == "constructed":
         reason += " Another sample could divide the rows quite differently."
         reason += f" A division into {better} is more stable." if better else ""
     elif not is_steady:
-        reason += f" But {n_astray} of those samples divided the rows quite differently."
+        reason += f" But {n_astray} of them divided the rows quite differently."
     if any(isinstance(note, PoorMixing) for note in result.warnings):
         reason += " Single rows' probabilities are only rough."
     if stability.grade != "constructed" and are_stable.all() and is_steady:

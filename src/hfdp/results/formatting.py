@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -84,3 +85,8 @@ def exact_text(value: Any) -> str:
 def titled(number: int, names: Mapping[int, str]) -> str:
     """A segment's number, with its name if it has one."""
     return f"{number} {names[number]}" if number in names else str(number)
+
+
+def lettered(position: int) -> str:
+    """A, B and so on, and after Z with a number."""
+    return ascii_uppercase[position % 26] + (str(position // 26) if position >= 26 else "")

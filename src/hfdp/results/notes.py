@@ -251,7 +251,7 @@ class CertaintyOfRules(Note):
 @dataclass(frozen=True)
 class CertaintyOfFixedRule(Note):
     template = (
-        "They show how each figure varies with the borders that other samples give. A row's "
+        "They show how each figure varies with the borders that resamples give. A row's "
         "probability is the share of fair clusterings that put it there, given these clusters."
     )
 
@@ -259,7 +259,7 @@ class CertaintyOfFixedRule(Note):
 @dataclass(frozen=True)
 class CertaintyOfCuts(Note):
     template = (
-        "They show how each figure varies with the borders that other samples give. A row's "
+        "They show how each figure varies with the borders that resamples give. A row's "
         "probability is the share of those that put it in its segment."
     )
 

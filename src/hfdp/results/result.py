@@ -144,6 +144,11 @@ class Result:
         """Each cluster's number, with its name if it was given one."""
         return [titled(k, self.names) for k in self.numbers.tolist()]
 
+    def called(self, k: int) -> str:
+        """The cluster at this position, as part of a sentence."""
+        number = int(self.numbers[k])
+        return f"segment {number}" + (f" ({self.names[number]})" if number in self.names else "")
+
     @property
     def since_previous(self) -> pd.DataFrame | None:
         return self.lineage and self.lineage.changes(self.sizes)

@@ -24,7 +24,7 @@ REPRODUCES = 0.7
 _OFTEN = 0.25
 
 _MEANINGS = {
-    "natural": "these are clusters in the data, and another sample would give them again",
+    "natural": "these are natural clusters, and another sample would give them again",
     "reproducible": "another sample would give much the same segments",
     "constructed": "another sample could divide the rows quite differently",
 }

@@ -112,6 +112,10 @@ class SavedModel:
     the command read its file: the texts that it was told are `missing`, its `decimal` mark, its
     `weight` column and whether the file named that. For the model's columns it has the `headings`,
     `value_labels` and `declared_missing` values, as a `Table` does.
+
+    A revision's report is made like the fit's, from its `title`, the `described` columns, the
+    `amounts` with the columns that each is the sum of, the `column_labels`, and the `commands` that
+    led to the model.
     """
 
     estimator: str
@@ -125,6 +129,11 @@ class SavedModel:
     decimal: str | None = None
     weight: str | None = None
     weight_was_declared: bool = False
+    title: str = ""
+    described: Sequence[str] = ()
+    amounts: dict[str, list[str]] = field(default_factory=dict)
+    column_labels: dict[str, str] = field(default_factory=dict)
+    commands: Sequence[str] = ()
 
 
 def save_model(path: Path, model: SavedModel) -> None:

@@ -26,7 +26,7 @@ def run(request: FitRequest) -> None:
         require_dask()
         from hfdp.cli.fit.on_dask import fit_folder
 
-        fit_folder(request, request.scheduler, previous.result if previous else None)
+        fit_folder(request, request.scheduler, previous)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Any
 
 from hfdp._validation import check_choice
 from hfdp.cli.fit.roles import Roles
-from hfdp.cli.requests import FitRequest, flags_in_order
+from hfdp.cli.requests import FitRequest, ReviseRequest, flags_in_order
 from hfdp.cli.terms import FLAG_OF_ARGUMENT, flag
 from hfdp.pipeline.settings import (
     DECLARED_KINDS,
@@ -56,7 +56,7 @@ def _field(argument: str) -> str:
     return FLAG_OF_ARGUMENT.get(argument, argument)
 
 
-def changed_flags(request: FitRequest) -> dict[str, Any]:
+def changed_flags(request: FitRequest | ReviseRequest) -> dict[str, Any]:
     """The request's fields that are not at their defaults."""
     values = ((field, getattr(request, field.name)) for field in dataclasses.fields(request))
     return {field.name: value for field, value in values if value not in (field.default, [], ())}
@@ -112,13 +112,18 @@ def repeat_command(request: FitRequest, roles: Roles) -> str:
     has_commas = any("," in name for name in roles.named)
     features = roles.named if has_commas else [",".join(roles.named)]
     values = changed_flags(request) | {"features": features, "seed": request.seed}
-    words = ["hfdp", "fit", request.file.name or "-"]
-    for field in flags_in_order(FitRequest):
-        if field in values and field not in ("file", "out", "force", "resume", "jobs"):
+    return command_line(["fit", request.file.name or "-"], FitRequest, values)
+
+
+def command_line(start: list[str], request: type, values: dict[str, Any]) -> str:
+    """With the flags for these values of a request's fields, as far as they decide the result."""
+    words = ["hfdp", *start]
+    for field in flags_in_order(request):
+        if field in values and field not in ("model", "file", "out", "force", "resume", "jobs"):
             value = values[field]
             for item in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(item, bool):
                     words.append(flag(field if item else f"no_{field}"))
                 else:
-                    words += [flag(field), str(item)]
+                    words += [flag(field), item.name if field == "column_labels" else str(item)]
     return shlex.join([*words, "--out", "DIR"])

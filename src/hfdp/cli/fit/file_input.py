@@ -7,7 +7,7 @@ from hfdp._limits import TooManyGroupsError
 from hfdp.cli import table_input
 from hfdp.cli.fit.arguments import check_groups_named, settings_of
 from hfdp.cli.fit.plan import Plan
-from hfdp.cli.fit.roles import Roles, assign_roles, read_to_describe
+from hfdp.cli.fit.roles import Roles, assign_roles, read_showing
 from hfdp.cli.fit.small_groups import advising, helpful_flags
 from hfdp.cli.grouping import ProtectedColumns, read_protected, read_weights
 from hfdp.cli.remembering import as_in_fit
@@ -61,8 +61,8 @@ def read_for_fit(
     data = training.rows
     assert isinstance(data, Dataset)
     table_input.note_gaps(table, roles.features, data.X)
-    described = read_to_describe(parser, roles)
-    plan = Plan(request, roles, settings, training, described, previous, table.notes, advice)
+    showing = read_showing(parser, request, roles, earlier)
+    plan = Plan(request, roles, settings, training, showing, previous, table.notes, advice)
     return FileInput(table, data, plan)
 
 

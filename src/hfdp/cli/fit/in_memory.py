@@ -2,26 +2,20 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from hfdp._progress import show_progress
-from hfdp._types import Mask
 from hfdp.cli import printing
 from hfdp.cli.fit.file_input import read_for_fit
-from hfdp.cli.fit.findings import find_out
-from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, write_results
+from hfdp.cli.fit.finishing import finish, print_fit
 from hfdp.cli.fit.plan import print_plan
 from hfdp.cli.fit.small_groups import advising, is_held_back
-from hfdp.cli.fit.terminal import print_results
+from hfdp.cli.outputs import RESULT_FILES, LabelledTable, find_out
 from hfdp.cli.remarks import NameIsNotFormat
 from hfdp.cli.requests import FitRequest
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.files import writing
-from hfdp.files.added_columns import AddedColumns
 from hfdp.files.destination import Destination
 from hfdp.pipeline.run import fit_table
-from hfdp.report.tables import LeastCertain
-from hfdp.results.stability import Stability
 from hfdp.results.storage import SavedModel
 
 _WRITTEN = ["labels.csv", *RESULT_FILES]
@@ -47,33 +41,20 @@ def fit_file(request: FitRequest, previous: SavedModel | None) -> None:
                 result = replace(result, notes=(*result.notes, plan.advice))
             assert result.rows is not None
             data = replace(read.data, groups=read.data.groups.among(result.schema.group_names))
-            labels = result.rows.labels
-            findings, _ = find_out(plan, result, data, labels, labels, progress)
+            rows, shown = (data, result.rows.labels), plan.showing.shown()
+            findings, _ = find_out(request, plan.settings, result, rows, shown, progress)
     except KeyboardInterrupt:
         if checkpoint.exists():
             printing.say("The work so far is kept. Repeat the command with --resume.", aside=True)
         raise
 
-    membership, moved = result.membership(data), result.rows.moved_by_bound
-    doubtful = LeastCertain.of(result.numbers, labels, membership, moved, table.where)
-    more = _more_columns(findings.stability, moved)
-    added = AddedColumns.beside(list(table.cells), result.numbers, *more)
-    fit = FinishedFit(plan, replace(findings, least_certain=doubtful), added, table)
+    labelled = LabelledTable.of(findings, table, data, probabilities=request.probabilities)
+    finished = finish(plan, labelled.findings, labelled.added, table)
     with destination.staged() as scratch:
-        rows = added.add_to(table.own_cells, labels, membership, **more)
-        writing.write_csv(scratch / "labels.csv", rows)
-        write_results(scratch, fit)
+        labelled.write(scratch)
+        finished.write(scratch)
     checkpoint.unlink(missing_ok=True)
-    print_results(fit, _WRITTEN)
-
-
-def _more_columns(stability: Stability | None, moved: Mask | None) -> dict[str, Any]:
-    """Those of `labels.csv` that not every fit has."""
-    columns = {
-        "stability": None if stability is None else stability.rows.round(4),
-        "moved_by_bound": moved,
-    }
-    return {name: values for name, values in columns.items() if values is not None}
+    print_fit(plan, finished, _WRITTEN)
 
 
 def _claim_destination(request: FitRequest, checkpoint: Path) -> Destination:

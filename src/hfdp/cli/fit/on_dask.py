@@ -18,12 +18,11 @@ from hfdp._validation import make_generator
 from hfdp.cli import remarks, table_input
 from hfdp.cli.fit import cluster
 from hfdp.cli.fit.arguments import check_groups_named, settings_of
-from hfdp.cli.fit.findings import find_out
+from hfdp.cli.fit.finishing import finish, print_fit
 from hfdp.cli.fit.folder_input import FolderSample, FolderSurvey
-from hfdp.cli.fit.outputs import RESULT_FILES, FinishedFit, write_results
 from hfdp.cli.fit.plan import Plan, print_plan
-from hfdp.cli.fit.roles import assign_roles, read_to_describe
-from hfdp.cli.fit.terminal import print_results
+from hfdp.cli.fit.roles import assign_roles, read_showing
+from hfdp.cli.outputs import RESULT_FILES, Finished, find_out
 from hfdp.cli.requests import FitRequest
 from hfdp.cli.terms import flag
 from hfdp.data.dask_blocks import DaskBlocks
@@ -35,13 +34,13 @@ from hfdp.files.parquet_folder import ParquetFolder, Piece
 from hfdp.pipeline.run import fit_table, labelled_sample
 from hfdp.pipeline.stability import Refits
 from hfdp.results.predictor import Predictor
-from hfdp.results.result import Result
+from hfdp.results.storage import SavedModel
 
 _WRITTEN = ["labels.parquet", *RESULT_FILES]
 _ONLY_IN_MEMORY = ("group_probabilities", "covariates", "resume", "weight", "bands", "pool_under")
 
 
-def fit_folder(request: FitRequest, scheduler: str, previous: Result | None) -> None:
+def fit_folder(request: FitRequest, scheduler: str, previous: SavedModel | None) -> None:
     """Fit a folder of Parquet files, or one file."""
     check_groups_named(request)
     request, notes = _for_a_cluster(request)
@@ -58,24 +57,25 @@ def fit_folder(request: FitRequest, scheduler: str, previous: Result | None) -> 
         print_plan(plan)
         if destination is None:
             return
-        fit = _fit_and_write(plan, sample, destination)
-    print_results(fit, _WRITTEN)
+        finished = _fit_and_write(plan, sample, destination)
+    print_fit(plan, finished, _WRITTEN)
 
 
 def _plan(
-    request: FitRequest, sample: FolderSample, previous: Result | None, notes: list[Note]
+    request: FitRequest, sample: FolderSample, earlier: SavedModel | None, notes: list[Note]
 ) -> Plan:
+    previous = None if earlier is None else earlier.result
     _check_writable(sample.rows)
     roles = assign_roles(sample.parser, request, previous)
     survey = FolderSurvey.make(sample, roles, request.exempt or [])
     settings = settings_of(request, roles, survey.exempt, previous)
     training = survey.training_table(settings.table)
-    described = read_to_describe(sample.parser, roles)
+    showing = read_showing(sample.parser, request, roles, earlier)
     notes = sample.parser.table.notes + notes
-    return Plan(request, roles, settings, training, described, previous, notes)
+    return Plan(request, roles, settings, training, showing, previous, notes)
 
 
-def _fit_and_write(plan: Plan, sample: FolderSample, destination: Destination) -> FinishedFit:
+def _fit_and_write(plan: Plan, sample: FolderSample, destination: Destination) -> Finished:
     """The segments are graded and described on a sample of the rows."""
     request, blocks = plan.request, plan.training.rows
     assert isinstance(blocks, DaskBlocks)
@@ -83,20 +83,23 @@ def _fit_and_write(plan: Plan, sample: FolderSample, destination: Destination) -
         result = fit_table(plan.settings, plan.training, progress, plan.previous)
         assert result.rows is not None
         labels, of_sample = result.rows.labels, None
-        if plan.described is not None:
+        if plan.showing.described is not None:
             of_sample = labels[spread_positions(sample.folder.n_rows)].compute()
         drawn = labelled_sample(make_generator(request.seed), result, blocks)
-        findings, refits = find_out(plan, result, *drawn, of_sample, progress)
+        shown = plan.showing.shown(of_sample)
+        findings, refits = find_out(request, plan.settings, result, drawn, shown, progress)
 
-        more = ["stability"] if request.stability else []
-        added = AddedColumns.beside(list(sample.parser.table.cells), result.numbers, *more)
-        fit = FinishedFit(plan, findings, added, sample.parser.table)
+        table, more = sample.parser.table, ["stability"] if request.stability else []
+        added = AddedColumns.beside(
+            list(table.cells), result, *more, probabilities=request.probabilities
+        )
+        finished = finish(plan, findings, added, table)
         writer = _LabelWriter(sample.folder.schema, result.predictor, refits, added)
         progress.stage("Writing the labels")
         with destination.staged() as scratch:
             writer.write_all((scratch / "labels.parquet").absolute(), blocks, labels)
-            write_results(scratch, fit)
-    return fit
+            finished.write(scratch)
+    return finished
 
 
 def _for_a_cluster(request: FitRequest) -> tuple[FitRequest, list[Note]]:

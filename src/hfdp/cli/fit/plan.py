@@ -12,10 +12,10 @@ from hfdp._types import Floats
 from hfdp.cli import printing
 from hfdp.cli.fit.roles import Roles
 from hfdp.cli.requests import FitRequest
+from hfdp.cli.showing import Showing
 from hfdp.cli.terms import in_flags
 from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
-from hfdp.explain.any_columns import Described
 from hfdp.pipeline.previous import Previous
 from hfdp.pipeline.run import bound_on
 from hfdp.pipeline.settings import FitSettings, MixtureSettings
@@ -38,7 +38,7 @@ class Plan:
     roles: Roles
     settings: FitSettings
     training: TrainingTable
-    described: Described | None
+    showing: Showing
     previous: Result | None
     notes: list[Note]
     advice: FlagsWouldHelp | None = None
@@ -62,8 +62,8 @@ def print_plan(plan: Plan) -> None:
     printing.say(*plan.notes, _about_features(plan), *weights, *orders, _about_groups(plan))
     if plan.roles.covariates:
         printing.say(f"Covariates: {listing(plan.roles.covariates, 99)}.")
-    if plan.described is not None and plan.described.columns:
-        names = [column.name for column in plan.described.columns]
+    if plan.showing.described is not None:
+        names = [column.name for column in plan.showing.described.columns]
         printing.say(f"Only to describe the segments: {listing(names, 99)}.")
     if plan.request.dry_run:
         printing.say(*plan.training.schema.changes)

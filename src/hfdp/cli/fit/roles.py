@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from hfdp.cli import table_input
 from hfdp.cli.grouping import bound_arguments, weight_column
 from hfdp.cli.remarks import (
     ColumnsExcluded,
@@ -17,13 +16,14 @@ from hfdp.cli.remarks import (
     WeightsOfPrevious,
 )
 from hfdp.cli.requests import FitRequest
-from hfdp.explain.any_columns import Described, read_described
+from hfdp.cli.showing import Showing, amounts_of, labels_of
 from hfdp.files.flags import add_named_flags, with_flags
 from hfdp.files.parsing import CellParser
 from hfdp.files.platforms import platform_columns
 from hfdp.files.suitability import repeats_column, why_no_feature
 from hfdp.files.table import Table
 from hfdp.results.result import Result
+from hfdp.results.storage import SavedModel
 
 
 @dataclass(frozen=True)
@@ -194,18 +194,13 @@ def _features_of(previous: Result, table: Table) -> list[str]:
     return found
 
 
-def read_to_describe(parser: CellParser, roles: Roles) -> Described | None:
-    """The columns of `--describe`, if there are any."""
-    if not roles.described:
-        return None
-    for name in roles.described:
-        # This names a cell that is no number among numbers.
-        if parser.census(name).mostly_numbers and parser.census(name).n_words:
-            parser.numbers(name)
-    described = read_described(table_input.raw_table(parser, roles.described))
-    for note in described.notes:
-        parser.table.note(note)
-    return described if described.columns else None
+def read_showing(
+    parser: CellParser, request: FitRequest, roles: Roles, earlier: SavedModel | None
+) -> Showing:
+    amounts = amounts_of(parser.table, request.amount or [])
+    remembered = {} if earlier is None else earlier.column_labels
+    labels = labels_of(parser.table, request.column_labels, remembered)
+    return Showing.read(parser, roles.described, amounts, labels)
 
 
 def _orders(table: Table, items: list[str]) -> dict[str, list[str] | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hfdp._types import Ints
+from hfdp.explain.card_of_model import Cards
 from hfdp.explain.sql.dialects import Dialect, double
 from hfdp.explain.sql.sources import SourceColumn, Sources
 from hfdp.model.card import Card, Term
@@ -12,15 +12,28 @@ _ANY_NUMBER = 1e308
 """Every number is below this, and neither NULL nor NaN is."""
 
 
-def card_as_sql(
-    card: Card, sources: Sources, groups: Sequence[Any], numbers: Ints, dialect: Dialect
+def cards_as_sql(
+    cards: Cards, sources: Sources, groups: Sequence[Any], values: list[str], dialect: Dialect
 ) -> str:
-    """One expression, whose value is the number of the first segment with the highest sum.
+    """One expression, which has one of the `values` for each segment."""
+
+    def choose(card: Card, outcomes: list[str]) -> str:
+        return _card_as_sql(card, sources, groups, outcomes, dialect)
+
+    for step in reversed(cards.steps):
+        values = step.outcomes(values, choose)
+    return choose(cards.first, values)
+
+
+def _card_as_sql(
+    card: Card, sources: Sources, groups: Sequence[Any], outcomes: list[str], dialect: Dialect
+) -> str:
+    """The outcome of the first of the highest sums.
 
     Any terms beyond the features' are for the `groups`, or for their probabilities.
     """
-    if len(numbers) == 1:
-        return f"CASE WHEN 1 = 1 THEN {numbers[0]} END"
+    if len(outcomes) == 1:
+        return f"CASE WHEN 1 = 1 THEN {outcomes[0]} END"
     sums = _sums(card, sources, groups, dialect)
     if dialect.greatest:
         lines = [f"CASE {dialect.greatest}(", ",\n".join(sums), ")"]
@@ -29,9 +42,9 @@ def card_as_sql(
         lines, tests = ["CASE"], []
         for k, ours in enumerate(sums[:-1]):
             tests.append("\nAND\n".join(f"{ours}\n>=\n{theirs}" for theirs in sums[k + 1 :]))
-    for test, number in zip(tests, numbers, strict=False):
-        lines += ["WHEN", test, f"THEN {number}"]
-    return "\n".join([*lines, f"ELSE {numbers[-1]}", "END"])
+    for test, outcome in zip(tests, outcomes, strict=False):
+        lines += ["WHEN", test, f"THEN {outcome}"]
+    return "\n".join([*lines, f"ELSE {outcomes[-1]}", "END"])
 
 
 def _sums(card: Card, sources: Sources, groups: Sequence[Any], dialect: Dialect) -> list[str]:

@@ -4,22 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hfdp._types import Ints
 from hfdp.explain.sql.dialects import Dialect
 from hfdp.explain.sql.sources import SourceColumn
 from hfdp.explain.tree import Branch, Condition
 
 
 def tree_as_sql(
-    tree: Branch, sources: Sequence[SourceColumn], numbers: Ints, dialect: Dialect
+    tree: Branch, sources: Sequence[SourceColumn], values: list[str], dialect: Dialect
 ) -> str:
-    """One CASE expression. Every row meets exactly one rule, so the last needs no condition."""
+    """One CASE expression, with these `values` for the segments.
+
+    Every row meets exactly one rule, so the last needs no condition.
+    """
     *leaves, (_, last) = tree.leaves()
     lines = []
     for conditions, label in leaves:
         tests = [_test(condition, sources[condition.j], dialect) for condition in conditions]
-        lines.append("  WHEN " + "\n   AND ".join(tests) + f" THEN {numbers[label]}")
-    ending = f"  ELSE {numbers[last]}" if lines else f"  WHEN 1 = 1 THEN {numbers[last]}"
+        lines.append("  WHEN " + "\n   AND ".join(tests) + f" THEN {values[label]}")
+    ending = f"  ELSE {values[last]}" if lines else f"  WHEN 1 = 1 THEN {values[last]}"
     return "\n".join(["CASE", *lines, ending, "END"])
 
 

@@ -119,7 +119,7 @@ def sample(
     a twentieth of the time.
     """
     draws = chains[0].snapshot().many(len(chains), plan.n_kept)
-    progress.stage("Sampling further" if done else "Sampling", plan.n_warmup + plan.n_draws)
+    progress.stage("Sampling", plan.n_warmup + plan.n_draws)
     if earlier is not None:
         for whole, kept in zip(draws, earlier, strict=True):
             whole[:, : plan.kept_by(done)] = kept
