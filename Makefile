@@ -44,6 +44,7 @@ bench: .venv/with-bench
 
 validate: .venv/installed
 	$(call MEASURE,segments)
+	$(call MEASURE,revisions)
 	$(call MEASURE,certainty)
 	$(call MEASURE,posterior)
 	$(call MEASURE,extensions)

@@ -59,8 +59,10 @@ def test_the_main_job(tmp_path):
     first = labels[labels.cluster == "0"]
     for figure in (len(first), summary["descriptions"][0], "--min-parity 0.95"):
         assert str(figure) in shown
-    assert f"{(first.sex == 'male').mean():.1%}" in (tmp_path / "out" / "report.html").read_text()
-    assert f"{first.income.astype(int).mean():,.0f}" in shown
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert f"{(first.sex == 'male').mean():.1%}" in page
+    assert f"{first.income.astype(int).mean():,.0f}" in page
+    assert f" {first.income.astype(int).sum() / labels.income.astype(int).sum():.0%}" in shown
 
 
 @pytest.mark.slow
@@ -69,7 +71,7 @@ def test_the_segments_are_graded_as_the_library_grades_them(tmp_path):
     labels, summary = results(tmp_path)
     verdict = summary["stability"]["verdict"]
     assert verdict.startswith("The segmentation is natural")
-    assert verdict in shown
+    assert "Trust it? Yes." in shown
     assert verdict in (tmp_path / "out" / "report.html").read_text()
     assert (labels.moved_by_bound == "True").sum() == summary["n_moved_by_bound"]
     model, rows = load(tmp_path / "out" / "model.hfdp"), pd.read_csv(EXAMPLE)
@@ -85,7 +87,7 @@ def test_stability_can_be_skipped(tmp_path):
     assert list(labels) == [*TABLE, "cluster", "probability"]
     assert summary["stability"] is None
     assert "--no-stability" in summary["command"]
-    assert "The segmentation is" not in shown
+    assert "Trust it? Not checked." in shown
 
 
 def test_k_means_accepts_flags_at_their_former_defaults(tmp_path):
@@ -115,7 +117,7 @@ def test_a_table_without_clusters_is_cut_and_that_is_said(tmp_path):
     assert summary["nature"] in shown
     assert summary["nature"] in (tmp_path / "out" / "report.html").read_text()
     assert "Share of draws" not in shown
-    assert "The segmentation is constructed" in shown
+    assert "Another sample could divide the rows quite differently" in shown
     assert summary["warnings"] == []
 
 
@@ -139,9 +141,10 @@ def test_a_tiny_group_forces_one_cluster_and_the_command_succeeds(tmp_path):
 @pytest.mark.slow
 def test_recoding_is_printed_and_can_be_overruled(tmp_path):
     table = NOISE.assign(income=np.exp(NOISE.income))
-    assert "logarithm, in 'income'" in fit(tmp_path, table, "--method", "em").stdout
+    assert "says how): 'income'. --as-is" in fit(tmp_path, table, "--method", "em").stdout
+    assert "logarithm, in 'income'" in " ".join(results(tmp_path)[1]["changes"])
     for flags in (["--as-is", "income"], ["--no-adaptive"]):
-        assert "logarithm" not in fit(tmp_path, table, "--method", "em", "--force", *flags).stdout
+        assert "Recoded" not in fit(tmp_path, table, "--method", "em", "--force", *flags).stdout
         assert " ".join(flags) in results(tmp_path)[1]["command"]
 
 

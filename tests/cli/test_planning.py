@@ -52,7 +52,7 @@ def test_a_real_run_shows_the_same_first_and_its_progress_in_a_log(monkeypatch):
     shown = run(f"{FIT} --out o")
     assert shown.stdout.splitlines()[: len(plan)] == plan
     assert re.search(r"^\[\d+:\d\d\] Searching for clusters$", shown.stderr, re.MULTILINE)
-    assert "Fitting other samples: 50%" in shown.stderr
+    assert "Fitting resamples: 50%" in shown.stderr
 
 
 def test_described_columns_are_profiled_and_not_clustered_on():
@@ -63,7 +63,7 @@ def test_described_columns_are_profiled_and_not_clustered_on():
     churn = (rows.churned == "yes").groupby(rows.cluster).mean()
     assert described["churned"]["share of yes"] == pytest.approx(churn.tolist())
     assert described["age"]["mean"] == pytest.approx(rows.age.groupby(rows.cluster).mean().tolist())
-    assert re.search("churned, yes +" + " +".join(f"{own:.0%}" for own in churn), shown)
+    assert re.findall(r"^\d  .* (\d+%) *$", shown, re.M) == [f"{share:.0%}" for share in churn]
     assert "Not clustered on" in Path("o/report.html").read_text(encoding="utf-8")
     assert found["comparison"] is found["fairness_cost"] is None
     assert all(own in shown for own in found["descriptions"])

@@ -131,7 +131,8 @@ def check_fit(case, table, said):
     assert case.meets(table, labels)
     assert len(sizes) == 3
     assert is_rounded_down(said, r"at least ([\d.]+)% as well", 100 * parity, 0.1)
-    assert is_rounded_down(said, r"Reached parity ([\d.]*\d)", parity, 1e-4)
+    page = Path("o/report.html").read_text(encoding="utf-8")
+    assert is_rounded_down(page, r"Reached parity ([\d.]*\d)", parity, 1e-4)
     assert f"3 segments in {len(table)} rows" in said
     rows, percents = np.array(re.findall(r"^\d  .* (\d+) +(\d+)% *$", said, re.M), int).T
     weights = np.bincount(labels, case.weights(table))

@@ -117,7 +117,7 @@ def test_cuts_take_their_certainty_from_refits(cut):
     assert (sizes.upper - sizes.lower > 30).all()
     assert abs(cut.predict_proba(X, sensitive_features=groups) - cut.membership_).mean() < 0.02
     assert (cut.predict(X, sensitive_features=groups) == cut.labels_).mean() > 0.99
-    assert "other samples" in cut.summary().certainty
+    assert "resamples" in cut.summary().certainty
 
 
 def test_the_intervals_of_shares_keep_within_the_bound(cut):

@@ -97,6 +97,11 @@ def test_k_means_of_every_version_gives_distances(version):
     np.testing.assert_allclose(model.transform(rows), expected)
 
 
+def as_released(name):
+    """What a release gave, with today's word in the one sentence that no file holds."""
+    return json.loads((FIXTURES / name).read_text().replace("other samples give", "resamples give"))
+
+
 def with_keys_of(old, new):
     """A dictionary without the keys that later releases added, at any depth."""
     return {key: with_keys_of(old[key], new[key]) for key in old} if isinstance(old, dict) else new
@@ -108,7 +113,7 @@ def test_a_file_of_every_version_opens_whole(tmp_path, version):
 
     Version 2's is adaptive and has cuts. Version 3's has the warning about its rule for new rows.
     """
-    expected = json.loads((FIXTURES / f"whole-{version}.json").read_text())
+    expected = as_released(f"whole-{version}.json")
     path, rows = FIXTURES / f"whole-{version}.hfdp", pd.DataFrame(expected["rows"])
     load(path).save(tmp_path / "m", include_rows=True)
     for model in map(load, (path, tmp_path / "m")):
@@ -123,7 +128,7 @@ def test_a_file_of_every_version_opens_whole(tmp_path, version):
 
 def test_a_blind_file_opens_whole():
     """The command wrote it, from a file whose heading for the income ends in a space."""
-    expected = json.loads((FIXTURES / "blind-3.json").read_text())
+    expected = as_released("blind-3.json")
     model = load(FIXTURES / "blind-3.hfdp")
     rows = pd.read_csv(FIXTURES / "rows.csv")[model.feature_names_in_]
     assert (model.predict(rows) == np.argmax(expected["probabilities"], axis=1)).all()

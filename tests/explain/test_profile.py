@@ -63,7 +63,7 @@ def test_descriptions_name_what_sets_each_segment_apart():
     young, old, rich, _ = (set(own.split(", ")) for own in profile(LABELS, TABLE)["description"])
     assert {"younger", "many visits"} <= young
     assert old == {"older", "few visits"}
-    assert {"high account balance", "mostly churned"} <= rich
+    assert {"high account balance", "mostly yes to “churned”"} <= rich
 
 
 def test_chance_differences_are_not_described():
@@ -81,9 +81,9 @@ def test_scales_and_categories_are_described():
     mood = np.array(["agree", "neutral", "disagree"])[LABELS]
     table = {"likes_us": mood, "plan": np.where(LABELS == 1, "gold", TABLE.colour)}
     first, second, third, _ = profile(LABELS, table)["description"]
-    assert first.startswith("high likes us")
+    assert first.startswith("likes us: agree")
     assert "plan: gold" in second
-    assert third.startswith("low")
+    assert third.startswith("likes us: disagree")
 
 
 def test_any_labels_and_any_table():
@@ -115,3 +115,51 @@ def test_variance_explained_is_the_mean_r_squared():
     X = np.column_stack([TABLE.age, TABLE.constant, codes])
     expected = (squares(TABLE[["age"]]) + squares(pd.get_dummies(codes, dtype=float))) / 2
     assert variance_explained(columns, X, LABELS) == pytest.approx(expected)
+
+
+def described(**columns):
+    return profile(LABELS, columns)["description"].tolist()[:-1]
+
+
+def test_items_of_yes_and_no_read_as_english():
+    is_first = np.where(LABELS == 0, "Yes", "No")
+    mostly = np.where((LABELS == 0) & (RNG.random(N) < 0.7), 1, 0)
+    assert described(tasty=is_first)[0] == "yes to “tasty”"
+    assert described(tasty=is_first)[1] == "no to “tasty”"
+    assert described(tasty=is_first, cheap=is_first)[0] == "yes to “tasty” and “cheap”"
+    assert described(do_sports=mostly)[0] == "mostly yes to “do sports”"
+
+
+def test_a_scale_is_no_count_and_its_own_words_are_used():
+    steps = 1 + 2 * LABELS + RNG.integers(3, size=N)
+    assert described(polviews=steps)[0] == "low on “polviews”"
+    assert described(visits=RNG.poisson(0.2 + 2 * LABELS))[2] == "most visits"
+    sides = ["liberal", "left", "centre", "right", "conservative"]
+    views = pd.Categorical.from_codes(
+        1 + LABELS + RNG.choice([-1, 1], N) * (LABELS != 1), sides, True
+    )
+    assert described(views=views)[0].startswith("views: ")
+    assert "liberal" in described(views=views)[0]
+
+
+def test_that_a_segment_seldom_says_no_is_not_taken_for_yes():
+    others = RNG.choice(["No internet service", "Yes"], N, p=[0.8, 0.2])
+    movies = np.where(LABELS == 0, others, RNG.choice(["No", "Yes"], N))
+    assert described(movies=movies)[0] == "movies: mostly No internet service"
+
+
+def test_labels_take_the_place_of_names():
+    table = {"q1": TABLE.age, "MntWines": 100.0 * LABELS + RNG.random(N)}
+    labels = {"MntWines": "Wine  spend", "q1": "Age", "absent": "Anything"}
+    found = profile(LABELS, table, column_labels=labels)
+    assert {"low wine spend", "younger"} <= set(found["description"][0].split(", "))
+    with pytest.raises(ValueError, match="column_labels must be a dictionary"):
+        profile(LABELS, table, column_labels=["Age"])
+
+
+def test_an_amount_has_each_segments_share_of_its_total():
+    spend, weights = RNG.lognormal(LABELS), RNG.random(N)
+    found = profile(LABELS, {"spend": spend, "age": TABLE.age}, sample_weight=weights)
+    expected = np.bincount(LABELS, spend * weights) / (spend @ weights)
+    np.testing.assert_allclose(found["spend", "share of total"], [*expected, 1])
+    assert "share of total" not in found["age"]

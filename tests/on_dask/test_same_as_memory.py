@@ -104,6 +104,7 @@ FITTING = {
         {"n_clusters": 2, "n_init": 2, "standardize": True, "min_balance": 0.5}
         | {"n_jobs": 2, "verbose": False, "random_state": 1},
     ),
+    "weights": (HFDP, EM | {"n_clusters": 2, "feature_weights": {"a": 4}, "min_parity": 0.8}),
     "blind": (FairKMeans, {"n_clusters": 2, "blind": True, "min_parity": 0.7}),
     "sizes": (
         FairKMeans,
@@ -185,6 +186,7 @@ def test_what_dask_cannot_do_is_refused_by_name(name):
 SAME = [
     "--method em",
     "--method em --blind",
+    "--method em --feature-weight a,b=3 --amount sum=b,shop --column-labels l.csv --probabilities",
     "--method em --group member --protect each --min-cluster-size 9 --max-cluster-size 0.9",
     "--method em --describe shop,b --exclude c --no-compare",
     "--method kmeans --clusters 2 --min-balance 0.5 --jobs 1 --seed 3 --force",
@@ -278,6 +280,7 @@ def before_the_fit(monkeypatch):
 @pytest.mark.parametrize("flags", SAME)
 def test_a_flag_gives_the_fit_the_same_table_settings_and_notes(before_the_fit, flags):
     save(MESSY.drop(columns="doubtful") if "doubtful" not in flags else MESSY)
+    Path("l.csv").write_text("a,The first\nb,The second\n")
     here, there = before_the_fit(flags)
     assert isinstance(here, tuple), here
     assert there == here
@@ -297,6 +300,26 @@ def test_a_dry_run_and_a_previous_fit_are_alike():
     assert (pd.read_parquet("o/labels.parquet").cluster == first.cluster).mean() > 0.95
     (found,) = json.loads(Path("o/summary.json").read_text())["described"]
     assert found["all"] == described[0]["all"]
+
+
+@pytest.mark.slow
+def test_a_clusters_fit_can_be_named_and_its_names_are_kept():
+    save(ROWS)
+    quick = "--no-stability --no-compare --probabilities"
+    line = (
+        f"t --group sex --exempt Other --method kmeans --features a,b --scheduler s --force {quick}"
+    )
+    run(f"{line} --clusters 2")
+    revise = f"revise o/model.hfdp --name 0=Loyal --out named {quick}"
+    assert CliRunner().invoke(app, revise.split()).exit_code == 0
+    run(f"{line} --previous named/model.hfdp")
+    rows = pd.read_parquet("o/labels.parquet")
+    assert ((rows.cluster_name == "Loyal") == (rows.cluster == 0)).all()
+    np.testing.assert_allclose(rows.probability_0 + rows.probability_1, 1, atol=2e-4)
+    CliRunner().invoke(
+        app, ["revise", "named/model.hfdp", "--split", "0", "--out", "split", "--no-compare"]
+    )
+    assert "takes the rows in memory" in run(f"{line} --previous split/model.hfdp").output
 
 
 @pytest.mark.parametrize("flags", SAME_ERROR)

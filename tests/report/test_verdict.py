@@ -39,7 +39,7 @@ def test_segments_are_trusted_only_if_nearly_every_refit_gives_them():
     assert Verdict.of(result_of(model), graded, None).answers[-1].short == "Yes."
     answer = Verdict.of(result_of(model), replace(graded, n_agreeing=4), None).answers[-1]
     assert answer.short == "In part."
-    assert "1 of those samples divided the rows quite differently" in answer.reason
+    assert "1 of them divided the rows quite differently" in answer.reason
 
 
 def test_what_fairness_cost_is_told_of_one_fit_without_the_groups(tmp_path, monkeypatch):
@@ -58,4 +58,5 @@ def test_what_fairness_cost_is_told_of_one_fit_without_the_groups(tmp_path, monk
     free, held = summary["fairness_cost"]["ignoring_groups"]
     assert (free["parity"], held["parity"]) == (0, 1)
     assert "ignore the groups would reach about the same" in shown
-    assert f"they would explain {held['variance_explained']:.1%}" in shown
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert f"<td>{held['variance_explained']:.1%}</td></tr>" in page

@@ -9,9 +9,10 @@ import pytest
 import sqlglot
 from sqlglot import exp
 
-from hfdp import HFDP, FairKMeans, metrics, rules, scorecard
+from hfdp import HFDP, FairKMeans, metrics, revise, rules, scorecard
 from hfdp.baselines import ProbabilisticFair
 from hfdp.exceptions import UnreachableBoundError
+from hfdp.explain.card_of_model import Cards
 from hfdp.explain.sql.dialects import DIALECTS
 from hfdp.model.card import Card, Term
 
@@ -103,7 +104,8 @@ def test_equal_sums_go_to_the_first_segment(database):
         ([0.0, 1.0, 1.0], [1.0, 0.0, 0.0], [1, 1, 0, 0]),
         ([0.3, 0.1, 0.1], [0.0, 0.2, 0.2], [0, 0, 1, 1]),
     ):
-        card = replace(made, _card=Card(np.array(base), (Term.of_line(0, np.array(slopes)),)))
+        points = Card(np.array(base), (Term.of_line(0, np.array(slopes)),))
+        card = replace(made, _cards=Cards(points))
         assert card.predict(rows).tolist() == expected
         assert database.run(rows, card.sql(database.dialect)).tolist() == expected
         if database.dialect != "mysql":
@@ -191,3 +193,41 @@ def test_what_a_database_would_read_into_a_text_is_kept_apart():
     assert DIALECTS["sqlserver"].value("é\\\n") == "CONCAT(N'é\\', N'\n')"
     with pytest.raises(ValueError, match=r"dialect must be .*'snowflake'"):
         fitted("k-means")[1].sql("oracle")
+
+
+NAMES = ["O'Neil's */ 50% -- ?", "Überall; DROP \\ ${x}"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_revised_models_card_runs_in_sql_with_its_numbers_or_names(database, name):
+    model, _, X, sex = fitted(name)
+    groups = pd.Series(sex, name="se'x")
+    new = revise(model, X, sensitive_features=groups, merge=[[1, 2]], split={0: 2})
+    new = revise(new, X, sensitive_features=groups, names=dict(enumerate(NAMES)))
+    card = scorecard(new, X, sensitive_features=groups)
+    assert is_fair(counts(card.labels, sex), min_parity=0.9)
+    assert card.agreement > 0.9
+    assert {"1a", "1b"} <= set(card.points)
+    assert f"1a {NAMES[1]}" in card.text
+    for rows, later in ((X, sex), later_rows()):
+        expected = card.predict(rows, later)
+        if card.exact:
+            assert (expected == new.predict(rows, sensitive_features=later)).all()
+        table = rows.assign(**{"se'x": later}) if card.uses_group else rows
+        np.testing.assert_array_equal(database.run(table, card.sql(database.dialect)), expected)
+        named = database.run(table, card.sql(database.dialect, names=True))
+        assert list(named) == [new.cluster_names_[number] for number in expected]
+    assert "0 /* O Neil s 50 */" in card.sql()
+    tree = rules(new, X, sensitive_features=groups, dialect=database.dialect, names=True)
+    assert list(database.run(X, tree.sql)) == [new.cluster_names_[k] for k in tree.labels]
+    for dialect, writer in DIALECTS.items():
+        assert len(sqlglot.parse(f"SELECT {card.sql(dialect, names=True)}", writer.writer)) == 1
+
+
+def test_the_points_of_a_split_say_where_to_go_on():
+    X, sex = pd.DataFrame({"x": np.arange(200.0)}), ["f", "m"] * 100
+    model = FairKMeans(2, blind=True, random_state=0).fit(X, sensitive_features=sex)
+    card = scorecard(revise(model, X, sensitive_features=sex, split={1: 2}), X)
+    sums = [list(lines.dropna(axis=1).columns[-2:]) for _, lines in card.points.groupby("step")]
+    assert sums == [[0, "step 2"], [1, 2]]
+    assert "Step 2\n" in card.text

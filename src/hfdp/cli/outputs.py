@@ -75,11 +75,9 @@ class Finished:
         provenance = Provenance(self.model.title, commands, self.notes, COMMAND)
         (folder / "report.html").write_text(render(self.findings, provenance), encoding="utf-8")
         (folder / "segments.xlsx").write_bytes(workbook(self.findings, provenance))
-        (folder / "summary.json").write_text(
-            json.dumps(json_ready(self._record()), indent=2) + "\n"
-        )
+        (folder / "summary.json").write_text(json.dumps(json_ready(self.record()), indent=2) + "\n")
 
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         findings, model = self.findings, self.model
         result, summary, stability = findings.result, findings.summary, None
         if findings.stability:

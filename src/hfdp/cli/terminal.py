@@ -27,7 +27,7 @@ def print_changes(result: Result) -> None:
             others.append(note)
     printing.say(*others)
     if names := [name for name in result.schema.feature_types if name in recoded]:
-        printing.say(f"Recoded, as the report says: {listing(names, 4)}. --as-is prevents that.")
+        printing.say(f"Recoded (the report says how): {listing(names, 4)}. --as-is prevents it.")
 
 
 def print_results(finished: Finished, folder: Path, written: list[str], *hints: str) -> None:

@@ -1,5 +1,6 @@
 """Who the bound moved: which group, into which segment, and how they differ from the rest of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -106,4 +107,10 @@ def _contrast(item: Item, rows: Mask, segment: Mask) -> Contrast | None:
     theirs, usual = float(middle(values[are_moved])), float(middle(values))
     ranks = ranks_of(values)
     size = 2 * abs(ranks[are_moved].mean() - ranks[~are_moved].mean())
-    return Contrast(item.feature, statistic, theirs, usual, size) if theirs != usual else None
+    if theirs == usual:
+        return None
+    if not item.is_share:
+        # A median may be one person's value, so it keeps only the digits that show the difference.
+        digits = 1 - math.floor(math.log10(abs(theirs - usual)))
+        theirs, usual = round(theirs, digits), round(usual, digits)
+    return Contrast(item.feature, statistic, theirs, usual, size)

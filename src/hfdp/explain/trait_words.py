@@ -83,7 +83,8 @@ def of_amount(feature: FeatureProfile, differences: Floats, k: int, values: Floa
     things = meanings.things_counted(name)
     if is_amount and not is_high and np.mean(values == 0) >= _NEARLY_ALL:
         return Words(f"no {things}" if np.mean(values == 0) > 0.99 else f"mostly no {things}")
-    if is_amount and meanings.is_count(words, known):
+    by_name = meanings.words_of(column, "")
+    if is_amount and (meanings.is_count(words, known) or meanings.is_count(by_name, known)):
         return Words(f"{(('many', 'most') if is_high else ('few', 'fewest'))[leads]} {things}")
     return Words(f"{height} {name}")
 

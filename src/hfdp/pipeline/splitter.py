@@ -170,11 +170,10 @@ class Splitter:
             return "no blind rule was found whose parts all meet the bound"
         level = np.nanmin(groups.relative_levels(self.data.groups.table(labels))[:, k])
         measure = "parity" if self.bound.compares == "rate" else "balance"
-        is_proved = segment.quota.search(count, segment.bound).impossible
-        room = "no room for fair parts of whole rows"
-        room = (
-            room if is_proved else "so little room that no fair parts of a useful size were found"
-        )
+        quota = segment.with_useful_parts(count).quota
+        room = "so little room that no fair parts of a useful size were found"
+        if quota.search(count, quota.bound).impossible:
+            room = "no room for fair parts of whole rows and of a useful size"
         return (
             f"its own {measure} of {floor_text(float(level))}, with {fewest:,.0f} of the group "
             f"{name!r}, leaves {room}"

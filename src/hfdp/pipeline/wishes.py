@@ -50,7 +50,8 @@ class Wishes:
                 raise must_be("split", "given a number of parts from 2 up", count)
         given = _by_segment(result, "names", names, first_of, "{0: 'Loyal'}")
         wishes = cls(merges, splits, {k: _check_name(name) for k, name in given.items()}, order)
-        _check_distinct(wishes.names_after(result))
+        unnamed = {number: f"Segment {number}" for number in result.numbers.tolist()}
+        _check_distinct(unnamed | wishes.names_after(result))
         return wishes
 
     def names_after(self, result: Result) -> dict[int, str]:

@@ -1,6 +1,7 @@
 """A profile as lines of figures, each with a colour for how far it is from the whole table's."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from hfdp._types import Floats
 from hfdp.explain.estimates import level_name
 from hfdp.explain.explanation import Explanation
 from hfdp.explain.profile import FeatureProfile, Figure, Profile
+from hfdp.report.takeaways import headlines
 from hfdp.results.formatting import rough_text
 
-_LEADING_LINES, _LEADING_LEVELS = 12, 4
+_LEADING_LINES, _LEADING_LEVELS, _LEADING_DESCRIBED = 12, 4, 3
 
 _WORTH_A_LINE = 0.1
 """Among the leading lines, a column's gaps get one if some segment differs by this much."""
@@ -50,6 +52,14 @@ def leading_lines(explanation: Explanation) -> list[Line]:
         if sum(map(len, chosen.values())) + len(lines) <= _LEADING_LINES:
             chosen[j] = lines
     return [line for j in sorted(chosen) for line in chosen[j]]
+
+
+def described_lines(explanation: Explanation) -> list[Line]:
+    """A few, for the described columns that have no figure in the table of segments."""
+    features = explanation.described.features if explanation.described else ()
+    in_table = [headline.feature.column.name for headline in headlines(explanation)]
+    each = (_marked(_in_brief(one)) for one in features if one.column.name not in in_table)
+    return [line for lines in islice(each, _LEADING_DESCRIBED) for line in lines]
 
 
 def _marked(lines: Iterator[Line]) -> list[Line]:

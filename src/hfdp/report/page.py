@@ -112,6 +112,7 @@ def _of_segments(findings: Findings) -> dict[str, Any]:
     influences = explanation.influences
     return {
         "leading": heat_map.leading_lines(explanation),
+        "leading_described": heat_map.described_lines(explanation),
         "profile": heat_map.all_lines(profile),
         "described": described and heat_map.all_lines(described),
         "n_profiled": len(profile.labels),

@@ -29,7 +29,10 @@ Entry = str | Number | Strong
 
 def format_among(values: Iterable[float]) -> str:
     """A number format with about three digits of the largest of these values."""
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    known = [float(value) for value in values if math.isfinite(value)]
+    largest = max(map(abs, known), default=0.0)
+    if largest < 1e15 and all(value.is_integer() for value in known):
+        return WHOLE
     if not 1e-4 <= largest < 1e15:
         return "General"
     decimals = max(2 - math.floor(math.log10(largest)), 0)
@@ -40,36 +43,36 @@ class Sheet:
     """Rows are added from the top. The columns have these `widths`, in characters."""
 
     def __init__(self, book: Any, name: str, widths: Sequence[float]) -> None:
-        self._book, self._sheet, self._widths = book, book.add_worksheet(name), widths
-        self._formats: dict[str, Any] = {}
-        self._row = 0
+        self.book, self.sheet, self.widths = book, book.add_worksheet(name), widths
+        self.formats: dict[str, Any] = {}
+        self.row = 0
         for column, width in enumerate(widths):
-            self._sheet.set_column(column, column, width)
-        self._sheet.hide_gridlines(2)
-        self._sheet.set_landscape()
-        self._sheet.set_paper(9)
-        self._sheet.fit_to_pages(1, 0)
+            self.sheet.set_column(column, column, width)
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_landscape()
+        self.sheet.set_paper(9)
+        self.sheet.fit_to_pages(1, 0)
 
     def heading(self, text: str) -> None:
-        self._row += self._row > 0
-        self._sheet.write_string(self._row, 0, text, self._format(bold=True, font_size=14))
-        self._sheet.set_row(self._row, 22)
-        self._row += 1
+        self.row += self.row > 0
+        self.sheet.write_string(self.row, 0, text, self.style(bold=True, font_size=14))
+        self.sheet.set_row(self.row, 22)
+        self.row += 1
 
     def paragraph(self, text: str, lead: Strong | None = None) -> None:
         """Text across the columns, after any `lead` in the first."""
-        first, last = int(lead is not None), len(self._widths) - 1
+        first, last = int(lead is not None), len(self.widths) - 1
         last = min(last, first + 11)
-        style = self._format(text_wrap=True, valign="top", bg_color=lead and lead.colour)
+        style = self.style(text_wrap=True, valign="vcenter", bg_color=lead and lead.colour)
         if lead is not None:
-            self._write(0, lead)
+            self.write(0, lead)
         if last > first:
-            self._sheet.merge_range(self._row, first, self._row, last, "", style)
-        self._sheet.write_string(self._row, first, text[:_LONGEST_TEXT], style)
-        self._end_row([_n_lines(text, sum(self._widths[first : last + 1]))])
+            self.sheet.merge_range(self.row, first, self.row, last, "", style)
+        self.sheet.write_string(self.row, first, text[:_LONGEST_TEXT], style)
+        self.end_row([_n_lines(text, sum(self.widths[first : last + 1]))])
 
     def space(self) -> None:
-        self._row += 1
+        self.row += 1
 
     def table(
         self, headings: Sequence[str], rows: Iterable[Sequence[Entry]], *, frozen: int = 0
@@ -78,48 +81,47 @@ class Sheet:
         rows = list(rows)
         for column, text in enumerate(headings):
             has_numbers = any(isinstance(row[column], Number) for row in rows[:50])
-            style = self._format(
-                bold=True, text_wrap=True, bottom=2, align="right" if has_numbers else "left"
-            )
-            self._sheet.write_string(self._row, column, text[:_LONGEST_TEXT], style)
+            side, indent = ("right", 0) if has_numbers else ("left", int(column > 0))
+            style = self.style(bold=True, text_wrap=True, bottom=2, align=side, indent=indent)
+            self.sheet.write_string(self.row, column, text[:_LONGEST_TEXT], style)
         if frozen:
-            self._sheet.freeze_panes(self._row + 1, frozen)
-            self._sheet.repeat_rows(self._row)
-        self._end_row(map(_n_lines, headings, self._widths))
+            self.sheet.freeze_panes(self.row + 1, frozen)
+            self.sheet.repeat_rows(self.row)
+        self.end_row(map(_n_lines, headings, self.widths))
         for row in rows:
             for column, entry in enumerate(row):
-                self._write(column, entry, bottom=1, bottom_color="#e6e6e6")
+                self.write(column, entry, bottom=1, bottom_color="#e6e6e6")
             texts = (entry.text if isinstance(entry, Strong) else entry for entry in row)
-            pairs = zip(texts, self._widths, strict=False)
-            self._end_row(_n_lines(text, width) for text, width in pairs if isinstance(text, str))
+            pairs = zip(texts, self.widths, strict=False)
+            self.end_row(_n_lines(text, width) for text, width in pairs if isinstance(text, str))
 
-    def _write(self, column: int, entry: Entry, **more: Any) -> None:
-        at = self._row, column
+    def write(self, column: int, entry: Entry, **more: Any) -> None:
+        at = self.row, column
         if isinstance(entry, Number):
-            style = self._format(
-                num_format=entry.format, bg_color=entry.colour, valign="top", **more
+            style = self.style(
+                num_format=entry.format, bg_color=entry.colour, valign="vcenter", **more
             )
             if math.isfinite(entry.value):
-                self._sheet.write_number(*at, entry.value, style)
+                self.sheet.write_number(*at, entry.value, style)
             else:
-                self._sheet.write_blank(*at, None, style)
+                self.sheet.write_blank(*at, None, style)
             return
         text, colour = entry if isinstance(entry, Strong) else (entry, None)
-        more |= {"bold": isinstance(entry, Strong), "bg_color": colour}
-        style = self._format(text_wrap=True, valign="top", num_format="@", **more)
-        self._sheet.write_string(*at, text[:_LONGEST_TEXT], style)
+        more |= {"bold": isinstance(entry, Strong), "bg_color": colour, "indent": int(column > 0)}
+        style = self.style(text_wrap=True, valign="vcenter", num_format="@", **more)
+        self.sheet.write_string(*at, text[:_LONGEST_TEXT], style)
 
-    def _end_row(self, n_lines: Iterable[int]) -> None:
+    def end_row(self, n_lines: Iterable[int]) -> None:
         """No spreadsheet fits the height of merged cells by itself."""
         height = _LINE_HEIGHT * max(n_lines, default=1) + _MARGIN
-        self._sheet.set_row(self._row, min(height, _HIGHEST_ROW))
-        self._row += 1
+        self.sheet.set_row(self.row, min(height, _HIGHEST_ROW))
+        self.row += 1
 
-    def _format(self, **properties: Any) -> Any:
+    def style(self, **properties: Any) -> Any:
         properties = {name: value for name, value in properties.items() if value}
-        if (key := repr(sorted(properties.items()))) not in self._formats:
-            self._formats[key] = self._book.add_format(properties)
-        return self._formats[key]
+        if (key := repr(sorted(properties.items()))) not in self.formats:
+            self.formats[key] = self.book.add_format(properties)
+        return self.formats[key]
 
 
 def _n_lines(text: str, width: float) -> int:

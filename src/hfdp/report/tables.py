@@ -48,7 +48,7 @@ def segment_table(
     columns["rows"] = [f"{size:,.0f}" for size in result.row_counts]
     shares = result.sizes / result.sizes.sum()
     columns["weighted share" if result.is_weighted else "share"] = list(map(_share_text, shares))
-    columns |= {heading: list(map(_share_text, values)) for heading, values in headlines}
+    columns |= {heading: list(map(_share_text, values)) for _, heading, values in headlines}
     if stability is not None and stability.grade:
         pairs = zip(stability.clusters, stability.cluster_grades, strict=True)
         columns["stability"] = [f"{index:.2f} {grade}" for index, grade in pairs]

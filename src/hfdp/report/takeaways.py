@@ -23,8 +23,9 @@ _CONCENTRATED = 1.25
 
 
 class Headline(NamedTuple):
-    """A column of the table of segments: each one's share of something."""
+    """A column of the table of segments: each one's share of a flag, or of an amount."""
 
+    feature: FeatureProfile
     heading: str
     shares: Floats
 
@@ -32,16 +33,17 @@ class Headline(NamedTuple):
 def headlines(explanation: Explanation) -> list[Headline]:
     """The amounts and the flags that were asked for."""
     asked = explanation.described.features if explanation.described else ()
-    flags = [
-        Headline(f"{_title(flag)}: {level_name(flag, flag.flagged)}", flag.shown_share.values[:-1])
-        for flag in asked
-        if len(flag.column.levels) == 2
-    ]
+    flags = list(map(_of_flag, (feature for feature in asked if len(feature.column.levels) == 2)))
     totals = [
-        Headline(f"share of {_title(amount)}", total) for amount, total in _amounts(explanation)
+        Headline(one, f"share of {_title(one)}", total) for one, total in _amounts(explanation)
     ]
     n_flags = max(_MOST_HEADLINES - len(totals), 1)
     return [*totals[: _MOST_HEADLINES - bool(flags)], *flags[:n_flags]]
+
+
+def _of_flag(flag: FeatureProfile) -> Headline:
+    heading = f"{_title(flag)}: {level_name(flag, flag.flagged)}"
+    return Headline(flag, heading, flag.shown_share.values[:-1])
 
 
 def _amounts(explanation: Explanation) -> list[tuple[FeatureProfile, Floats]]:
@@ -111,7 +113,7 @@ def _about_moved(result: Result, moved: Moved) -> str:
         return said
     flow, contrast = moved.flows[0], moved.flows[0].contrast
     theirs, usual = contrast_texts(contrast)
-    title = _title(contrast.feature)
+    title, theirs = _title(contrast.feature), f"about {theirs}" if contrast.is_median else theirs
     what = (
         f"median “{title}”" if contrast.is_median else f"share of “{title}: {contrast.statistic}”"
     )

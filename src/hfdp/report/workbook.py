@@ -47,6 +47,7 @@ def workbook(findings: Findings, provenance: Provenance) -> bytes:
         _fairness(book, findings, provenance)
         if explanation is not None:
             _items(book, result, explanation)
+            _influences(book, explanation)
             _counts(book, findings, explanation)
         if result.is_blind or isinstance(result.details, KMeansDetails):
             _scorecard(book, result)
@@ -75,17 +76,20 @@ def _summary(book: Any, findings: Findings, provenance: Provenance) -> None:
     columns: dict[str, list[Entry]] = {name: texts[name].tolist() for name in texts}
     columns["segment"] = [Number(number, "0") for number in result.numbers.tolist()]
     columns["rows"] = [Number(size, WHOLE) for size in result.row_counts]
-    shares = [
-        ("weighted share" if result.is_weighted else "share", result.sizes / result.sizes.sum())
-    ]
-    for heading, values in (*shares, *(headlines(explanation) if explanation else ())):
+    shares = {
+        "weighted share" if result.is_weighted else "share": result.sizes / result.sizes.sum()
+    }
+    shares |= {
+        heading: values for _, heading, values in (headlines(explanation) if explanation else ())
+    }
+    for heading, values in shares.items():
         columns[heading] = [Number(value, SHARE) for value in values]
     if "name" in columns:
         columns["name"] = list(map(Strong, texts["name"]))
     if stability is not None and stability.grade:
         columns["stability"] = [Number(index, "0.00") for index in stability.clusters]
         columns["grade"] = list(stability.cluster_grades)
-    widths = {"segment": 10, "name": 22, "who they are": 58, "grade": 17, "change": 17, "rows": 10}
+    widths = {"segment": 10, "name": 22, "who they are": 64, "grade": 19, "change": 19, "rows": 10}
     columns_widths = [widths.get(name, _FIGURE) for name in columns]
     sheet = Sheet(book, "Summary", columns_widths + [60] * (explanation is None))
     sheet.heading(findings.heading(provenance.title))
@@ -121,6 +125,10 @@ def _profile(book: Any, result: Result, explanation: Explanation) -> None:
     if explanation.described is not None:
         sheet.heading("Not clustered on")
         sheet.table(["column", *heads], map(row, heat_map.all_lines(explanation.described)))
+
+
+def _influences(book: Any, explanation: Explanation) -> None:
+    sheet = Sheet(book, "What decided", [60, *[_FIGURE] * 3])
     sheet.heading("What decided the segments")
     sheet.paragraph(
         "A feature's say is its share of all variance, as the fit measures and weighs it. What it "
@@ -168,7 +176,7 @@ def _outcomes(book: Any, result: Result, explanation: Explanation) -> None:
 
 def _fairness(book: Any, findings: Findings, provenance: Provenance) -> None:
     result, summary, groups = findings.result, findings.summary, findings.result.shown_groups
-    sheet = Sheet(book, "Fairness", [34, *[_FIGURE] * max(result.n_clusters + 1, 6)])
+    sheet = Sheet(book, "Fairness", [44, *[_FIGURE] * max(result.n_clusters + 1, 6)])
     sheet.heading("Fairness")
     sheet.paragraph(word(summary.findings()[0], provenance.terms))
     for sentence in about_attributes(summary.attributes, summary.worst_crossing):
@@ -204,17 +212,10 @@ def _fairness(book: Any, findings: Findings, provenance: Provenance) -> None:
             places = (_heads(result)[k] for k in (flow.segment, flow.instead_of))
             what = f"{contrast.feature.title}, {contrast.statistic}"
             numbers = (Number(figure, form) for figure in figures)
-            rows.append([flow.group, *places, what, *numbers, Number(flow.n_rows, WHOLE)])
+            rows.append([what, *numbers, Number(flow.n_rows, WHOLE), flow.group, *places])
         sheet.heading("Who the bound moved")
-        heads = [
-            "group",
-            "is in",
-            "and not in",
-            "what differs most",
-            "theirs",
-            "the segment's",
-            "rows",
-        ]
+        heads = ["what differs most", "theirs", "the segment's", "rows", "of the group"]
+        heads += ["are in", "and not in"]
         sheet.table(heads, rows)
     sheet.space()
     sheet.paragraph(
@@ -257,7 +258,7 @@ def _counts(book: Any, findings: Findings, explanation: Explanation) -> None:
         columns[heading] = [Number(v, _COMPARED_AS.get(name, "0.000")) for v in comparison[name]]
     if weights := findings.summary.n_clusters_weights:
         columns["plausibility"] = [Number(weights.get(k, np.nan), "0%") for k in comparison.index]
-    columns[""] = [Strong(f" {mark}") for mark in comparison_table(comparison, findings.result)[""]]
+    columns[""] = [Strong(mark) for mark in comparison_table(comparison, findings.result)[""]]
     sheet = Sheet(book, "Number of segments", [*[12] * (len(columns) - 1), 32])
     sheet.heading("How many segments?")
     sheet.paragraph(

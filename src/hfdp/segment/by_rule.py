@@ -25,7 +25,7 @@ _SPILL = 0.1
 """A cluster that is over the largest size by this share of it sheds those rows uncut."""
 SCHEDULE: Schedule = ((1.0, 30), (0.3, 10))
 
-_MOST_SHRINKAGE = 0.7
+MOST_SHRINKAGE = 0.7
 """Under the bound, the smallest cut must keep this share of a useful size, or of its own."""
 
 SHARPNESS = 2.0
@@ -116,7 +116,7 @@ def _climb(problem: SegmentProblem, moments: Floats) -> tuple[SegmentProblem, So
     climbed = climb(problem, moments, prices, SCHEDULE, rounds=10)
     assert climbed is not None, "with a fixed number of clusters, a fair table is always found"
     sizes = counts(moments).sum(axis=0)
-    if climbed.sizes.min() >= _MOST_SHRINKAGE * min(sizes.min(), USEFUL_SHARE * sizes.mean()):
+    if climbed.sizes.min() >= MOST_SHRINKAGE * min(sizes.min(), USEFUL_SHARE * sizes.mean()):
         return problem, climbed
     held = replace(problem, held_at=moments)
     unmoved = climb(held, moments, prices, ())

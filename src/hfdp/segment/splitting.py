@@ -19,6 +19,7 @@ from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.bounds import Bound
+from hfdp.fairness.size_limits import SizeLimits
 from hfdp.fairness.strata import stratum_starts
 from hfdp.inference.optimise.em import iterate
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
@@ -26,7 +27,7 @@ from hfdp.model.card import POINTS_A_LEAD, Card, floors_of
 from hfdp.model.card_groups import with_prices
 from hfdp.model.moments import counts
 from hfdp.model.redrawing import split_scores
-from hfdp.segment.by_rule import SAMPLE_ROWS, SCHEDULE, SHARPNESS, by_weight
+from hfdp.segment.by_rule import MOST_SHRINKAGE, SAMPLE_ROWS, SCHEDULE, SHARPNESS, by_weight
 from hfdp.segment.cuts import USEFUL_SHARE, closeness, divide
 from hfdp.segment.scorecard.basis import Basis
 from hfdp.segment.scorecard.counting import Tally, Whole
@@ -80,12 +81,41 @@ class Segment:
     def split(
         self, rng: np.random.Generator, count: int, effort: Effort, start: Ints | None = None
     ) -> Parts:
-        """Fair parts if any are found, near those of any `start`, and otherwise the nearest."""
+        """Fair parts if any are found, near those of any `start`, and otherwise the nearest.
+
+        A refit's are `BRIEF`, as its own rows need not meet the bound.
+        """
         card = self.learn(rng, count, effort, start)
         parts = self.place(card)
-        if parts.are_fair or self.is_blind or not self.quota.reaches(count):
+        if self.is_blind or effort is BRIEF or not self.quota.moves_rows:
             return parts
-        return self.place(card, must=True)
+        # Where whole rows have little room, the nearest fair table often has a part of a few.
+        wished = MOST_SHRINKAGE * self._smallest_wished(card)
+        if parts.are_fair and np.bincount(parts.labels).min() >= wished:
+            return parts
+        for segment in (self.with_least(wished), self.with_useful_parts(count)):
+            if segment.quota.reaches(count) and (found := segment.place(card, must=True)).are_fair:
+                return found
+        return parts
+
+    def with_least(self, n_rows: float) -> Self:
+        """The same segment, whose parts must also have this many rows."""
+        limits = self.bound.size_limits or SizeLimits()
+        limits = replace(limits, least=max(limits.least or 1, int(n_rows)))
+        return replace(self, bound=replace(self.bound, size_limits=limits))
+
+    def with_useful_parts(self, count: int) -> Self:
+        return self.with_least(self._floors(count)[0] * len(self.data))
+
+    def _smallest_wished(self, card: Card) -> float:
+        """The rows of the smallest part, if rows could be divided."""
+        scores = self._scores(card)
+        target = self.quota.cool(scores, self.quota.no_prices(len(scores)), COOLING_FROM_SCRATCH)
+        sizes = target[: len(self.quota.totals)].sum(axis=0)
+        return float(len(self.data) * sizes.min() / sizes.sum())
+
+    def _scores(self, card: Card) -> Floats:
+        return np.ascontiguousarray(split_scores(card, self.data).T / card.temperature)
 
     def learn(
         self, rng: np.random.Generator, count: int, effort: Effort, start: Ints | None = None
@@ -99,7 +129,7 @@ class Segment:
     def place(self, card: Card, *, must: bool = False) -> Parts:
         """The rows under a card from `learn`, with the help of their groups unless it is blind."""
         quota, count = self.quota, len(card.base)
-        scores = np.ascontiguousarray(split_scores(card, self.data).T / card.temperature)
+        scores = self._scores(card)
         labels = scores.argmax(axis=0)
         if quota.moves_rows and not self.is_blind:
             prices = quota.no_prices(count)
