@@ -122,7 +122,9 @@ def test_the_users_own_cluster_column_is_kept_and_a_folder_is_revised_in_place()
 def test_a_model_of_an_earlier_release_can_be_revised(version):
     fixtures = ROOT / "tests" / "estimators" / "fixtures"
     shutil.copy(fixtures / f"kmeans-{version}.hfdp", "model.hfdp")
-    pd.read_csv(ROOT / "examples" / "customers.csv")[:200].to_csv("rows.csv", index=False)
+    rows = pd.read_csv(ROOT / "examples" / "customers.csv")[:200]
+    # One woman was exempt in that fit.
+    rows.assign(sex=rows.sex.mask(rows.index == 1)).to_csv("rows.csv", index=False)
     run("revise model.hfdp rows.csv --split 0 --name 0=Half --out b")
     assert load("b/model.hfdp").n_clusters_ == load("model.hfdp").n_clusters_ + 1
 

@@ -125,7 +125,7 @@ def test_stability_is_that_of_the_revised_segments(name):
 def test_merged_natural_clusters_are_reproducible_but_no_longer_natural():
     model = HFDP(method="em", min_parity=0.7, random_state=0).fit(X, sensitive_features=SEX)
     new = revise(model, merge=[[0, 3]])
-    assert new.summary().nature.startswith("The 3 segments are a revision of the fit's 4.")
+    assert new.summary().nature.startswith("These are a revision of the fit's 4 segments.")
     found = hfdp.stability(new, X, sensitive_features=SEX, n_resamples=4, random_state=0)
     assert (found.grade, found.n_more) == ("reproducible", 0)
 
@@ -220,6 +220,15 @@ def test_what_cannot_be_fair_is_refused_with_its_cause(options, edits, message):
     model = FairKMeans(3, random_state=0, **options).fit(X, sensitive_features=SEX)
     with pytest.raises(UnreachableBoundError, match=message):
         revise(model, **edits)
+
+
+def test_a_merger_that_is_too_large_may_be_split_again_next_month_too():
+    model = FairKMeans(3, max_cluster_size=370, min_parity=0.7, random_state=0)
+    new = revise(model.fit(X, sensitive_features=SEX), merge=[[0, 1]], split={0: 3})
+    later, sex, _ = people(1)
+    again = clone(new).fit(later, sensitive_features=sex, previous=new)
+    assert again.cluster_numbers_.tolist() == new.cluster_numbers_.tolist() == [0, 2, 3, 4]
+    assert max(np.bincount(new.labels_).max(), np.bincount(again.labels_).max()) <= 370
 
 
 def test_identical_rows_are_not_split_and_rounded_counts_not_merged_unfairly():

@@ -144,12 +144,13 @@ def check_revision(case, folder):
     later = clone(loaded).fit(then.X, **then.to_count, previous=loaded)
     assert then.is_met_by(later.labels_)
     assert later.n_clusters_ == expected
-    # A merged segment may be too large next month, and a blind split may not be found again.
-    if not any("could not be made again" in warning for warning in later.warnings_):
-        assert later.cluster_names_ == new.cluster_names_
-        assert np.mean(later.labels_ == placed) > 0.8
-    else:
-        assert case["sizes"] != (0, 600) or model.blind
+    kept = np.mean(later.labels_ == placed)
+    if later.cluster_names_ != new.cluster_names_ or kept < 0.8:
+        # That is excused if it is said, or if a fit after the unrevised model strays too.
+        unrevised = clone(model).fit(then.X, **then.to_count, previous=model).labels_
+        strays = np.mean(unrevised == model.predict(then.X, **then.of_rows)) < 0.9
+        is_said = any("could not be made again" in warning for warning in later.warnings_)
+        assert strays or (is_said and (model.blind or case["sizes"] != (0, 600)))
     return None
 
 

@@ -163,3 +163,20 @@ def test_an_amount_has_each_segments_share_of_its_total():
     expected = np.bincount(LABELS, spend * weights) / (spend @ weights)
     np.testing.assert_allclose(found["spend", "share of total"], [*expected, 1])
     assert "share of total" not in found["age"]
+
+
+def test_levels_without_an_order_are_sorted_and_all_there():
+    tiers = RNG.choice(["tier 10", "Tier 2", "tier 1", "other"], N)
+    found = profile(LABELS, {"tier": tiers})["tier"]
+    assert list(found) == [f"share of {name}" for name in ("other", "tier 1", "Tier 2", "tier 10")]
+    assert found.loc["all", "share of tier 10"] == np.mean(tiers == "tier 10")
+
+
+def test_neighbouring_segments_are_told_apart():
+    table = {
+        name: 9.0 * (LABELS == 2) + (LABELS == 1) + 3 * RNG.random(N) for name in ("a", "b", "c")
+    }
+    table["teenager"] = RNG.random(N) < np.array([0.05, 0.75, 0.4])[LABELS]
+    first, second, _ = described(**table)
+    assert "no to “teenager”" in first
+    assert "yes to “teenager”" in second

@@ -23,7 +23,7 @@ _LEAST_CONTRAST = 0.25
 _LEAST_ERRORS = 3.5
 """It must also differ by this many standard errors."""
 
-_LEAST_SHARE_OF_BEST = 0.45
+_LEAST_SHARE_OF_BEST, _CLEARLY_BETTER = 0.45, 0.15
 _SAME_FACT = 0.9
 """Traits whose rows are correlated this much say the same thing twice."""
 
@@ -33,12 +33,14 @@ _NARROW = 0.7
 
 @dataclass(frozen=True)
 class _Trait:
-    """`signal` is what it measures in a sample of the rows, standardised."""
+    """`signal` is what it measures in a sample of the rows, standardised. `standings` say how each
+    segment stands in that against the whole table."""
 
     words: Words
     strength: float
     feature: int
     signal: Floats
+    standings: Floats
 
     @property
     def text(self) -> str:
@@ -72,6 +74,7 @@ def describe(profile: Profile) -> list[Description]:
     ranked = [sorted(own, key=lambda t: (-round(t.strength, 2), len(t.text))) for own in candidates]
     chosen = list(map(_strongest, ranked))
     _tell_apart(chosen, ranked)
+    _tell_from_nearest(chosen, ranked)
     return list(map(_description, chosen))
 
 
@@ -109,6 +112,27 @@ def _tell_apart(chosen: list[list[_Trait]], ranked: list[list[_Trait]]) -> None:
                 own += [trait for trait in fresh if trait.text not in shared][:1]
 
 
+def _tell_from_nearest(chosen: list[list[_Trait]], ranked: list[list[_Trait]]) -> None:
+    """Add a trait that tells a segment from the one most like it far better than those chosen.
+
+    The parts of a split share all that sets them apart from the rest.
+    """
+    every = np.array([trait.standings for candidates in ranked for trait in candidates])
+    for k, (traits, candidates) in enumerate(zip(chosen, ranked, strict=True)):
+        if not 0 < len(traits) <= _MOST_TRAITS:
+            continue
+        distances = ((every - every[:, [k]]) ** 2).sum(axis=0)
+        distances[k] = np.inf
+        gaps = [
+            abs(np.diff(trait.standings[[k, distances.argmin()]])[0])
+            for trait in (*traits, *candidates)
+        ]
+        told, of_candidates = max(gaps[: len(traits)]), gaps[len(traits) :]
+        best = candidates[int(np.argmax(of_candidates))]
+        if max(of_candidates) >= told + _CLEARLY_BETTER and not any(map(best.repeats, traits)):
+            traits.append(best)
+
+
 def _traits(
     profile: Profile, j: int, feature: FeatureProfile, rows: Ints
 ) -> Iterator[tuple[int, _Trait]]:
@@ -121,12 +145,13 @@ def _traits(
             continue
         signal = np.nan_to_num((raw - np.nanmean(raw)) / spread)
         contrasts = _contrasts(profile, feature, figure, spread)
+        standings = np.nan_to_num(figure.differences)
         for k in np.flatnonzero(contrasts).tolist():
             if words := _words(profile, feature, figure, contrasts, k):
-                yield k, _Trait(words, abs(contrasts[k]), j, signal)
-        if figure.statistic in ("mean", "median"):
+                yield k, _Trait(words, abs(contrasts[k]), j, signal, standings)
+        if figure.statistic in ("mean", "median") and len(np.unique(signal)) > 2:
             for k, narrowness in _middling(contrasts, signal, profile.labels[rows]):
-                yield k, _Trait(trait_words.of_middle(feature), narrowness, j, signal)
+                yield k, _Trait(trait_words.of_middle(feature), narrowness, j, signal, standings)
 
 
 def _words(

@@ -3,7 +3,7 @@
 from hfdp._messages import Message
 from hfdp.data.columns import as_numbers
 from hfdp.explain.any_columns import Described
-from hfdp.explain.profile import flagged_level, with_two_levels
+from hfdp.explain.profile import as_shown, flagged_level
 from hfdp.pipeline.wishes import Order
 from hfdp.results.formatting import level_text
 
@@ -16,7 +16,7 @@ def order_by_column(described: Described, name: str, *, descending: bool) -> Ord
     )
     if len(described.columns) != 1:
         raise ValueError(Message(template, name=name))
-    column, x = with_two_levels(described.columns[0], described.values[:, 0])
+    column, x = as_shown(described.columns[0], described.values[:, 0])
     if len(column.levels) == 2:
         level = flagged_level(column, x)
         measure = f"share of {level_text(column.levels[level])!r} in {name}"

@@ -72,10 +72,11 @@ def _largest_groups(fit: FitWithRows) -> dict[str, Floats]:
 
 
 def clearest_gaps(outcomes: list[Outcome]) -> list[Gap]:
-    """For each column, the clearest gap if it is beyond chance among all that were looked at."""
+    """For each number or flag, the clearest gap if it is beyond chance among all of them."""
     found = [
         (_errors_apart(outcome, k, *pair), Gap(outcome, k, *pair))
         for outcome in outcomes
+        if len(outcome.item.feature.column.levels) <= 2
         for k in range(len(outcome.overall.values) - 1)
         for pair in _pairs(outcome, k)
     ]

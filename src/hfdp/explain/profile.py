@@ -1,5 +1,6 @@
 """Each segment against the whole table, feature by feature."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -120,7 +121,7 @@ class Profile:
             weights = None if weights.min() == weights.max() else weights / weights.max()
         rows = _Rows(labels, weights, n_segments)
         wording = wording.among(columns)
-        pairs = map(with_two_levels, columns, X.T)
+        pairs = map(as_shown, columns, X.T)
         features = [_profile_feature(*pair, rows, wording) for pair in pairs]
         features.sort(key=lambda feature: -feature.separation)
         return cls(labels, weights, sizes, tuple(features))
@@ -173,12 +174,26 @@ class _Rows:
         return found
 
 
-def with_two_levels(column: Column, x: Floats) -> tuple[Column, Floats]:
-    """A column of only 0 and 1 as the category that it is. Any other is left as it is."""
+def as_shown(column: Column, x: Floats) -> tuple[Column, Floats]:
+    """Levels that have no order are sorted, and a column of only 0 and 1 is a category."""
+    if column.kind == "nominal":
+        order = sorted(range(len(column.levels)), key=lambda at: _sort_key(column.levels[at]))
+        places = np.append(np.argsort(order), np.nan)[np.nan_to_num(x, nan=-1).astype(np.int64)]
+        return replace(column, levels=tuple(column.levels[at] for at in order)), places
     known = x[~np.isnan(x)]
     if column.levels or not (len(known) and np.isin(known, (0, 1)).all()):
         return column, x
     return Column(column.name, "binary", (0.0, 1.0), named=column.named), x
+
+
+def _sort_key(level: float | str) -> tuple[float, list[str]]:
+    """Numbers come first. In text, "tier 2" comes before "tier 10"."""
+    if not isinstance(level, str):
+        return level, []
+    return np.inf, [
+        part.zfill(20) if part.isdecimal() else part
+        for part in re.split(r"(\d+)", level.casefold())
+    ]
 
 
 def rarer_level(x: Floats) -> int:

@@ -105,15 +105,14 @@ def _is_scale(feature: FeatureProfile) -> bool:
 
 
 def _of_answers(feature: FeatureProfile, k: int, *, at_top: bool) -> Words:
-    """The fewest neighbouring answers that most of the segment gave, if they lie towards an end."""
-    towards = slice(None, None, -1 if at_top else 1)
-    levels = [_level(feature, at) for at in range(len(feature.column.levels))][towards]
-    shares = np.array([figure.values[k] for figure in feature.having("share")])[towards]
-    name, count = column_name(feature), int(np.argmax(shares.cumsum() >= _MOST)) + 1
-    if count > max(len(levels) // 2, 1):
-        return Words(f"{name}: more often {levels[0]}" + f" or {levels[1]}" * (len(levels) > 4))
-    answers = " or ".join(levels[:count]) if count <= 2 else f"{levels[0]} to {levels[count - 1]}"
-    return Words(f"{name}: {_how_often(shares[:count].sum())}{answers}")
+    """The answers at one end that the segment gave most in excess of the whole table."""
+    from_the_end = feature.having("share")[:: -1 if at_top else 1]
+    excesses = np.cumsum([figure.differences[k] for figure in from_the_end])
+    run = sorted(from_the_end[: excesses.argmax() + 1], key=lambda figure: figure.level)
+    first, last = (_level(feature, run[at].level) for at in (0, -1))
+    answers = first if len(run) == 1 else f"{first} {'or' if len(run) == 2 else 'to'} {last}"
+    share = sum(figure.values[k] for figure in run)
+    return Words(f"{column_name(feature)}: {_how_often(share)}{answers}")
 
 
 def _level(feature: FeatureProfile, at: int) -> str:

@@ -155,9 +155,8 @@ def find_partners(result: Result, previous: Previous, data: Dataset, labels: Int
     return partners
 
 
-def keep_numbers(result: Result, previous: Previous, data: Dataset, labels: Ints) -> Result:
+def keep_numbers(result: Result, then: Result, partners: Ints) -> Result:
     """The result with the numbers and names of the earlier segments that are still there."""
-    then, partners = previous.result, find_partners(result, previous, data, labels)
     numbers, n_new = then.numbers[partners], int((partners < 0).sum())
     numbers[partners < 0] = then.n_issued + np.arange(n_new)
     lineage = Lineage(np.sort(numbers), then.numbers, then.sizes, then.n_issued + n_new)

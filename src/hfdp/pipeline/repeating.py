@@ -1,7 +1,8 @@
 """Merge and split other segments as a revised model's were: a resample's, or next month's."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from hfdp.segment.splitting import BRIEF, THOROUGH
 _NO_PARTNER = -1
 
 
+class Repeated(NamedTuple):
+    """The `changes` that were made, why any were not, and the revised segment that each now is."""
+
+    changes: list[Change]
+    notes: list[Note]
+    partners: Ints
+
+
 @dataclass(frozen=True)
 class Repetition:
     """The `splitter` has the rows. If they are the fit's own, they are also given `as_then`, which
@@ -29,27 +38,31 @@ class Repetition:
     as_then: Dataset | None = None
     with_refits: bool = False
 
-    def changes(
-        self, steps: tuple[Redrawing, ...], labels: Ints, partners: Ints
-    ) -> Iterator[Change | Note]:
-        """Each step for these `labels`, or why it was left out.
-
-        Their segment k stands for the segment `partners[k]` that the steps begin with, if any.
-        """
-        for step in steps:
+    def repeat(self, steps: tuple[Redrawing, ...], labels: Ints, partners: Ints) -> Repeated:
+        """Segment k of the `labels` stands for the steps' first segment `partners[k]`, if any."""
+        changes, notes = [], []
+        for step, following in zip_longest(steps, steps[1:]):
             if isinstance(step, Joining):
-                found, partners = self._join(step, labels, partners)
+                # A split that follows may be what brings a merger back within the bound.
+                must_hold = self.as_then is not None and not isinstance(following, Splitting)
+                found, partners = self._join(step, labels, partners, must_hold)
             else:
                 found, partners = self._split(step, labels, partners)
-            labels = found.labels if isinstance(found, Change) else labels
-            yield found
+            if isinstance(found, Change):
+                changes.append(found)
+                labels = found.labels
+            else:
+                notes.append(found)
+        return Repeated(changes, notes, partners)
 
-    def _join(self, step: Joining, labels: Ints, partners: Ints) -> tuple[Change | Note, Ints]:
+    def _join(
+        self, step: Joining, labels: Ints, partners: Ints, must_hold: bool
+    ) -> tuple[Change | Note, Ints]:
         after = np.where(partners == _NO_PARTNER, _NO_PARTNER, step.owners[partners])
         keys = np.where(after == _NO_PARTNER, step.n_after + np.arange(len(after)), after)
         _, firsts, owners = np.unique(keys, return_index=True, return_inverse=True)
         merged = owners[labels]
-        if self.as_then is None or self._stays_fair(labels, merged):
+        if not must_hold or self._stays_fair(labels, merged):
             return Change(Joining(owners), merged), after[firsts]
         return EditsNotRepeated("A merge", "it would break the bound or the largest size"), after
 
@@ -94,5 +107,5 @@ def revised_alike(
         is_merged = np.bincount(first.owners)[first.owners] > 1
         partners = np.where((partners == _NO_PARTNER) & is_merged[nearest], nearest, partners)
     splitter = Splitter(result, data, result.bound.for_sample_of(result.n_counted))
-    found = Repetition(rng, splitter).changes(steps, labels, partners)
-    return rule.followed_by(*(change.step for change in found if isinstance(change, Change)))
+    changes = Repetition(rng, splitter).repeat(steps, labels, partners).changes
+    return rule.followed_by(*(change.step for change in changes))

@@ -81,11 +81,8 @@ def _merged_and_split(result: Result, data: Dataset, wishes: Wishes) -> Result:
         first_of = {k: merged[0] for merged in wishes.merges for k in merged}
         kept = [first_of.get(number, number) for number in numbers.tolist()]
         numbers, owners = np.unique(kept, return_inverse=True)
-        changes.append(Change(Joining(owners), labels := owners[labels]))
-        if not splitter.holds(labels, len(numbers)):
-            raise _merge_refused(
-                result, wishes, dict(zip(numbers, np.bincount(labels), strict=True))
-            )
+        labels = owners[labels]
+        changes.append(Change(Joining(owners), labels))
     for number, n_parts in wishes.splits.items():
         asked = Division(int(np.searchsorted(numbers, number)), len(numbers), int(n_parts))
         rng = np.random.default_rng([result.predictor.seed, number])
@@ -97,6 +94,9 @@ def _merged_and_split(result: Result, data: Dataset, wishes: Wishes) -> Result:
         labels, numbers, n_issued = change.labels, np.append(numbers, new), new[-1] + 1
         changes.append(change)
         made.append(edits.Split((number, *new)))
+    # Only now, as a merger that is too large may have been split again.
+    if not splitter.holds(labels, len(numbers)):
+        raise _merge_refused(result, wishes, dict(zip(numbers, np.bincount(labels), strict=True)))
 
     revised = redrawn(replace(result, rows=_of_some(before, counted)), weighed, changes)
     assert revised.rows is not None

@@ -18,7 +18,7 @@ from hfdp.pipeline.following import fit_after_revised
 from hfdp.pipeline.kmeans_fit import fit_kmeans
 from hfdp.pipeline.mixture_fit import fit_mixture
 from hfdp.pipeline.ordering import fit_in_order
-from hfdp.pipeline.previous import Previous, keep_numbers
+from hfdp.pipeline.previous import Previous, find_partners, keep_numbers
 from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
 from hfdp.results.result import Result
 
@@ -61,12 +61,15 @@ def _fit(
             return fit_kmeans(rng, settings, table, progress)
         return fit_mixture(rng, settings, table, progress)
 
-    if settings.previous is not None and settings.previous.result.is_redrawn:
-        result = fit_after_revised(rng, settings, table, fit)
+    previous, partners = settings.previous, None
+    if previous is not None and previous.result.is_redrawn:
+        result, partners = fit_after_revised(rng, settings, table, fit)
     else:
         result = fit(settings)
-    if settings.previous is not None:
-        result = keep_numbers(result, settings.previous, *labelled_sample(rng, result, table.rows))
+    if previous is not None:
+        if partners is None:
+            partners = find_partners(result, previous, *labelled_sample(rng, result, table.rows))
+        result = keep_numbers(result, previous.result, partners)
     return replace(result, notes=table.warnings + result.notes)
 
 

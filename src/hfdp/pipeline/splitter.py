@@ -144,7 +144,7 @@ class Splitter:
             count=asked.n_parts,
             bound=self.bound,
             cause=self.cause(labels, asked),
-            ways="Ask for fewer parts," if asked.n_parts > 2 else "You could",
+            ways="Ask for another number of parts," if asked.n_parts > 2 else "You could",
         )
         return UnreachableBoundError(message)
 
@@ -158,7 +158,10 @@ class Splitter:
             self.result.shown_groups,
         )
         if limits is not None and count not in limits.counts(n_rows):
-            return f"its {n_rows:,} rows are too few for parts of at least {limits.least:,.0f}"
+            least, most = limits.rows(n_rows)
+            if n_rows > count * most:
+                return f"its {n_rows:,} rows are too many for parts of at most {most:,}"
+            return f"its {n_rows:,} rows are too few for parts of at least {least:,}"
         if _n_different(segment.data) < count:
             return "it has too few rows that differ from each other"
         unweighted = replace(segment.data.groups, weights=None).table(0 * labels[:n_rows])

@@ -100,5 +100,6 @@ def measure_stability(
         n_more=sum(k > n_clusters for k in counts),
         natural=result.is_natural,
         numbers=result.numbers,
+        revised=result.is_redrawn,
     )
     return stability, refits

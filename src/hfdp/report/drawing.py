@@ -1,5 +1,6 @@
 """Draw results on Matplotlib axes. Groups differ in shape as well as in colour."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -46,7 +47,9 @@ def literal(name: Any) -> str:
 def _clusters_down(ax: "Axes", names: Sequence[Any]) -> None:
     places = range(0, len(names), 1 + len(names) // 30)
     ax.set(ylim=(len(names) - 0.5, -0.5), ylabel="segment")
-    ax.set_yticks(places, [literal(names[at]) for at in places])
+    ax.set_yticks(
+        places, [literal(textwrap.shorten(str(names[at]), 22, placeholder="…")) for at in places]
+    )
 
 
 def relative_levels(result: Result, table: Counts) -> Counts:
@@ -81,7 +84,7 @@ def draw_shares(
     for limit, dashes in zip(limits, cycle(["--", ":", "-."])):
         handles.append(ax.axvline(limit, color="#333333", linestyle=dashes, linewidth=1))
         labels.append(f"bound, {limit:g}")
-    ax.set_xlabel(f"group's {bound.compares} relative to the highest in the segment")
+    ax.set_xlabel(f"group's {bound.compares} relative to the highest in the segment", loc="right")
     _clusters_down(ax, segments)
     columns = 3 if max(map(len, labels), default=0) <= 12 else 2
     ax.legend(

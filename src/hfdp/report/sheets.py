@@ -81,7 +81,7 @@ class Sheet:
         rows = list(rows)
         for column, text in enumerate(headings):
             has_numbers = any(isinstance(row[column], Number) for row in rows[:50])
-            side, indent = ("right", 0) if has_numbers else ("left", int(column > 0))
+            side, indent = ("right", 1) if has_numbers else ("left", int(column > 0))
             style = self.style(bold=True, text_wrap=True, bottom=2, align=side, indent=indent)
             self.sheet.write_string(self.row, column, text[:_LONGEST_TEXT], style)
         if frozen:
@@ -98,6 +98,7 @@ class Sheet:
     def write(self, column: int, entry: Entry, **more: Any) -> None:
         at = self.row, column
         if isinstance(entry, Number):
+            more |= {"align": "right", "indent": 1}
             style = self.style(
                 num_format=entry.format, bg_color=entry.colour, valign="vcenter", **more
             )

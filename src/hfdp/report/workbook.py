@@ -26,7 +26,7 @@ from hfdp.results.shown_groups import about_attributes
 
 _TONES = {"good": "#ebf7f2", "mixed": "#fdf6e7", "bad": "#fceeea", "plain": "#f2f5f7"}
 _GREY = "#f0f0f0"
-_FIGURE = 14
+_FIGURE = 17
 """The width of a column of figures."""
 
 _COMPARED_AS = {"evidence": WHOLE, "bic": WHOLE, "variance_explained": SHARE, "smallest": SHARE}
@@ -117,13 +117,13 @@ def _profile(book: Any, result: Result, explanation: Explanation) -> None:
             cells[-1]._replace(colour=_GREY),
         ]
 
-    sheet = Sheet(book, "Profile", [40, 24, *[_FIGURE] * (result.n_clusters + 1)])
+    sheet = Sheet(book, "Profile", [48, 24, *[_FIGURE] * (result.n_clusters + 1)])
     sheet.heading("Each segment against all rows")
     sheet.paragraph("Green is higher than for all rows, and purple lower.")
     heads = ["figure", *_heads(result), "all"]
     sheet.table(["feature", *heads], map(row, heat_map.all_lines(explanation.profile)), frozen=2)
     if explanation.described is not None:
-        sheet.heading("Not clustered on")
+        sheet.heading("Outcomes and amounts")
         sheet.table(["column", *heads], map(row, heat_map.all_lines(explanation.described)))
 
 
@@ -233,7 +233,7 @@ def _items(book: Any, result: Result, explanation: Explanation) -> None:
         cells = [(Number(value, form), Number(error, error_form, _GREY)) for value, error in pairs]
         return [_title(item.feature), item.statistic, *(cell for pair in cells for cell in pair)]
 
-    sheet = Sheet(book, "Items", [40, 24, *[_FIGURE, 9] * (result.n_clusters + 1)])
+    sheet = Sheet(book, "Items", [48, 24, *[_FIGURE, 9] * (result.n_clusters + 1)])
     sheet.heading("Every item by segment")
     sheet.paragraph(
         "Shares are of those who answered. Beside each figure is its standard error (SE), which "

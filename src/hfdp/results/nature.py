@@ -87,12 +87,11 @@ class CutsByWeight(Note):
 
 @dataclass(frozen=True)
 class Revised(Note):
-    n_clusters: int
     n_fitted: int
     n_supported: int
     template = (
-        "The {n_clusters} segments are a revision of the fit's {n_fitted}. The data show {natural} "
-        "natural clusters."
+        "These are a revision of the fit's {n_fitted} segments. The data show {natural} natural "
+        "clusters."
     )
 
     def details(self) -> dict[str, Any]:

@@ -52,6 +52,8 @@ class Stability:
         Whether the segments are natural clusters. Only the adaptive model can tell that they are.
     numbers : array of shape (n_clusters,)
         The segments' numbers, as in the model's `cluster_numbers_`.
+    revised : bool
+        Whether segments were merged or split, as each refit's then were too.
     """
 
     clusters: Floats
@@ -64,6 +66,7 @@ class Stability:
     numbers: Ints
     n_more: int = 0
     n_agreeing: int | None = None
+    revised: bool = False
 
     @property
     def grade(self) -> str | None:
@@ -93,13 +96,10 @@ class Stability:
         n_other = self.n_fewer + self.n_more
         if n_other < _OFTEN * self.n_resamples or self.grade is None:
             return self._grades
-        return Message(
-            "{grades} Of the refits, {n_other} chose another number of segments. To judge the "
-            "borders alone, set {arg:n_clusters={count}}.",
-            grades=self._grades,
-            n_other=n_other,
-            count=len(self.clusters),
-        )
+        template = "{grades} Of the refits, {n_other} chose another number of segments."
+        if not self.revised:
+            template += " To judge the borders alone, set {arg:n_clusters={count}}."
+        return Message(template, grades=self._grades, n_other=n_other, count=len(self.clusters))
 
     @property
     def _grades(self) -> str:
