@@ -6,6 +6,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
@@ -35,6 +36,20 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         for line in code.splitlines():
             result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
             assert result.exit_code == 0, result.output
+    if page.name == "tutorial.md":
+        check_the_tutorials_story()
+
+
+def check_the_tutorials_story():
+    first, final, later = (
+        pd.read_csv(f"{name}/labels.csv") for name in ("steered", "final", "later")
+    )
+    assert set(final.cluster_name[first.cluster.isin([1, 4])]) == {"Young prepaid"}
+    assert set(final.cluster_name[first.cluster == 3]) == {"Top families", "Families"}
+    assert (final.churned == "yes").groupby(final.cluster_name).mean().idxmax() == "At risk"
+    assert (later.cluster_name == final.cluster_name).mean() > 0.95
+    assert "At risk" in pd.read_excel("final/segments.xlsx", engine="calamine").to_numpy()
+    assert "'At risk'" in Path("segments.sql").read_text()
 
 
 def test_links_lead_somewhere():

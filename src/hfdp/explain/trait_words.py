@@ -15,7 +15,7 @@ from hfdp.results.formatting import in_a_sentence, level_text
 _NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
 _CLEAR_LEAD = 0.1
 _NONE = {"no", "none", "not"}
-_LONGEST_NAME, _LONGEST_LABEL, _LONGEST_LEVEL = 40, 60, 30
+_LONGEST_NAME, _LONGEST_LABEL, _LONGEST_LEVEL = 40, 60, 45
 
 
 class Words(NamedTuple):
