@@ -106,6 +106,17 @@ def test_next_month_keeps_weights_labels_edits_and_names():
     assert load("c/model.hfdp").cluster_names_ == load("b/model.hfdp").cluster_names_
 
 
+@pytest.mark.slow
+def test_columns_that_are_protected_each_are_graded_compared_and_revised():
+    line = "fit t.csv --group sex --group churned --protect each --min-parity 0.3 --method em"
+    run(f"{line} --features age,monthly_spend --clusters 3 --jobs 1 --out a")
+    run("revise a/model.hfdp --split 0 --jobs 1 --out b")
+    for name in ("a", "b"):
+        assert summary(name)["stability"]["n_resamples"] == 4
+        assert summary(name)["comparison"]
+        assert min(column["parity"] for column in summary(name)["attributes"]) >= 0.3
+
+
 def test_the_users_own_cluster_column_is_kept_and_a_folder_is_revised_in_place():
     TABLE.assign(cluster=0, probability_1="mine").to_csv("t.csv", index=False)
     run(f"{KMEANS} --probabilities --out a")
@@ -212,6 +223,7 @@ def test_the_workbook_has_real_numbers_and_the_users_text_as_text():
             "l.csv",
             "no;Label;Variable;type\n1;Years lived;AGE;a number of some kind\n2;Tariff;plan;text\n",
         ),
+        ("l.csv", "Codebook\nExported today\n\nname,label\nage,Years lived\nplan,Tariff\n"),
         ("l.txt", "age\tplan\tsex\nYears lived\tTariff\t\n"),
         ("l.json", '{\n "age": "Years lived",\n "plan": "Tariff",\n "other": "x"\n}'),
         (

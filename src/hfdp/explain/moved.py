@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hfdp._types import Mask
+from hfdp._types import Ints, Mask
 from hfdp.explain.estimates import FEWEST_SHOWN, Item, items_of
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.explain.profile import FeatureProfile
@@ -16,6 +16,9 @@ from hfdp.pipeline.certainty import moved_by_prices
 from hfdp.results.formatting import group_text
 
 _MOST_FLOWS, _MOST_FEATURES = 8, 40
+
+_MOST_ROWS = 50_000
+"""All rows are counted, but they are described by so many."""
 
 _PREFERENCE = 0.8
 """An amount that was asked for is shown if it differs this much of what any feature does."""
@@ -72,16 +75,21 @@ def who_moved(
     keys = np.column_stack([groups, labels, free])[moved & (free != labels)]
     kinds, counts = np.unique(keys, axis=0, return_counts=True)
     names = [*map(group_text, result.schema.group_names), "not counted"]
-    measures = [item for feature in features[:_MOST_FEATURES] for item in items_of(feature)]
-    preferred, flows = [item for feature in amounts for item in items_of(feature)], []
+    seen = np.sort(data.sample_rows(np.random.default_rng(0), _MOST_ROWS))
+    measures, preferred = (_items(some, seen) for some in (features[:_MOST_FEATURES], amounts))
+    flows = []
     for at in np.argsort(-counts, kind="stable")[:_MOST_FLOWS]:
         (a, k, other), n_rows = kinds[at].tolist(), int(counts[at])
         rows = moved & (groups == a) & (labels == k) & (free == other)
-        contrast = n_rows >= FEWEST_SHOWN and _clearest(measures, preferred, rows, labels == k)
-        if contrast:
+        if contrast := _clearest(measures, preferred, rows[seen], labels[seen] == k):
             flows.append(Flow(names[a], n_rows, k, other, contrast))
     flows.sort(key=lambda flow: -np.sqrt(flow.n_rows) * flow.contrast.size**2)
     return Moved(int(moved.sum()), len(labels), flows)
+
+
+def _items(features: Sequence[FeatureProfile], rows: Ints) -> list[Item]:
+    of_rows = (replace(feature, values=feature.values[rows]) for feature in features)
+    return [item for feature in of_rows for item in items_of(feature)]
 
 
 def _clearest(

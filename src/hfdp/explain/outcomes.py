@@ -66,9 +66,14 @@ def _largest_groups(fit: FitWithRows) -> dict[str, Floats]:
     shown = fit.result.shown_groups
     if len(shown.names) < 2:
         return {}
-    weights = np.vstack(shown.tables(fit.data.groups.contributions()))
-    largest = np.sort(np.argsort(-weights.sum(axis=1), kind="stable")[:_MOST_GROUPS])
-    return {group_text(shown.names[a]): weights[a] for a in largest}
+    members = np.vstack(shown.tables(np.eye(len(shown.schema.group_names))))
+    sizes = members @ fit.counts(0 * fit.labels)[:, 0]
+    largest = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_GROUPS])
+    shares, weights = fit.data.group_shares(), fit.data.groups.weights
+    return {
+        group_text(shown.names[a]): shares @ members[a] * (1.0 if weights is None else weights)
+        for a in largest
+    }
 
 
 def clearest_gaps(outcomes: list[Outcome]) -> list[Gap]:

@@ -67,12 +67,17 @@ def _read_grid(path: Path) -> np.ndarray:
     if isinstance(pairs, dict) and pairs:
         rows = [[name, label if isinstance(label, str) else ""] for name, label in pairs.items()]
     else:
-        book = read_table(path, ReadOptions(header_row=0), [])
-        cells = np.column_stack([column_text(column) for _, column in book.cells.items()])
-        has_headings = book.unit == "record" or any(
-            map(_HEADS_LABELS.fullmatch, map(squeeze, book.cells.columns))
+        try:
+            book, has_headings = read_table(path, ReadOptions(header_row=0), []), False
+        except ValueError:
+            # Titles above the pairs are left out only by the search for a header.
+            book, has_headings = read_table(path, ReadOptions(), []), True
+        headings = list(book.cells.columns)
+        has_headings |= book.unit == "record" or any(
+            map(_HEADS_LABELS.fullmatch, map(squeeze, headings))
         )
-        rows = [list(book.cells.columns)] * bool(has_headings) + cells.tolist()
+        cells = np.column_stack([column_text(column) for _, column in book.cells.items()])
+        rows = [headings] * has_headings + cells.tolist()
         rows = list(map(list, book.labels.items())) or rows
     return np.array([[tidy(unguarded(text)) for text in row] for row in rows], dtype=object)
 

@@ -39,7 +39,8 @@ class Refit:
         """A model of format 1 is plain, whatever its settings now mean."""
         if isinstance(settings, MixtureSettings):
             settings = replace(settings, adaptive=result.is_adaptive)
-        return cls(settings, result)
+        bound = settings.bound.of_columns(result.schema.group_columns)
+        return cls(replace(settings, bound=bound), result)
 
     def __call__(self, rng: np.random.Generator, sample: Resample) -> Predictor:
         if self.result.is_redrawn:
