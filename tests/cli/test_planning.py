@@ -64,7 +64,7 @@ def test_described_columns_are_profiled_and_not_clustered_on():
     assert described["churned"]["share of yes"] == pytest.approx(churn.tolist())
     assert described["age"]["mean"] == pytest.approx(rows.age.groupby(rows.cluster).mean().tolist())
     assert re.findall(r"^\d  .* (\d+%) *$", shown, re.M) == [f"{share:.0%}" for share in churn]
-    assert "Outcomes and amounts" in Path("o/report.html").read_text(encoding="utf-8")
+    assert "Beside the features" in Path("o/report.html").read_text(encoding="utf-8")
     assert found["comparison"] is found["fairness_cost"] is None
     assert all(own in shown for own in found["descriptions"])
 

@@ -1,6 +1,6 @@
 """Every parity, size and agreement that the commands print, against counts made here.
 
-Each seed draws a table and a combination of flags, and goes through fit, predict, export and audit.
+Each seed draws a table and a combination of flags, and goes through every command.
 """
 
 import json
@@ -24,6 +24,7 @@ pytestmark = pytest.mark.usefixtures("few_refits")
 
 CUTS, POOL_UNDER, UNKNOWN_AGE = [35, 55], 45, 0
 FEATURES = "a,b,plan"
+FURTHER_FITS = "--no-stability --no-compare --jobs 1"
 ROUNDING = 1e-13
 
 
@@ -189,7 +190,7 @@ def go_through(seed):
     table, batch, case = drawn(seed)
     table.to_csv("t.csv", index=False)
     batch.to_csv("new.csv", index=False)
-    line = f"fit t.csv {case.group_flags} {case.fit_flags} --no-stability --no-compare --jobs 1"
+    line = f"fit t.csv {case.group_flags} {case.fit_flags} {FURTHER_FITS}"
     fitted = run(f"{line} --out o", *[2] * case.blind)
     if fitted.exit_code:
         assert "No blind rule" in fitted.stderr
@@ -201,6 +202,14 @@ def go_through(seed):
     check_audit(case, table, labels, "o/labels.csv")
     check_export(case, table, labels, "")
     check_export(case, table, labels, "--scorecard")
+    edits = f"--merge 1,2 --split 1 --order-by a {FURTHER_FITS}"
+    revised = run(f"revise o/model.hfdp {edits} --out o --force", 2)
+    if revised.exit_code:
+        assert "cannot be split" in revised.stderr
+        return
+    new = check_fit(case, table, revised.stdout)
+    assert new[labels == 0].nunique() == 1
+    check_export(case, table, new, "--scorecard")
 
 
 @pytest.mark.parametrize("seed", long_but([0, 1, 2, 3, 4, 5, 7, 8], range(150)))

@@ -74,7 +74,9 @@ def test_other_rows_keep_their_segment_and_probability_and_names_go_everywhere()
     assert (after.probability[kept] == before.probability[kept]).all()
     np.testing.assert_allclose(after.filter(like="probability_").sum(axis=1), 1, atol=1e-3)
     assert set(after.cluster_name) == {"Segment 0", "Loyal", "'=1+1 <b>", "Segment 4"}
-    assert "Revised? Segments 1 and 2 were merged into 1. Segment 0 was split into 0 and 4." in said
+    assert (
+        "Segment 1 is 2 of the fit's segments, merged. Segments 0 and 4 were split from one" in said
+    )
     page = Path("b/report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("=1+1 &lt;b&gt;", "share of spend", "before the revision"))
     assert "hfdp fit t.csv" in page.partition("hfdp revise")[0]
@@ -101,7 +103,12 @@ def test_next_month_keeps_weights_labels_edits_and_names():
     said = run(f"{line} {QUICK} --out c").stdout
     assert "6 shared by 'monthly_spend', 'extras_spend'" in said
     assert "monthly bill" in said
-    assert "merges and splits were made again" in said
+    assert "is 2 of the fit's segments, merged" in said
+    assert "churned: yes" in said
+    assert (
+        "fitted with --min-parity 0.8, and this"
+        in run(f"{line} --dry-run".replace("0.8", "0.9")).stdout
+    )
     assert np.mean(labels("c").cluster_name == labels("b").cluster_name[60:].to_numpy()) > 0.9
     assert load("c/model.hfdp").cluster_names_ == load("b/model.hfdp").cluster_names_
 
@@ -129,6 +136,20 @@ def test_the_users_own_cluster_column_is_kept_and_a_folder_is_revised_in_place()
     assert summary("a")["n_clusters"] == summary("a")["settings"]["n_clusters"] == 5
 
 
+def test_labels_that_were_edited_are_not_taken_for_the_fits():
+    run(f"{KMEANS} --out a")
+    labels("a").replace({"cluster": {3: 0}}).to_csv("edited.csv", index=False)
+    assert "it is not used" in run(f"revise a/model.hfdp edited.csv {QUICK} --out b").stderr
+    assert (labels("b").hfdp_cluster == labels("a").cluster).all()
+
+
+def test_an_amount_with_negative_totals_has_no_shares():
+    TABLE.assign(profit=TABLE.monthly_spend - 45).to_csv("t.csv", index=False)
+    said = run(f"{KMEANS} --amount profit --out a").stdout
+    assert "has negative values" in said
+    assert "share of profit" not in said
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_model_of_an_earlier_release_can_be_revised(version):
     fixtures = ROOT / "tests" / "estimators" / "fixtures"
@@ -154,12 +175,16 @@ def test_a_model_of_an_earlier_release_can_be_revised(version):
         ("--descending", "needs --order-by"),
         ("--amount age=monthly_spend", "a new name"),
         ("--split 3=50", "Segment 3 cannot be split into 50 under --min-parity 0.8: it has only"),
-        ("fewer.csv", "not the rows that the model was fitted on"),
+        ("fewer.csv", "not the rows that the model was fitted on, as there are 499 and not 500"),
+        ("rounded.csv", "the values of 'monthly_spend' differ"),
+        ("sorted.csv", "the groups are in another order than the features"),
     ],
 )
 def test_a_bad_revision_is_one_line_and_writes_nothing(flags, message):
     run(f"{KMEANS} --out a")
     TABLE[1:].to_csv("fewer.csv", index=False)
+    TABLE.round({"monthly_spend": -1}).to_csv("rounded.csv", index=False)
+    labels("a").assign(sex=np.sort(TABLE.sex)).to_csv("sorted.csv", index=False)
     assert message in run(f"revise a/model.hfdp {flags} --out b", 2).stderr.splitlines()[-1]
     assert not Path("b").exists()
 
@@ -256,17 +281,25 @@ def test_a_bad_codebook_is_refused(content, message):
 def test_the_labels_of_an_spss_file_are_used_and_outlast_a_revision():
     import pyreadstat
 
-    table = TABLE[["sex", "age", "monthly_spend"]].assign(q9=1.0 + (TABLE.churned == "yes"))
+    table = TABLE[["sex", "age", "monthly_spend"]].assign(
+        q9=1.0 + (TABLE.churned == "yes"), q10=1.0 + TABLE.age // 30
+    )
     pyreadstat.write_sav(
         table,
         "t.sav",
         column_labels={"monthly_spend": "Monthly bill", "q9": "Status"},
-        variable_value_labels={"q9": {1: "Stayed", 2: "Left"}},
+        variable_value_labels={
+            "q9": {1: "Stayed", 2: "Left"},
+            "q10": {1: "Spring", 2: "Summer", 3: "Autumn"},
+        },
+        variable_measure={"q10": "ordinal"},
     )
-    run(f"fit t.sav --group sex --describe q9 --method kmeans --clusters 3 {QUICK} --out a")
-    said = run(f"revise a/model.hfdp --name 0=First {QUICK} --out b").stdout
+    run(f"fit t.sav --group sex --describe q9,q10 --method kmeans --clusters 3 {QUICK} --out a")
+    said = run(f"revise a/model.hfdp --order-by q10 {QUICK} --out b").stdout
     assert "monthly bill" in said
     assert "Status: Left" in said
+    seasons = [row[1] for row in sheets("b")["Profile"] if row[0] == "q10"]
+    assert seasons == ["Spring", "Summer", "Autumn"]
 
 
 @pytest.mark.slow

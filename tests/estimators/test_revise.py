@@ -125,7 +125,7 @@ def test_stability_is_that_of_the_revised_segments(name):
 def test_merged_natural_clusters_are_reproducible_but_no_longer_natural():
     model = HFDP(method="em", min_parity=0.7, random_state=0).fit(X, sensitive_features=SEX)
     new = revise(model, merge=[[0, 3]])
-    assert new.summary().nature.startswith("These are a revision of the fit's 4 segments.")
+    assert new.summary().nature.startswith("The segments were revised after the fit.")
     found = hfdp.stability(new, X, sensitive_features=SEX, n_resamples=4, random_state=0)
     assert (found.grade, found.n_more) == ("reproducible", 0)
 
@@ -168,6 +168,24 @@ def test_next_month_with_another_number_says_that_the_edits_are_not_repeated():
     assert (again.n_clusters_, again.cluster_names_[1]) == (3, "Middle")
 
 
+@pytest.mark.parametrize("blind", [False, True])
+def test_next_month_repeats_the_split_that_was_made_though_another_is_now_better(blind):
+    rng = np.random.default_rng(0)
+    now, later = rng.normal(size=(2, 720, 2)) * [[[2, 1]], [[1, 2]]]
+    model = FairKMeans(1, min_parity=0.8, blind=blind, random_state=0)
+    new = revise(model.fit(now, sensitive_features=SEX), now, split={0: 2})
+    again = clone(new).fit(later, sensitive_features=SEX, previous=new)
+    assert np.mean(again.labels_ == new.predict(later, sensitive_features=SEX)) > 0.85
+
+
+def test_the_rule_of_a_weighted_split_keeps_the_bound():
+    weights = np.random.default_rng(0).lognormal(0, 1, len(X))
+    given = {"sensitive_features": SEX, "sample_weight": weights}
+    model = FairKMeans(1, random_state=0).fit(X, **given)
+    new = hfdp.revise(model, X, **given, split={0: 5})
+    assert hfdp.metrics.parity(new.predict(X, sensitive_features=SEX), **given) >= 0.95
+
+
 def test_edits_outlast_several_months_of_a_learned_number():
     model = HFDP(method="em", min_parity=0.7, random_state=0)
     first = clone(model).fit(X, sensitive_features=SEX)
@@ -199,6 +217,7 @@ def test_edits_outlast_several_months_of_a_learned_number():
         ({"order_by": "risk"}, "'risk', which is not among the columns"),
         ({"order_by": np.arange(5)}, "order_by"),
         ({"order_by": np.array(list("abc"))[KIND % 3]}, "needs numbers, a scale or two values"),
+        ({"order_by": np.full(len(X), np.nan)}, "needs numbers"),
         ({"rows": people(1)[0]}, "not the rows that the model was fitted on"),
         ({"model": Fairlets(2)}, "must be an HFDP or a FairKMeans"),
     ],

@@ -140,6 +140,24 @@ def test_a_blind_file_opens_whole():
         assert model.predict_proba(rows)[0].max() < 0.34
 
 
+def test_a_revised_file_opens_whole_and_is_refused_if_its_steps_do_not_fit(tmp_path):
+    """It has weights of features, a merge, a split, an order and a name."""
+    expected, saved = as_released("revised-3.json"), load_model(FIXTURES / "revised-3.hfdp")
+    model, rows = load(FIXTURES / "revised-3.hfdp"), pd.read_csv(FIXTURES / "rows.csv")
+    with pytest.warns(HFDPWarning, match="group is unknown"):
+        found = model.predict_proba(rows[model.feature_names_in_], sensitive_features=rows["sex"])
+    np.testing.assert_allclose(found, expected["probabilities"], atol=1e-8)
+    assert with_keys_of(expected["summary"], model.summary().to_dict()) == expected["summary"]
+    predictor = saved.result.predictor
+    joining, splitting, _ = predictor.redrawings
+    short = replace(splitting.card, terms=splitting.card.terms[:1])
+    for steps in ((joining,), (joining, replace(splitting, card=short))):
+        result = replace(saved.result, predictor=replace(predictor, redrawings=steps))
+        save_model(tmp_path / "m", replace(saved, result=result))
+        with pytest.raises(ValueError, match="merges and splits do not fit"):
+            load(tmp_path / "m")
+
+
 def test_a_card_that_does_not_fit_its_model_is_refused(tmp_path):
     """The kernel that adds the points trusts their shapes."""
     saved = load_model(FIXTURES / "blind-3.hfdp")

@@ -180,3 +180,10 @@ def test_neighbouring_segments_are_told_apart():
     first, second, _ = described(**table)
     assert "no to “teenager”" in first
     assert "yes to “teenager”" in second
+
+
+def test_a_segment_that_ticks_little_is_called_that():
+    ticks = RNG.random((N, 10)) < np.array([0.1, 0.5, 0.5])[LABELS, None]
+    first, second, _ = described(**{f"motive {j}": column for j, column in enumerate(ticks.T)})
+    assert first.startswith("yes to few items (1 of 10)")
+    assert "few items" not in second

@@ -44,6 +44,28 @@ class WeightsOfPrevious(Note):
 
 
 @dataclass(frozen=True)
+class PreviousWasOther(Note):
+    flags: str
+    template = (
+        "The --previous model was fitted with {flags}, and this fit is not. Add that to keep it."
+    )
+
+
+@dataclass(frozen=True)
+class LabelsNotUsed(Note):
+    template = (
+        "Column 'cluster' does not have this model's labels of these rows, so it is not used. It "
+        "may have been edited, or be of another fit. It is kept as it is."
+    )
+
+
+@dataclass(frozen=True)
+class AmountHasNegatives(Note):
+    name: str
+    template = "{name!r} has negative values. It has no shares if any segment's total is negative."
+
+
+@dataclass(frozen=True)
 class MissingAsInFit(Note):
     texts: tuple[str, ...]
     template = "As in the fit, the missing values are {names}. --missing changes that."

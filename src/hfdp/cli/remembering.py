@@ -34,9 +34,11 @@ def with_showing(model: SavedModel, table: Table, showing: Showing) -> SavedMode
     used = {*shown, *showing.names, *model.result.schema.feature_types}
     codes = {name: labels for name, labels in table.value_labels.items() if name in shown}
     gaps = {name: sorted(texts) for name, texts in table.declared_missing.items() if name in shown}
+    columns = showing.described.columns if showing.described else ()
     return replace(
         model,
         described=list(dict.fromkeys(sources)),
+        scales=[column for column in columns if column.kind == "ordinal"],
         amounts=showing.amounts,
         column_labels={name: text for name, text in showing.labels.items() if name in used},
         value_labels=codes | model.value_labels,

@@ -11,7 +11,7 @@ import pandas as pd
 from hfdp._messages import Note
 from hfdp._progress import show_progress
 from hfdp._types import Ints
-from hfdp.cli import model_input, printing, showing, terminal
+from hfdp.cli import model_input, printing, remarks, showing, terminal
 from hfdp.cli.fit.arguments import changed_flags, command_line
 from hfdp.cli.outputs import RESULT_FILES, Finished, LabelledTable, find_out
 from hfdp.cli.remembering import with_showing
@@ -30,7 +30,7 @@ from hfdp.files.flags import with_flags
 from hfdp.files.parsing import CellParser
 from hfdp.files.reading import read_table
 from hfdp.files.table import ReadOptions, Table, squeeze
-from hfdp.pipeline.describing import describes
+from hfdp.pipeline.describing import differences
 from hfdp.pipeline.revising import revise_result, with_rows
 from hfdp.pipeline.settings import FitSettings
 from hfdp.pipeline.wishes import Order, Wishes
@@ -52,10 +52,13 @@ def run(request: ReviseRequest) -> None:
     rows = model_input.read_rows(reading, model, warnings, need_groups=True)
     parser, table, data = rows.parser, rows.parser.table, rows.data
     result, ours = _with_labels(model.result, data, table)
+    if not ours and {"cluster", "probability"} <= set(table.cells):
+        warnings.append(remarks.LabelsNotUsed())
     if not ours and request.file is not None and beside is not None:
         result, _ = _with_labels(result, data, read_table(beside, ReadOptions(), ["cluster"]))
     result = with_rows(result, data)
-    shown = _showing(request, model, parser)
+    described = table.find_all(request.describe or []) or showing.described_before(table, model)
+    shown = Showing.read(parser, with_flags(parser, described), request, model)
     wishes = replace(wishes, order=_order(request, result, data, parser, shown))
     printing.say(*table.notes)
     printing.warn(warnings)
@@ -130,7 +133,8 @@ def _pairs(
 def _with_labels(result: Result, data: Dataset, table: Table) -> tuple[Result, list[str]]:
     """The result with its rows' results if the table has them, and the columns that they are in."""
     for name, labels in model_input.labels_in(table, result).items():
-        if describes(result, data, labels):
+        # Labels that suit the features are the fit's, even if the groups then prove not to be.
+        if len(labels) == len(data) and not differences(result, data, labels).columns:
             ours = added_with(name, list(table.cells))
             cells = {usual: table.cells[column] for usual, column in ours.items()}
             return replace(result, rows=_row_results(result, data, labels, cells)), list(
@@ -157,21 +161,6 @@ def _row_results(
     known, others = np.where(is_open, 0.0, chances), membership * is_open
     rest = (1 - known.sum(axis=1)).clip(0) / others.sum(axis=1).clip(1e-300)
     return RowResults(labels, known + rest[:, None] * others, None, moved)
-
-
-def _showing(request: ReviseRequest, model: SavedModel, parser: CellParser) -> Showing:
-    """What the fit's report showed, unless the flags ask for something else."""
-    table = parser.table
-    names = table.find_all(request.describe or list(filter(table.has, model.described)))
-    amounts = {
-        name: table.find_all(sums)
-        for name, sums in model.amounts.items()
-        if all(map(table.has, sums))
-    }
-    amounts = showing.amounts_of(table, request.amount) if request.amount else amounts
-    names = with_flags(parser, names)
-    labels = showing.labels_of(table, request.column_labels, model.column_labels)
-    return Showing.read(parser, names, amounts, labels)
 
 
 def _order(

@@ -14,12 +14,10 @@ from hfdp._messages import Message
 from hfdp._types import Floats, Ints
 from hfdp.assignment.expected import make_quota
 from hfdp.data.blocks import in_blocks
-from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
-from hfdp.data.schema import TableSchema
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.model.card import POINTS_A_LEAD, Card, Term, floors_of
-from hfdp.model.card_groups import group_columns, with_prices
+from hfdp.model.card_groups import group_columns, group_kinds, with_prices
 from hfdp.model.redrawing import Joining, Redrawing, Splitting, redraw
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
@@ -113,7 +111,7 @@ def _card_of_labels(result: Result, data: Dataset, labels: Ints, count: int) -> 
     used, labels = np.unique(labels[counted], return_inverse=True)
     columns, X = result.schema.features, data.X
     if len(result.schema.group_names) > 1:
-        columns, X = (*columns, *_group_columns(result.schema)), with_groups(data)
+        columns, X = (*columns, *group_kinds(result.schema)), with_groups(data)
     data = Dataset(X, data.as_counted or data.groups, data.covariates)
     bound = (
         result.bound
@@ -137,12 +135,6 @@ def _card_of_labels(result: Result, data: Dataset, labels: Ints, count: int) -> 
         parity = floor_text(bound.parity(bound.counted(found.table[:-1])))
         raise UnreachableBoundError(Message(template, bound=result.bound, parity=parity))
     return _among_all(found.card, used, count)
-
-
-def _group_columns(schema: TableSchema) -> list[Column]:
-    if schema.uncertain:
-        return [Column(name) for name in schema.group_names]
-    return [Column(None, "nominal", schema.group_names)]
 
 
 def _among_all(card: Card, used: Ints, count: int) -> Card:

@@ -9,6 +9,7 @@ import numpy as np
 from hfdp._limits import ENOUGH_ROWS
 from hfdp._types import Floats, Ints
 from hfdp.explain import trait_words
+from hfdp.explain.meanings import is_yes_or_no
 from hfdp.explain.profile import FeatureProfile, Figure, Profile
 from hfdp.explain.separation import ranks_of
 from hfdp.explain.trait_words import Words
@@ -27,6 +28,9 @@ _LEAST_SHARE_OF_BEST, _CLEARLY_BETTER = 0.45, 0.15
 _SAME_FACT = 0.9
 """Traits whose rows are correlated this much say the same thing twice."""
 
+_MANY_ITEMS, _NEARLY_ALL_ITEMS = 8, 0.8
+"""Among so many items of yes or no, a segment may lean one way on this share of them."""
+
 _NARROW = 0.7
 """A segment in the middle is called so if its ranks have this share of the table's spread."""
 
@@ -34,7 +38,8 @@ _NARROW = 0.7
 @dataclass(frozen=True)
 class _Trait:
     """`signal` is what it measures in a sample of the rows, standardised. `standings` say how each
-    segment stands in that against the whole table."""
+    segment stands in that against the whole table. One that does not stand out has no `strength`.
+    """
 
     words: Words
     strength: float
@@ -71,16 +76,35 @@ def describe(profile: Profile) -> list[Description]:
         for k, trait in _traits(profile, j, feature, rows):
             candidates[k].append(trait)
     # Of traits that are about as strong, the shortest is the easiest to read.
-    ranked = [sorted(own, key=lambda t: (-round(t.strength, 2), len(t.text))) for own in candidates]
+    every = [sorted(own, key=lambda t: (-round(t.strength, 2), len(t.text))) for own in candidates]
+    ranked = [[trait for trait in traits if trait.strength] for traits in every]
     chosen = list(map(_strongest, ranked))
     _tell_apart(chosen, ranked)
-    _tell_from_nearest(chosen, ranked)
-    return list(map(_description, chosen))
+    _tell_from_nearest(chosen, every)
+    return list(map(_description, chosen, _ways_of_answering(profile)))
 
 
-def _description(traits: list[_Trait]) -> Description:
-    text = trait_words.in_one_line([trait.words for trait in traits]) or "close to the average"
-    return Description(text, tuple(trait.feature for trait in traits))
+def _description(traits: list[_Trait], overall: list[Words]) -> Description:
+    """What holds of all the items takes the place of a segment's third trait."""
+    traits = traits[: _MOST_TRAITS - len(overall)] + traits[_MOST_TRAITS:]
+    text = trait_words.in_one_line([*overall, *(trait.words for trait in traits)])
+    return Description(text or "close to the average", tuple(trait.feature for trait in traits))
+
+
+def _ways_of_answering(profile: Profile) -> list[list[Words]]:
+    """For each segment, whether it says yes to far fewer of many items than is usual, or more."""
+    items = [one.shown_share for one in profile.features if is_yes_or_no(one.column)]
+    found: list[list[Words]] = [[] for _ in profile.sizes]
+    if len(items) < _MANY_ITEMS:
+        return found
+    shares = np.nan_to_num([item.values for item in items])
+    *of_segments, usual = shares.sum(axis=0)
+    for k, count in enumerate(of_segments):
+        is_alike = np.mean((shares[:, k] > shares[:, -1]) == (count > usual)) >= _NEARLY_ALL_ITEMS
+        if is_alike and profile.sizes[k] and abs(count - usual) >= _LEAST_CONTRAST * usual:
+            how_many = "many" if count > usual else "few"
+            found[k] = [Words(f"yes to {how_many} items ({count:.0f} of {len(items)})")]
+    return found
 
 
 def _strongest(ranked: list[_Trait]) -> list[_Trait]:
@@ -117,7 +141,7 @@ def _tell_from_nearest(chosen: list[list[_Trait]], ranked: list[list[_Trait]]) -
 
     The parts of a split share all that sets them apart from the rest.
     """
-    every = np.array([trait.standings for candidates in ranked for trait in candidates])
+    every = np.array([trait.standings for traits in ranked for trait in traits if trait.strength])
     for k, (traits, candidates) in enumerate(zip(chosen, ranked, strict=True)):
         if not 0 < len(traits) <= _MOST_TRAITS:
             continue
@@ -146,7 +170,9 @@ def _traits(
         signal = np.nan_to_num((raw - np.nanmean(raw)) / spread)
         contrasts = _contrasts(profile, feature, figure, spread)
         standings = np.nan_to_num(figure.differences)
-        for k in np.flatnonzero(contrasts).tolist():
+        # A common answer may not stand out, and still tell a segment from its neighbour.
+        is_usual = (figure.statistic == "share") & (figure.values[:-1] > 0.5) & (standings > 0)
+        for k in np.flatnonzero((contrasts != 0) | is_usual).tolist():
             if words := _words(profile, feature, figure, contrasts, k):
                 yield k, _Trait(words, abs(contrasts[k]), j, signal, standings)
         if figure.statistic in ("mean", "median") and len(np.unique(signal)) > 2:

@@ -1,5 +1,7 @@
 """What to put segments in order by."""
 
+import numpy as np
+
 from hfdp._messages import Message
 from hfdp.data.columns import as_numbers
 from hfdp.explain.any_columns import Described
@@ -14,7 +16,7 @@ def order_by_column(described: Described, name: str, *, descending: bool) -> Ord
         "{arg:order_by} needs numbers, a scale or two values, and {name} has none of those. Make "
         "a column of numbers or of yes and no from it."
     )
-    if len(described.columns) != 1:
+    if len(described.columns) != 1 or np.isnan(described.values).all():
         raise ValueError(Message(template, name=name))
     column, x = as_shown(described.columns[0], described.values[:, 0])
     if len(column.levels) == 2:

@@ -220,7 +220,7 @@ def _profile_feature(column: Column, x: Floats, rows: _Rows, wording: Wording) -
     label, total = wording.labels.get(column.name, ""), None
     if column.name in wording.amounts or is_amount(column, label, x, asked=wording.are_outcomes):
         sums = np.bincount(labels, np.nan_to_num(x) * (1.0 if weights is None else weights), count)
-        total = sums / sums.sum() if sums.sum() > 0 else None
+        total = sums / sums.sum() if sums.any() and sums.min() >= 0 else None
     return FeatureProfile(
         column,
         x,

@@ -61,6 +61,7 @@ class Scorecard:
     _sources: Sources = field(kw_only=True)
     _read: Reader | None = field(kw_only=True)
     _weighted: bool = field(kw_only=True)
+    _misses_bound: bool = field(kw_only=True)
 
     def predict(
         self, X: Any, sensitive_features: Any = None, *, group_probabilities: Any = None
@@ -121,6 +122,7 @@ class Scorecard:
             if isinstance(note, ColumnGivesGroupAway):
                 use = f"is blind only in name, as column {note.column!r} gives a group away"
         placed = closeness(self.agreement, self.parity, weighted=self._weighted)
+        placed += " That does not meet the bound." * self._misses_bound
         return (
             f"The scorecard {origin}, and {use}. It puts {placed} The bound is not promised on "
             "other rows: audit their labels."
@@ -151,6 +153,8 @@ def find_scorecard(
         )
     cards = exact_cards(result) if exact else fitted_cards(result, data, labels)
     placed = cards.labels(data)
+    counted, rows = data.counted()
+    count = result.count(rows, placed[counted])
     return Scorecard(
         points_table(cards, result),
         result.numbers[placed],
@@ -162,4 +166,5 @@ def find_scorecard(
         _sources=sources,
         _read=read,
         _weighted=data.groups.weights is not None,
+        _misses_bound=count is not None and not count.bound.without_sizes().holds(count.table),
     )

@@ -13,7 +13,7 @@ from hfdp.explain.profile import FeatureProfile, Figure
 from hfdp.results.formatting import in_a_sentence, level_text
 
 _NEARLY_ALL, _MOST, _SELDOM = 0.9, 0.55, 0.2
-_CLEAR_LEAD = 0.1
+_CLEAR_LEAD, _SEVERAL = 0.1, 2
 _NONE = {"no", "none", "not"}
 _LONGEST_NAME, _LONGEST_LABEL, _LONGEST_LEVEL = 40, 60, 45
 
@@ -85,7 +85,8 @@ def of_amount(feature: FeatureProfile, differences: Floats, k: int, values: Floa
         return Words(f"no {things}" if np.mean(values == 0) > 0.99 else f"mostly no {things}")
     by_name = meanings.words_of(column, "")
     if is_amount and (meanings.is_count(words, known) or meanings.is_count(by_name, known)):
-        return Words(f"{(('many', 'most') if is_high else ('few', 'fewest'))[leads]} {things}")
+        many = "many" if np.nanmean(values) >= _SEVERAL else "more"
+        return Words(f"{((many, 'most') if is_high else ('few', 'fewest'))[leads]} {things}")
     return Words(f"{height} {name}")
 
 

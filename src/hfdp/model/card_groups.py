@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hfdp._types import Floats
+from hfdp.data.columns import Column
 from hfdp.data.dataset import Dataset
 from hfdp.data.schema import TableSchema
 from hfdp.model.card import Card, Term
@@ -23,6 +24,13 @@ def group_columns(data: Dataset) -> Floats:
         is_seen = [name in groups.names for name in data.as_counted.names]
         is_known &= np.append(is_seen, False)[data.as_counted.codes]
     return np.where(is_known, groups.codes, np.nan)[:, None]
+
+
+def group_kinds(schema: TableSchema) -> tuple[Column, ...]:
+    """What kind of columns those are."""
+    if schema.uncertain:
+        return tuple(map(Column, schema.group_names))
+    return (Column(None, "nominal", schema.group_names),)
 
 
 def with_prices(card: Card, prices: Floats, schema: TableSchema) -> Card:

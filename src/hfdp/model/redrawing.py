@@ -122,6 +122,14 @@ def split_scores(card: Card, data: Dataset) -> Floats:
     return card.scores(columns[:, : len(card.terms)])
 
 
+def ends_of(steps: Sequence[Redrawing]) -> list[frozenset[int]]:
+    """For each segment before some steps, the segments after them that its rows may be in."""
+    ends = [frozenset([k]) for k in range(steps[-1].n_after)]
+    for step in reversed(steps):
+        ends = step.outcomes(ends, lambda _, parts: frozenset().union(*parts))
+    return ends
+
+
 def redraw(steps: Sequence[Redrawing], labels: Ints, data: Dataset) -> Ints:
     """From the rows' labels before these steps to those after."""
     for step in steps:

@@ -1,7 +1,8 @@
 """Describe clusters by sums over their rows, which may be added up over the blocks of a table."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from itertools import compress
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pandas import factorize
@@ -164,35 +165,41 @@ def _ends_of_means(x: Floats) -> tuple[float, float]:
     return ordered[:2].mean(), ordered[-2:].mean()
 
 
+class Differences(NamedTuple):
+    """Whether rows differ from a result's in their groups' `counts`, and in which `columns`."""
+
+    counts: bool
+    columns: list[Any]
+
+    def __bool__(self) -> bool:
+        return self.counts or bool(self.columns)
+
+
 def describes(result: Result, data: Dataset, labels: Ints) -> bool:
     """Whether these rows with these labels have the result's counts and means."""
-    return len(labels) == len(data) and _adds_up(result, data, labels, np.eye(result.n_clusters))
+    return len(labels) == len(data) and not differences(result, data, labels)
 
 
-def has_rows_of(result: Result, data: Dataset) -> bool:
-    """The same for all clusters together, so without labels."""
-    together = np.ones((1, result.n_clusters))
-    labels = np.zeros(len(data), dtype=np.int64)
-    return len(data) == result.n_rows and _adds_up(result, data, labels, together)
-
-
-def _adds_up(result: Result, data: Dataset, labels: Ints, members: Floats) -> bool:
-    """Label k stands for the clusters that are marked in `members[k]`."""
+def differences(result: Result, data: Dataset, labels: Ints | None) -> Differences:
+    """Cluster by cluster, or without `labels` for all clusters together."""
+    members = np.ones((1, result.n_clusters)) if labels is None else np.eye(result.n_clusters)
+    labels = np.zeros(len(data), dtype=np.int64) if labels is None else labels
     counted, data = data.counted()
     clusters, preprocessor = result.clusters, result.predictor.preprocessor
     describer = Describer.of(result.schema.features, preprocessor, data)
     data = replace(data, groups=data.groups.without_empty_exempt())
     totals = describer.totals(data, labels[counted], len(members))
     is_known = np.isclose(totals.known.sum(axis=0), len(data), 0, 1e-6)
-    complete = is_known & preprocessor.kinds.named("numeric")
-    sums = clusters.centres * clusters.table.sum(axis=0)[:, None]
+    sums = members @ (clusters.centres * clusters.table.sum(axis=0)[:, None])
     scale = np.maximum(np.nansum(abs(data.X), axis=0), 1e-300)
-    pairs = [
-        (totals.table, clusters.table @ members.T),
-        (totals.levels, members @ np.hstack(clusters.level_counts)),
-        ((totals.sums / scale)[:, complete], (members @ sums / scale)[:, complete]),
-    ]
-    return all(one.shape == other.shape and np.allclose(one, other) for one, other in pairs)
+    differs = ~np.isclose(totals.sums / scale, sums / scale).all(axis=0)
+    differs &= is_known & preprocessor.kinds.named("numeric")
+    levels = np.split(totals.levels, preprocessor.kinds.levels.cumsum()[:-1], axis=1)
+    pairs = zip(levels, clusters.level_counts, strict=True)
+    differs |= [not np.allclose(ours, members @ theirs) for ours, theirs in pairs]
+    table = clusters.table @ members.T
+    has_counts = table.shape == totals.table.shape and np.allclose(table, totals.table)
+    return Differences(not has_counts, list(compress(result.schema.feature_types, differs)))
 
 
 def row_keys(data: Dataset) -> np.ndarray:

@@ -9,6 +9,7 @@ from hfdp._messages import Note
 from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
+from hfdp.model.redrawing import ends_of
 from hfdp.pipeline.previous import Previous, find_partners
 from hfdp.pipeline.redrawing import redrawn
 from hfdp.pipeline.repeating import Repetition
@@ -73,9 +74,7 @@ def _with_edits(
 
 def _about_merges(revised: Result, still_there: set[int]) -> list[Note]:
     """Where a fitted segment that was merged with another is gone."""
-    leads_to: list[object] = list(range(revised.n_clusters))
-    for step in reversed(revised.predictor.redrawings):
-        leads_to = step.outcomes(leads_to, lambda _, parts: tuple(parts))
+    leads_to = ends_of(revised.predictor.redrawings)
     gone = (end for k, end in enumerate(leads_to) if k not in still_there)
     is_broken = any(leads_to.count(end) > 1 for end in gone)
     return [EditsNotRepeated("A merge", "one of its segments is gone")] * is_broken

@@ -19,6 +19,9 @@ from hfdp.segment.splitting import BRIEF, THOROUGH
 
 _NO_PARTNER = -1
 
+_SAME_SPLIT = 0.7
+"""Parts keep their numbers and names only if they have this share of the rows that they would."""
+
 
 class Repeated(NamedTuple):
     """The `changes` that were made, why any were not, and the revised segment that each now is."""
@@ -87,8 +90,14 @@ class Repetition:
         assert isinstance(change.step, Splitting)
         rows = labels == k
         parts = np.searchsorted(change.step.parts, change.labels[rows])
+        shared = overlap(parts, earlier[rows], count, count)
+        matches = match(shared)
+        if is_real and shared[np.arange(count), matches].sum() < _SAME_SPLIT * len(parts):
+            return EditsNotRepeated(
+                "A split", "the bound would make its parts quite different"
+            ), partners
         after = np.append(partners, np.zeros(count - 1, dtype=np.int64))
-        after[change.step.parts] = step.parts[match(overlap(parts, earlier[rows], count, count))]
+        after[change.step.parts] = step.parts[matches]
         return change, after
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hfdp._messages import Message, Note
+from hfdp._messages import Message, Note, listing
 from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.model.redrawing import Joining, redraw
-from hfdp.pipeline.describing import describes, has_rows_of
+from hfdp.pipeline.describing import describes, differences
 from hfdp.pipeline.redrawing import described_anew, redrawn
 from hfdp.pipeline.splitter import Change, Division, Splitter
 from hfdp.pipeline.wishes import Order, Wishes
@@ -25,12 +25,12 @@ def with_rows(result: Result, data: Dataset) -> Result:
     """The result with the labels of these rows. Raises ValueError unless they are the fit's own."""
     if result.rows is not None and describes(result, data, result.rows.labels):
         return result
-    if not has_rows_of(result, data):
+    if cause := _why_other_rows(result, data):
         template = (
-            "These are not the rows that the model was fitted on, with their groups and weights, "
-            "and a revision is made on those. For other rows, first fit them with {arg:previous}."
+            "These are not the rows that the model was fitted on, as {cause}. A revision is made "
+            "on those. For other rows, first fit them with {arg:previous}."
         )
-        raise ValueError(Message(template))
+        raise ValueError(Message(template, cause=cause))
     counted, weighed = _counted(data)
     predictor, labels = result.predictor, result.predictor.likeliest(data)
     if not Splitter(result, weighed, result.bound).holds(labels[counted], result.n_clusters):
@@ -46,6 +46,22 @@ def with_rows(result: Result, data: Dataset) -> Result:
         return replace(result, rows=rows)
     result = described_anew(replace(result, rows=RowResults(labels[counted])), weighed)
     return _with_all(replace(result, notes=(*result.notes, edits.LabelsPlacedAnew())), rows)
+
+
+def _why_other_rows(result: Result, data: Dataset) -> str | None:
+    if len(data) != result.n_rows:
+        return f"there are {len(data):,} and not {result.n_rows:,}"
+    if result.is_weighted and data.groups.weights is None:
+        return "those had weights"
+    found = differences(result, data, None)
+    if found.counts:
+        return "their groups or weights differ"
+    if found.columns:
+        return f"the values of {listing(found.columns, 3)} differ"
+    labels = None if result.rows is None else result.rows.labels
+    if labels is not None and not differences(result, data, labels).columns:
+        return "the groups are in another order than the features"
+    return None
 
 
 def revise_result(result: Result, data: Dataset, wishes: Wishes) -> Result:

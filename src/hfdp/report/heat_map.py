@@ -106,7 +106,8 @@ def _line(feature: FeatureProfile, figure: Figure) -> Line:
     if figure.statistic == "share from" and figure.level < len(feature.column.levels) - 1:
         last = level_name(feature, len(feature.column.levels) - 1)
         is_pair = figure.level == len(feature.column.levels) - 2
-        statistic = f"{statistic} or {last}" if is_pair else f"from {statistic} to {last}"
+        run = f"{statistic} or above" if any(map(str.isdecimal, last)) else f"{statistic} to {last}"
+        statistic = f"{statistic} or {last}" if is_pair else run
     return Line(feature, statistic, _cells_of_shares(figure.values, figure.differences), True)
 
 

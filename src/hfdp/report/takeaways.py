@@ -108,19 +108,22 @@ def _about_moved(result: Result, moved: Moved) -> str:
     if moved.n_seen < result.n_counted:
         count += f" of a random {moved.n_seen:,}"
     their = "their" if moved.n_rows > 1 else "its"
-    said = f"The bound moved {count} out of {their} likeliest segment."
+    said = f"Meeting the bound moved {count} out of {their} likeliest segment."
     if not moved.flows:
         return said
     flow, contrast = moved.flows[0], moved.flows[0].contrast
     theirs, usual = contrast_texts(contrast)
-    title, theirs = _title(contrast.feature), f"about {theirs}" if contrast.is_median else theirs
-    what = (
-        f"median “{title}”" if contrast.is_median else f"share of “{title}: {contrast.statistic}”"
-    )
-    return (
-        f"{said} Of the group “{flow.group}”, {flow.n_rows:,} sit in {result.called(flow.segment)} "
-        f"though their {what} is {theirs}, and that segment's is {usual}."
-    )
+    rows = f"{flow.n_rows:,} rows of the group “{flow.group}”"
+    title, segment = _title(contrast.feature), result.called(flow.segment)
+    if contrast.is_median:
+        example = (
+            f"have a median “{title}” of about {theirs}, but are in {segment}, whose median is"
+        )
+    else:
+        example = (
+            f"have “{title}: {contrast.statistic}” in {theirs} of cases, but are in {segment}, with"
+        )
+    return f"{said} For example, {rows} {example} {usual}."
 
 
 def contrast_texts(contrast: Contrast) -> list[str]:

@@ -1,6 +1,7 @@
 """The few plain sentences that the report and the terminal open with."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -10,7 +11,8 @@ from hfdp._messages import LeavingOut, Message, Note
 from hfdp.explain.explanation import Explanation
 from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.fairness.bounds import RoundedParity
-from hfdp.results.edits import Named
+from hfdp.model.redrawing import ends_of
+from hfdp.results.edits import Named, Ordered
 from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
 from hfdp.results.lineage import SincePrevious
 from hfdp.results.nature import AllNatural
@@ -77,9 +79,24 @@ class Verdict:
         if result.since_previous is not None:
             changes = SincePrevious(result.since_previous)
             answers.append(Answer("Changed?", "", str(changes)))
-        if edits := [edit for edit in result.edits if not isinstance(edit, Named)]:
-            answers.append(Answer("Revised?", "", " ".join(map(str, edits))))
+        if revisions := " ".join(_revisions(result)):
+            answers.append(Answer("Revised?", "", revisions))
         return cls(answers, limits)
+
+
+def _revisions(result: Result) -> Iterator[str]:
+    """What the segments now are, by the numbers that they now have. The record has the history."""
+    ends = ends_of(result.predictor.redrawings) if result.is_redrawn else []
+    for k, number in enumerate(result.numbers):
+        if (count := ends.count(frozenset([k]))) > 1:
+            yield f"Segment {number} is {count} of the fit's segments, merged."
+    for parts, count in Counter(end for end in ends if len(end) > 1).items():
+        numbers = in_a_sentence(result.numbers[sorted(parts)].tolist())
+        whole = "one of the fit's" if count == 1 else f"a merger of {count} of the fit's"
+        yield f"Segments {numbers} were split from {whole}."
+    last = [edit for edit in result.edits if not isinstance(edit, Named)][-1:]
+    if last and isinstance(order := last[0], Ordered):
+        yield f"The numbers go by {'falling' if order.descending else 'rising'} {order.measure}."
 
 
 def _one_cluster(result: Result, by_the_bound: bool) -> Answer:
@@ -198,15 +215,15 @@ def _asked(result: Result) -> str:
     if bound.lifted:
         return "no bound was set"
     if len(set(bound.limits)) > 1:
-        targets = in_a_sentence([f"{100 * limit:.10g}%" for limit in bound.limits])
-        return f"their own targets of {targets} are met"
+        limits = in_a_sentence([f"{100 * limit:.10g}%" for limit in bound.limits])
+        return f"their own bounds of {limits} are met"
     if isinstance(bound, RoundedParity):
         return "it was to be as close to 100% as whole rows allow"
     if not bound.is_ratio:
         return f"the bound, a divergence of at most {bound.limit:.10g}, is met"
     if bound.compares == "rows":
         return f"the bound, that each has at least {limit} as many rows as any other, is met"
-    return f"the target was {limit}"
+    return f"the bound was {limit}"
 
 
 def _more_stable(result: Result, comparison: pd.DataFrame | None) -> int | None:

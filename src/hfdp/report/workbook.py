@@ -123,7 +123,7 @@ def _profile(book: Any, result: Result, explanation: Explanation) -> None:
     heads = ["figure", *_heads(result), "all"]
     sheet.table(["feature", *heads], map(row, heat_map.all_lines(explanation.profile)), frozen=2)
     if explanation.described is not None:
-        sheet.heading("Outcomes and amounts")
+        sheet.heading("Beside the features")
         sheet.table(["column", *heads], map(row, heat_map.all_lines(explanation.described)))
 
 

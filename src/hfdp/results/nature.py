@@ -87,12 +87,8 @@ class CutsByWeight(Note):
 
 @dataclass(frozen=True)
 class Revised(Note):
-    n_fitted: int
     n_supported: int
-    template = (
-        "These are a revision of the fit's {n_fitted} segments. The data show {natural} natural "
-        "clusters."
-    )
+    template = "The segments were revised after the fit. The data show {natural} natural clusters."
 
     def details(self) -> dict[str, Any]:
         return {"natural": self.n_supported if self.n_supported > 1 else "no"}

@@ -210,7 +210,7 @@ class Result:
         if isinstance(self.details, KMeansDetails) or self.details.n_supported is None:
             return None
         if self.is_redrawn:
-            return Revised(self.unrevised.n_clusters, self.details.n_supported)
+            return Revised(self.details.n_supported)
         if not self.is_adaptive:
             return MoreThanFound(self.n_clusters, self.details.n_supported)
         if self.n_clusters == 1 and any(isinstance(note, BOUND_LIMITS) for note in self.notes):

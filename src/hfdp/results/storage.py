@@ -113,9 +113,9 @@ class SavedModel:
     `weight` column and whether the file named that. For the model's columns it has the `headings`,
     `value_labels` and `declared_missing` values, as a `Table` does.
 
-    A revision's report is made like the fit's, from its `title`, the `described` columns, the
-    `amounts` with the columns that each is the sum of, the `column_labels`, and the `commands` that
-    led to the model.
+    A revision's report is made like the fit's, from its `title`, the `described` columns with the
+    `scales` among them, the `amounts` with the columns that each is the sum of, the
+    `column_labels`, and the `commands` that led to the model.
     """
 
     estimator: str
@@ -131,6 +131,7 @@ class SavedModel:
     weight_was_declared: bool = False
     title: str = ""
     described: Sequence[str] = ()
+    scales: Sequence[Column] = ()
     amounts: dict[str, list[str]] = field(default_factory=dict)
     column_labels: dict[str, str] = field(default_factory=dict)
     commands: Sequence[str] = ()

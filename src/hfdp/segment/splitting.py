@@ -24,7 +24,7 @@ from hfdp.fairness.strata import stratum_starts
 from hfdp.inference.optimise.em import iterate
 from hfdp.inference.optimise.kmeans_problem import KMeansProblem
 from hfdp.model.card import POINTS_A_LEAD, Card, floors_of
-from hfdp.model.card_groups import with_prices
+from hfdp.model.card_groups import group_columns, group_kinds, with_prices
 from hfdp.model.moments import counts
 from hfdp.model.redrawing import split_scores
 from hfdp.segment.by_rule import MOST_SHRINKAGE, SAMPLE_ROWS, SCHEDULE, SHARPNESS, by_weight
@@ -35,6 +35,13 @@ from hfdp.segment.scorecard.search import Effort, Search
 
 THOROUGH = Effort(n_starts=8, n_tries=8, stretch=2)
 BRIEF = Effort(n_starts=4, n_tries=1)
+_TO_LABELS = Effort(n_starts=0, n_tries=6, stretch=4)
+
+_CLOSE_ENOUGH = 0.9
+"""A card takes the place of some labels only if it explains this share of what they do."""
+
+_LEAST_VARIANCE = 0.02
+"""Tied rows have no spread within the parts, so that counts as at least this share of the whole."""
 
 
 class Parts(NamedTuple):
@@ -81,7 +88,7 @@ class Segment:
     def split(
         self, rng: np.random.Generator, count: int, effort: Effort, start: Ints | None = None
     ) -> Parts:
-        """Fair parts if any are found, near those of any `start`, and otherwise the nearest.
+        """Fair parts if any are found, and otherwise the nearest. They keep close to any `start`.
 
         A refit's are `BRIEF`, as its own rows need not meet the bound.
         """
@@ -91,12 +98,44 @@ class Segment:
             return parts
         # Where whole rows have little room, the nearest fair table often has a part of a few.
         wished = MOST_SHRINKAGE * self._smallest_wished(card)
-        if parts.are_fair and np.bincount(parts.labels).min() >= wished:
+        if not (parts.are_fair and np.bincount(parts.labels).min() >= wished):
+            sized = (self.with_least(wished), self.with_useful_parts(count))
+            found = (one.place(card, must=True) for one in sized if one.quota.reaches(count))
+            parts = next((other for other in found if other.are_fair), parts)
+        return self._with_fair_rule(rng, parts) if parts.are_fair else parts
+
+    def _with_fair_rule(self, rng: np.random.Generator, parts: Parts) -> Parts:
+        """Prices cannot follow labels that were made fair by choosing rows for their weights. A
+        card that is fitted to those labels under the bound often can."""
+        count, scores = len(parts.card.base), split_scores(parts.card, self.data)
+        if self.quota.holds(scores.argmax(axis=1), count):
             return parts
-        for segment in (self.with_least(wished), self.with_useful_parts(count)):
-            if segment.quota.reaches(count) and (found := segment.place(card, must=True)).are_fair:
-                return found
-        return parts
+        columns, X = self._columns, np.hstack([self.data.X, self.data.covariates])
+        if len(self.schema.group_names) > 1:
+            columns, X = (
+                columns + group_kinds(self.schema),
+                np.hstack([X, group_columns(self.data)]),
+            )
+        card = self._search(rng, columns, replace(self.data, X=X), count, _TO_LABELS, parts.labels)
+        labels = (new_scores := card.scores(X)).argmax(axis=1)
+        is_close = self._explained(labels) >= _CLOSE_ENOUGH * self._explained(parts.labels)
+        if not (is_close and self.quota.holds(labels, count) and self._are_useful(labels, count)):
+            return parts
+        stretch = np.ptp(new_scores, axis=1).mean() / np.ptp(scores, axis=1).mean()
+        return Parts(replace(card, temperature=stretch * parts.card.temperature), labels, True)
+
+    def _explained(self, labels: Ints) -> float:
+        """The points' sum of squares between these parts."""
+        weights = self.data.groups.weights
+        weights = np.ones(len(labels)) if weights is None else weights
+        members = np.eye(labels.max() + 1)[labels].T * weights
+        sums = members @ (self.points - np.average(self.points, axis=0, weights=weights))
+        return float(((sums**2).sum(axis=1) / members.sum(axis=1).clip(1e-300)).sum())
+
+    @property
+    def _columns(self) -> tuple[Column, ...]:
+        """Those that a card has points for, but for the group."""
+        return (*self.schema.features, *map(Column, range(self.data.covariates.shape[1])))
 
     def with_least(self, n_rows: float) -> Self:
         """The same segment, whose parts must also have this many rows."""
@@ -121,9 +160,10 @@ class Segment:
         self, rng: np.random.Generator, count: int, effort: Effort, start: Ints | None = None
     ) -> Card:
         """A card that has no points for the group yet."""
-        drawn = np.sort(self.data.sample_rows(rng, SAMPLE_ROWS))
         if self.is_blind:
-            return self._blind_card(rng, drawn, count, effort, start)
+            effort = effort if start is None else _TO_LABELS
+            return self._search(rng, self.schema.features, self.data, count, effort, start)
+        drawn = np.sort(self.data.sample_rows(rng, SAMPLE_ROWS))
         return self._card_of(drawn, self._fair_kmeans(rng, drawn, count, effort, start))
 
     def place(self, card: Card, *, must: bool = False) -> Parts:
@@ -173,54 +213,66 @@ class Segment:
     def _fair_kmeans(
         self, rng: np.random.Generator, drawn: Ints, count: int, effort: Effort, start: Ints | None
     ) -> Floats:
-        """The log odds (count, N) of the parts, as round Gaussians and without prices."""
+        """The log odds (count, N) of the parts, as round Gaussians and without prices.
+
+        The centres of a `start` are held, as they would drift wherever the cost is flat.
+        """
         quota, points = self.quota, self.points - self.points.mean(axis=0)
-        # A start that divided the groups from each other would be undone by the bound.
-        within = _less_stratum_means(points, quota.starts) if quota.moves_rows else points
+        labels = self._first_cut(rng, points, drawn, count, effort) if start is None else start
+        members = np.eye(count)[labels]
+        centres = members.T @ points / members.sum(axis=0).clip(1)[:, None]
+        within = float(((points - centres[labels]) ** 2).mean())
+        variance = max(within, _LEAST_VARIANCE * points.var()) or 1.0
         if start is None:
-            weights = self.data.groups.take(drawn).weights
-            typical = within[drawn][by_weight(rng, weights, 0 * drawn)]
-            start = closeness(within, divide(rng, typical, count, effort.n_starts).centres).argmax(
-                1
-            )
-        centres = (
-            np.eye(count)[start].T @ points / np.bincount(start, minlength=count).clip(1)[:, None]
-        )
-        variance = max(float(((points - centres[start]) ** 2).mean()), 0.02 * points.var()) or 1.0
-        unit = np.sqrt(variance) / SHARPNESS
-        problem = KMeansProblem.of(np.ascontiguousarray(points.T / unit), quota, count)
-        first = moments = problem.likelihood.moments(start, count)
-        prices = quota.no_prices(count)
-        for temperature, iterations in SCHEDULE:
-            moments, prices = iterate(problem, moments, prices, temperature, iterations)
-        sizes = counts(moments).sum(axis=0)
-        has_shrunk = sizes.min() < min(USEFUL_SHARE * sizes.mean(), counts(first).sum(axis=0).min())
-        centres = unit * problem.centres(first if has_shrunk else moments)
+            unit = np.sqrt(variance) / SHARPNESS
+            problem = KMeansProblem.of(np.ascontiguousarray(points.T / unit), quota, count)
+            first = moments = problem.likelihood.moments(labels, count)
+            prices = quota.no_prices(count)
+            for temperature, iterations in SCHEDULE:
+                moments, prices = iterate(problem, moments, prices, temperature, iterations)
+            before, after = (counts(one).sum(axis=0) for one in (first, moments))
+            if after.min() >= min(USEFUL_SHARE * after.mean(), before.min()):
+                centres = unit * problem.centres(moments)
         return closeness(points, centres).T / variance
+
+    def _first_cut(
+        self, rng: np.random.Generator, points: Floats, drawn: Ints, count: int, effort: Effort
+    ) -> Ints:
+        """By k-means within the groups. A cut between them would be undone by the bound."""
+        if self.quota.moves_rows:
+            strata = np.split(points, self.quota.starts[1:-1])
+            points = np.vstack([rows - rows.mean(axis=0) for rows in strata])
+        typical = points[drawn][by_weight(rng, self.data.groups.take(drawn).weights, 0 * drawn)]
+        return closeness(points, divide(rng, typical, count, effort.n_starts).centres).argmax(
+            axis=1
+        )
 
     def _card_of(self, drawn: Ints, log_odds: Floats) -> Card:
         """By least squares, beside a term for each group that the prices will replace."""
         sample = self.data.take(drawn)
         X = np.hstack([sample.X, sample.covariates])
-        covariates = tuple(Column(j) for j in range(sample.covariates.shape[1]))
-        basis = Basis.learn((*self.schema.features, *covariates), X)
+        basis = Basis.learn(self._columns, X)
         features, shares = basis.features(X), sample.group_shares().toarray().T
         terms = np.vstack([features, shares - shares.mean(axis=1, keepdims=True)])
         coefficients = np.linalg.lstsq(terms.T, log_odds[:, drawn].T, rcond=1e-6)[0]
         return replace(basis.card(coefficients[: len(features)].T), temperature=POINTS_A_LEAD)
 
-    def _blind_card(
-        self, rng: np.random.Generator, drawn: Ints, count: int, effort: Effort, start: Ints | None
+    def _search(
+        self,
+        rng: np.random.Generator,
+        columns: tuple[Column, ...],
+        data: Dataset,
+        count: int,
+        effort: Effort,
+        guide: Ints | None,
     ) -> Card:
-        totals = np.append(self.quota.totals, len(self.data))
-        with in_blocks(self.data, n_jobs=1) as blocks:
-            whole = Whole(blocks, Tally(self.present), totals, self.data.groups.whole_rows)
-            sample, floors = self.data.take(drawn), self._floors(count)
-            search = Search.of(self.schema.features, sample, whole, self.bound, floors)
-            earlier = None if start is None else start[drawn]
-            search = replace(search, points=self.points[drawn].T, earlier=earlier)
-            return search.run(rng, effort).card
-
-
-def _less_stratum_means(points: Floats, starts: Ints) -> Floats:
-    return np.vstack([rows - rows.mean(axis=0) for rows in np.split(points, starts[1:-1])])
+        """For the card on these columns whose own labels are fair: the one nearest to a `guide`, or
+        else the one with the most compact parts."""
+        drawn = np.sort(data.sample_rows(rng, SAMPLE_ROWS))
+        totals = np.append(self.quota.totals, len(data))
+        with in_blocks(data, n_jobs=1) as blocks:
+            whole = Whole(blocks, Tally(self.present), totals, data.groups.whole_rows)
+            search = Search.of(columns, data.take(drawn), whole, self.bound, self._floors(count))
+            if guide is None:
+                return replace(search, points=self.points[drawn].T).run(rng, effort).card
+            return replace(search, guide=guide[drawn]).run(rng, effort).card

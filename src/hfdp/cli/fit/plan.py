@@ -11,6 +11,7 @@ from hfdp._messages import Note, listing
 from hfdp._types import Floats
 from hfdp.cli import printing
 from hfdp.cli.fit.roles import Roles
+from hfdp.cli.remarks import PreviousWasOther
 from hfdp.cli.requests import FitRequest
 from hfdp.cli.showing import Showing
 from hfdp.cli.terms import in_flags
@@ -60,6 +61,7 @@ def print_plan(plan: Plan) -> None:
         orders.append("--ordinal changes an order, and --nominal takes it away.")
     weights = plan.training.schema.about_weights
     printing.say(*plan.notes, _about_features(plan), *weights, *orders, _about_groups(plan))
+    printing.say(*_about_previous(plan))
     if plan.roles.covariates:
         printing.say(f"Covariates: {listing(plan.roles.covariates, 99)}.")
     if plan.showing.described is not None:
@@ -71,6 +73,20 @@ def print_plan(plan: Plan) -> None:
         if plan.advice is not None:
             printing.say("Small groups may hold the fit back.", plan.advice)
         printing.say("This was a dry run, so nothing was fitted or written.")
+
+
+def _about_previous(plan: Plan) -> list[Note]:
+    """A fit takes its bound and its blindness from its own flags alone."""
+    if plan.previous is None:
+        return []
+    then, now = (
+        in_flags(plan.previous.bound),
+        in_flags(bound_on(plan.settings.bound, plan.training)),
+    )
+    flags = ["--blind"] * (plan.previous.is_blind and not plan.settings.blind) + [then] * (
+        then != now
+    )
+    return [PreviousWasOther(" and ".join(flags))] if flags else []
 
 
 def _about_features(plan: Plan) -> str:

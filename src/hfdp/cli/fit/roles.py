@@ -16,7 +16,7 @@ from hfdp.cli.remarks import (
     WeightsOfPrevious,
 )
 from hfdp.cli.requests import FitRequest
-from hfdp.cli.showing import Showing, amounts_of, labels_of
+from hfdp.cli.showing import Showing, described_before
 from hfdp.files.flags import add_named_flags, with_flags
 from hfdp.files.parsing import CellParser
 from hfdp.files.platforms import platform_columns
@@ -197,10 +197,12 @@ def _features_of(previous: Result, table: Table) -> list[str]:
 def read_showing(
     parser: CellParser, request: FitRequest, roles: Roles, earlier: SavedModel | None
 ) -> Showing:
-    amounts = amounts_of(parser.table, request.amount or [])
-    remembered = {} if earlier is None else earlier.column_labels
-    labels = labels_of(parser.table, request.column_labels, remembered)
-    return Showing.read(parser, roles.described, amounts, labels)
+    """A previous fit's described columns are the default, unless they now have another role."""
+    taken = [*roles.features, *roles.groups, *roles.covariates]
+    before = [name for name in described_before(parser.table, earlier) if name not in taken]
+    if before and not roles.described and request.scheduler is None:
+        before = with_flags(parser, before)
+    return Showing.read(parser, roles.described or before, request, earlier)
 
 
 def _orders(table: Table, items: list[str]) -> dict[str, list[str] | None]:
