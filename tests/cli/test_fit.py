@@ -62,7 +62,7 @@ def test_the_main_job(tmp_path):
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert f"{(first.sex == 'male').mean():.1%}" in page
     assert f"{first.income.astype(int).mean():,.0f}" in page
-    assert f" {first.income.astype(int).sum() / labels.income.astype(int).sum():.0%}" in shown
+    assert f">{first.income.astype(int).sum() / labels.income.astype(int).sum():.0%}</td>" in page
 
 
 @pytest.mark.slow
@@ -141,7 +141,10 @@ def test_a_tiny_group_forces_one_cluster_and_the_command_succeeds(tmp_path):
 @pytest.mark.slow
 def test_recoding_is_printed_and_can_be_overruled(tmp_path):
     table = NOISE.assign(income=np.exp(NOISE.income))
-    assert "says how): 'income'. --as-is" in fit(tmp_path, table, "--method", "em").stdout
+    assert (
+        "Recoded 'income'; see the report and --as-is."
+        in fit(tmp_path, table, "--method", "em").stdout
+    )
     assert "logarithm, in 'income'" in " ".join(results(tmp_path)[1]["changes"])
     for flags in (["--as-is", "income"], ["--no-adaptive"]):
         assert "Recoded" not in fit(tmp_path, table, "--method", "em", "--force", *flags).stdout

@@ -147,7 +147,7 @@ def test_an_amount_with_negative_totals_has_no_shares():
     TABLE.assign(profit=TABLE.monthly_spend - 45).to_csv("t.csv", index=False)
     said = run(f"{KMEANS} --amount profit --out a").stdout
     assert "has negative values" in said
-    assert "share of profit" not in said
+    assert "share of profit" not in said + Path("a/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("version", [1, 2])

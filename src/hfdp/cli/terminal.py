@@ -10,6 +10,8 @@ from hfdp.cli.outputs import Finished
 from hfdp.cli.terms import in_flags
 from hfdp.preprocessing.recoding import SpikesFlagged, TailsReshaped, TwoValuesAsCategories
 from hfdp.report.findings import Findings
+from hfdp.report.tables import segment_table
+from hfdp.report.takeaways import headlines
 from hfdp.results.formatting import in_a_sentence
 from hfdp.results.result import Result
 from hfdp.results.shown_groups import about_attributes
@@ -27,7 +29,7 @@ def print_changes(result: Result) -> None:
             others.append(note)
     printing.say(*others)
     if names := [name for name in result.schema.feature_types if name in recoded]:
-        printing.say(f"Recoded (the report says how): {listing(names, 4)}. --as-is prevents it.")
+        printing.say(f"Recoded {listing(names, 2)}; see the report and --as-is.")
 
 
 def print_results(finished: Finished, folder: Path, written: list[str], *hints: str) -> None:
@@ -49,8 +51,12 @@ def print_results(finished: Finished, folder: Path, written: list[str], *hints: 
 
 
 def _print_segments(findings: Findings) -> None:
-    """The verdict has said which segments are stable."""
-    table = findings.segments.drop(columns="stability", errors="ignore")
+    """With only the figures that were asked for. The verdict has said which segments are stable."""
+    result, explanation = findings.result, findings.explanation
+    assert explanation is not None
+    table = segment_table(
+        result, explanation.descriptions, headlines(explanation, unasked=False), None
+    )
     printing.show_frame(table, left=["name", "who they are", "change"], wrap="who they are")
 
 

@@ -24,7 +24,10 @@ _LEAST_CONTRAST = 0.25
 _LEAST_ERRORS = 3.5
 """It must also differ by this many standard errors."""
 
-_LEAST_SHARE_OF_BEST, _CLEARLY_BETTER = 0.45, 0.15
+_TOLD_APART, _CLEARLY_BETTER = 0.5, 0.15
+"""Neighbours whose traits differ by less get any that differs by this much more."""
+
+_LEAST_SHARE_OF_BEST = 0.45
 _SAME_FACT = 0.9
 """Traits whose rows are correlated this much say the same thing twice."""
 
@@ -153,7 +156,8 @@ def _tell_from_nearest(chosen: list[list[_Trait]], ranked: list[list[_Trait]]) -
         ]
         told, of_candidates = max(gaps[: len(traits)]), gaps[len(traits) :]
         best = candidates[int(np.argmax(of_candidates))]
-        if max(of_candidates) >= told + _CLEARLY_BETTER and not any(map(best.repeats, traits)):
+        is_needed = told < _TOLD_APART and max(of_candidates) >= told + _CLEARLY_BETTER
+        if is_needed and not any(map(best.repeats, traits)):
             traits.append(best)
 
 

@@ -30,13 +30,12 @@ class Headline(NamedTuple):
     shares: Floats
 
 
-def headlines(explanation: Explanation) -> list[Headline]:
-    """The amounts and the flags that were asked for."""
+def headlines(explanation: Explanation, *, unasked: bool = True) -> list[Headline]:
+    """The amounts and the flags that were asked for, and perhaps one amount `unasked`."""
     asked = explanation.described.features if explanation.described else ()
     flags = list(map(_of_flag, (feature for feature in asked if len(feature.column.levels) == 2)))
-    totals = [
-        Headline(one, f"share of {_title(one)}", total) for one, total in _amounts(explanation)
-    ]
+    amounts = _amounts(explanation, unasked=unasked)
+    totals = [Headline(amount, f"share of {_title(amount)}", total) for amount, total in amounts]
     n_flags = max(_MOST_HEADLINES - len(totals), 1)
     return [*totals[: _MOST_HEADLINES - bool(flags)], *flags[:n_flags]]
 
@@ -46,14 +45,16 @@ def _of_flag(flag: FeatureProfile) -> Headline:
     return Headline(flag, heading, flag.shown_share.values[:-1])
 
 
-def _amounts(explanation: Explanation) -> list[tuple[FeatureProfile, Floats]]:
+def _amounts(
+    explanation: Explanation, *, unasked: bool = True
+) -> list[tuple[FeatureProfile, Floats]]:
     """Those that were asked for, or else the first among the features, with their shares."""
 
     def among(profile: Profile | None) -> list[tuple[FeatureProfile, Floats]]:
         features = profile.features if profile else ()
         return [(feature, feature.total) for feature in features if feature.total is not None]
 
-    return among(explanation.described) or among(explanation.profile)[:1]
+    return among(explanation.described) or among(explanation.profile)[: int(unasked)]
 
 
 def _title(feature: FeatureProfile) -> str:
