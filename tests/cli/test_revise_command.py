@@ -74,9 +74,7 @@ def test_other_rows_keep_their_segment_and_probability_and_names_go_everywhere()
     assert (after.probability[kept] == before.probability[kept]).all()
     np.testing.assert_allclose(after.filter(like="probability_").sum(axis=1), 1, atol=1e-3)
     assert set(after.cluster_name) == {"Segment 0", "Loyal", "'=1+1 <b>", "Segment 4"}
-    assert (
-        "Segment 1 is 2 of the fit's segments, merged. Segments 0 and 4 were split from one" in said
-    )
+    assert "Segment 1 merges 2 earlier segments. Segments 0 and 4 were split from one" in said
     page = Path("b/report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("=1+1 &lt;b&gt;", "share of spend", "before the revision"))
     assert "hfdp fit t.csv" in page.partition("hfdp revise")[0]
@@ -103,7 +101,7 @@ def test_next_month_keeps_weights_labels_edits_and_names():
     said = run(f"{line} {QUICK} --out c").stdout
     assert "6 shared by 'monthly_spend', 'extras_spend'" in said
     assert "monthly bill" in said
-    assert "is 2 of the fit's segments, merged" in said
+    assert "merges 2 earlier segments" in said
     assert "churned: yes" in said
     assert (
         "fitted with --min-parity 0.8, and this"

@@ -132,15 +132,21 @@ def _pairs(
 
 def _with_labels(result: Result, data: Dataset, table: Table) -> tuple[Result, list[str]]:
     """The result with its rows' results if the table has them, and the columns that they are in."""
-    for name, labels in model_input.labels_in(table, result).items():
-        # Labels that suit the features are the fit's, even if the groups then prove not to be.
-        if len(labels) == len(data) and not differences(result, data, labels).columns:
-            ours = added_with(name, list(table.cells))
-            cells = {usual: table.cells[column] for usual, column in ours.items()}
-            return replace(result, rows=_row_results(result, data, labels, cells)), list(
-                ours.values()
-            )
-    return result, []
+    offered = model_input.labels_in(table, result)
+    found = {
+        name: differences(result, data, labels)
+        for name, labels in offered.items()
+        if len(labels) == len(data)
+    }
+    # Labels that suit the features are the fit's, even if the groups then prove not to be.
+    suited = [name for name in found if not found[name].columns]
+    if not suited:
+        return result, []
+    best = min(suited, key=lambda name: found[name].counts)
+    ours = added_with(best, list(table.cells))
+    cells = {usual: table.cells[column] for usual, column in ours.items()}
+    rows = _row_results(result, data, offered[best], cells)
+    return replace(result, rows=rows), list(ours.values())
 
 
 def _row_results(

@@ -118,13 +118,15 @@ def _about_moved(result: Result, moved: Moved) -> str:
     title, segment = _title(contrast.feature), result.called(flow.segment)
     if contrast.is_median:
         example = (
-            f"have a median “{title}” of about {theirs}, but are in {segment}, whose median is"
+            f"have a median “{title}” of about {theirs}, but are in {segment}, whose median is "
+            f"{usual}"
         )
     else:
         example = (
-            f"have “{title}: {contrast.statistic}” in {theirs} of cases, but are in {segment}, with"
+            f"are in {segment}, where {usual} have “{title}: {contrast.statistic}”, though "
+            f"{theirs} of these rows do"
         )
-    return f"{said} For example, {rows} {example} {usual}."
+    return f"{said} For example, {rows} {example}."
 
 
 def contrast_texts(contrast: Contrast) -> list[str]:

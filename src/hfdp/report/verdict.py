@@ -89,10 +89,10 @@ def _revisions(result: Result) -> Iterator[str]:
     ends = ends_of(result.predictor.redrawings) if result.is_redrawn else []
     for k, number in enumerate(result.numbers):
         if (count := ends.count(frozenset([k]))) > 1:
-            yield f"Segment {number} is {count} of the fit's segments, merged."
+            yield f"Segment {number} merges {count} earlier segments."
     for parts, count in Counter(end for end in ends if len(end) > 1).items():
         numbers = in_a_sentence(result.numbers[sorted(parts)].tolist())
-        whole = "one of the fit's" if count == 1 else f"a merger of {count} of the fit's"
+        whole = "one earlier segment" if count == 1 else f"a merger of {count} earlier segments"
         yield f"Segments {numbers} were split from {whole}."
     last = [edit for edit in result.edits if not isinstance(edit, Named)][-1:]
     if last and isinstance(order := last[0], Ordered):
@@ -185,7 +185,7 @@ def _blind(result: Result, cost: FairnessCost | None) -> list[Answer]:
             )
         template = "{effect} To prevent that, fit with {arg:blind=True}."
         return [Answer(question, "No.", Message(template, effect=effect))]
-    reason = "The groups were used to fit the rule, but it places a row by its features alone."
+    reason = "A row is placed by its features alone. The groups only served to set the borders."
     if cost is not None and cost.with_group is not None:
         reason += (
             f" Its segments explain {cost.variance_explained:.1%} of the variance; with the group "
