@@ -1,6 +1,7 @@
 """How much each feature, or each block of them, decided the segments."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from hfdp.preprocessing.points import column_scales
 from hfdp.results.result import KMeansDetails
 
 
-class Influence(NamedTuple):
+@dataclass(frozen=True)
+class Influence:
     """Some `columns` and their `weight`. Of the variance of all features, as they are measured and
     weighted, they have a share of the whole (`offered`) and of that between segments (`decided`).
     """

@@ -1,6 +1,7 @@
 """A profile as lines of figures, each with a colour for how far it is from the whole table's."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -29,7 +30,8 @@ class Cell(NamedTuple):
     colour: str
 
 
-class Line(NamedTuple):
+@dataclass(frozen=True)
+class Line:
     """One statistic of a `feature`: a cell for each segment, and last one for the whole table."""
 
     feature: FeatureProfile
@@ -63,7 +65,7 @@ def described_lines(explanation: Explanation) -> list[Line]:
 
 
 def _marked(lines: Iterator[Line]) -> list[Line]:
-    return [line._replace(is_first=at == 0) for at, line in enumerate(lines)]
+    return [replace(line, is_first=at == 0) for at, line in enumerate(lines)]
 
 
 def _in_full(feature: FeatureProfile, profile: Profile) -> Iterator[Line]:

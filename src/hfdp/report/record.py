@@ -1,5 +1,6 @@
 """An explanation as `summary.json` has it."""
 
+from dataclasses import asdict
 from typing import Any
 
 from hfdp.explain.estimates import Estimates
@@ -18,7 +19,7 @@ def explanation_record(explanation: Explanation, result: Result) -> dict[str, An
         "descriptions": explanation.descriptions,
         "profile": _profile(explanation.profile),
         "described": explanation.described and _profile(explanation.described),
-        "influences": [influence._asdict() for influence in explanation.influences],
+        "influences": list(map(asdict, explanation.influences)),
         "outcomes": list(map(_outcome, explanation.outcomes)),
         "moved": moved and [_flow(flow, result) for flow in moved.flows],
         "comparison": None if comparison is None else comparison.reset_index().to_dict("records"),

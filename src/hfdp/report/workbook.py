@@ -108,13 +108,13 @@ def _summary(book: Any, findings: Findings, provenance: Provenance) -> None:
 def _profile(book: Any, result: Result, explanation: Explanation) -> None:
     def row(line: heat_map.Line) -> list[Entry]:
         form = "0%" if line.is_share else format_among(cell.value for cell in line.cells)
-        cells = [Number(cell.value, form, cell.colour) for cell in line.cells]
+        *segments, whole = line.cells
         title = _title(line.feature)
         return [
             Strong(title) if line.is_first else title,
             line.statistic,
-            *cells[:-1],
-            cells[-1]._replace(colour=_GREY),
+            *(Number(cell.value, form, cell.colour) for cell in segments),
+            Number(whole.value, form, _GREY),
         ]
 
     sheet = Sheet(book, "Profile", [48, 24, *[_FIGURE] * (result.n_clusters + 1)])
