@@ -12,7 +12,7 @@ from hfdp.model.redrawing import Joining, redraw
 from hfdp.pipeline.describing import describes, differences
 from hfdp.pipeline.redrawing import described_anew, redrawn
 from hfdp.pipeline.splitter import Change, Division, Splitter
-from hfdp.pipeline.wishes import Order, Wishes
+from hfdp.pipeline.wishes import Order, Wishes, first_numbers
 from hfdp.results import edits
 from hfdp.results.formatting import in_a_sentence
 from hfdp.results.lineage import Lineage
@@ -94,7 +94,7 @@ def _merged_and_split(result: Result, data: Dataset, wishes: Wishes) -> Result:
     changes: list[Change] = []
     made: list[Note] = list(map(edits.Merged, wishes.merges))
     if wishes.merges:
-        first_of = {k: merged[0] for merged in wishes.merges for k in merged}
+        first_of = first_numbers(wishes.merges)
         kept = [first_of.get(number, number) for number in numbers.tolist()]
         numbers, owners = np.unique(kept, return_inverse=True)
         labels = owners[labels]

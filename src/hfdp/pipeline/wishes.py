@@ -42,7 +42,7 @@ class Wishes:
     def of(cls, result: Result, merge: Any, split: Any, names: Any, order: Order | None) -> Self:
         """From the arguments of `hfdp.revise`. Raises ValueError at the first that is wrong."""
         merges = _check_merges(result, merge)
-        first_of = {number: numbers[0] for numbers in merges for number in numbers}
+        first_of = first_numbers(merges)
         splits = _by_segment(result, "split", split, first_of, "{0: 2}")
         for count in splits.values():
             is_count = isinstance(count, Integral) and 2 <= int(count) <= _limits.MAX_CLUSTERS
@@ -60,6 +60,11 @@ class Wishes:
         for numbers in self.merges:
             names[numbers[0]] = next(filter(None, [names.pop(k, None) for k in numbers]), None)
         return {k: name for k, name in sorted((names | self.names).items()) if name}
+
+
+def first_numbers(merges: list[tuple[int, ...]]) -> dict[int, int]:
+    """For each merged segment, the number that its merger has."""
+    return {number: numbers[0] for numbers in merges for number in numbers}
 
 
 def _check_number(result: Result, argument: str, number: Any) -> int:

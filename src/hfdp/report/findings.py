@@ -56,11 +56,11 @@ class Findings:
         columns = headlines(explanation)
         return segment_table(self.result, explanation.descriptions, columns, self.stability)
 
-    @property
+    @cached_property
     def verdict(self) -> Verdict:
         return Verdict.of(self.result, self.stability, self.explanation)
 
-    @property
+    @cached_property
     def takeaways(self) -> Takeaways:
         return Takeaways.of(self.result, self.explanation)
 

@@ -20,7 +20,7 @@ from hfdp.report.findings import Findings, Provenance
 from hfdp.report.sheets import SHARE, WHOLE, Entry, Number, Sheet, Strong, format_among
 from hfdp.report.tables import COMPARED, comparison_table, influence_title
 from hfdp.report.takeaways import headlines
-from hfdp.results.formatting import group_text
+from hfdp.results.formatting import group_text, titled
 from hfdp.results.result import KMeansDetails, Result
 from hfdp.results.shown_groups import about_attributes
 
@@ -56,10 +56,8 @@ def workbook(findings: Findings, provenance: Provenance) -> bytes:
 
 
 def _heads(result: Result) -> list[str]:
-    return [
-        f"{k} {result.names[k]}" if k in result.names else name
-        for k, name in result.all_names.items()
-    ]
+    names = result.names
+    return [titled(k, names) if k in names else name for k, name in result.all_names.items()]
 
 
 def _title(feature: FeatureProfile) -> str:

@@ -17,12 +17,8 @@ from hfdp.results.storage import SavedModel
 
 def finish(plan: Plan, findings: Findings, added: AddedColumns, table: Table) -> Finished:
     """`table` is the file, or a sample of it."""
-    request, roles, result, parameters = (
-        plan.request,
-        plan.roles,
-        findings.result,
-        plan.settings.parameters,
-    )
+    request, roles = plan.request, plan.roles
+    result, parameters = findings.result, plan.settings.parameters
     # The default minimum may be unmet, and the saved arguments must give this result.
     if parameters.get("min_clusters", 1) > result.n_clusters:
         parameters = parameters | {"min_clusters": 1}

@@ -79,13 +79,12 @@ def _about_previous(plan: Plan) -> list[Note]:
     """A fit takes its bound and its blindness from its own flags alone."""
     if plan.previous is None:
         return []
-    then, now = (
-        in_flags(plan.previous.bound),
-        in_flags(bound_on(plan.settings.bound, plan.training)),
-    )
-    flags = ["--blind"] * (plan.previous.is_blind and not plan.settings.blind) + [then] * (
-        then != now
-    )
+    flags = []
+    if plan.previous.is_blind and not plan.settings.blind:
+        flags.append("--blind")
+    bound_then = in_flags(plan.previous.bound)
+    if bound_then != in_flags(bound_on(plan.settings.bound, plan.training)):
+        flags.append(bound_then)
     return [PreviousWasOther(" and ".join(flags))] if flags else []
 
 
