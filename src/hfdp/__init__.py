@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from hfdp.estimators.compare import compare
     from hfdp.estimators.hfdp import HFDP
     from hfdp.estimators.kmeans import FairKMeans
+    from hfdp.estimators.monitor import monitor
     from hfdp.estimators.profile import profile
+    from hfdp.estimators.review import review
     from hfdp.estimators.revise import revise
     from hfdp.estimators.rules import rules
     from hfdp.estimators.scorecard import scorecard
@@ -26,9 +28,11 @@ __all__ = [
     "exceptions",
     "load",
     "metrics",
+    "monitor",
     "prior",
     "profile",
     "report",
+    "review",
     "revise",
     "rules",
     "scorecard",
@@ -40,7 +44,9 @@ _HOMES = {
     "FairKMeans": "hfdp.estimators.kmeans",
     "compare": "hfdp.estimators.compare",
     "load": "hfdp.loading",
+    "monitor": "hfdp.estimators.monitor",
     "profile": "hfdp.estimators.profile",
+    "review": "hfdp.estimators.review",
     "revise": "hfdp.estimators.revise",
     "rules": "hfdp.estimators.rules",
     "scorecard": "hfdp.estimators.scorecard",

@@ -13,7 +13,7 @@ Users' own words go in the values, never in the template, so they are never chan
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 _ITEM = re.compile(r"\[[^\[\]]+\]$|(?<= [-–] )(?!.* [-–] ).+|(?<=[?:] )[^?:]+$")
 """The part of a question that tells it from the others of its grid."""
@@ -160,6 +160,22 @@ class Note:
 
     def __str__(self) -> str:
         return self.worded(LIBRARY)
+
+
+Tone = Literal["good", "mixed", "bad", "plain"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A reader's `question`, its answer in `short`, and the `reason`."""
+
+    question: str
+    short: str
+    reason: str
+    tone: Tone = "plain"
+
+    def worded(self, terms: Terms) -> str:
+        return " ".join(filter(None, (self.question, self.short, word(self.reason, terms))))
 
 
 def listing(names: Sequence[Any], most: int = 8) -> str:

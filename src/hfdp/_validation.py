@@ -39,6 +39,13 @@ def check_number(
     raise must_be(name, f"a number {wanted}", value)
 
 
+def check_level(level: Any) -> float:
+    """Return the probability of an interval, which can be neither 0 nor 1."""
+    if isinstance(level, Real) and 0 < float(level) < 1:
+        return float(level)
+    raise must_be("level", "a probability between 0 and 1, such as 0.9", level)
+
+
 def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
     """Return `value`, which must be one of `choices`."""
     if not isinstance(value, str) or value not in choices:

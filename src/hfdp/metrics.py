@@ -14,28 +14,45 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize
 from scipy.special import log_softmax
 
-from hfdp._types import Counts, Floats
-from hfdp._validation import check_choice, check_features, check_number
+from hfdp._types import Counts, Floats, Ints
+from hfdp._validation import check_choice, check_features, check_level, check_number
 from hfdp._warning import warn_of
 from hfdp.data.containers import in_memory, unpack
 from hfdp.data.matching import misaligned
 from hfdp.data.protected import encode_groups
 from hfdp.data.weights import check_weights
-from hfdp.fairness import measures
+from hfdp.fairness import intervals, measures
 from hfdp.fairness.bounds import make_bound
+from hfdp.fairness.groups import Groups
+from hfdp.fairness.sample_table import SampleTable
 from hfdp.model.fair_score import COMPONENTS, FairScorer
 
-__all__ = ["balance", "divergence", "fair_score", "kl_projection", "mutual_information", "parity"]
+__all__ = [
+    "balance",
+    "divergence",
+    "fair_score",
+    "kl_projection",
+    "mutual_information",
+    "parity",
+    "parity_interval",
+]
 
 
-def _table(labels: ArrayLike, sensitive_features: ArrayLike, sample_weight: Any) -> Counts:
+def _read(
+    labels: ArrayLike, sensitive_features: ArrayLike, sample_weight: Any
+) -> tuple[Groups, Ints]:
     labels, sensitive_features, sample_weight = in_memory(labels, sensitive_features, sample_weight)
     clusters = encode_groups(labels, None, argument="labels").codes
     groups = encode_groups(sensitive_features, len(clusters), beside="labels")
     weights = check_weights(sample_weight, len(clusters), "labels")
     beside = {"sensitive_features": sensitive_features, "sample_weight": sample_weight}
     warn_of(misaligned({"labels": labels} | beside))
-    return replace(groups, weights=weights).table(clusters)
+    return replace(groups, weights=weights), clusters
+
+
+def _table(labels: ArrayLike, sensitive_features: ArrayLike, sample_weight: Any) -> Counts:
+    groups, clusters = _read(labels, sensitive_features, sample_weight)
+    return groups.table(clusters)
 
 
 def parity(labels: ArrayLike, *, sensitive_features: ArrayLike, sample_weight: Any = None) -> float:
@@ -63,6 +80,52 @@ def parity(labels: ArrayLike, *, sensitive_features: ArrayLike, sample_weight: A
     0.5
     """
     return measures.parity(_table(labels, sensitive_features, sample_weight))
+
+
+def parity_interval(
+    labels: ArrayLike,
+    *,
+    sensitive_features: ArrayLike,
+    sample_weight: Any = None,
+    level: float = 0.9,
+) -> tuple[float, float]:
+    """A confidence interval for the `parity` of the population that these rows are a sample of.
+
+    Parity is the least of many ratios, so a sample understates it, and the interval allows for
+    that. If its upper end is under a bound, the shortfall is more than chance; if its lower end is
+    above, the bound is confirmed. The rows must be new to the rule that labelled them: a fit makes
+    its own rows look fairer than others.
+
+    Parameters
+    ----------
+    labels : array of shape (n_rows,)
+        Each row's cluster, in any values.
+    sensitive_features : array or data frame of shape (n_rows,) or (n_rows, n_columns)
+        Each row's group. The combinations of several columns are the groups.
+    sample_weight : array of shape (n_rows,), optional
+        Relative weights, as of a survey. They are not numbers of copies: uneven ones widen the
+        interval, and multiplying them all changes nothing.
+    level : float, default=0.9
+        The chance that the interval holds the population's parity. Each end errs with at most half
+        of the rest.
+
+    Returns
+    -------
+    low, high : float
+        From 0 to 1. The rows' own parity is between them.
+
+    Examples
+    --------
+    >>> labels, sex = [0] * 55 + [1] * 45 + [0] * 40 + [1] * 60, ["f"] * 100 + ["m"] * 100
+    >>> round(parity(labels, sensitive_features=sex), 2)
+    0.73
+    >>> [round(end, 2) for end in parity_interval(labels, sensitive_features=sex)]
+    [0.56, 0.99]
+    """
+    level = check_level(level)
+    groups, clusters = _read(labels, sensitive_features, sample_weight)
+    sample = SampleTable.of_groups(groups.with_weights(groups.weights), clusters)
+    return intervals.parity_interval([sample], level)
 
 
 def balance(

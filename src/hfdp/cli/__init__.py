@@ -76,6 +76,8 @@ app.command("predict")(_command(requests.PredictRequest, "hfdp.cli.predict"))
 app.command("compare")(_command(requests.CompareRequest, "hfdp.cli.compare"))
 app.command("export")(_command(requests.ExportRequest, "hfdp.cli.export"))
 app.command("audit")(_command(requests.AuditRequest, "hfdp.cli.audit"))
+app.command("review")(_command(requests.ReviewRequest, "hfdp.cli.review"))
+app.command("monitor")(_command(requests.MonitorRequest, "hfdp.cli.monitor"))
 app.command("calibrate")(_command(requests.CalibrateRequest, "hfdp.cli.calibrate"))
 
 

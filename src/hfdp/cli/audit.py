@@ -22,6 +22,7 @@ from hfdp.fairness import measures
 from hfdp.fairness.bounds import Bound, make_requirements
 from hfdp.fairness.counting import Count
 from hfdp.files.parsing import CellParser
+from hfdp.results.chance import about_population, about_shortfall
 from hfdp.results.formatting import floor_text, group_text, json_ready
 from hfdp.results.shown_groups import about_attributes, each_attribute, worst_crossing
 
@@ -74,11 +75,17 @@ class _Audit:
     def holds(self) -> bool | None:
         return self.count.holds if self.asked else None
 
+    @property
+    def beyond_chance(self) -> bool | None:
+        return self.count.is_short_beyond_chance if self.asked else None
+
 
 def run(request: AuditRequest) -> None:
+    asked = (request.min_parity, request.min_balance, request.epsilon) != (None, None, None)
+    if request.beyond_chance and not asked:
+        raise ValueError("--beyond-chance needs a bound to judge by. Add one, as --min-parity 0.8.")
     parser = table_input.open_table(request.file, [*(request.group or []), request.labels], request)
     table, columns = parser.table, parser.table.find_all(request.group or [])
-    asked = (request.min_parity, request.min_balance, request.epsilon) != (None, None, None)
     no_sizes = {"min_cluster_size": None, "max_cluster_size": None}
     bound = make_requirements(bound_arguments(request, table) | no_sizes).of_columns(tuple(columns))
     protected, each = read_protected(parser, columns, request), bound.attributes is not None
@@ -101,7 +108,7 @@ def run(request: AuditRequest) -> None:
         _print_json(audit)
     else:
         _print_table(audit)
-    if audit.holds is False:
+    if audit.beyond_chance if request.beyond_chance else audit.holds is False:
         raise typer.Exit(1)
 
 
@@ -135,6 +142,8 @@ def _print_json(audit: _Audit) -> None:
         **audit.figures,
         "bound": str(audit.bound) if audit.asked else None,
         "holds": audit.holds,
+        "parity_interval": audit.count.parity_interval(),
+        "beyond_chance": audit.beyond_chance,
         "attributes": None if attributes is None else attributes.to_dict("records"),
         "worst_crossing": audit.worst_crossing,
         "counts": audit.counts.to_dict(),
@@ -159,5 +168,7 @@ def _print_table(audit: _Audit) -> None:
         f"mutual information {figures['mutual_information']:.4g}."
     )
     printing.say(*about_attributes(audit.attributes, audit.worst_crossing))
+    printing.say(about_population(audit.count))
     if audit.asked:
         printing.say(f"The labels {'meet' if audit.holds else 'break'} {in_flags(audit.bound)}.")
+        printing.say(*about_shortfall(audit.count))

@@ -15,7 +15,6 @@ from hfdp.explain.scorecard import find_scorecard
 from hfdp.explain.sql.dialects import dialect_named
 from hfdp.files import writing
 from hfdp.files.destination import Destination
-from hfdp.pipeline.describing import describes
 from hfdp.results import new_rows
 from hfdp.results.formatting import percent_floor
 from hfdp.results.storage import load_model
@@ -32,7 +31,7 @@ def run(request: ExportRequest) -> None:
     rows = model_input.read_rows(request, model, warnings, need_groups=not result.is_blind)
     warnings += new_rows.about_units(result, rows.data.X)
     given = model_input.labels_in(rows.parser.table, result)
-    labels = next((own for own in given.values() if describes(result, rows.data, own)), None)
+    labels = model_input.fits_labels_in(rows, result)
     is_fit = labels is not None
     is_ours = not {"cluster", "hfdp_cluster"}.isdisjoint(rows.parser.table.cells) and (
         is_fit or request.file.name == "labels.csv"

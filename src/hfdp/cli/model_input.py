@@ -9,7 +9,13 @@ import pandas as pd
 from hfdp._messages import Note, listing
 from hfdp._types import Floats, Ints
 from hfdp.cli import grouping, remarks, remembering, table_input
-from hfdp.cli.requests import ExportRequest, PredictRequest, ReviseRequest
+from hfdp.cli.requests import (
+    ExportRequest,
+    MonitorRequest,
+    PredictRequest,
+    ReviewRequest,
+    ReviseRequest,
+)
 from hfdp.data.dataset import Dataset
 from hfdp.data.regrouping import Bands
 from hfdp.data.schema import TableSchema
@@ -17,6 +23,7 @@ from hfdp.data.side_inputs import SideInputs
 from hfdp.files.cells import cell_text
 from hfdp.files.parsing import CellParser
 from hfdp.files.table import Table
+from hfdp.pipeline.describing import describes
 from hfdp.results.new_rows import WeightsMissing
 from hfdp.results.result import Result
 from hfdp.results.storage import SavedModel
@@ -37,7 +44,7 @@ class FileRows:
 
 
 def read_rows(
-    request: PredictRequest | ExportRequest | ReviseRequest,
+    request: PredictRequest | ExportRequest | ReviseRequest | ReviewRequest | MonitorRequest,
     model: SavedModel,
     unseen: list[Note],
     *,
@@ -149,3 +156,9 @@ def labels_in(table: Table, result: Result) -> dict[str, Ints]:
             if (labels >= 0).all():
                 found[name] = labels
     return found
+
+
+def fits_labels_in(rows: FileRows, result: Result) -> Ints | None:
+    """Those of them that are the fit's own, if these are its rows."""
+    given = labels_in(rows.parser.table, result).values()
+    return next((labels for labels in given if describes(result, rows.data, labels)), None)

@@ -22,7 +22,7 @@ from hfdp.pipeline.settings import FitSettings
 from hfdp.pipeline.stability import Refits, grade_fit
 from hfdp.report.findings import Findings, Provenance
 from hfdp.report.page import render
-from hfdp.report.record import explanation_record
+from hfdp.report.record import explanation_record, new_rows_record
 from hfdp.report.tables import LeastCertain
 from hfdp.report.workbook import workbook
 from hfdp.results.formatting import json_ready
@@ -99,6 +99,7 @@ class Finished:
             "nature": result.nature and in_flags(result.nature),
             "certainty": summary.certainty and in_flags(summary.certainty),
             "stability": stability,
+            "new_rows": new_rows_record(findings.stability, result),
             **explanation_record(findings.explanation, result),
             "feature_types": result.feature_types,
             "feature_inclusion": result.feature_inclusion,

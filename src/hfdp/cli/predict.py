@@ -11,6 +11,7 @@ from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
 from hfdp.files.destination import Destination
 from hfdp.results import new_rows
+from hfdp.results.chance import about_population, about_shortfall
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
 from hfdp.results.storage import load_model
@@ -41,7 +42,7 @@ def run(request: PredictRequest) -> None:
         writing.write_table(scratch / out.name, added.add_to(cells, labels, membership))
     printing.say(*table.notes)
     printing.say(f"Wrote {len(labels):,} rows, with {added.cluster!r} added, to {out}.")
-    printing.say(_about_fairness(result, rows, labels))
+    printing.say(*_about_fairness(result, rows, labels, is_forced=request.fair))
 
 
 def _assign(result: Result, data: Dataset) -> Ints:
@@ -52,14 +53,18 @@ def _assign(result: Result, data: Dataset) -> Ints:
         raise ValueError(Message(template, cause=error.cause)) from None
 
 
-def _about_fairness(result: Result, rows: model_input.FileRows, labels: Ints) -> str:
+def _about_fairness(
+    result: Result, rows: model_input.FileRows, labels: Ints, *, is_forced: bool
+) -> list[str]:
+    """Labels that were forced to meet the bound are no sample of what the rule does."""
     count = result.count(rows.data, labels)
     if count is None:
-        return "They have no groups to compare, so their fairness was not checked."
+        return ["They have no groups to compare, so their fairness was not checked."]
     parity, bound = floor_text(count.parity), in_flags(count.bound)
     if result.is_weighted and not rows.is_weighted:
-        return f"Counting each once, they have parity {parity}. By weight it was not checked."
-    if count.holds:
-        return f"They have parity {parity}, and meet {bound}."
-    caveat = ", but uses the groups" if result.is_blind else ""
-    return f"They have parity {parity}, and do not meet {bound}; --fair guarantees it{caveat}."
+        return [f"Counting each once, they have parity {parity}. By weight it was not checked."]
+    said = f"They have parity {parity}, and meet {bound}."
+    if not count.holds:
+        caveat = ", but uses the groups" if result.is_blind else ""
+        said = f"They have parity {parity}, and do not meet {bound}; --fair guarantees it{caveat}."
+    return [said] if is_forced else [said, about_population(count), *about_shortfall(count)]

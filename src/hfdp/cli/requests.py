@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from hfdp.cli.shared_flags import (
     Amount,
@@ -21,6 +21,7 @@ from hfdp.cli.shared_flags import (
     Epsilon,
     Exempt,
     File,
+    FitsRows,
     Force,
     Group,
     Jobs,
@@ -210,10 +211,7 @@ class ReviseRequest(ReadingFlags):
     """Merge, split, name and order a saved model's segments. The others keep their rows."""
 
     model: Model
-    file: Annotated[
-        Path | None,
-        Argument(metavar="[FILE]", help="The fit's rows. Default: labels.csv beside the model."),
-    ] = None
+    file: FitsRows = None
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
     merge: Annotated[
         list[str] | None, Option(metavar="K,L", help="Make these segments one. Repeatable.")
@@ -305,7 +303,45 @@ class AuditRequest(ReadingFlags):
     weight: Weight = None
     pool_under: PoolUnder = None
     bands: Bands = None
+    beyond_chance: Annotated[
+        bool, Option("--beyond-chance", help="Exit with 1 only if a shortfall is more than chance.")
+    ] = False
     as_json: Json = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReviewRequest(ReadingFlags):
+    """Show a saved model's parity on new rows, the cost of other bounds, and its proxies."""
+
+    model: Model
+    file: FitsRows = None
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder, or a page's name in .html. Default: the model's."),
+    ] = None
+    batch: Annotated[
+        list[int] | None,
+        Option(metavar="N", min=1, help="Also forecast a batch of this many rows. Repeatable."),
+    ] = None
+    as_json: Json = False
+    seed: Annotated[
+        int | None, Option(metavar="S", min=0, help="For the resamples. Default: the fit's.")
+    ] = None
+    group: RenamedGroup = None
+    weight: Weight = None
+    jobs: Jobs = -1
+    force: Force = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorRequest(ReadingFlags):
+    """Hold a batch against a saved model's rows. Exits with 1 for a large change beyond chance."""
+
+    model: Model
+    file: File
+    as_json: Json = False
+    group: RenamedGroup = None
+    weight: Weight = None
 
 
 @dataclass(frozen=True, kw_only=True)

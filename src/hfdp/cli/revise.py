@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,13 @@ import pandas as pd
 from hfdp._messages import Note
 from hfdp._progress import show_progress
 from hfdp._types import Ints
-from hfdp.cli import model_input, printing, remarks, showing, terminal
+from hfdp.cli import model_input, printing, refitting, remarks, showing, terminal
 from hfdp.cli.fit.arguments import changed_flags, command_line
 from hfdp.cli.outputs import RESULT_FILES, Finished, LabelledTable, find_out
 from hfdp.cli.remembering import with_showing
 from hfdp.cli.requests import ReviseRequest
 from hfdp.cli.showing import Showing
 from hfdp.data.dataset import Dataset
-from hfdp.estimators.base import settings_of
-from hfdp.estimators.hfdp import HFDP
-from hfdp.estimators.kmeans import FairKMeans
 from hfdp.explain.any_columns import Described
 from hfdp.explain.ordering import order_by_column
 from hfdp.files.added_columns import added_with
@@ -32,10 +28,9 @@ from hfdp.files.reading import read_table
 from hfdp.files.table import ReadOptions, Table, squeeze
 from hfdp.pipeline.describing import differences
 from hfdp.pipeline.revising import revise_result, with_rows
-from hfdp.pipeline.settings import FitSettings
 from hfdp.pipeline.wishes import Order, Wishes
 from hfdp.results.result import Result, RowResults
-from hfdp.results.storage import SavedModel, load_model
+from hfdp.results.storage import load_model
 
 _WRITTEN = ["labels.csv", *RESULT_FILES]
 
@@ -43,12 +38,10 @@ _WRITTEN = ["labels.csv", *RESULT_FILES]
 def run(request: ReviseRequest) -> None:
     destination = Destination.claim(request.out, _WRITTEN, force=request.force)
     model = load_model(request.model)
-    settings = _settings(model, request.jobs)
+    settings = refitting.settings_of_saved(model, request.jobs, "revised")
     wishes = _wishes(request, model.result)
-    beside, warnings = _labels_beside(request.model), list[Note]()
-    if request.file is None and beside is None:
-        raise ValueError(f"There is no labels.csv beside {request.model}. Give the fit's FILE too.")
-    reading = replace(request, file=request.file or beside)
+    beside, warnings = refitting.labels_beside(request.model), list[Note]()
+    reading = replace(request, file=refitting.file_of_rows(request.model, request.file))
     rows = model_input.read_rows(reading, model, warnings, need_groups=True)
     parser, table, data = rows.parser, rows.parser.table, rows.data
     result, ours = _with_labels(model.result, data, table)
@@ -81,20 +74,6 @@ def run(request: ReviseRequest) -> None:
         labelled.write(scratch)
         finished.write(scratch)
     terminal.print_results(finished, request.out, _WRITTEN)
-
-
-def _settings(model: SavedModel, n_jobs: int) -> FitSettings:
-    """An earlier release's model lacks some arguments, and one from the library may lack a seed."""
-    estimator = {"HFDP": HFDP, "FairKMeans": FairKMeans}.get(model.estimator)
-    if estimator is None:
-        raise ValueError(f"A {model.estimator} model cannot be revised. Fit one with hfdp fit.")
-    chosen = {"n_jobs": n_jobs, "random_state": model.parameters["random_state"] or 0}
-    return settings_of(estimator(**model.parameters | chosen))
-
-
-def _labels_beside(model: Path) -> Path | None:
-    paths = (model.with_name(name) for name in ("labels.csv", "labels.parquet"))
-    return next(filter(Path.exists, paths), None)
 
 
 def _wishes(request: ReviseRequest, result: Result) -> Wishes:

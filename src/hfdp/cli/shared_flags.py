@@ -12,6 +12,10 @@ File = Annotated[
         metavar="FILE", help="CSV, Excel, Parquet, JSON, SPSS, Stata or SAS; - is standard input."
     ),
 ]
+FitsRows = Annotated[
+    Path | None,
+    Argument(metavar="[FILE]", help="The fit's rows. Default: labels.csv beside the model."),
+]
 Group = Annotated[
     list[str] | None, Option(metavar="COL", help="A protected column. Repeat it to cross several.")
 ]

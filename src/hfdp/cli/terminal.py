@@ -35,8 +35,7 @@ def print_changes(result: Result) -> None:
 def print_results(finished: Finished, folder: Path, written: list[str], *hints: str) -> None:
     findings, say = finished.findings, printing.say
     result, summary = findings.result, findings.summary
-    for answer in findings.verdict.answers:
-        say(" ".join(filter(None, (answer.question, answer.short, in_flags(answer.reason)))))
+    say(*map(in_flags, findings.verdict.answers))
     if result.n_clusters > 1:
         _print_segments(findings)
         say(*about_attributes(summary.attributes, summary.worst_crossing))

@@ -2,20 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from hfdp._messages import listing
 from hfdp._progress import show_progress
 from hfdp._types import Seed
 from hfdp._validation import check_count, make_generator
 from hfdp.assignment.reach import require_rows
-from hfdp.data.dataset import Dataset
 from hfdp.data.side_inputs import SideInputs
 from hfdp.estimators.base import FairClusterer, labels_of, read_to_count, require_ours, result_of
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.pipeline.settings import check_jobs
-from hfdp.pipeline.stability import measure_stability
+from hfdp.pipeline.stability import measure_stability, require_every_group
 from hfdp.results.stability import Stability
 
 
@@ -85,17 +82,8 @@ def stability(
     )
     result = result_of(model)
     require_rows(len(data), result.n_clusters)
-    _require_every_group(data)
+    require_every_group(data)
     labels = labels_of(result, data)
     with show_progress(getattr(model, "verbose", False)) as progress:
         refit = model._refit()
         return measure_stability(rng, refit, result, data, labels, count, threads, progress)[0]
-
-
-def _require_every_group(data: Dataset) -> None:
-    absent = np.flatnonzero(data.group_shares().sum(axis=0) == 0)
-    if len(absent):
-        raise ValueError(
-            f"These rows lack the group {listing([data.groups.names[a] for a in absent])}, so they "
-            "cannot be fitted as the model was. Pass the rows that it was fitted on."
-        )

@@ -13,10 +13,8 @@ from scipy.special import ndtri, stdtrit
 from hfdp._types import Floats, Ints
 from hfdp.explain.meanings import has_few_steps, is_yes_or_no
 from hfdp.explain.profile import FeatureProfile
+from hfdp.fairness.intervals import LEVEL
 from hfdp.results.formatting import level_text
-
-LEVEL = 0.9
-"""The probability of every interval."""
 
 FEWEST_SHOWN = 5
 """A figure of fewer of a group's rows would give them away."""

@@ -13,12 +13,14 @@ from hfdp._types import Counts, Floats, Ints
 from hfdp.data.dataset import Dataset
 from hfdp.data.training import TrainingTable
 from hfdp.explain.fit_with_rows import FitWithRows
+from hfdp.fairness.bounds import Bound
 from hfdp.fairness.groups import one_group
 from hfdp.inference.matching import overlap
 from hfdp.pipeline.run import fit_table
-from hfdp.pipeline.settings import FitSettings, KMeansSettings, search_only
+from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings, search_only
 from hfdp.preprocessing.recoding import Amounts
 from hfdp.results.result import Result
+from hfdp.segment.survey import Survey
 
 _MOST_PLACEMENTS = 60_000
 """Rows times groups, for the count of rows whose group decides their segment."""
@@ -100,22 +102,28 @@ class FairnessCost:
 def cost_of_fairness(fit: FitWithRows) -> FairnessCost:
     result = fit.result
     without_groups = partial(label_without_groups, fit.settings, result, fit.data)
-    ignoring = [_judge(fit, without_groups())]
+    ignoring = [judge(fit, without_groups())]
     if ignoring[0].n_clusters != result.n_clusters > 1:
-        ignoring.append(_judge(fit, without_groups(result.n_clusters)))
+        ignoring.append(judge(fit, without_groups(result.n_clusters)))
     shared = len(fit.data), fit.variance_explained(fit.labels), tuple(ignoring)
     if not result.is_blind:
         return FairnessCost(*shared, shifts_of(result), *_switching(fit))
-    return FairnessCost(*shared, (), 0.0, len(fit.data), _judge(fit, _label_with_group(fit)))
+    with_group = judge(fit, label_under(fit, fit.settings.bound, blind=False))
+    return FairnessCost(*shared, (), 0.0, len(fit.data), with_group)
 
 
-def _label_with_group(fit: FitWithRows) -> Ints:
-    """The fair labels that the same settings give if the rule may see the group."""
-    result, count = fit.result, fit.result.n_clusters
-    settings = replace(_for_one_search(fit.settings, result, count), blind=False)
-    if len(fit.data) < result.n_counted:
-        settings = replace(settings, bound=settings.bound.for_sample_of(result.n_counted))
-    found = fit_table(settings, TrainingTable(result.schema, fit.data), Progress())
+def label_under(
+    fit: FitWithRows, bound: Bound, *, blind: bool, survey: Survey | None = None
+) -> Ints:
+    """The labels that the fit's settings give by one search, with its number of segments."""
+    result, data = fit.result, fit.data
+    if len(data) < result.n_counted:
+        bound = bound.for_sample_of(result.n_counted)
+    settings = _for_one_search(fit.settings, result, result.n_clusters)
+    settings = replace(settings, bound=bound, blind=blind)
+    if isinstance(settings, MixtureSettings):
+        settings = replace(settings, survey=survey)
+    found = fit_table(settings, TrainingTable(result.schema, data), Progress())
     assert found.rows is not None
     labels: Ints = found.rows.labels
     return labels
@@ -131,7 +139,7 @@ def _for_one_search(
     return search_only(settings, n_chains=1, adaptive=result.is_adaptive, **held, **changes)
 
 
-def _judge(fit: FitWithRows, labels: Ints) -> Alternative:
+def judge(fit: FitWithRows, labels: Ints) -> Alternative:
     """Its segments are put in the order of their fair partners."""
     labels = np.unique(labels, return_inverse=True)[1]
     shared = overlap(labels, fit.labels, int(labels.max()) + 1, fit.result.n_clusters)

@@ -19,6 +19,9 @@ from hfdp.fairness.size_limits import SizeLimits
 
 DEFAULT_PARITY = 0.95
 
+FOUR_FIFTHS = 0.8
+"""Below this parity we do not call segments fair, whatever bound they meet."""
+
 _LAST_OF_BUDGET = 1e-12
 """This share of a budget is always left, as one of 0 would be another kind of condition."""
 
@@ -123,6 +126,13 @@ class Bound(ABC):
     def limits(self) -> list[float]:
         """Each attribute's, or else the one."""
         return [own.limit for own in self.attributes.each] if self.attributes else [self.limit]
+
+    @property
+    def parity_limits(self) -> list[float] | None:
+        """The `limits`, if they are on parity."""
+        return (
+            self.limits if self.is_ratio and self.compares == "rate" and not self.lifted else None
+        )
 
     def moves_rows(self, n_groups: int) -> bool:
         """Whether there is any table of this many groups that it rules out."""

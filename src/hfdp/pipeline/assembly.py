@@ -16,6 +16,7 @@ from hfdp.pipeline.certainty import Sampled, summarise
 from hfdp.pipeline.labelled import LabelledRows, Setup
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor, kmeans_temperature
+from hfdp.results.reference import Reference
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
 from hfdp.results.strays import Reach
 
@@ -78,8 +79,17 @@ def assemble(
         *advice.about_rounding(bound, totals.table),
         *advice.about_rule(predictor, labelled),
     )
-    sample = _size_of_sample(setup)
-    return Result(setup.schema, predictor, clusters, details, all_notes, uncertainty, rows, sample)
+    return Result(
+        setup.schema,
+        predictor,
+        clusters,
+        details,
+        all_notes,
+        uncertainty,
+        rows,
+        n_sampled=_size_of_sample(setup),
+        reference=Reference.of(setup.schema.features, predictor, labelled.at_hand),
+    )
 
 
 def _probabilities(predictor: Predictor, labelled: LabelledRows) -> Any:

@@ -118,7 +118,7 @@ def _search(
     given = setup.problem
     rows = rows_to_segment(settings, setup.preprocessor, data, given.weight)
     wanted = Wanted(settings.wanted_clusters, given.most_clusters, settings.fixed)
-    found = segment(rng, rows, given.quota, wanted, THOROUGH)
+    found = segment(rng, rows, given.quota, wanted, THOROUGH, settings.survey)
     notes = advice.about_segments(settings, given, found, setup.schema.group_names)
     setup = replace(
         setup, preprocessor=found.preprocessor, problem=found.problem, segmentation=found

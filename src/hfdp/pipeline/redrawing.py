@@ -19,6 +19,7 @@ from hfdp.pipeline.splitter import Change
 from hfdp.results.clusters import ClusterDraws, Clusters, LabelledFigures, Uncertainty
 from hfdp.results.notes import RoundingLowersParity, RuleMissesBound
 from hfdp.results.posterior import parities
+from hfdp.results.reference import Reference
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
 from hfdp.results.strays import Reach
 
@@ -63,6 +64,7 @@ def redrawn(result: Result, data: Dataset, changes: Sequence[Change]) -> Result:
         rows=RowResults(labels, membership, None, moved),
         lineage=None,
         fitted=result.unrevised.clusters,
+        reference=Reference.of(result.schema.features, predictor, data),
     )
 
 

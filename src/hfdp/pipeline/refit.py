@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from hfdp._types import Ints
+from hfdp.data.dataset import Dataset
 from hfdp.inference.optimise.em import Solution
 from hfdp.inference.optimise.search import search
 from hfdp.inference.problem import Problem
@@ -20,7 +21,7 @@ from hfdp.pipeline.settings import FitSettings, KMeansSettings, MixtureSettings
 from hfdp.preprocessing.preprocessor import Preprocessor
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import MixtureDetails, Result
-from hfdp.segment.rows import BRIEF, THOROUGH, Rows
+from hfdp.segment.rows import BRIEF, THOROUGH
 from hfdp.segment.segmenter import Wanted, segment
 from hfdp.segment.survey import Survey
 
@@ -69,11 +70,14 @@ class Refit:
             return [refit_kmeans(one, self.result, rng, sample) for one in asked]
         if not settings.adaptive:
             return [self._plainly(settings, wanted.most, rng, sample) for wanted in each]
-        preprocessor, effort = self.result.predictor.preprocessor, THOROUGH
         if labels is None:
-            preprocessor, effort = learn_columns(settings, schema, sample.data), BRIEF
-        rows = rows_to_segment(settings, preprocessor, sample.data, sample.weight)
-        start, rules = None if labels is None else self._survey_of_fit(rows, labels), {}
+            preprocessor = learn_columns(settings, schema, sample.data)
+            rows = rows_to_segment(settings, preprocessor, sample.data, sample.weight)
+            start, effort = None, BRIEF
+        else:
+            start, effort = self.survey_of_fit(sample.data, sample.weight, labels), THOROUGH
+            rows = start.rows
+        rules = {}
         # The first makes the survey, so it is the one that may have the most clusters.
         for wanted in sorted(each, key=lambda wanted: -wanted.most):
             found = segment(rng, rows, sample.quota, wanted, effort, start)
@@ -83,9 +87,12 @@ class Refit:
             start = found.survey
         return [rules[wanted] for wanted in each]
 
-    def _survey_of_fit(self, rows: Rows, labels: Ints) -> Survey:
-        result, parents = self.result, self.result.parents
+    def survey_of_fit(self, data: Dataset, weight: float, labels: Ints) -> Survey:
+        """The adaptive fit's natural clusters, from its labels of rows sorted by stratum."""
+        settings, result, parents = self.settings, self.result, self.result.parents
+        assert isinstance(settings, MixtureSettings)
         assert isinstance(result.details, MixtureDetails)
+        rows = rows_to_segment(settings, result.predictor.preprocessor, data, weight)
         labels = labels if parents is None else parents[labels]
         diagonal = result.predictor.prior.gaussian.diagonal
         return Survey.given(rows, diagonal, labels, result.details.n_supported or 1)

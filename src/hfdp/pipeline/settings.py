@@ -27,6 +27,7 @@ from hfdp.model.likelihood import STUDENT_TAILS
 from hfdp.model.prior_choices import PriorChoices
 from hfdp.model.weights import WeightPrior
 from hfdp.pipeline.previous import Previous
+from hfdp.segment.survey import Survey
 
 DEFAULT_G, DEFAULT_B = 1.0, 0.1
 METHODS = ("gibbs", "em", "paper-gibbs", "paper-em")
@@ -91,7 +92,8 @@ class MixtureSettings(Settings):
     """`fixed` means that every slot of the weight prior must hold a cluster.
 
     `g` and `b` are None unless the user gave them. `min_clusters` is a requirement, unless
-    `where_possible` makes it a wish that the bound may deny.
+    `where_possible` makes it a wish that the bound may deny. Given a `survey` of the same table,
+    the adaptive model does not search for the natural clusters again.
     """
 
     adaptive: bool
@@ -110,6 +112,7 @@ class MixtureSettings(Settings):
     estimate: str
     sampling: SamplingOptions
     where_possible: bool = False
+    survey: Survey | None = None
 
     def fits_at_once(self, data: Dataset) -> bool:
         return self.method != "em" or len(data) <= _MOST_ROWS_AT_ONCE or not data.groups.whole_rows

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hfdp._messages import listing
 from hfdp._parallel import map_tasks, stream_tasks
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
@@ -12,6 +13,7 @@ from hfdp.assignment.expected import make_quota
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import order_by_values
 from hfdp.inference.matching import adjusted_rand, best_jaccards, overlap, pair_up
+from hfdp.pipeline.held_out import forecast_parity
 from hfdp.pipeline.refit import Refit
 from hfdp.pipeline.resampling import N_REFITS, Refitting, refit_resamples, resample_size
 from hfdp.pipeline.settings import FitSettings
@@ -55,6 +57,16 @@ def grade_fit(
     return measure_stability(rng, refit, result, data, labels, N_REFITS, settings.n_jobs, progress)
 
 
+def require_every_group(data: Dataset) -> None:
+    """Raise an error unless refits of these rows could be like the fit."""
+    absent = np.flatnonzero(data.counted()[1].group_shares().sum(axis=0) == 0)
+    if len(absent):
+        raise ValueError(
+            f"These rows lack the group {listing([data.groups.names[a] for a in absent])}, so they "
+            "cannot be fitted as the model was. Pass the rows that it was fitted on."
+        )
+
+
 def measure_stability(
     rng: np.random.Generator,
     refit: Refitting,
@@ -71,14 +83,19 @@ def measure_stability(
     order = order_by_values(result.schema, data) if result.is_adaptive else slice(None)
     counted, ordered = data.take(order).counted()
     ordered_labels = labels[order][counted]
-    n_clusters, rules = result.n_clusters, []
+    n_clusters, refitted = result.n_clusters, []
     n_rows = resample_size(ordered, n_clusters)
     if n_clusters > 1:
         most, bound = max(n_clusters, result.unrevised.n_clusters), result.bound
         if result.is_adaptive:
             quota = make_quota(ordered.groups.take(ordered.sorted_by_stratum()), bound)
             most = max(quota.without_sizes().most_clusters(most + _MORE_CLUSTERS), most)
-        rules = refit_resamples(rng, refit, ordered, most, n_rows, bound, count, n_jobs, progress)
+        refitted = refit_resamples(
+            rng,
+            lambda generator, sample: (refit(generator, sample), sample.rows),
+            *(ordered, most, n_rows, bound, count, n_jobs, progress),
+        )
+    rules = [rule for rule, _ in refitted]
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]
     placed = map_tasks(
@@ -101,5 +118,6 @@ def measure_stability(
         natural=result.is_natural,
         numbers=result.numbers,
         revised=result.is_redrawn,
+        forecast=forecast_parity(result, ordered, refitted, rows, n_jobs),
     )
     return stability, refits

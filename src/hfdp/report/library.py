@@ -1,4 +1,4 @@
-"""`write_report`, for a model that was fitted in Python."""
+"""`write_report` and `write_review`, for a model that was fitted in Python."""
 
 import os
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from hfdp.estimators.base import read_to_count, result_of, settings_of
 from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
 from hfdp.estimators.profile import check_labels, read_to_profile
+from hfdp.evidence.review import Review
 from hfdp.explain.explanation import Shown, explain
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.explain.profile import Wording
@@ -22,6 +23,7 @@ from hfdp.pipeline.describing import describes
 from hfdp.pipeline.stability import grade_fit
 from hfdp.report.findings import Findings, Provenance
 from hfdp.report.page import render
+from hfdp.report.review_page import render_review
 from hfdp.report.tables import LeastCertain
 from hfdp.report.workbook import workbook
 from hfdp.results.stability import Stability
@@ -119,3 +121,20 @@ def _with_rows(model: Any, findings: Findings, data: Dataset, shown: Shown) -> F
     membership, moved = result.membership(data), result.rows.moved_by_bound
     doubtful = LeastCertain.of(result.numbers, labels, membership, moved, "row {}".format)
     return Findings(result, stability, explanation, doubtful)
+
+
+def write_review(found: Review, path: str | os.PathLike[str], *, title: str = "") -> None:
+    """Write a review as one HTML page, which prints on A4.
+
+    Parameters
+    ----------
+    found : Review
+        What `hfdp.review` gave.
+    path : str or path-like
+        The file to write.
+    title : str, default=""
+        What the table is called in the heading.
+    """
+    if not isinstance(found, Review):
+        raise ValueError(f"found must be what hfdp.review gives, not a {type(found).__name__}.")
+    Path(path).write_text(render_review(found, Provenance(title, "")), encoding="utf-8")

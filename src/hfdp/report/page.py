@@ -1,16 +1,10 @@
 """The HTML report: one page that needs no network and runs no script."""
 
-import base64
-import io
-import re
-import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hfdp._messages import word
 from hfdp._types import Counts, Ints
 from hfdp._version import __version__
 from hfdp.explain.comparison import JUDGED_ROWS
@@ -20,9 +14,10 @@ from hfdp.explain.fairness_cost import FairnessCost
 from hfdp.explain.row_map import RowMap
 from hfdp.report import drawing, heat_map
 from hfdp.report.findings import Findings, Provenance
+from hfdp.report.markup import picture, template
 from hfdp.report.tables import comparison_table, influence_title, outcome_rows
 from hfdp.report.takeaways import contrast_texts
-from hfdp.results.formatting import floor_text, group_text, lettered, rough_text
+from hfdp.results.formatting import lettered
 from hfdp.results.result import Result
 from hfdp.results.shown_groups import about_attributes
 from hfdp.results.side_by_side import side_by_side
@@ -37,22 +32,7 @@ _SEGMENT_COLOURS = (*drawing.COLOURS[:6], "#7B3294", "#8C510A", "#666666", "#99A
 
 def render(findings: Findings, provenance: Provenance) -> str:
     """The page."""
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("hfdp.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters |= {
-        "floor": floor_text,
-        "worded": partial(word, terms=provenance.terms),
-        "count": "{:,.0f}".format,
-        "percent": "{:.1%}".format,
-        "whole_percent": "{:.0%}".format,
-        "rough": rough_text,
-        "group": group_text,
-        "breakable": _breakable,
+    filters = {
         "colour": _segment_colour,
         "outcome_rows": outcome_rows,
         "contrast_texts": contrast_texts,
@@ -60,7 +40,7 @@ def render(findings: Findings, provenance: Provenance) -> str:
     result, summary, stability = findings.result, findings.summary, findings.stability
     has_draws_of_k = summary.diagnostics is not None and not summary.number_is_given
     is_k_in_doubt = has_draws_of_k or summary.n_clusters_weights
-    return environment.get_template("page.html").render(
+    return template("page.html", provenance.terms, filters).render(
         **vars(provenance),
         **_of_segments(findings),
         heading=findings.heading(provenance.title),
@@ -70,6 +50,7 @@ def render(findings: Findings, provenance: Provenance) -> str:
         summary=summary,
         bound=result.bound,
         verdict=findings.verdict,
+        answers=findings.verdict.answers,
         segments=findings.segments,
         stability=stability if stability and stability.grade else None,
         shares=_share_pictures(result, findings.cost),
@@ -88,13 +69,6 @@ def _largest_groups(result: Result) -> list[int]:
     """Their positions, in the order in which groups are shown."""
     largest = (-result.counted_table.sum(axis=1)).argsort(kind="stable")[:_MOST_GROUPS]
     return [a for a in result.schema.group_order if a in largest]
-
-
-def _breakable(name: Any) -> str:
-    """A column's name, which a narrow cell may break between its words."""
-    from markupsafe import Markup
-
-    return Markup("<wbr>").join(re.split(r"(?<=_)|(?<=[a-z])(?=[A-Z])", str(name)))
 
 
 def _of_segments(findings: Findings) -> dict[str, Any]:
@@ -134,7 +108,7 @@ def _segment_colour(number: int) -> str:
 
 
 def _map_picture(rows: RowMap, numbers: Ints) -> str:
-    return _picture(5.6, 4.0, partial(_draw_map, rows, numbers))
+    return picture(5.6, 4.0, partial(_draw_map, rows, numbers))
 
 
 def _draw_map(rows: RowMap, numbers: Ints, ax: Any) -> None:
@@ -154,7 +128,7 @@ def _draw_map(rows: RowMap, numbers: Ints, ax: Any) -> None:
 
 
 def _count_picture(summary: Summary) -> str:
-    return _picture(4.3, 2.2, partial(drawing.draw_n_clusters, summary))
+    return picture(4.3, 2.2, partial(drawing.draw_n_clusters, summary))
 
 
 def _share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
@@ -172,24 +146,4 @@ def _share_pictures(result: Result, cost: FairnessCost | None) -> list[str]:
     def draw(table: Counts, names: list[Any], ax: Any) -> None:
         drawing.draw_shares(result, table, names, ax).set_xlim(lowest - margin, 1 + margin)
 
-    return [_picture(4.3, height, partial(draw, *table)) for table in tables]
-
-
-def _picture(width: float, height: float, draw: Callable[[Any], Any]) -> str:
-    import matplotlib
-
-    # The reader's browser sets the text, so it may have letters that Matplotlib's font lacks.
-    settings = {
-        "svg.fonttype": "none",
-        "svg.hashsalt": "hfdp",
-        "font.size": 9.5,
-        "text.usetex": False,
-    }
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not|constrained_layout")
-        figure, image = drawing.new_figure(width, height), io.BytesIO()
-        draw(figure.add_subplot())
-        figure.savefig(
-            image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
-        )
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return [picture(4.3, height, partial(draw, *table)) for table in tables]

@@ -9,8 +9,11 @@ from hfdp.explain.moved import Flow
 from hfdp.explain.outcomes import Outcome
 from hfdp.explain.profile import Profile
 from hfdp.explain.profile_frame import statistics_of
+from hfdp.fairness.forecast import parity_range
+from hfdp.fairness.intervals import LEVEL
 from hfdp.results.formatting import group_text
 from hfdp.results.result import Result
+from hfdp.results.stability import Stability
 
 
 def explanation_record(explanation: Explanation, result: Result) -> dict[str, Any]:
@@ -24,6 +27,17 @@ def explanation_record(explanation: Explanation, result: Result) -> dict[str, An
         "moved": moved and [_flow(flow, result) for flow in moved.flows],
         "comparison": None if comparison is None else comparison.reset_index().to_dict("records"),
         "fairness_cost": cost and cost.to_dict(list(map(group_text, result.schema.group_names))),
+    }
+
+
+def new_rows_record(stability: Stability | None, result: Result) -> dict[str, Any] | None:
+    """The ranges of parity to expect in the population, and in as many new rows as the fit had."""
+    if stability is None or (forecast := stability.forecast) is None:
+        return None
+    return {
+        "population": parity_range(forecast.population(), LEVEL),
+        "batch": parity_range(forecast.batch(result.n_counted), LEVEL),
+        "batch_if_fair": parity_range(forecast.batch(result.n_counted, fair=True), LEVEL),
     }
 
 

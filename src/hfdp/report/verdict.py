@@ -3,17 +3,19 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import pandas as pd
 
-from hfdp._messages import LeavingOut, Message, Note
+from hfdp._messages import Answer, LeavingOut, Message, Note, Tone
 from hfdp.explain.explanation import Explanation
 from hfdp.explain.fairness_cost import FairnessCost
-from hfdp.fairness.bounds import RoundedParity
+from hfdp.fairness.bounds import FOUR_FIFTHS, RoundedParity
+from hfdp.fairness.forecast import Forecast, parity_range
+from hfdp.fairness.intervals import LEVEL
 from hfdp.model.redrawing import ends_of
 from hfdp.results.edits import Named, Ordered
-from hfdp.results.formatting import group_text, in_a_sentence, percent_floor
+from hfdp.results.formatting import group_text, in_a_sentence, percent_floor, percent_range
 from hfdp.results.lineage import SincePrevious
 from hfdp.results.nature import AllNatural
 from hfdp.results.notes import (
@@ -28,26 +30,11 @@ from hfdp.results.notes import (
 from hfdp.results.result import KMeansDetails, Result
 from hfdp.results.stability import Stability
 
-Tone = Literal["good", "mixed", "bad", "plain"]
-
 _SHOWN_FIRST = (*BOUND_LIMITS, EvenSizesUsed, FlagsWouldHelp)
 _MOST_NAMED = 4
 
 _MOST_ASTRAY = 0.1
 """Segments are to be trusted only if at most this share of the refits fails to give them again."""
-
-_FOUR_FIFTHS = 0.8
-"""Below this parity we do not call segments fair, whatever bound they meet."""
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A reader's `question`, its answer in `short`, and the `reason`."""
-
-    question: str
-    short: str
-    reason: str
-    tone: Tone = "plain"
 
 
 @dataclass(frozen=True)
@@ -72,7 +59,7 @@ class Verdict:
             trusted = _trusted(result, stability, _more_stable(result, comparison))
             answers = [
                 _with_decisive(_found(result), explanation),
-                _fair(result, cost),
+                _fair(result, cost, stability.forecast if stability else None),
                 *_blind(result, cost),
                 trusted,
             ]
@@ -142,14 +129,14 @@ def _with_decisive(answer: Answer, explanation: Explanation | None) -> Answer:
     return replace(answer, reason=reason, tone="mixed")
 
 
-def _fair(result: Result, cost: FairnessCost | None) -> Answer:
+def _fair(result: Result, cost: FairnessCost | None, forecast: Forecast | None) -> Answer:
     bound, parity = result.bound, result.parity
     for note in result.warnings:
         if isinstance(note, NoGroups | OneGroup):
             return Answer("Fair?", "Not checked.", Message("{note}", note=note), "bad")
     sentences = [
-        f"This is for {_groups(result)} only. In every segment, each group is represented at least "
-        f"{percent_floor(parity)} as well as any other, and {_asked(result)}."
+        f"This is for {groups_text(result)} only. In every segment, each group is represented "
+        f"at least {percent_floor(parity)} as well as any other, and {_asked(result)}."
     ]
     if result.is_weighted:
         sentences.append("Rows count by their weights.")
@@ -162,13 +149,23 @@ def _fair(result: Result, cost: FairnessCost | None) -> Answer:
         sentences.append("Groups are uncertain, so this is of expected counts.")
     if result.n_exempt:
         sentences.append(f"{result.n_exempt:,} rows are exempt, and do not count.")
+    if forecast is not None:
+        sentences.append(_on_new_rows(forecast, result.n_counted))
     reason = " ".join(sentences)
     if bound.lifted:
-        tone: Tone = "mixed" if parity >= _FOUR_FIFTHS else "bad"
+        tone: Tone = "mixed" if parity >= FOUR_FIFTHS else "bad"
         return Answer("Fair?", "Not required.", reason, tone)
-    if parity < _FOUR_FIFTHS and bound.compares == "rate":
+    if parity < FOUR_FIFTHS and bound.compares == "rate":
         return Answer("Fair?", "Only by a loose bound.", reason, "mixed")
     return Answer("Fair?", "Yes.", reason, "good")
+
+
+def _on_new_rows(forecast: Forecast, n_rows: int) -> str:
+    ours, fair = (
+        percent_range(*parity_range(forecast.batch(n_rows, fair=is_fair), LEVEL))
+        for is_fair in (False, True)
+    )
+    return f"In as many new rows expect {ours}; a perfectly fair rule would show {fair}."
 
 
 def _blind(result: Result, cost: FairnessCost | None) -> list[Answer]:
@@ -197,7 +194,7 @@ def _blind(result: Result, cost: FairnessCost | None) -> list[Answer]:
     return [Answer(question, "Yes.", reason, "good")]
 
 
-def _groups(result: Result) -> str:
+def groups_text(result: Result) -> str:
     """The protected columns if they have names, and the groups if they are few."""
     schema, columns = result.schema, "the protected groups"
     if not schema.uncertain and all(isinstance(name, str) for name in schema.group_columns):

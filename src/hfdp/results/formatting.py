@@ -1,7 +1,7 @@
 """Figures and names as people, and JSON, should get them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
 from string import ascii_uppercase
 from typing import Any
@@ -90,3 +90,23 @@ def titled(number: int, names: Mapping[int, str]) -> str:
 def lettered(position: int) -> str:
     """A, B and so on, and after Z with a number."""
     return ascii_uppercase[position % 26] + (str(position // 26) if position >= 26 else "")
+
+
+def _outward(low: float, high: float, digits: int) -> tuple[float, float]:
+    unit = 10**digits
+    return np.floor(low * unit + 1e-9) / unit, np.ceil(high * unit - 1e-9) / unit + 0.0
+
+
+def range_text(low: float, high: float) -> str:
+    """A range of parities, rounded outward."""
+    return "{:.3f} to {:.3f}".format(*_outward(low, high, 3))
+
+
+def percent_range(low: float, high: float) -> str:
+    """The same in whole percent."""
+    return "{:.0%} to {:.0%}".format(*_outward(low, high, 2))
+
+
+def texts_of(values: Iterable[float], text: Callable[[float], str]) -> list[str]:
+    """Each value as `text` writes it, and nothing for NaN."""
+    return ["" if np.isnan(value) else text(value) for value in values]

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
+import pandas as pd
+
 from hfdp.results.side_by_side import Row
 
 
@@ -17,6 +19,12 @@ def as_html(
     above = "".join(f"<p>{escape(own)}</p>" for own in sentences)
     below = "".join(f"<p><small>{escape(own)}</small></p>" for own in notes)
     return _block(f"{above}{table}{below}")
+
+
+def with_tables(sentences: Iterable[str], tables: Iterable[pd.DataFrame]) -> str:
+    """Some sentences, and tables of text."""
+    above = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+    return _block(above + "".join(table.to_html(index=False, border=0) for table in tables))
 
 
 def as_preformatted(sentence: str, text: str) -> str:

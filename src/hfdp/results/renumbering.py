@@ -41,6 +41,7 @@ def reordered(result: Result, former: Ints) -> Result:
         clusters=_clusters(result.clusters, former),
         uncertainty=result.uncertainty and _uncertainty(result.uncertainty, former),
         rows=rows,
+        reference=result.reference and result.reference.reordered(former),
     )
 
 

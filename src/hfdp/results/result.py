@@ -39,6 +39,7 @@ from hfdp.results.notes import (
 )
 from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
+from hfdp.results.reference import Reference
 from hfdp.results.shown_groups import ShownGroups
 from hfdp.results.strays import in_doubt
 
@@ -101,7 +102,7 @@ class Result:
     `n_sampled` is the number of rows on which its clusters were found, if that was not all.
     Labels here are always positions, from 0 without gaps. Users know the clusters by `numbers`,
     and some of those have `names`. If its `edits` merged or split any, it keeps the clusters as
-    they were `fitted`.
+    they were `fitted`. Files of formats 1 and 2 have no `reference`.
     """
 
     schema: TableSchema
@@ -116,6 +117,7 @@ class Result:
     names: dict[int, str] = field(default_factory=dict)
     edits: tuple[Note, ...] = ()
     fitted: Clusters | None = None
+    reference: Reference | None = None
 
     @property
     def bound(self) -> Bound:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hfdp._messages import Message
 from hfdp._types import Floats, Ints, Mask
+from hfdp.fairness.forecast import Forecast
 from hfdp.results.formatting import in_a_sentence, json_ready
 from hfdp.results.notebook import as_html
 from hfdp.results.side_by_side import Row
@@ -54,6 +55,8 @@ class Stability:
         The segments' numbers, as in the model's `cluster_numbers_`.
     revised : bool
         Whether segments were merged or split, as each refit's then were too.
+    forecast : object or None
+        What the refits say of parity on new rows, for the report. `hfdp.review` gives its figures.
     """
 
     clusters: Floats
@@ -67,6 +70,7 @@ class Stability:
     n_more: int = 0
     n_agreeing: int | None = None
     revised: bool = False
+    forecast: Forecast | None = None
 
     @property
     def grade(self) -> str | None:

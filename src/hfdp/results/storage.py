@@ -21,6 +21,7 @@ from hfdp.data.regrouping import Bands, Pool
 from hfdp.data.schema import TableSchema
 from hfdp.fairness.attributes import Attributes
 from hfdp.fairness.bounds import BOUNDS
+from hfdp.fairness.sample_table import SampleTable
 from hfdp.fairness.size_limits import SizeLimits
 from hfdp.inference.mcmc.diagnostics import Diagnostics
 from hfdp.model.card import Card, Term
@@ -46,6 +47,7 @@ from hfdp.results.lineage import Lineage
 from hfdp.results.notes import SAVED_NOTES
 from hfdp.results.posterior import Posterior
 from hfdp.results.predictor import Predictor
+from hfdp.results.reference import Distribution, Reference
 from hfdp.results.result import KMeansDetails, MixtureDetails, Result, RowResults
 from hfdp.results.strays import Reach
 from hfdp.results.voters import Voter
@@ -64,6 +66,7 @@ _RECORDS: dict[str, type] = {
     "component_prior": ComponentPrior,
     "covariate_effects": CovariateEffects,
     "diagnostics": Diagnostics,
+    "distribution": Distribution,
     "far_values": FarValues,
     "gaussian": Gaussian,
     "group_shift": GroupShift,
@@ -84,10 +87,12 @@ _RECORDS: dict[str, type] = {
     "reach": Reach,
     "recoding": Recoding,
     "redundant": Redundant,
+    "reference": Reference,
     "reshaping": Reshaping,
     "result": Result,
     "rounding_units": RoundingUnits,
     "rows": RowResults,
+    "sample_table": SampleTable,
     "schema": TableSchema,
     "size_limits": SizeLimits,
     "spacing": Spacing,
@@ -162,6 +167,7 @@ def load_model(path: Path) -> SavedModel:
         _check_voters(result.unrevised)
         _check_redrawings(result)
         _check_numbers(result)
+        _check_reference(result)
         content["result"] = result
         kept = {own.name: content[own.name] for own in fields(SavedModel) if own.name in content}
         return SavedModel(**kept)
@@ -178,6 +184,11 @@ def _check_numbers(result: Result) -> None:
     numbers = result.numbers
     if numbers.shape != (result.n_clusters,) or (np.diff(numbers, prepend=-1) <= 0).any():
         raise ValueError("its segments' numbers do not fit them")
+
+
+def _check_reference(result: Result) -> None:
+    if result.reference and not result.reference.suits(result.schema.features, result.n_clusters):
+        raise ValueError("what it keeps of its rows does not fit its columns and segments")
 
 
 def _check_redrawings(result: Result) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hfdp._validation import check_choice
 from hfdp.cli.fit.roles import Roles
-from hfdp.cli.requests import FitRequest, ReviseRequest, flags_in_order
+from hfdp.cli.requests import FitRequest, ReadingFlags, flags_in_order
 from hfdp.cli.terms import FLAG_OF_ARGUMENT, flag
 from hfdp.pipeline.settings import (
     DECLARED_KINDS,
@@ -56,7 +56,7 @@ def _field(argument: str) -> str:
     return FLAG_OF_ARGUMENT.get(argument, argument)
 
 
-def changed_flags(request: FitRequest | ReviseRequest) -> dict[str, Any]:
+def changed_flags(request: ReadingFlags) -> dict[str, Any]:
     """The request's fields that are not at their defaults."""
     values = ((field, getattr(request, field.name)) for field in dataclasses.fields(request))
     return {field.name: value for field, value in values if value not in (field.default, [], ())}
