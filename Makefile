@@ -45,6 +45,7 @@ bench: .venv/with-bench
 validate: .venv/installed
 	$(call MEASURE,segments)
 	$(call MEASURE,revisions)
+	$(call MEASURE,evidence)
 	$(call MEASURE,certainty)
 	$(call MEASURE,posterior)
 	$(call MEASURE,extensions)

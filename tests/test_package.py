@@ -10,11 +10,11 @@ import pytest
 
 from hfdp import _numerics, metrics, prior
 from hfdp.assignment import _rectangle, _transport
-from hfdp.estimators import hfdp, kmeans, stability
+from hfdp.estimators import hfdp, kmeans, monitor, review, stability
 
 
 @pytest.mark.parametrize(
-    "module", [metrics, prior, _transport, _rectangle, hfdp, kmeans, stability]
+    "module", [metrics, prior, _transport, _rectangle, hfdp, kmeans, stability, review, monitor]
 )
 def test_the_examples_in_docstrings(module):
     result = doctest.testmod(module)

@@ -41,7 +41,8 @@ def run(request: ReviewRequest) -> None:
     with show_progress(verbose=True) as progress:
         found = review_rows(rng, settings, result, (rows.data, labels), N_REFITS, progress, sizes)
     start = ["review", "DIR/model.hfdp", *([request.file.name or "-"] if request.file else [])]
-    commands = [*model.commands, command_line(start, ReviewRequest, changed_flags(request))]
+    flags = changed_flags(replace(request, as_json=False))
+    commands = [*model.commands, command_line(start, ReviewRequest, flags)]
     content = json.dumps(_record(found, commands), indent=2) + "\n"
     provenance = Provenance(model.title, "\n".join(commands), terms=COMMAND)
     with destination.staged() as scratch:

@@ -1,14 +1,13 @@
 """The three answers that a review opens with."""
 
 import math
-from typing import Any
 
 import pandas as pd
 
 from hfdp._messages import Answer, Message, Tone
-from hfdp.evidence.tradeoff import SMALL_COST
+from hfdp.evidence.tradeoff import FAIRER_BY, SMALL_COST, fairer_alternatives
 from hfdp.fairness.intervals import BY_CHANCE
-from hfdp.results.formatting import range_text
+from hfdp.results.formatting import floor_text, range_text
 
 _TELLS_MUCH, _TELLS_SOME = 0.8, 0.6
 """The areas under the ROC curve from which we say that the features tell the group."""
@@ -26,7 +25,8 @@ def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame) -> Answer:
     )
     grades: list[tuple[float, str, Tone]] = [
         (1 - BY_CHANCE, "Yes.", "good"),
-        (0.5, "Probably.", "mixed"),
+        (0.75, "Probably.", "good"),
+        (0.25, "Too close to tell.", "mixed"),
         (BY_CHANCE, "Probably not.", "mixed"),
         (0.0, "Not to the bound." if name == "the bound" else "No.", "bad"),
     ]
@@ -35,6 +35,8 @@ def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame) -> Answer:
         other = confirming.loc["four fifths", "chance"]
         reason += f" The chance that it meets four fifths is {chance_text(other)}."
         tone = "mixed" if tone == "bad" and other >= 0.5 else tone
+    if name == "the bound" and chance < 0.5:
+        reason += " A fit only just meets its bound, so to leave a margin, fit with a tighter one."
     return Answer("Stays fair?", short, reason, tone)
 
 
@@ -64,16 +66,16 @@ def fairer_alternative(tradeoff: pd.DataFrame) -> Answer:
     if not best["this_model"]:
         cost = f"{best['cost']:.1%} less" if best["cost"] >= 0.0005 else "no less"
         template = (
-            "With {settings}, parity on these rows is {parity:.3f} in place of {own:.3f}. The "
+            "With {settings}, parity on these rows is {parity} in place of {own}. The "
             "segments explain {cost} than now, and {changed:.1%} of the rows change segment."
         )
-        facts = {"parity": best["parity"], "own": model["parity"], "changed": best["changed"]}
-        reason = Message(template, settings=_settings(best, model), cost=cost, **facts)
+        parity, own = floor_text(best["parity"], 3), floor_text(model["parity"], 3)
+        facts = {"parity": parity, "own": own, "cost": cost, "changed": best["changed"]}
+        reason: str = Message(template, settings=_settings(best, model), **facts)
         return Answer(question, f"Yes, for under {small}.", reason, "mixed")
-    allowed = tradeoff[tradeoff["blind"] | (not model["blind"])]
-    fairer = allowed[allowed["parity"] > model["parity"]]
-    if fairer.empty:
-        return Answer(question, "No.", "None of the other rules that we tried is fairer.", "good")
+    if (fairer := fairer_alternatives(tradeoff)).empty:
+        reason = f"None of the rules that we tried has even {FAIRER_BY:g} more parity."
+        return Answer(question, "No.", reason, "good")
     cheapest = fairer.loc[fairer["cost"].idxmin()]
     template = (
         "Of the fairer rules that we tried, the cheapest has {settings}. Its segments explain "
@@ -83,7 +85,7 @@ def fairer_alternative(tradeoff: pd.DataFrame) -> Answer:
     return Answer(question, f"Not for under {small}.", reason, "good")
 
 
-def _settings(alternative: Any, model: Any) -> Message:
+def _settings(alternative: pd.Series, model: pd.Series) -> Message:
     template = "{arg:min_parity={limit:g}}"
     if alternative["blind"] and not model["blind"]:
         template += " and {arg:blind=True}"
@@ -95,16 +97,16 @@ def proxies_found(proxies: pd.DataFrame) -> Answer:
     if pd.isna(together["auc"]):
         return Answer(question, "Not checked.", "The groups have too few rows to try.", "mixed")
     reason = (
-        f"Together the features tell “{together['group']}” with an AUC of {together['auc']:.2f}, "
-        "where 0.5 is a coin's toss and 1 is certainty."
+        f"Together the features tell the group “{together['group']}” with an AUC of "
+        f"{together['auc']:.2f}, where 0.5 is a coin's toss and 1 is certainty."
     )
     if max(together["low"], strongest["low"]) <= 0.5:
         return Answer(question, "None found.", f"{reason} That could be chance.", "good")
     reason += f" The strongest is “{proxies.index[1]}” ({strongest['auc']:.2f})."
     if pd.notna(strongest["unbounded_parity"]):
         reason += (
-            f" With no bound, parity is {together['unbounded_parity']:.2f} with it and "
-            f"{strongest['unbounded_parity']:.2f} without."
+            f" With no bound, parity is {floor_text(together['unbounded_parity'], 3)} with it "
+            f"and {floor_text(strongest['unbounded_parity'], 3)} without."
         )
     auc = max(together["auc"], strongest["auc"])
     if auc >= _TELLS_MUCH:

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import pandas as pd
 
 from hfdp.evidence.answers import chance_text, rows_text
 from hfdp.results.formatting import floor_text, range_text, texts_of
 
-MOST_PROXIES = 10
+_MOST_PROXIES = 10
 
 
-def _parity_text(parity: float) -> str:
-    """Three decimals, rounded down."""
-    return floor_text(parity)[:-1]
+_parity_text = partial(floor_text, digits=3)
 
 
 def _ranges(lows: Iterable[float], highs: Iterable[float], text: Callable[..., str]) -> list[str]:
@@ -77,7 +76,7 @@ def tradeoff_texts(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def proxies_texts(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.head(1 + MOST_PROXIES)
+    frame = frame.head(1 + _MOST_PROXIES)
     return pd.DataFrame(
         {
             "column": list(map(str, frame.index)),

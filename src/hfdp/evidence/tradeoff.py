@@ -20,6 +20,9 @@ from hfdp.segment.survey import Survey
 SMALL_COST = 0.01
 """An alternative costs little if it loses under this share of what the model explains."""
 
+FAIRER_BY = 0.01
+"""It is fairer than the model if it has this much more parity."""
+
 _LIMITS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
 
 
@@ -56,7 +59,6 @@ def trade_off(fit: FitWithRows, ignoring: Ints, progress: Progress) -> pd.DataFr
 
     found = map_tasks(climb, kinds, n_jobs=fit.settings.n_jobs)
     trials = [_Trial(True, 0.0, ignoring), *(trial for some in found for trial in some)]
-    trials = [trial for trial in trials if (trial.blind, trial.limit) != (result.is_blind, own)]
     trials.append(_Trial(result.is_blind, own, fit.labels, is_model=True))
     frame = pd.DataFrame([_figures(fit, ignoring, trial) for trial in trials])
     return _with_mark(frame.sort_values(["blind", "bound"], ignore_index=True))
@@ -83,9 +85,7 @@ def _rising(
     asked, has_failed = fit.settings.bound, False
     for limit in limits:
         is_met = labels is not None and fit.result.bound.parity(fit.counts(labels)) >= limit
-        if (blind, limit) == (fit.result.is_blind, _own_limit(fit.result.bound)):
-            labels, has_failed = fit.labels, False
-        elif not (is_met or has_failed):
+        if not (is_met or has_failed):
             bound = MinParity(limit, attributes=asked.attributes, size_limits=asked.size_limits)
             try:
                 labels = label_under(fit, bound.at(limit), blind=blind, survey=survey)
@@ -109,15 +109,19 @@ def _figures(fit: FitWithRows, ignoring: Ints, trial: _Trial) -> dict[str, Any]:
     }
 
 
+def fairer_alternatives(frame: pd.DataFrame) -> pd.DataFrame:
+    """A rule that sees the group is no alternative to a blind one."""
+    model = frame[frame["this_model"]].iloc[0]
+    is_allowed = frame["blind"] | (not model["blind"])
+    return frame[is_allowed & (frame["parity"] >= model["parity"] + FAIRER_BY)]
+
+
 def _with_mark(frame: pd.DataFrame) -> pd.DataFrame:
-    """A rule that sees the group is no alternative to a blind one. The model may be the fairest."""
-    model, explained = frame[frame["this_model"]].iloc[0], frame["variance_explained"]
-    costs = (
-        1 - explained / model["variance_explained"]
-        if model["variance_explained"]
-        else 0 * explained
-    )
-    cheap = frame[(costs < SMALL_COST) & (frame["blind"] | (not model["blind"]))]
-    best = cheap.sort_values(["parity", "this_model"], ascending=False, kind="stable").index[0]
+    """The model itself is marked if no fairer rule costs little."""
+    model, explained = frame["this_model"].idxmax(), frame["variance_explained"]
+    frame = frame.assign(cost=(explained[model] - explained) / (explained[model] or 1.0))
+    fairer = fairer_alternatives(frame)
+    cheap = fairer[fairer["cost"] < SMALL_COST]
+    best = model if cheap.empty else cheap["parity"].idxmax()
     columns = ["blind", "bound", "parity", "variance_explained", "cost", "moved", "changed"]
-    return frame.assign(cost=costs, marked=frame.index == best)[[*columns, "this_model", "marked"]]
+    return frame[[*columns, "this_model"]].assign(marked=frame.index == best)

@@ -68,12 +68,11 @@ def _draw_curves(tradeoff: pd.DataFrame, name: str, ax: Any) -> None:
     drawing.prepare_axes(ax)
     found = tradeoff.dropna(subset="parity").sort_values("parity")
     for at, (label, marker) in enumerate([("with the group", "o-"), ("blind", "s--")]):
-        rows = found[found["blind"] == bool(at)]
+        rows = found[(found["blind"] == bool(at)) & ~found["this_model"]]
         ax.plot(rows["parity"], rows[name], marker, color=drawing.COLOURS[at], ms=4, label=label)
-    rings = [("this_model", "o", 11, "this model"), ("marked", "D", 12, "fairest for under 1%")]
-    for column, marker, size, label in rings:
-        row = found[found[column]]
-        ax.plot(row["parity"], row[name], marker, ms=size, mfc="none", mec="black", label=label)
+    model, marked = found[found["this_model"]], found[found["marked"]]
+    ax.plot(model["parity"], model[name], "k*", ms=9, label="this model")
+    ax.plot(marked["parity"], marked[name], "ko", ms=14, mfc="none", label="fairest for under 1%")
     ax.set_xlabel("parity")
     ax.margins(0.06, 0.12)
     ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -57,9 +57,9 @@ def percent_floor(value: float) -> str:
     return f"{np.floor(value * 1e3 + 1e-9) / 10:g}%"
 
 
-def floor_text(value: float) -> str:
-    """Four decimals, rounded down so that fairness is never overstated."""
-    return f"{np.floor(value * 1e4 + 1e-9) / 1e4:.4f}"
+def floor_text(value: float, digits: int = 4) -> str:
+    """Rounded down, so that fairness is never overstated."""
+    return f"{np.floor(value * 10**digits + 1e-9) / 10**digits:.{digits}f}"
 
 
 def json_ready(value: Any) -> Any:
