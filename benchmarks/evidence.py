@@ -42,7 +42,8 @@ def side_by_side(function, cases):
 def both(frame, column):
     """The share on the tables that were tuned on, and on those set aside."""
     aside = frame["table"].isin(SET_ASIDE)
-    return f"{frame[column][~aside].mean():.1%} ({frame[column][aside].mean():.1%})"
+    tuned = f"{frame[column][~aside].mean():.1%}"
+    return f"{tuned} ({frame[column][aside].mean():.1%})" if aside.any() else tuned
 
 
 def population(n_groups, n_segments, parity, where):
@@ -99,9 +100,17 @@ ESTIMATORS = {
 }
 
 
+def strong_proxies(_):
+    """Synthetic. Two of five columns go with the group, so a blind rule gains by fitting chance."""
+    rng = np.random.default_rng(0)
+    groups = pd.Series(rng.random(50_000) < 0.25)
+    X = rng.normal(size=(len(groups), 5)) + np.outer(groups, [0.8, 0.5, 0, 0, 0])
+    return pd.DataFrame(X).add_prefix("x"), groups
+
+
 def forecast_of(folder, name, method, blind, bound, seed, n_fitted):
     """The forecast is that of `hfdp.review`, without its other parts."""
-    X, groups = CLASSLESS[name](folder)
+    X, groups = CLASSLESS.get(name, strong_proxies)(folder)
     if n_fitted and len(X) < LARGE_TABLE:
         return []
     order = np.random.default_rng([seed, blind, int(100 * bound)]).permutation(len(X))
@@ -131,12 +140,17 @@ def forecasts(folder):
         for seed in seeds[method]
         for n_fitted in (None, SMALL_FIT)
     ]
+    synthetic = [
+        (folder, "synthetic", "`FairKMeans(4)`", True, bound, seed, n_fitted)
+        for bound, seed, n_fitted in itertools.product((0.8, 0.95), range(20), (SMALL_FIT, 6000))
+    ]
     frame, rows = side_by_side(forecast_of, cases), []
     halves = frame[~frame["small"]]
     parts = {
         m + ", blind" * blind: part for (m, blind), part in halves.groupby(["method", "blind"])
     }
     parts |= {"all": halves, f"all, fitted on {SMALL_FIT:,} rows": frame[frame["small"]]}
+    parts["synthetic, blind, with strong proxies"] = side_by_side(forecast_of, synthetic)
     for name, part in parts.items():
         under, width = part["under"].mean(), part["width"].median()
         rows.append([name, len(part), both(part, "within"), f"{under:.1%}", f"{width:.2f}"])

@@ -116,11 +116,11 @@ def parity_interval(
 
     Examples
     --------
-    >>> labels, sex = [0] * 55 + [1] * 45 + [0] * 40 + [1] * 60, ["f"] * 100 + ["m"] * 100
+    >>> labels, sex = [0] * 60 + [1] * 40 + [0] * 40 + [1] * 60, ["f"] * 100 + ["m"] * 100
     >>> round(parity(labels, sensitive_features=sex), 2)
-    0.73
+    0.67
     >>> [round(end, 2) for end in parity_interval(labels, sensitive_features=sex)]
-    [0.56, 0.99]
+    [0.52, 0.91]
     """
     level = check_level(level)
     groups, clusters = _read(labels, sensitive_features, sample_weight)

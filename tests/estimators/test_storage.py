@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from hfdp import HFDP, FairKMeans, load
+from hfdp import HFDP, FairKMeans, load, monitor
 from hfdp._archive import FORMAT_VERSION
 from hfdp.baselines import Fairlets, MultiColour, ProbabilisticFair
 from hfdp.estimators.base import result_of
@@ -155,6 +155,24 @@ def test_a_revised_file_opens_whole_and_is_refused_if_its_steps_do_not_fit(tmp_p
         result = replace(saved.result, predictor=replace(predictor, redrawings=steps))
         save_model(tmp_path / "m", replace(saved, result=result))
         with pytest.raises(ValueError, match="merges and splits do not fit"):
+            load(tmp_path / "m")
+
+
+def test_a_file_keeps_what_monitoring_needs_and_is_refused_if_that_does_not_fit(tmp_path):
+    """It was fitted with weights on the rows beside it, so those have not moved at all."""
+    path, rows = FIXTURES / "monitored-3.hfdp", pd.read_csv(FIXTURES / "rows.csv")
+    table, weights = rows[["age", "income", "region"]], rows["tenure"] + 1
+    sex = rows["sex"].fillna("male")
+    found = monitor(load(path), table, sensitive_features=sex, sample_weight=weights)
+    assert found.features["psi"].tolist() == pytest.approx([0, 0, 0])
+    assert found.features["fit_mean"]["age"] == pytest.approx(np.average(rows.age, weights=weights))
+    assert found.segments["share"].tolist() == pytest.approx(found.segments["fit_share"])
+    assert found.n_strays == 0
+    saved = load_model(path)
+    kept = saved.result.reference
+    for wrong in (kept.reordered(np.arange(1)), replace(kept, columns=kept.columns[::-1])):
+        save_model(tmp_path / "m", replace(saved, result=replace(saved.result, reference=wrong)))
+        with pytest.raises(ValueError, match="what it keeps of its rows does not fit"):
             load(tmp_path / "m")
 
 

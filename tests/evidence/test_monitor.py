@@ -114,11 +114,26 @@ def test_gaps_and_new_levels_are_a_shift(model):
 
 
 @pytest.mark.parametrize(("n_strays", "alarms"), [(2, False), (20, True)])
-def test_rows_that_fit_no_segment_are_counted(model, n_strays, alarms):
+@pytest.mark.parametrize("age", [190, 99_999], ids=["far from the centres", "set aside"])
+@pytest.mark.parametrize("blind", [False, True])
+def test_rows_that_fit_no_segment_are_counted(n_strays, alarms, age, blind):
+    model = FairKMeans(5, blind=blind, n_init=1, random_state=0)
+    model.fit(X[["age", "income"]], sensitive_features=SEX)
     new, sex = people(6, 1000)
-    new.loc[: n_strays - 1, "age"] = 190
-    found = monitor(model, new, sensitive_features=sex)
+    new.loc[: n_strays - 1, "age"] = age
+    found = monitor(model, new[["age", "income"]], sensitive_features=sex)
     assert (found.n_strays, found.has_many_strays) == (n_strays, alarms)
+
+
+def test_far_values_that_the_fit_had_as_often_are_no_drift():
+    def with_codes(seed, n_rows, n_codes):
+        table = people(seed, n_rows)[0][["age", "income"]]
+        return table.assign(age=table["age"].mask(table.index < n_codes, 1234))
+
+    model = FairKMeans(5, n_init=1, random_state=0)
+    model.fit(with_codes(0, 3000, 27), sensitive_features=SEX)
+    found = monitor(model, with_codes(1, 10_000, 110))
+    assert (found.n_strays, found.has_many_strays) == (110, False)
 
 
 def test_parity_that_falls_is_drift_though_no_column_moves():
@@ -139,9 +154,9 @@ def test_parity_that_falls_is_drift_though_no_column_moves():
 
 def test_a_rule_that_was_never_as_fair_as_its_few_rows_has_not_drifted():
     few, sex = people(11, 150)
-    model = FairKMeans(5, random_state=0).fit(few, sensitive_features=sex)
+    model = FairKMeans(5, random_state=0).fit(few[["age", "income"]], sensitive_features=sex)
     new, sex = people(8, 20_000)
-    found = monitor(model, new, sensitive_features=sex)
+    found = monitor(model, new[["age", "income"]], sensitive_features=sex)
     assert found.to_dict()["beyond_chance"]
     assert not found.parity_fell
 

@@ -52,7 +52,23 @@ def test_new_rows_fall_where_they_were_forecast(reviewed):
     parities = np.array([metrics.parity(one, sensitive_features=two) for one, two in batches])
     low, high = found.batch_interval(500)
     assert np.mean((low <= parities) & (parities <= high)) > 0.8
-    assert high - low < 1.5 * np.ptp(np.quantile(parities, [0.05, 0.95]))
+    # A blind rule's range also has the doubt about how much chance it fitted.
+    assert high - low < (2 if model.blind else 1.5) * np.ptp(np.quantile(parities, [0.05, 0.95]))
+
+
+@pytest.mark.slow
+def test_a_blind_rule_that_fits_chance_is_not_taken_at_its_word():
+    """A strong proxy is dear to undo, so the search prefers ways that level only its own rows."""
+    (new, later), parities, lows = applicants(1, 50_000), [], []
+    for seed in range(100, 112):
+        table, groups = applicants(seed, 1500)
+        model = FairKMeans(3, min_parity=0.8, blind=True, n_init=2, random_state=seed)
+        model.fit(table, sensitive_features=groups)
+        found = hfdp.stability(model, table, sensitive_features=groups, random_state=seed)
+        lows.append(np.quantile(found.forecast.population(), 0.05))
+        parities.append(metrics.parity(model.predict(new), sensitive_features=later))
+    assert np.mean(parities) < 0.7
+    assert (np.array(parities) < lows).sum() <= 3
 
 
 def test_the_table_keeps_these_rows_the_population_and_batches_apart(reviewed):
@@ -183,7 +199,9 @@ def test_every_kind_of_model_is_reviewed(case, tmp_path):
     model.set_params(random_state=0).fit(TABLE, **side).save(tmp_path / "m")
     found = review(hfdp.load(tmp_path / "m"), TABLE, **side, **QUICK)
     table = found.tradeoff
-    assert not (table["parity"] < table["bound"] - 0.02 * table["this_model"]).any()
+    others = table[~table["this_model"]]
+    assert not (others["parity"] < others["bound"]).any()
+    assert table["parity"][table["this_model"]].tolist() == [model.parity_]
     assert table["this_model"].sum() == table["marked"].sum() == 1
     assert len(found.notes) == (case == "covariates")
     assert 0 <= found.batch_interval(50)[0] <= found.batch_interval(10**12)[1] <= 1

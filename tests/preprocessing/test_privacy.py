@@ -14,6 +14,7 @@ from hfdp.preprocessing.far_values import FarValues
 from hfdp.preprocessing.long_tails import learn_reshaping
 from hfdp.preprocessing.recoding import wild_fences
 from hfdp.preprocessing.rounding_units import rounding_unit
+from hfdp.results.reference import Distribution
 from hfdp.segment.scorecard.basis import Basis
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfdp.exceptions.HFDPWarning")
@@ -46,12 +47,16 @@ def card_borders(ordered):
     return Basis.learn((Column("x"),), ordered[:, None]).shapes[0].borders
 
 
-@pytest.mark.parametrize("figures", [*FIGURES, card_borders])
+def bins_for_monitoring(ordered):
+    return Distribution.learn(Column("x"), ordered, None).borders
+
+
+@pytest.mark.parametrize("figures", [*FIGURES, card_borders, bins_for_monitoring])
 def test_no_figure_follows_a_single_row(figures):
     """A figure that is linear in a few rows would move about as far as one of them does."""
     ordered, nudge = amounts(1000), 1e-7
     before = np.array(figures(ordered))
-    for rank in (*range(12), 99, 103, 896, 900, *range(988, 1000)):
+    for rank in (*range(12), 99, 100, 103, 500, 896, 900, *range(988, 1000)):
         after = figures(ordered + nudge * (np.arange(1000) == rank))
         assert abs(after - before).max() < 0.1 * nudge, rank
 

@@ -10,7 +10,7 @@ from hfdp.cli.requests import MonitorRequest
 from hfdp.cli.terms import in_flags
 from hfdp.evidence.drift import monitor_batch
 from hfdp.evidence.monitoring import details_of, text_tables
-from hfdp.results.new_rows import WeightsMissing, about_units
+from hfdp.results.new_rows import WeightsMissing, about_units, about_values
 from hfdp.results.storage import load_model
 
 
@@ -20,7 +20,8 @@ def run(request: MonitorRequest) -> None:
     found = monitor_batch(model.result, rows.data, has_weights=rows.is_weighted)
     # Monitoring has a note of its own on missing weights.
     warnings = [note for note in warnings if not isinstance(note, WeightsMissing)]
-    warnings += [*about_units(model.result, rows.data.X), *found.notes]
+    warnings += about_units(model.result, rows.data.X) + about_values(model.result, rows.data.X)
+    warnings += found.notes
     notes = rows.parser.table.notes
     if request.as_json:
         record = found.to_dict() | {"notes": list(map(in_flags, [*notes, *warnings]))}

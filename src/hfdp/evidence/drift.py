@@ -30,7 +30,7 @@ _INDEX, _SHIFT = 0.1, 0.25
 
 _STRAYS = 0.01
 _PARITY = 0.1
-"""This share of rows that fit no segment matters, and so does this fall in parity."""
+"""This rise in the share of rows that fit no segment matters, and so does this fall in parity."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _what_it_lacks(result: Result, reference: Reference, *, has_shares: bool) ->
     unknown = [name for name, kept in pairs if kept is None]
     lacking = {
         f"the shifts of {listing(unknown)}": bool(unknown),
-        "the rows that fit no segment": result.clusters.reach is None,
+        "the rows that fit no segment": reference.far is None,
         "the segments' shares in rows without groups": not has_shares,
     }
     what = tuple(text for text, is_lacking in lacking.items() if is_lacking)
@@ -183,15 +183,13 @@ def _feature(
 
 
 def _strays(result: Result, reference: Reference, data: Dataset) -> tuple[int | None, bool]:
-    """Their number, and whether they are many. By the way they are defined, the fit had none."""
-    if result.clusters.reach is None:
+    """Their number, and whether they are many. A row with a far value is one, as in the fit."""
+    if (before := reference.far) is None:
         return None, False
-    strays = result.strays(data.X)
+    strays = result.strays(data.X) | result.predictor.preprocessor.far(data.X).any(axis=1)
     now = SampleTable.of_codes(strays.astype(np.int64), 2, data.groups.weights)
-    every = reference.placed.pooled()
-    before = SampleTable(np.array([[every.table.sum(), 0]]), np.array([[every.squares.sum(), 0]]))
-    chance = shifts.chances_of_shares(before, now)[1]
-    return int(strays.sum()), bool(now.rates[0, 1] >= _STRAYS and chance < _FALSE_ALARMS)
+    chance, rise = shifts.chances_of_shares(before, now)[1], now.rates[0, 1] - before.rates[0, 1]
+    return int(strays.sum()), bool(rise >= _STRAYS and chance < _FALSE_ALARMS)
 
 
 def _parity_fell(result: Result, count: Count) -> bool:

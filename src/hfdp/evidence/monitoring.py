@@ -33,7 +33,8 @@ class Monitoring:
     n_rows : int
         The batch's rows that have any weight.
     n_strays : int or None
-        How many of them fit no segment. An older model cannot tell.
+        How many of them fit no segment: they lie far from every centre, or have a value far from
+        the fit's. An older model cannot tell.
     has_many_strays : bool
         Whether those are a change that counts.
     fit_parity : float

@@ -2,12 +2,14 @@
 
 A group's *distance* is the chi-square distance of its rates from those of all groups together.
 Chance adds a known amount to it in any sample, which is its *noise*. But the rows of a fit are no
-ordinary sample of what its rule does, and refits show by how much: the *optimism* is the distance
-in the population less that in the fitted rows, in units of their noise.
+ordinary sample of what its rule does, and refits show by how much. The *optimism* is the root of
+the population's distance, less the root of the fitted rows' distance plus one noise, in roots of
+that noise.
 
-- It is -1 for a rule that took no notice of the groups, as chance alone adds to its rows' distance.
-- It is 1 for a rule that was made to level its own rows, as their noise turns up in everyone else.
-- It is more for a rule that also found chance ways to look level.
+- It is 0 for a rule that was made to level its own rows, as their noise turns up in everyone else.
+- It is less for a rule that took little notice of the groups. At the least, its rows are an
+  ordinary sample, with one noise more distance than the population.
+- It is more for a rule that also found chance ways to look level, as a blind one can.
 
 The noise is known for any number of rows, so the refits' optimism carries over to the fit.
 """
@@ -31,6 +33,10 @@ _MOST_VALUES, _DRAW_LIMITS = 2_000_000, (200, 4000)
 """The draws of a table have at most this many values, as far as their number is in these limits."""
 
 _MOST_POISSON = 1e15
+
+_GROWTH, _DOUBT = np.sqrt(3), 0.5
+"""With three times a refit's rows, a search also finds more chance ways to look level. So what
+those gained is not taken to shrink from refit to fit, and is in doubt by this share of itself."""
 
 
 class HeldOut(NamedTuple):
@@ -62,15 +68,42 @@ def _noise(sample: SampleTable) -> Floats:
     return found
 
 
-def _optimism(fitted: SampleTable, others: SampleTable) -> Floats:
-    """For each group, or NaN if the refit cannot tell."""
-    found = np.full(len(fitted.table), np.nan)
+def _in_noises(fitted: SampleTable, others: SampleTable) -> Floats:
+    """The distances (2, r) of the population, and of the fitted rows plus one noise.
+
+    They are NaN where the refit cannot tell.
+    """
+    found = np.full((2, len(fitted.table)), np.nan)
     shared = np.flatnonzero(fitted.table.any(axis=1) & others.table.any(axis=1))
     fitted, others = (sample.take(shared).without_empty() for sample in (fitted, others))
     if min(*fitted.table.shape, *others.table.shape) > 1:
-        in_population = _distances(others.rates, others.totals) - _noise(others)
-        found[shared] = (in_population - _distances(fitted.rates, fitted.totals)) / _noise(fitted)
+        found[0, shared] = _distances(others.rates, others.totals) - _noise(others)
+        found[1, shared] = _distances(fitted.rates, fitted.totals) + _noise(fitted)
+        found[:, shared] /= _noise(fitted)
     return found
+
+
+class _Optimism(NamedTuple):
+    """Each group's in the refits, with its standard `error`."""
+
+    size: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, refits: Sequence[tuple[SampleTable, SampleTable]], n_groups: int) -> "_Optimism":
+        """The distances are averaged first, as the root of a noisy one would be biased."""
+        each = np.reshape([_in_noises(*refit) for refit in refits], (-1, 2, n_groups))
+        distances = np.ma.masked_invalid(each)
+        means, roots = distances.mean(axis=0).clip(0) ** 0.5, distances.clip(0) ** 0.5
+        gaps = roots[:, 0] - roots[:, 1]
+        error = np.ma.filled(gaps.std(axis=0), 0.0) / np.sqrt(gaps.count(axis=0).clip(1))
+        return cls(np.ma.filled(means[0] - means[1], 0.0), error)
+
+    def of_fit(self, rng: np.random.Generator, n_draws: int) -> Floats:
+        """Draws (draw, r)."""
+        drawn = self.size + self.error * rng.normal(size=(n_draws, 1))
+        growth = _GROWTH * rng.gamma(_DOUBT**-2, _DOUBT**2, size=(n_draws, 1))
+        return np.where(drawn > 0, growth * drawn, drawn)
 
 
 def _parities(tables: Floats) -> Floats:
@@ -83,25 +116,26 @@ def _parities(tables: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _Rule:
-    """Its `sample` of one attribute's groups, and each group's `optimism` with its `error`."""
+    """Its `sample` of one attribute's groups. Rows that it has not seen have no `optimism`."""
 
     sample: SampleTable
-    optimism: Floats
-    error: Floats
+    optimism: _Optimism | None
 
     def populations(self, rng: np.random.Generator, n_draws: int) -> Floats:
         """Rates (draw, r, K) that the population may have.
 
         Rates that are drawn around the sample's have one noise more distance than it. They are
-        moved to or from the overall ones, until they have `optimism` noises more.
+        moved to or from the overall ones, until their distance is what the optimism says.
         """
         sample, units, totals = self.sample, self.sample.units, self.sample.totals
         shapes = sample.table / units + sample.pooled().rates
         weights = units * rng.gamma(shapes, size=(n_draws, *shapes.shape))
         rates = weights / weights.sum(axis=2, keepdims=True)
-        optimism = np.maximum(self.optimism + self.error * rng.normal(size=(n_draws, 1)), -1)
-        drawn, overall = _distances(rates, totals), _overall(rates, totals)
-        wanted = np.maximum(drawn + (optimism - 1) * _noise(sample), 0)
+        drawn, overall, noise = _distances(rates, totals), _overall(rates, totals), _noise(sample)
+        wanted = np.maximum(drawn - 2 * noise, 0)
+        if self.optimism is not None:
+            roots = np.sqrt(drawn) + self.optimism.of_fit(rng, n_draws) * np.sqrt(noise)
+            wanted = np.maximum(wanted, roots.clip(0) ** 2)
         stretches = np.sqrt(wanted / drawn.clip(1e-300))[:, :, None]
         rates = np.maximum(overall + stretches * (rates - overall), 0)
         found: Floats = rates / rates.sum(axis=2, keepdims=True)
@@ -148,16 +182,12 @@ class Forecast:
     def of(
         cls, samples: Sequence[SampleTable], n_rows: int, held_out: Sequence[HeldOut], *, seen: bool
     ) -> Self:
-        """Every group must have rows. Unless the rule has `seen` them, they have no optimism."""
+        """Every group must have rows. The refits count only if the rule has `seen` these."""
         rules = []
         for at, sample in enumerate(samples):
-            each = [_optimism(refit.fitted[at], refit.others[at]) for refit in held_out]
-            found = np.ma.masked_invalid(np.reshape(each, (-1, len(sample.table))))
-            optimism = np.ma.filled(found.mean(axis=0), 1.0)
-            error = np.ma.filled(found.std(axis=0), 0.0) / np.sqrt(found.count(axis=0).clip(1))
-            if not seen:
-                optimism, error = np.full(len(optimism), -1.0), 0 * error
-            rules.append(_Rule(sample.without_empty(), optimism, error))
+            refits = [(refit.fitted[at], refit.others[at]) for refit in held_out]
+            optimism = _Optimism.of(refits, len(sample.table)) if seen else None
+            rules.append(_Rule(sample.without_empty(), optimism))
         return cls(tuple(rules), n_rows, tuple(held_out))
 
     @cached_property

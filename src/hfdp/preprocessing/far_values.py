@@ -9,7 +9,7 @@ import numpy as np
 
 from hfdp._limits import ENOUGH_ROWS
 from hfdp._messages import Note
-from hfdp._types import Floats, Ints
+from hfdp._types import Floats, Ints, Mask
 from hfdp.preprocessing.grid import Grid
 
 _FAR = 5.0
@@ -65,10 +65,8 @@ class FarValues:
         """Those of column j's `values` that are not far."""
         return values[(self.fences[0, j] <= values) & (values <= self.fences[1, j])]
 
-    def count(self, X: Floats) -> Ints:
-        """How many values of each column are far."""
-        far = (self.fences[0] > X) | (self.fences[1] < X)
-        return far.sum(axis=0) if far.any() else np.zeros(X.shape[1], dtype=np.int64)
+    def beyond(self, X: Floats) -> Mask:
+        return (self.fences[0] > X) | (self.fences[1] < X)
 
     def changes(self, names: list[Any]) -> Iterator[Note]:
         if self.counts.any():

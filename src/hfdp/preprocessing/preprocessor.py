@@ -152,9 +152,13 @@ class Preprocessor:
         amounts = treatment.positions(values[~treatment.at_spike(values)])
         return float(abs(np.median(amounts) - self.centre[j])) if len(amounts) >= 10 else 0.0
 
+    def far(self, X: Floats) -> Mask:
+        """Which values are far, or wild."""
+        return self.recoding.wild(X) if self.recoding else self.far_values.beyond(X)
+
     def count_far(self, X: Floats) -> Ints:
-        """How many values of each column are far, or wild."""
-        return self.recoding.wild(X).sum(axis=0) if self.recoding else self.far_values.count(X)
+        far = self.far(X)
+        return far.sum(axis=0) if far.any() else np.zeros(X.shape[1], dtype=np.int64)
 
     def far_changes(self, names: list[Any]) -> Iterator[Note]:
         """What was done about the training rows' far values."""

@@ -93,12 +93,14 @@ def _borders(known: Floats) -> Floats:
 class Reference:
     """The fit's rows as `predict` places them: with their groups (strata, K), and without (1, K).
 
-    `columns` has None for one that is not known. A weighted fit also has all this `unweighted`.
+    `columns` has None for one that is not known, and `far` (1, 2) counts the rows without and with
+    a far value. A weighted fit also has all this `unweighted`.
     """
 
     placed: SampleTable
     placed_without_groups: SampleTable | None
     columns: tuple[Distribution | None, ...]
+    far: SampleTable | None = None
     unweighted: "Reference | None" = None
 
     @classmethod
@@ -108,6 +110,7 @@ class Reference:
         labels = alone = predictor.likeliest(data)
         if len(data.groups.names) > 1 and not predictor.is_blind:
             alone = predictor.likeliest(with_groups_unknown(data))
+        is_far = np.asarray(predictor.preprocessor.far(data.X).any(axis=1), dtype=np.int64)
 
         def counted(weights: Floats | None) -> Reference:
             groups, count = replace(data.groups, weights=weights), predictor.n_clusters
@@ -116,6 +119,7 @@ class Reference:
                 SampleTable.of_groups(groups, labels, count),
                 SampleTable.of_codes(alone, count, weights),
                 tuple(Distribution.learn(column, x, weights) for column, x in pairs),
+                SampleTable.of_codes(is_far, 2, weights),
             )
 
         if data.groups.weights is None:
@@ -129,6 +133,7 @@ class Reference:
             self.placed.take(categories=former),
             alone and alone.take(categories=former),
             self.columns,
+            self.far,
             self.unweighted and self.unweighted.reordered(former),
         )
 
@@ -141,6 +146,7 @@ class Reference:
                 for one in tables
             )
             and all(kept is None or kept.suits(column) for kept, column in pairs)
+            and (self.far is None or self.far.table.shape == self.far.squares.shape == (1, 2))
             and (self.unweighted is None or self.unweighted.suits(features, n_clusters))
         )
 
