@@ -113,24 +113,32 @@ def test_gaps_and_new_levels_are_a_shift(model):
     assert features.loc["plan", ["fit_missing", "missing"]].tolist() == [0, 0.15]
 
 
+@pytest.fixture(
+    scope="module",
+    params=[FairKMeans(5, n_init=1), FairKMeans(5, n_init=1, blind=True), HFDP(method="em")],
+    ids=["k-means", "blind", "mixture"],
+)
+def of_numbers(request):
+    model = request.param.set_params(random_state=0)
+    return model.fit(X[["age", "income"]], sensitive_features=SEX)
+
+
 @pytest.mark.parametrize(("n_strays", "alarms"), [(2, False), (20, True)])
 @pytest.mark.parametrize("age", [190, 99_999], ids=["far from the centres", "set aside"])
-@pytest.mark.parametrize("blind", [False, True])
-def test_rows_that_fit_no_segment_are_counted(n_strays, alarms, age, blind):
-    model = FairKMeans(5, blind=blind, n_init=1, random_state=0)
-    model.fit(X[["age", "income"]], sensitive_features=SEX)
+def test_rows_that_fit_no_segment_are_counted(of_numbers, n_strays, alarms, age):
     new, sex = people(6, 1000)
     new.loc[: n_strays - 1, "age"] = age
-    found = monitor(model, new[["age", "income"]], sensitive_features=sex)
+    found = monitor(of_numbers, new[["age", "income"]], sensitive_features=sex)
     assert (found.n_strays, found.has_many_strays) == (n_strays, alarms)
 
 
+@pytest.mark.filterwarnings("ignore:Some values lie very far")
 def test_far_values_that_the_fit_had_as_often_are_no_drift():
     def with_codes(seed, n_rows, n_codes):
         table = people(seed, n_rows)[0][["age", "income"]]
         return table.assign(age=table["age"].mask(table.index < n_codes, 1234))
 
-    model = FairKMeans(5, n_init=1, random_state=0)
+    model = HFDP(5, method="em", adaptive=False, n_chains=1, random_state=0)
     model.fit(with_codes(0, 3000, 27), sensitive_features=SEX)
     found = monitor(model, with_codes(1, 10_000, 110))
     assert (found.n_strays, found.has_many_strays) == (110, False)

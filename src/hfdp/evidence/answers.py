@@ -13,7 +13,7 @@ _TELLS_MUCH, _TELLS_SOME = 0.8, 0.6
 """The areas under the ROC curve from which we say that the features tell the group."""
 
 
-def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame) -> Answer:
+def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame, *, is_blind: bool) -> Answer:
     """It is judged by the bound, or by four fifths where that is not on parity."""
     population, target = new_rows.loc["population"], confirming.iloc[0]
     name = "the bound" if confirming.index[0] == "bound" else "four fifths"
@@ -37,6 +37,7 @@ def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame) -> Answer:
         tone = "mixed" if tone == "bad" and other >= 0.5 else tone
     if name == "the bound" and chance < 0.5:
         reason += " A fit only just meets its bound, so to leave a margin, fit with a tighter one."
+        reason += " A blind rule also fits chance, so it needs many rows of every group." * is_blind
     return Answer("Stays fair?", short, reason, tone)
 
 

@@ -153,7 +153,7 @@ class Review:
 
 def answers_of(found: Review) -> list[Answer]:
     return [
-        answers.stays_fair(found.new_rows, found.confirming),
+        answers.stays_fair(found.new_rows, found.confirming, is_blind=found.result.is_blind),
         answers.fairer_alternative(found.tradeoff),
         answers.proxies_found(found.proxies),
     ]
