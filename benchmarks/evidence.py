@@ -61,10 +61,11 @@ def population(n_groups, n_segments, parity, where):
     return rates(brentq(lambda x: measures.parity(rates(x)) - parity, 0, 5) if parity < 1 else 0)
 
 
-def intervals_of(n_rows, weighted, n_groups, n_segments, shape):
-    """With weights, the last segment is sampled four times as densely as the first."""
+def intervals_of(n_rows, last_density, n_groups, n_segments, shape):
+    """With weights, the last segment is sampled more or less densely than the first."""
+    weighted = last_density != 1
     rng, rates = np.random.default_rng([n_rows, n_groups]), population(n_groups, n_segments, *shape)
-    density = np.geomspace(1, 4 if weighted else 1, n_segments)
+    density = np.geomspace(1, last_density, n_segments)
     chances = (0.6 ** np.arange(n_groups)[:, None] * rates * density).ravel()
     ends = []
     for _ in range(N_SAMPLES):
@@ -80,8 +81,8 @@ def intervals_of(n_rows, weighted, n_groups, n_segments, shape):
 
 
 def intervals(_):
-    """2, 3 and 5 groups, 2 and 5 segments, and five shapes, for each line."""
-    cases = itertools.product((300, 3000, 30_000), (False, True), (2, 3, 5), (2, 5), SHAPES)
+    """2, 3 and 5 groups, 2 and 5 segments, and five shapes. With weights, each has two designs."""
+    cases = itertools.product((300, 3000, 30_000), (1, 4, 0.25), (2, 3, 5), (2, 5), SHAPES)
     frame, rows = side_by_side(intervals_of, cases), []
     frame.columns = ["n_rows", "weighted", "n_groups", "parity", "covered", "width"]
     for (weighted, n_rows), part in frame.groupby(["weighted", "n_rows"]):

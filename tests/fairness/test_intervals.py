@@ -68,6 +68,17 @@ def test_weights_that_go_with_the_segments_are_allowed_for():
     assert coverage(unaware, 0.6) < 0.75
 
 
+def test_a_small_group_that_lacks_its_heavy_rows_by_chance_is_no_breach():
+    """One segment is sampled thinly, so the smallest group often has none of its rows."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(300):
+        groups = rng.choice(4, 300, p=[0.5, 0.3, 0.15, 0.05])
+        labels = rng.random(300) < 0.1
+        given = {"sensitive_features": groups, "sample_weight": np.where(labels, 5.0, 1.0)}
+        found.append(metrics.parity_interval(labels, **given))
+    assert coverage(found, 1.0) >= 0.88
+
+
 def test_only_the_ratios_of_weights_matter_and_a_row_of_none_does_not():
     rng = np.random.default_rng(2)
     labels, groups, weights = rng.integers(3, size=500), rng.integers(2, size=500), rng.random(500)

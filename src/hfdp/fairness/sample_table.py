@@ -4,6 +4,7 @@ Weights are taken as those of a survey without strata or sampling units.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from hfdp._types import Floats, Ints
 from hfdp.fairness.groups import Groups
 
 _JEFFREYS = 0.5
+_FITTING_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,25 @@ class SampleTable:
     def rates(self) -> Floats:
         return self.table / self.totals
 
-    @property
+    @cached_property
     def units(self) -> Floats:
         """The weight that one independent row brings to each cell.
 
-        A cell of few rows says little of that, so a usual row of its set is added to it.
+        A cell of few rows says little of that, so one is added to it: a usual row of its set, or
+        one as much heavier as its category's are in the other sets.
         """
-        usual = self._usual_units
-        return (self.squares + usual**2) / (self.table + usual)
+        added = np.maximum(self._usual_units, self._expected_units)
+        found: Floats = (self.squares + added**2) / (self.table + added)
+        return found
+
+    @property
+    def _expected_units(self) -> Floats:
+        """A factor for each set times one for each category, by proportional fitting."""
+        of_sets = self._usual_units[:, 0]
+        for _ in range(_FITTING_ROUNDS):
+            of_categories = self.squares.sum(axis=0) / (of_sets @ self.table).clip(1e-300)
+            of_sets = self.squares.sum(axis=1) / (self.table @ of_categories)
+        return np.outer(of_sets, of_categories)
 
     @property
     def _usual_units(self) -> Floats:
@@ -85,7 +98,9 @@ class SampleTable:
         """
         rates, units = self.rates, self.units
         others = (rates * units).sum(axis=1, keepdims=True) - rates * units
-        of_others = np.divide(others, 1 - rates, out=units.copy(), where=rates < 1 - 1e-9)
+        # A cell that has all of its set's rows may lack those of the heaviest other.
+        heaviest = 0 * units + units.max(axis=1, keepdims=True)
+        of_others = np.divide(others, 1 - rates, out=heaviest, where=rates < 1 - 1e-9)
         return self.totals / np.maximum((1 - rates) * units + rates * of_others, self._usual_units)
 
     def rate_quantiles(self, chance: float) -> Floats:
