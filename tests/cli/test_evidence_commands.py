@@ -86,7 +86,7 @@ def test_predict_gives_the_interval_unless_the_labels_were_forced():
     said = words(run("predict a/model.hfdp later.csv --out new.csv").stdout)
     new = pd.read_csv("new.csv")
     low, high = metrics.parity_interval(new["cluster"], sensitive_features=new["sex"])
-    assert f"a parity of {np.floor(1000 * low) / 1000:.3f} to {high:.3f}" in said
+    assert f"parity is {np.floor(1000 * low) / 1000:.3f} to {high:.3f}" in said
     assert "interval" not in run("predict a/model.hfdp later.csv --fair --out fair.csv").stdout
 
 
@@ -135,6 +135,8 @@ def test_monitor_fails_only_for_a_batch_that_has_moved(dropped):
 def test_a_batch_that_cannot_be_read_is_not_mistaken_for_drift():
     LATER.drop(columns="age").to_csv("short.csv", index=False)
     assert "'age'" in run("monitor a/model.hfdp short.csv", 2).stderr
+    LATER.assign(sex=LATER["sex"].mask(LATER.index == 700, "X")).to_csv("x.csv", index=False)
+    assert "the group 'X'" in run("monitor a/model.hfdp x.csv", 2).stderr
     LATER[:0].to_csv("empty.csv", index=False)
     run("monitor a/model.hfdp empty.csv", 2)
 
@@ -147,4 +149,14 @@ def test_a_weighted_model_finds_its_weights_or_says_that_it_has_none():
     plain = json.loads(run("monitor w/model.hfdp later.csv --json").stdout)
     assert weighted["features"][0]["mean"] > plain["features"][0]["mean"] + 3
     assert plain["holds"] is None
+    assert "Give --weight" in run("review w/model.hfdp later.csv", 2).stderr
     assert any("--weight" in note for note in plain["notes"])
+
+
+@pytest.mark.parametrize("command", ["monitor {} later.csv", "predict {} later.csv --out new.csv"])
+def test_the_figure_that_a_bound_is_on_is_shown(command):
+    run(f"{FIT.replace('parity 0.8', 'balance 0.7')} --out b")
+    assert "Their balance is 0." in words(run(command.format("b/model.hfdp")).stdout)
+    Path("new.csv").unlink(missing_ok=True)
+    run(f"{FIT} --group plan --protect each --out c")
+    assert "each protected column: " in words(run(command.format("c/model.hfdp")).stdout)

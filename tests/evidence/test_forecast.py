@@ -35,7 +35,7 @@ def forecast_of(rng, learn):
         fitted, others = (counted(scores[rows], groups[rows], cuts) for rows in (used, ~used))
         held_out.append(HeldOut([fitted], [others], int((~used).sum())))
     cuts = learn(scores, groups)
-    found = Forecast.of([counted(scores, groups, cuts)], len(scores), held_out, seen=True)
+    found = Forecast.of([counted(scores, groups, cuts)], [0], len(scores), held_out, seen=True)
     return found, np.diff(cuts, prepend=0, append=1)
 
 
@@ -54,9 +54,24 @@ def test_the_refits_find_the_optimism_and_the_ranges_hold(learn, optimism):
     assert np.mean(in_population) >= 0.83
 
 
+def test_a_parity_that_the_bound_set_is_not_forecast_to_rise():
+    """These refits took no notice of the groups, so without a limit chance would be taken out."""
+    held_out = forecast_of(np.random.default_rng(0), fixed)[0].held_out
+    table = np.array([[350.0, 350, 350, 350], [130, 156, 157, 157]])
+    free, bound = (
+        np.median(
+            Forecast.of(
+                [SampleTable(table, table)], [limit], 2000, held_out, seen=True
+            ).population()
+        )
+        for limit in (0, 0.86)
+    )
+    assert bound < measures.parity(table) < free
+
+
 def known(rates, n_rows=10**9):
     table = n_rows * np.array([[0.7], [0.3]]) * rates
-    return Forecast.of([SampleTable(table, table)], n_rows, [], seen=False), table / n_rows
+    return Forecast.of([SampleTable(table, table)], [0], n_rows, [], seen=False), table / n_rows
 
 
 def drawn(joint, n_rows, count):

@@ -70,6 +70,28 @@ def test_a_column_that_moves_by_half_a_deviation_is_named(model, column):
     assert features.loc[column, "shift"] == pytest.approx(expected)
 
 
+def test_other_units_are_noticed_in_a_column_that_is_mostly_zero(model):
+    new, _ = people(2, 2000)
+    features = monitor(model, new.assign(spend=new["spend"] / 1000)).features
+    assert abs(features.loc["spend", "shift"]) < 0.25
+    assert features.index[features["drifted"]].tolist() == ["spend"]
+
+
+def test_a_tiny_segment_that_empties_is_drift():
+    values = np.random.default_rng(0).normal(size=(8000, 1))
+    values[:80] += 30
+    model = FairKMeans(2, min_parity=0.5, random_state=0)
+    model.fit(values, sensitive_features=np.arange(8000) % 2)
+    assert monitor(model, values[80:]).segments["drifted"].tolist() == [False, True]
+
+
+def test_a_group_that_is_absent_is_named():
+    groups = np.array(["a", "b", "c"])[np.arange(len(X)) % 3]
+    model = FairKMeans(2, n_init=1, random_state=0).fit(X, sensitive_features=groups)
+    with pytest.warns(HFDPWarning, match="nobody of 'c'"):
+        monitor(model, X[groups != "c"], sensitive_features=groups[groups != "c"])
+
+
 def test_a_change_that_is_real_but_small_is_no_drift(model):
     new, sex = people(3, 100_000)
     found = monitor(model, new.assign(income=new["income"] + 1.5), sensitive_features=sex)
@@ -108,8 +130,10 @@ def test_gaps_and_new_levels_are_a_shift(model):
     new, _ = people(5, 1000)
     new.loc[:149, ["income", "plan"]] = np.nan, "new"
     with pytest.warns(HFDPWarning, match="did not see"):
-        features = monitor(model, new).features
+        found = monitor(model, new)
+    features = found.features
     assert features.index[features["drifted"]].tolist() == ["income", "plan"]
+    assert "In 15% of the rows, “plan” is missing or has a new category." in found.verdict
     assert features.loc["plan", ["fit_missing", "missing"]].tolist() == [0, 0.15]
 
 

@@ -203,7 +203,10 @@ def test_every_kind_of_model_is_reviewed(case, tmp_path):
     assert not (others["parity"] < others["bound"]).any()
     assert table["parity"][table["this_model"]].tolist() == [model.parity_]
     assert table["this_model"].sum() == table["marked"].sum() == 1
-    assert len(found.notes) == (case == "covariates")
+    assert ("cannot take" in repr(found)) == (case == "covariates")
+    differs = abs(found.new_rows["parity"].iloc[0] - model.parity_) >= 0.001
+    assert len(found.notes) == int(differs) + (case == "covariates")
+    assert ("only four fifths" in found.verdict) == (case in ("epsilon", "balance", "sizes alone"))
     assert 0 <= found.batch_interval(50)[0] <= found.batch_interval(10**12)[1] <= 1
     assert len(json.loads(json.dumps(found.to_dict(), allow_nan=False))["verdict"]) == 3
     report.write_review(found, tmp_path / "review.html")
@@ -227,6 +230,14 @@ def test_other_rows_are_taken_as_a_new_sample():
     )
     assert table.loc["these rows", "parity"] == pytest.approx(parity)
     assert table.loc["population", "parity"] == pytest.approx(parity, abs=0.03)
+
+
+def test_rows_that_are_nearly_the_fits_are_no_new_sample(reviewed):
+    model, found = reviewed
+    with pytest.warns(HFDPWarning, match="too like them"):
+        table = review(model, X[15:], sensitive_features=GROUPS[15:], random_state=0).new_rows
+    own = found.new_rows.loc["population", "parity"]
+    assert table.loc["population", "parity"] == pytest.approx(own, abs=0.05)
 
 
 def test_what_cannot_be_reviewed_is_refused_by_name(reviewed):

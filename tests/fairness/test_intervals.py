@@ -79,6 +79,11 @@ def test_a_small_group_that_lacks_its_heavy_rows_by_chance_is_no_breach():
     assert coverage(found, 1.0) >= 0.88
 
 
+def test_a_missing_group_gets_no_advice_that_only_an_estimator_could_take():
+    with pytest.raises(ValueError, match=r"drop those rows\.$"):
+        metrics.parity_interval([0, 1, 0], sensitive_features=["a", "b", None])
+
+
 def test_only_the_ratios_of_weights_matter_and_a_row_of_none_does_not():
     rng = np.random.default_rng(2)
     labels, groups, weights = rng.integers(3, size=500), rng.integers(2, size=500), rng.random(500)

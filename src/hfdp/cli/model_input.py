@@ -104,6 +104,9 @@ def read_rows(
             try:
                 rows = with_groups(schema.grouping, [])
             except ValueError as error:
+                # A job that watches only the exit status would take unchecked parity for sound.
+                if isinstance(request, MonitorRequest):
+                    raise
                 unseen.append(remarks.GroupsNotRead(error.args[0]))
     if model.result.is_weighted and weights is None and rows.groups is not None:
         unseen.append(WeightsMissing())

@@ -11,7 +11,7 @@ from hfdp.files import writing
 from hfdp.files.added_columns import AddedColumns
 from hfdp.files.destination import Destination
 from hfdp.results import new_rows
-from hfdp.results.chance import about_population, about_shortfall
+from hfdp.results.chance import about_each_limit, about_population, about_shortfall
 from hfdp.results.formatting import floor_text
 from hfdp.results.result import Result
 from hfdp.results.storage import load_model
@@ -67,4 +67,5 @@ def _about_fairness(
     if not count.holds:
         caveat = ", but uses the groups" if result.is_blind else ""
         said = f"They have parity {parity}, and do not meet {bound}; --fair guarantees it{caveat}."
-    return [said] if is_forced else [said, about_population(count), *about_shortfall(count)]
+    of_chance = [] if is_forced else [about_population(count), *about_shortfall(count)]
+    return [said, *about_each_limit(count), *of_chance]

@@ -14,7 +14,14 @@ from hfdp.cli.fit.arguments import changed_flags, command_line
 from hfdp.cli.requests import ReviewRequest
 from hfdp.cli.terms import COMMAND, in_flags
 from hfdp.evidence.new_rows import BATCH_SIZES
-from hfdp.evidence.review import Review, answers_of, require_reviewable, review_rows, text_tables
+from hfdp.evidence.review import (
+    Review,
+    answers_of,
+    require_reviewable,
+    require_weights,
+    review_rows,
+    text_tables,
+)
 from hfdp.files.destination import Destination
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.report.findings import Provenance
@@ -31,6 +38,7 @@ def run(request: ReviewRequest) -> None:
     require_reviewable(result)
     reading = replace(request, file=refitting.file_of_rows(request.model, request.file))
     rows = model_input.read_rows(reading, model, warnings, need_groups=True)
+    require_weights(result, has_weights=rows.is_weighted)
     if (labels := model_input.fits_labels_in(rows, result)) is None:
         labels = result.predictor.assign_sample(rows.data, result.n_counted)
     printing.say(*rows.parser.table.notes, aside=request.as_json)

@@ -35,11 +35,13 @@ def encode_groups(
     each: bool = False,
     argument: str = "sensitive_features",
     beside: str = "X",
+    can_exempt: bool = False,
 ) -> Groups:
     """Number the distinct values of one column, or the combinations that occur in several.
 
     A row is exempt if `exempt` lists one of its values, or their combination. With `each`, an
-    exempt value only becomes None in its combination, and the row is exempt if none is left.
+    exempt value only becomes None in its combination, and the row is exempt if none is left. An
+    error suggests `exempt` only if the user `can_exempt` rows.
     """
     frame = as_frame(values, argument)
     check_length(argument, len(frame), n_rows, beside)
@@ -48,7 +50,9 @@ def encode_groups(
     excused = exempt_values(exempt)
     gaps_allowed = any(map(is_gap, excused))
     senses = {meaning(value) for value in excused if not is_gap(value)}
-    columns = [_encode_column(column, argument, gaps_allowed) for _, column in frame.items()]
+    columns = [
+        _encode_column(column, argument, gaps_allowed, can_exempt) for _, column in frame.items()
+    ]
     if each and len(columns) > 1:
         columns = [_with_exempt_as_none(*own, senses) for own in columns]
     codes, names = columns[0]
@@ -176,7 +180,9 @@ def as_frame(values: Any, argument: str) -> pd.DataFrame:
     return pd.DataFrame(array, columns=getattr(values, "columns", None))
 
 
-def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tuple[Ints, list[Any]]:
+def _encode_column(
+    column: pd.Series, argument: str, gaps_allowed: bool, can_exempt: bool
+) -> tuple[Ints, list[Any]]:
     """Each row's position among the distinct values, in which None stands for a missing one."""
     where = Message("{arg:{argument}}", argument=argument)
     if isinstance(column.name, str):
@@ -188,8 +194,7 @@ def _encode_column(column: pd.Series, argument: str, gaps_allowed: bool) -> tupl
         raise ValueError(Message(template, where=where)) from None
     missing = np.flatnonzero(codes < 0)
     if missing.size and not gaps_allowed:
-        way = ", or leave them out of the bound with exempt=[np.nan]"
-        way = "" if argument == "labels" else way
+        way = ", or leave them out of the bound with exempt=[np.nan]" * can_exempt
         raise ValueError(
             f"{where} is missing in {missing.size} of {codes.size} rows, first in row "
             f"{missing[0]} (counting from 0). Fill in a value or drop those rows{way}."

@@ -63,4 +63,6 @@ class SideInputs:
             return encode_probabilities(self.group_source, n_rows)
         if self.grouping is None:
             return one_group(n_rows)
-        return encode_groups(self.sensitive_features, n_rows, exempt=exempt, each=each)
+        return encode_groups(
+            self.sensitive_features, n_rows, exempt=exempt, each=each, can_exempt=True
+        )

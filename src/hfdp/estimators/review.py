@@ -10,10 +10,17 @@ from hfdp._types import Seed
 from hfdp._validation import check_count, check_flag, make_generator
 from hfdp._warning import warn_of
 from hfdp.data.side_inputs import SideInputs
-from hfdp.estimators.base import labels_of, read_to_count, result_of, settings_of
+from hfdp.estimators.base import labels_of, read_to_count, require_ours, result_of, settings_of
 from hfdp.estimators.hfdp import HFDP
 from hfdp.estimators.kmeans import FairKMeans
-from hfdp.evidence.review import OtherRowsReviewed, Review, require_reviewable, review_rows
+from hfdp.evidence.review import (
+    NearlyOwnRowsReviewed,
+    OtherRowsReviewed,
+    Review,
+    require_reviewable,
+    require_weights,
+    review_rows,
+)
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.pipeline.settings import check_jobs
 
@@ -79,12 +86,11 @@ def review(
     True
     """
     if not isinstance(model, HFDP | FairKMeans):
-        raise ValueError(
-            f"model must be an HFDP or a FairKMeans, not a {type(model).__name__}. For a Pipeline, "
-            "pass its last step, and the rows as the earlier steps transform them."
-        )
+        require_ours(model, "model")
+        raise ValueError(f"model must be an HFDP or a FairKMeans, not a {type(model).__name__}.")
     result = result_of(model)
     require_reviewable(result)
+    require_weights(result, has_weights=sample_weight is not None)
     count, rng = check_count("n_resamples", n_resamples, 1), make_generator(random_state)
     threads = check_jobs(model.n_jobs if n_jobs is None else n_jobs)
     side = SideInputs(sensitive_features, group_probabilities, covariates, sample_weight)
@@ -93,5 +99,7 @@ def review(
         model.verbose if verbose is None else check_flag("verbose", verbose)
     ) as progress:
         found = review_rows(rng, settings, result, (data, labels_of(result, data)), count, progress)
-    warn_of(note for note in found.notes if isinstance(note, OtherRowsReviewed))
+    warn_of(
+        note for note in found.notes if isinstance(note, OtherRowsReviewed | NearlyOwnRowsReviewed)
+    )
     return found

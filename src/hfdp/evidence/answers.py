@@ -7,13 +7,14 @@ import pandas as pd
 from hfdp._messages import Answer, Message, Tone
 from hfdp.evidence.tradeoff import FAIRER_BY, SMALL_COST, fairer_alternatives
 from hfdp.fairness.intervals import BY_CHANCE
-from hfdp.results.formatting import floor_text, range_text
+from hfdp.results.formatting import floor_text, percent_floor, range_text
+from hfdp.results.result import Result
 
 _TELLS_MUCH, _TELLS_SOME = 0.8, 0.6
 """The areas under the ROC curve from which we say that the features tell the group."""
 
 
-def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame, *, is_blind: bool) -> Answer:
+def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame, result: Result) -> Answer:
     """It is judged by the bound, or by four fifths where that is not on parity."""
     population, target = new_rows.loc["population"], confirming.iloc[0]
     name = "the bound" if confirming.index[0] == "bound" else "four fifths"
@@ -37,7 +38,12 @@ def stays_fair(new_rows: pd.DataFrame, confirming: pd.DataFrame, *, is_blind: bo
         tone = "mixed" if tone == "bad" and other >= 0.5 else tone
     if name == "the bound" and chance < 0.5:
         reason += " A fit only just meets its bound, so to leave a margin, fit with a tighter one."
-        reason += " A blind rule also fits chance, so it needs many rows of every group." * is_blind
+        if result.is_blind:
+            reason += " A blind rule also fits chance, so it needs many rows of every group."
+    if name != "the bound":
+        reason += " The model has no bound on parity, so only four fifths is judged here."
+    if result.bound.attributes is not None:
+        reason += " Parity is that of the worst protected column, and each must meet its limit."
     return Answer("Stays fair?", short, reason, tone)
 
 
@@ -65,9 +71,9 @@ def fairer_alternative(tradeoff: pd.DataFrame) -> Answer:
     question, small = "Fairer?", f"{SMALL_COST:.0%}"
     model, best = (tradeoff[tradeoff[name]].iloc[0] for name in ("this_model", "marked"))
     if not best["this_model"]:
-        cost = f"{best['cost']:.1%} less" if best["cost"] >= 0.0005 else "no less"
+        cost = f"{percent_floor(best['cost'])} less" if best["cost"] >= 0.001 else "no less"
         template = (
-            "With {settings}, parity on these rows is {parity} in place of {own}. The "
+            "With {settings}, a fit's labels have parity {parity} in place of {own}. The "
             "segments explain {cost} than now, and {changed:.1%} of the rows change segment."
         )
         parity, own = floor_text(best["parity"], 3), floor_text(model["parity"], 3)
@@ -93,12 +99,15 @@ def _settings(alternative: pd.Series, model: pd.Series) -> Message:
     return Message(template, limit=alternative["bound"])
 
 
-def proxies_found(proxies: pd.DataFrame) -> Answer:
+def proxies_found(proxies: pd.DataFrame, result: Result) -> Answer:
     question, together, strongest = "Proxies?", proxies.iloc[0], proxies.iloc[1]
     if pd.isna(together["auc"]):
         return Answer(question, "Not checked.", "The groups have too few rows to try.", "mixed")
+    group, columns = f"“{together['group']}”", result.schema.group_columns
+    if len(columns) == 1 and isinstance(columns[0], str):
+        group += f" of “{columns[0]}”"
     reason = (
-        f"Together the features tell the group “{together['group']}” with an AUC of "
+        f"Together the features tell the group {group} with an AUC of "
         f"{together['auc']:.2f}, where 0.5 is a coin's toss and 1 is certainty."
     )
     if max(together["low"], strongest["low"]) <= 0.5:

@@ -15,6 +15,7 @@ from hfdp.evidence.monitoring import Monitoring
 from hfdp.fairness import intervals
 from hfdp.fairness.counting import Count, promised_samples
 from hfdp.fairness.sample_table import SampleTable
+from hfdp.results.formatting import group_text
 from hfdp.results.notes import RuleMissesBound
 from hfdp.results.reference import Distribution, Reference, with_groups_unknown
 from hfdp.results.result import Result
@@ -23,7 +24,8 @@ _FALSE_ALARMS = 0.05 / 4
 """The segments, the columns, the strays and parity each get this share of the false alarms."""
 
 _OF_A_SHARE, _POINTS = 0.25, (0.02, 0.1)
-"""A segment's change matters from this much of its share, brought within these limits."""
+"""A segment's change matters from this much of its share, brought within these limits. Half
+of its share always matters."""
 
 _INDEX, _SHIFT = 0.1, 0.25
 """A column's matters from this stability index, or this many standard deviations of its mean."""
@@ -58,9 +60,19 @@ class ComparedUnweighted(Note):
 @dataclass(frozen=True)
 class PlacedWithoutGroups(Note):
     template = (
-        "These rows have no groups, so their parity is unknown. They, and the fit's rows beside "
-        "them, are placed as rows of no group are."
+        "These rows lack a protected column, so their parity is unknown. They, and the fit's rows "
+        "beside them, are placed as rows of no group are. If they have it under another name, give "
+        "{arg:sensitive_features}."
     )
+
+
+@dataclass(frozen=True)
+class GroupsAbsent(Note):
+    names: tuple[str, ...]
+    template = "These rows have nobody of {listed}, so their parity says nothing of those people."
+
+    def details(self) -> dict[str, Any]:
+        return {"listed": listing(self.names)}
 
 
 def monitor_batch(result: Result, data: Dataset, *, has_weights: bool) -> Monitoring:
@@ -82,6 +94,8 @@ def monitor_batch(result: Result, data: Dataset, *, has_weights: bool) -> Monito
     labels, weights = result.predictor.likeliest(data), data.groups.weights
     count = result.count(data, labels) if has_groups else None
     count = count if count and len(count.names) > 1 else None
+    if count and (absent := _absent_groups(result, count)):
+        notes.append(GroupsAbsent(absent))
     if result.reference is None:
         notes += _what_it_lacks(result, reference, has_shares=before is not None)
     n_strays, has_many_strays = _strays(result, reference, data)
@@ -97,6 +111,15 @@ def monitor_batch(result: Result, data: Dataset, *, has_weights: bool) -> Monito
         is_held_to_bound=not lacks_weights,
         notes=tuple(notes),
     )
+
+
+def _absent_groups(result: Result, count: Count) -> tuple[str, ...]:
+    """Without those that so few rows may well lack by chance."""
+    totals = result.clusters.table.sum(axis=1)
+    chances = (1 - totals / totals.sum()) ** count.n_rows.sum()
+    pairs = zip(result.schema.group_names, chances, strict=False)
+    absent = (name for name, chance in pairs if name not in count.names and chance < _FALSE_ALARMS)
+    return tuple(map(group_text, absent))
 
 
 def _from_clusters(result: Result) -> Reference:
@@ -136,7 +159,7 @@ def _segments(
     if before is not None:
         shares, chances = before.rates[0], shifts.chances_of_shares(before, now)
     changes = now.rates[0] - shares
-    matters = abs(changes) >= (_OF_A_SHARE * shares).clip(*_POINTS)
+    matters = abs(changes) >= np.minimum((_OF_A_SHARE * shares).clip(*_POINTS), shares / 2)
     columns = {
         "name": list(result.all_names.values()),
         "n_rows": np.bincount(labels, minlength=count),

@@ -10,11 +10,12 @@ import pandas as pd
 
 from hfdp._messages import Message, Note
 from hfdp.fairness.counting import Count
-from hfdp.results.chance import about_population, about_shortfall
+from hfdp.results.chance import about_each_limit, about_population, about_shortfall
 from hfdp.results.formatting import floor_text, in_a_sentence, json_ready, number_text, texts_of
 from hfdp.results.notebook import with_tables
 
 _MOST_NAMED = 5
+_MANY_GAPS = 0.05
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,11 +78,12 @@ class Monitoring:
     @property
     def verdict(self) -> str:
         """Whether anything has moved, and what."""
+        rows = "this row" if self.n_rows == 1 else f"these {self.n_rows:,} rows"
         if self.drifted:
-            return " ".join([f"Drifted? Yes, in these {self.n_rows:,} rows.", *self._changes()])
+            return " ".join([f"Drifted? Yes, in {rows}.", *self._changes()])
         return (
-            f"Drifted? No. In these {self.n_rows:,} rows, no change that could be checked is both "
-            "beyond chance and large enough to matter."
+            f"Drifted? No. In {rows}, no change that could be checked is both beyond chance and "
+            "large enough to matter."
         )
 
     def _changes(self) -> Iterator[str]:
@@ -93,6 +95,8 @@ class Monitoring:
             names = [f"“{name}”" for name in moved.index[:_MOST_NAMED]]
             names += [f"{len(moved) - _MOST_NAMED} more"] * (len(moved) > _MOST_NAMED)
             yield f"The values of {in_a_sentence(names)} have shifted."
+        for name, row in moved[moved["missing"] - moved["fit_missing"] >= _MANY_GAPS].iterrows():
+            yield f"In {row['missing']:.0%} of the rows, “{name}” is missing or has a new category."
         if self.has_many_strays:
             yield f"{self.n_strays:,} rows fit no segment."
         if self.parity_fell:
@@ -142,11 +146,10 @@ def details_of(found: Monitoring) -> list[str]:
         return [*strays, f"{said}.", about_population(count)]
     do, bound = "do not meet" if count.is_short else "meet", count.bound.without_sizes()
     judged = Message("{said}, and {do} {bound}.", said=said, do=do, bound=bound)
-    lines = [*strays, judged, about_population(count), *about_shortfall(count)]
+    lines = [*strays, judged, *about_each_limit(count), about_population(count)]
+    lines += about_shortfall(count)
     if count.is_short_beyond_chance and not found.parity_fell:
-        lines.append(
-            "But it is no clear, large change from what the fit's rows allow, so no drift."
-        )
+        lines.append("But parity has not clearly fallen from what the fit's rows allow.")
     return lines
 
 

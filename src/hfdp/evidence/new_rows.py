@@ -61,7 +61,7 @@ def confirming_table(forecast: Forecast, bound: Bound) -> pd.DataFrame:
         targets["four fifths"] = [FOUR_FIFTHS] * len(forecast.rules)
     rows = {
         name: {
-            "parity": min(filter(None, limits)),
+            "parity": limits[0] if len(set(limits)) == 1 else np.nan,
             "chance": np.mean((forecast.population() >= limits).all(axis=1)),
             "n_rows": forecast.rows_to_confirm(limits),
             "n_rows_if_fair": forecast.rows_to_confirm(limits, fair=True),

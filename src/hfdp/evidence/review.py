@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hfdp._messages import LIBRARY, Answer, Note
+from hfdp._messages import LIBRARY, Answer, Message, Note
 from hfdp._progress import Progress
 from hfdp._types import Ints
 from hfdp._validation import check_count, check_level
@@ -21,7 +21,7 @@ from hfdp.evidence.tradeoff import trade_off
 from hfdp.explain.fairness_cost import label_without_groups
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.forecast import Forecast, parity_range
-from hfdp.pipeline.held_out import are_rows_of
+from hfdp.pipeline.held_out import are_rows_of, has_seen
 from hfdp.pipeline.refit import Refit
 from hfdp.pipeline.settings import FitSettings
 from hfdp.pipeline.stability import measure_stability, require_every_group
@@ -38,6 +38,24 @@ class OtherRowsReviewed(Note):
     template = (
         "These are not the rows that the model was fitted on. They are taken as a new sample, and "
         "the other rules are fitted to them, which flatters those."
+    )
+
+
+@dataclass(frozen=True)
+class NearlyOwnRowsReviewed(Note):
+    template = (
+        "These are not quite the rows that the model was fitted on, but too like them to be a new "
+        "sample. They are taken as its own."
+    )
+
+
+@dataclass(frozen=True)
+class PlacedOtherwise(Note):
+    by_rule: float
+    by_labels: float
+    template = (
+        "The fit's labels have parity {by_labels:.3f}. But the rule for new rows places some of "
+        "the same rows otherwise, and gives them {by_rule:.3f}. The forecasts are of that rule."
     )
 
 
@@ -65,9 +83,10 @@ class Review:
         that it ``meets_bound``, and ``fair_parity``, ``fair_low`` and ``fair_high`` of a perfectly
         fair rule on as many rows.
     confirming : DataFrame
-        For the "bound" and for "four fifths": that ``parity``, the ``chance`` that the population
-        has it, and how many new rows would confirm it four times in five: ``n_rows`` for this rule
-        and ``n_rows_if_fair`` for a perfectly fair one. They are infinite if no number would.
+        For the "bound" and for "four fifths": that ``parity`` (NaN if each attribute has its own),
+        the ``chance`` that the population has it, and how many new rows would confirm it four times
+        in five: ``n_rows`` for this rule and ``n_rows_if_fair`` for a perfectly fair one. They are
+        infinite if no number would.
     tradeoff : DataFrame
         For each ``bound``, ``blind`` or not: its ``parity`` and ``variance_explained``, a ``cost``
         as a share of what the model explains, and the shares of the rows ``moved`` from a fit that
@@ -153,9 +172,9 @@ class Review:
 
 def answers_of(found: Review) -> list[Answer]:
     return [
-        answers.stays_fair(found.new_rows, found.confirming, is_blind=found.result.is_blind),
+        answers.stays_fair(found.new_rows, found.confirming, found.result),
         answers.fairer_alternative(found.tradeoff),
-        answers.proxies_found(found.proxies),
+        answers.proxies_found(found.proxies, found.result),
     ]
 
 
@@ -166,6 +185,14 @@ def text_tables(found: Review) -> dict[str, pd.DataFrame]:
         "tradeoff": review_tables.tradeoff_texts(found.tradeoff),
         "proxies": review_tables.proxies_texts(found.proxies),
     }
+
+
+def require_weights(result: Result, *, has_weights: bool) -> None:
+    if result.is_weighted and not has_weights:
+        template = (
+            "This model's bound is on weights, so a review needs them. Give {arg:sample_weight}."
+        )
+        raise ValueError(Message(template))
 
 
 def require_reviewable(result: Result) -> None:
@@ -204,13 +231,18 @@ def review_rows(
     fit = whole.sample(TRADED_ROWS).unrevised
     progress.stage("Fitting without the groups")
     ignoring = label_without_groups(fit.settings, fit.result, fit.data, fit.result.n_clusters)
+    new_rows = new_rows_table(forecast, result.bound, batch_sizes)
+    by_rule = float(new_rows["parity"].iloc[0])
+    is_own, is_seen = are_rows_of(result, whole.data), has_seen(result, whole.data)
     notes = {
-        OtherRowsReviewed(): not are_rows_of(result, whole.data),
+        OtherRowsReviewed(): not is_seen,
+        NearlyOwnRowsReviewed(): is_seen and not is_own,
+        PlacedOtherwise(by_rule, result.parity): is_own and abs(by_rule - result.parity) >= 0.001,
         TradedBeforeRevision(): result.is_redrawn,
         NoBlindAlternatives(): bool(result.schema.covariates),
     }
     return Review(
-        new_rows_table(forecast, result.bound, batch_sizes),
+        new_rows,
         confirming_table(forecast, result.bound),
         trade_off(fit, ignoring, progress),
         find_proxies(rng, fit, ignoring, progress),

@@ -46,7 +46,10 @@ def confirming_texts(frame: pd.DataFrame) -> pd.DataFrame:
 
     return pd.DataFrame(
         {
-            "to confirm": [f"{name}, {parity:g}" for name, parity in frame["parity"].items()],
+            "to confirm": [
+                f"{name}, " + ("each column's" if pd.isna(parity) else f"{parity:g}")
+                for name, parity in frame["parity"].items()
+            ],
             "chance that it holds": texts_of(frame["chance"], chance_text),
             "new rows, for this rule": texts_of(frame["n_rows"], rows),
             "for a perfectly fair one": texts_of(frame["n_rows_if_fair"], rows),

@@ -23,6 +23,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hfdp._types import Floats
+from hfdp.fairness import measures
 from hfdp.fairness.intervals import BY_CHANCE
 from hfdp.fairness.sample_table import SampleTable
 
@@ -33,6 +34,10 @@ _MOST_VALUES, _DRAW_LIMITS = 2_000_000, (200, 4000)
 """The draws of a table have at most this many values, as far as their number is in these limits."""
 
 _MOST_POISSON = 1e15
+
+_BINDS = 0.02
+"""A parity within this of its limit was set by the bound, so the population's is no higher on
+average, whatever notice the rule took of the other segments."""
 
 _GROWTH, _DOUBT = np.sqrt(3), 0.5
 """With three times a refit's rows, a search also finds more chance ways to look level. So what
@@ -84,26 +89,30 @@ def _in_noises(fitted: SampleTable, others: SampleTable) -> Floats:
 
 
 class _Optimism(NamedTuple):
-    """Each group's in the refits, with its standard `error`."""
+    """Each group's in the refits, with its standard `error`. The fit's is no less than `least`."""
 
     size: Floats
     error: Floats
+    least: float
 
     @classmethod
-    def of(cls, refits: Sequence[tuple[SampleTable, SampleTable]], n_groups: int) -> "_Optimism":
+    def of(
+        cls, sample: SampleTable, limit: float, refits: Sequence[tuple[SampleTable, SampleTable]]
+    ) -> "_Optimism":
         """The distances are averaged first, as the root of a noisy one would be biased."""
-        each = np.reshape([_in_noises(*refit) for refit in refits], (-1, 2, n_groups))
+        each = np.reshape([_in_noises(*refit) for refit in refits], (-1, 2, len(sample.table)))
+        least = 0.0 if measures.parity(sample.table) < limit + _BINDS else -np.inf
         distances = np.ma.masked_invalid(each)
         means, roots = distances.mean(axis=0).clip(0) ** 0.5, distances.clip(0) ** 0.5
         gaps = roots[:, 0] - roots[:, 1]
         error = np.ma.filled(gaps.std(axis=0), 0.0) / np.sqrt(gaps.count(axis=0).clip(1))
-        return cls(np.ma.filled(means[0] - means[1], 0.0), error)
+        return cls(np.ma.filled(means[0] - means[1], 0.0), error, least)
 
     def of_fit(self, rng: np.random.Generator, n_draws: int) -> Floats:
         """Draws (draw, r)."""
         drawn = self.size + self.error * rng.normal(size=(n_draws, 1))
         growth = _GROWTH * rng.gamma(_DOUBT**-2, _DOUBT**2, size=(n_draws, 1))
-        return np.where(drawn > 0, growth * drawn, drawn)
+        return np.where(drawn > 0, growth * drawn, np.maximum(drawn, self.least))
 
 
 def _parities(tables: Floats) -> Floats:
@@ -180,13 +189,22 @@ class Forecast:
 
     @classmethod
     def of(
-        cls, samples: Sequence[SampleTable], n_rows: int, held_out: Sequence[HeldOut], *, seen: bool
+        cls,
+        samples: Sequence[SampleTable],
+        limits: Sequence[float],
+        n_rows: int,
+        held_out: Sequence[HeldOut],
+        *,
+        seen: bool,
     ) -> Self:
-        """Every group must have rows. The refits count only if the rule has `seen` these."""
+        """Every group must have rows, and each table was held to one of the `limits` on parity.
+
+        The refits count only if the rule has `seen` these rows.
+        """
         rules = []
         for at, sample in enumerate(samples):
             refits = [(refit.fitted[at], refit.others[at]) for refit in held_out]
-            optimism = _Optimism.of(refits, len(sample.table)) if seen else None
+            optimism = _Optimism.of(sample, limits[at], refits) if seen else None
             rules.append(_Rule(sample.without_empty(), optimism))
         return cls(tuple(rules), n_rows, tuple(held_out))
 

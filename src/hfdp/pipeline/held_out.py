@@ -20,6 +20,12 @@ def are_rows_of(result: Result, data: Dataset) -> bool:
     return len(data) == result.n_counted and not differences(result, data, None)
 
 
+def has_seen(result: Result, data: Dataset) -> bool:
+    """Whether they are, or most of them must be."""
+    reference, features = result.reference, result.schema.features
+    return are_rows_of(result, data) or bool(reference and reference.is_too_like(features, data.X))
+
+
 def forecast_parity(
     result: Result,
     data: Dataset,
@@ -49,4 +55,6 @@ def forecast_parity(
     if not all(sample.totals.all() for sample in samples):
         return None
     held_out = map_tasks(try_refit, refits, n_jobs=n_jobs)
-    return Forecast.of(samples, len(data), held_out, seen=are_rows_of(result, data))
+    # A bound of another kind is taken to have set the parity.
+    limits = result.bound.parity_limits or [float(not result.bound.lifted)] * len(samples)
+    return Forecast.of(samples, limits, len(data), held_out, seen=has_seen(result, data))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import chdtr
 
 from hfdp._limits import ENOUGH_ROWS
 from hfdp._types import Floats, Ints
@@ -20,7 +21,10 @@ from hfdp.results.predictor import Predictor
 REFERENCE_ROWS = 10_000
 """It is taken from at most this many rows."""
 
-_DECILES = np.arange(1, 10) / 10
+_DECILES, _QUARTILES = np.arange(1, 10) / 10, np.arange(1, 4) / 4
+
+_TOO_LIKE = 0.001
+"""Other rows would be as like the fit's with this chance."""
 
 
 @dataclass(frozen=True)
@@ -75,13 +79,19 @@ def _mean_and_spread(numbers: Floats, weights: Floats | None) -> tuple[float, fl
 
 
 def _borders(known: Floats) -> Floats:
-    """Just above each decile, so that a common value lies in one bin. A bin is never empty."""
+    """Just above each decile, so that a common value lies in one bin. A bin is never empty.
+
+    Where most values are the same, the others' quartiles are borders too.
+    """
     ordered = np.sort(known)
     low, high = wild_fences(ordered)
     tame = ordered[(low <= ordered) & (ordered <= high)]
     if tame[0] == tame[-1]:
         return np.array([np.nextafter(tame[0], -np.inf), tame[0]])
     grid, deciles = Grid.of(tame), tame[(_DECILES * len(tame)).astype(np.int64)]
+    others = tame[tame != tame[len(tame) // 2]]
+    if 2 * ENOUGH_ROWS <= len(others) < len(tame) / 2:
+        deciles = np.append(deciles, others[(_QUARTILES * len(others)).astype(np.int64)])
     # Where nine tenths have the highest value, the only border is below it.
     below_highest = tame[np.searchsorted(tame, tame[-1]) - 1]
     borders = np.array([grid.around(x, x)[1] for x in np.minimum(deciles, below_highest)])
@@ -125,6 +135,19 @@ class Reference:
         if data.groups.weights is None:
             return counted(None)
         return replace(counted(data.groups.weights), unweighted=counted(None))
+
+    def is_too_like(self, features: tuple[Column, ...], X: Floats) -> bool:
+        """Whether these rows fill the bins more like the fit's than another sample would."""
+        statistic = freedom = 0.0
+        for column, kept, x in zip(features, (self.unweighted or self).columns, X.T, strict=True):
+            if kept is not None:
+                now = Distribution.of(column, x, None, kept.borders)
+                both = np.vstack([kept.counts.table, now.counts.table])
+                both = both[:, both.any(axis=0)]
+                expected = np.outer(both.sum(axis=1), both.sum(axis=0)) / both.sum()
+                statistic += ((both - expected) ** 2 / expected).sum()
+                freedom += both.shape[1] - 1
+        return bool(freedom and chdtr(freedom, statistic) < _TOO_LIKE)
 
     def reordered(self, former: Ints) -> "Reference":
         """Once segment k is the one that was segment `former[k]`."""
