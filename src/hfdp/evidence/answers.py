@@ -7,7 +7,7 @@ import pandas as pd
 from hfdp._messages import Answer, Message, Tone
 from hfdp.evidence.tradeoff import FAIRER_BY, SMALL_COST, fairer_alternatives
 from hfdp.fairness.intervals import BY_CHANCE
-from hfdp.results.formatting import floor_text, percent_floor, range_text
+from hfdp.results.formatting import floor_text, range_text
 from hfdp.results.result import Result
 
 _TELLS_MUCH, _TELLS_SOME = 0.8, 0.6
@@ -71,7 +71,8 @@ def fairer_alternative(tradeoff: pd.DataFrame) -> Answer:
     question, small = "Fairer?", f"{SMALL_COST:.0%}"
     model, best = (tradeoff[tradeoff[name]].iloc[0] for name in ("this_model", "marked"))
     if not best["this_model"]:
-        cost = f"{percent_floor(best['cost'])} less" if best["cost"] >= 0.001 else "no less"
+        cost = f"{best['cost']:.1%} less" if best["cost"] >= 0.0005 else "no less"
+        cost = cost.replace(f"{SMALL_COST:.1%}", f"just under {small}")
         template = (
             "With {settings}, a fit's labels have parity {parity} in place of {own}. The "
             "segments explain {cost} than now, and {changed:.1%} of the rows change segment."
