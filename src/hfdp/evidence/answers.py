@@ -71,8 +71,7 @@ def fairer_alternative(tradeoff: pd.DataFrame) -> Answer:
     question, small = "Fairer?", f"{SMALL_COST:.0%}"
     model, best = (tradeoff[tradeoff[name]].iloc[0] for name in ("this_model", "marked"))
     if not best["this_model"]:
-        cost = f"{best['cost']:.1%} less" if best["cost"] >= 0.0005 else "no less"
-        cost = cost.replace(f"{SMALL_COST:.1%}", f"just under {small}")
+        cost = _small_cost_text(best["cost"])
         template = (
             "With {settings}, a fit's labels have parity {parity} in place of {own}. The "
             "segments explain {cost} than now, and {changed:.1%} of the rows change segment."
@@ -91,6 +90,14 @@ def fairer_alternative(tradeoff: pd.DataFrame) -> Answer:
     )
     reason = Message(template, settings=_settings(cheapest, model), cost=cheapest["cost"])
     return Answer(question, f"Not for under {small}.", reason, "good")
+
+
+def _small_cost_text(cost: float) -> str:
+    if cost < 0.0005:
+        return "no less"
+    if round(cost, 3) == SMALL_COST:
+        return f"just under {SMALL_COST:.0%} less"
+    return f"{cost:.1%} less"
 
 
 def _settings(alternative: pd.Series, model: pd.Series) -> Message:

@@ -21,11 +21,11 @@ from hfdp.evidence.tradeoff import trade_off
 from hfdp.explain.fairness_cost import label_without_groups
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.forecast import Forecast, parity_range
-from hfdp.pipeline.held_out import are_rows_of, has_seen
+from hfdp.pipeline.held_out import are_rows_of
 from hfdp.pipeline.refit import Refit
 from hfdp.pipeline.settings import FitSettings
 from hfdp.pipeline.stability import measure_stability, require_every_group
-from hfdp.results.formatting import json_ready
+from hfdp.results.formatting import floor_text, json_ready
 from hfdp.results.notebook import with_tables
 from hfdp.results.result import Result
 
@@ -54,9 +54,12 @@ class PlacedOtherwise(Note):
     by_rule: float
     by_labels: float
     template = (
-        "The fit's labels have parity {by_labels:.3f}. But the rule for new rows places some of "
-        "the same rows otherwise, and gives them {by_rule:.3f}. The forecasts are of that rule."
+        "The fit's labels have parity {of_labels}. But the rule for new rows places some of "
+        "the same rows otherwise, and gives them {of_rule}. The forecasts are of that rule."
     )
+
+    def details(self) -> dict[str, Any]:
+        return {"of_rule": floor_text(self.by_rule, 3), "of_labels": floor_text(self.by_labels, 3)}
 
 
 @dataclass(frozen=True)
@@ -233,10 +236,10 @@ def review_rows(
     ignoring = label_without_groups(fit.settings, fit.result, fit.data, fit.result.n_clusters)
     new_rows = new_rows_table(forecast, result.bound, batch_sizes)
     by_rule = float(new_rows["parity"].iloc[0])
-    is_own, is_seen = are_rows_of(result, whole.data), has_seen(result, whole.data)
+    is_own = forecast.seen and are_rows_of(result, whole.data)
     notes = {
-        OtherRowsReviewed(): not is_seen,
-        NearlyOwnRowsReviewed(): is_seen and not is_own,
+        OtherRowsReviewed(): not forecast.seen,
+        NearlyOwnRowsReviewed(): forecast.seen and not is_own,
         PlacedOtherwise(by_rule, result.parity): is_own and abs(by_rule - result.parity) >= 0.001,
         TradedBeforeRevision(): result.is_redrawn,
         NoBlindAlternatives(): bool(result.schema.covariates),

@@ -208,6 +208,11 @@ class Forecast:
             rules.append(_Rule(sample.without_empty(), optimism))
         return cls(tuple(rules), n_rows, tuple(held_out))
 
+    @property
+    def seen(self) -> bool:
+        """Whether the rows were taken as those that the rule was fitted on."""
+        return self.rules[0].optimism is not None
+
     @cached_property
     def _populations(self) -> list[Floats]:
         n_values = sum(rule.sample.table.size for rule in self.rules)

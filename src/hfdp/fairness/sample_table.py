@@ -99,7 +99,7 @@ class SampleTable:
         rates, units = self.rates, self.units
         others = (rates * units).sum(axis=1, keepdims=True) - rates * units
         # A cell that has all of its set's rows may lack those of the heaviest other.
-        heaviest = 0 * units + units.max(axis=1, keepdims=True)
+        heaviest = np.full(units.shape, units.max(axis=1, keepdims=True))
         of_others = np.divide(others, 1 - rates, out=heaviest, where=rates < 1 - 1e-9)
         return self.totals / np.maximum((1 - rates) * units + rates * of_others, self._usual_units)
 

@@ -20,7 +20,7 @@ def are_rows_of(result: Result, data: Dataset) -> bool:
     return len(data) == result.n_counted and not differences(result, data, None)
 
 
-def has_seen(result: Result, data: Dataset) -> bool:
+def _has_seen(result: Result, data: Dataset) -> bool:
     """Whether they are, or most of them must be."""
     reference, features = result.reference, result.schema.features
     return are_rows_of(result, data) or bool(reference and reference.is_too_like(features, data.X))
@@ -57,4 +57,4 @@ def forecast_parity(
     held_out = map_tasks(try_refit, refits, n_jobs=n_jobs)
     # A bound of another kind is taken to have set the parity.
     limits = result.bound.parity_limits or [float(not result.bound.lifted)] * len(samples)
-    return Forecast.of(samples, limits, len(data), held_out, seen=has_seen(result, data))
+    return Forecast.of(samples, limits, len(data), held_out, seen=_has_seen(result, data))
