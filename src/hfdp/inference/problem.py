@@ -1,6 +1,6 @@
 """What every fitting method works on: the rows, the priors and the bound."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from hfdp._limits import ENOUGH_ROWS
 from hfdp._types import Floats, Ints
 from hfdp.assignment.quota import Quota
 from hfdp.fairness.strata import draw_sample, sample_sizes
-from hfdp.model.likelihood import Likelihood
+from hfdp.model.likelihood import ROW_COST, Likelihood
 from hfdp.model.moments import counts
 from hfdp.model.segment_rule import NaturalRule
 from hfdp.model.spacing import Spacing
@@ -40,7 +40,7 @@ class Problem:
     fixed: bool
     weight: float = 1.0
 
-    tolerance: ClassVar[float] = 2e-4
+    tolerance: float = field(default=2e-4, kw_only=True)
     """EM stops when an iteration gains less than this for each row."""
 
     whitened_starts: ClassVar[bool] = False
@@ -63,6 +63,11 @@ class Problem:
     def fixed_rule(self) -> NaturalRule | None:
         """The rule that places the rows, if the clusters are no longer fitted to them."""
         return None
+
+    @property
+    def sweep_cost(self) -> float:
+        """The work of a chain's sweep for each row and cluster. A fixed rule scores rows once."""
+        return self.likelihood.row_cost if self.fixed_rule is None else ROW_COST
 
     @property
     def mixture(self) -> Likelihood:

@@ -25,6 +25,10 @@ from hfdp.preprocessing.preprocessor import Prepared
 
 STUDENT_TAILS = 4.0
 
+ROW_COST, _HIDDEN_COST, _HIDDEN_COST_IF_FULL = 60, 10, 130
+"""The work on a row in a cluster whatever its columns, and on each of its hidden values. The unit
+is the work on one entry of a covariance."""
+
 _FEWEST_ROWS_TO_BUNDLE = 200
 
 _OUTDATED_BY_CHANGES = ("selector", "points", "whitened_points", "standing")
@@ -119,6 +123,14 @@ class Likelihood:
     @property
     def has_latent(self) -> bool:
         return len(self.latent_rows) > 0
+
+    @property
+    def row_cost(self) -> float:
+        """Roughly the work of scoring a row in a cluster, which unlike a time is repeatable."""
+        family, limits = self.prior.gaussian, self.limits
+        n_hidden = 0 if limits is None else (limits[..., 0] < limits[..., 1]).sum() / self.n_rows
+        hidden = n_hidden * (_HIDDEN_COST if family.diagonal else _HIDDEN_COST_IF_FULL)
+        return float(ROW_COST + len(family.scale) + len(self.values) - self.d + hidden)
 
     @cached_property
     def _incomplete(self) -> list[LatentPart]:

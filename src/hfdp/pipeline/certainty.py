@@ -8,7 +8,7 @@ import numpy as np
 from hfdp._types import Floats, Ints, Mask
 from hfdp.data.dataset import Dataset
 from hfdp.inference.matching import vote
-from hfdp.inference.mcmc.alignment import align
+from hfdp.inference.mcmc.alignment import Aligned, align
 from hfdp.inference.mcmc.diagnostics import changes_the_result
 from hfdp.inference.mcmc.draws import flatten
 from hfdp.inference.mcmc.sampling import Run
@@ -74,7 +74,9 @@ def summarise(
     diagnostics = run.diagnose(
         learned=not problem.fixed,
         # For cuts, no label or figure comes from the chains.
-        matters=lambda: not problem.has_cuts and changes_the_result(run.draws, aligned),
+        matters=lambda: (
+            not problem.has_cuts and changes_the_result(run.draws, _shown(setup, aligned))
+        ),
     )
     draws, as_labelled = figures.of_draws(flatten(run.draws.labels), aligned), None
     if sampled.labelings is not None:
@@ -91,6 +93,13 @@ def summarise(
         ),
         RowResults(labelled.labels, membership, posterior, moved),
     )
+
+
+def _shown(setup: Setup, aligned: Aligned) -> Aligned:
+    """Without the centres of recoded columns, whose figures come from the rows instead."""
+    preprocessor = setup.preprocessor
+    shown = preprocessor.basis.loadings[:, ~preprocessor.recoded].any(axis=1)
+    return replace(aligned, centres=aligned.centres[..., shown])
 
 
 def _of_refits(setup: Setup, figures: Figures, sampled: Sampled) -> Uncertainty:

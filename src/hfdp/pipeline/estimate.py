@@ -22,6 +22,7 @@ from hfdp.inference.mcmc.estimates import (
     probabilities_at,
     soft_moments,
 )
+from hfdp.inference.mcmc.run_length import fitted_to
 from hfdp.inference.mcmc.sampling import Run, run_chains
 from hfdp.inference.optimise.em import Solution, best_of, evaluate
 from hfdp.inference.problem import Problem
@@ -35,9 +36,6 @@ from hfdp.results.voters import Voter
 from hfdp.segment.rows import BRIEF, Earlier
 from hfdp.segment.segmenter import Segmentation, Wanted, segment
 from hfdp.segment.survey import Survey
-
-_MOST_VALUES_FOR_LONGEST_RUN = 250_000
-"""On a table with more values than this, the chains do not make their last and longest round."""
 
 
 @dataclass(frozen=True)
@@ -142,12 +140,7 @@ class Sampling:
         return [voter for voter, _ in placed], np.array([labels for _, labels in placed])
 
     def _run(self, starts: list[Solution]) -> Run:
-        options = self.settings.sampling
-        if self.problem.has_cuts:
-            # No label or figure of cuts comes from the chains, so they need not agree.
-            options = replace(options, longer=())
-        elif self.data.X.size > _MOST_VALUES_FOR_LONGEST_RUN:
-            options = replace(options, longer=options.longer[:-1])
+        options = fitted_to(self.settings.sampling, self.problem, starts[0].n_clusters)
         pairs = zip(self.rng.spawn(len(starts)), starts, strict=True)
         chains = [start_chain(rng, self.problem, start) for rng, start in pairs]
         run = run_chains(chains, options, self.progress)

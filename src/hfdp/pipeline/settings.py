@@ -13,15 +13,15 @@ from hfdp.data.dataset import Dataset
 from hfdp.data.feature_weights import check_feature_weights
 from hfdp.data.training import TableOptions
 from hfdp.fairness.bounds import Bound, make_requirements
-from hfdp.inference.mcmc.sampling import (
+from hfdp.inference.mcmc.run_length import (
     EXTENDED_DRAWS,
     FIRST_DRAWS,
     FIRST_WARMUP,
     FIXED_DRAWS,
     FIXED_WARMUP,
     LONGER_DRAWS,
-    SamplingOptions,
 )
+from hfdp.inference.mcmc.sampling import SamplingOptions
 from hfdp.model.fair_score import COMPONENTS
 from hfdp.model.likelihood import STUDENT_TAILS
 from hfdp.model.prior_choices import PriorChoices

@@ -15,8 +15,8 @@ from hfdp.model.moments import counts
 _DAHL_WORK = 4e9
 _DAHL_FEWEST = 100
 
-_MOST_LABELS, _RULE_LIMITS = 2_000_000, (40, 100)
-"""Rules are made of as many draws as give this many labels, within these limits."""
+_RULES_WORK, _RULE_LIMITS = 4e8, (40, 100)
+"""Rules are made of as many draws as this work allows, within these limits."""
 
 _LATENT_PASSES = 6
 
@@ -115,7 +115,8 @@ def label_by_rules(
     They are numbered as the `reference` is, whose clusters have these soft `moments`.
     """
     model, n_clusters = problem.likelihood, moments.shape[1]
-    count = min(int(np.clip(_MOST_LABELS // problem.n_rows, *_RULE_LIMITS)), len(draws))
+    work = problem.n_rows * n_clusters * model.row_cost
+    count = min(int(np.clip(_RULES_WORK / work, *_RULE_LIMITS)), len(draws))
     if n_clusters == 1:
         return np.zeros((count, problem.n_rows), dtype=draws.dtype)
     typical, concentrations = model.typical(moments), problem.size_prior(moments)[1]

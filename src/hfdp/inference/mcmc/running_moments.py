@@ -30,12 +30,16 @@ class RunningMoments:
     ) -> None:
         self.model, self.width = model, width
         rows = np.delete(np.arange(model.n_rows), model.latent_rows)
+        # Picking out most of the rows takes longer than counting the others with them.
+        rows = rows if len(rows) > model.n_rows / 2 else rows[:0]
         moments = model.moments_of(rows, labels, width) if saved is None else saved.copy()
         self.firm = Firm(rows, labels.copy(), moments)
 
     def update(self, labels: Ints) -> Floats:
         """The moments of all rows as they now stand, in an array that the caller may change."""
         model = self.model
+        if not len(self.firm.rows):
+            return model.moments(labels, self.width)
         update_firm(model.prior, model.values, model.starts, self.firm, labels)
         if not model.has_latent:
             return self.firm.moments.copy()

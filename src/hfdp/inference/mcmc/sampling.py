@@ -16,12 +16,6 @@ from hfdp.inference.mcmc.checkpoint import Checkpoint
 from hfdp.inference.mcmc.diagnostics import MIN_EFFECTIVE_DRAWS, Diagnostics, diagnose
 from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
 
-FIXED_WARMUP, FIXED_DRAWS = 500, 1000
-"""The sweeps of a run of fixed length, where the user did not give them."""
-
-FIRST_WARMUP, FIRST_DRAWS, EXTENDED_DRAWS, LONGER_DRAWS = 200, 300, (450, 650, 900), (1000, 2000)
-"""The sweeps of a run that goes on until the chains agree."""
-
 _PROMISING = 0.4
 """Draws are worth keeping if they have this share of the effective draws that are needed."""
 
@@ -30,9 +24,9 @@ _PROMISING = 0.4
 class SamplingOptions:
     """How many chains and sweeps to run, on how many threads. `draw_memory` is in bytes.
 
-    If the diagnostics fail narrowly, the draws are extended to each of the `extensions` in turn.
-    While they still fail, the chains go on for each of the `longer` numbers of draws in turn,
-    and all that came before counts as warm-up.
+    If the diagnostics fail narrowly, or nothing else is left to try, the draws are extended to each
+    of the `extensions` in turn. While they still fail, the chains go on for each of the `longer`
+    numbers of draws in turn, and all that came before counts as warm-up.
     """
 
     n_chains: int
@@ -73,12 +67,15 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
     while True:
         draws = sample(running, plan, done, options.n_jobs, progress, checkpoint, earlier)
         run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
-        if not rounds or (diagnostics := run.diagnose(learned=True)).converged:
+        may_go_on = rounds or options.extensions
+        if not may_go_on or (diagnostics := run.diagnose(learned=True)).converged:
             return run
         done = plan.n_warmup + plan.n_draws
         if extended := _extension(running, run, diagnostics, options):
             plan, earlier = extended, draws
             continue
+        if not rounds:
+            return run
         del run, draws
         plan, earlier = plan_draws(running, done, rounds.pop(0), options.draw_memory), None
 
@@ -89,7 +86,7 @@ def _extension(
     """A longer plan for the first round, if its draws are worth keeping and there is room."""
     plan = run.plan
     fewest = min((ess for ess in diagnostics.ess.values() if ess is not None), default=0.0)
-    promising = fewest >= _PROMISING * MIN_EFFECTIVE_DRAWS
+    promising = fewest >= _PROMISING * MIN_EFFECTIVE_DRAWS or not options.longer
     longer = [n_draws for n_draws in options.extensions if n_draws > plan.n_draws]
     if not (promising and longer and plan.n_warmup == options.n_warmup):
         return None

@@ -1,6 +1,6 @@
 """k-means as a `Problem`: equal weights, one spherical covariance, and the cost as the merit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from hfdp.model.weights import WeightPrior
 class KMeansProblem(Problem):
     """Its rows are scaled so that EM's temperatures are small beside the clusters' spread."""
 
-    tolerance = 6e-3
+    tolerance: float = field(default=6e-3, kw_only=True)
 
     @classmethod
     def of(
