@@ -98,12 +98,14 @@ def _fit_of_mixture(points: Floats, starts: tuple[tuple[float, ...], ...]) -> fl
     ranks = (np.arange(len(points)) + 0.5) / len(points)
     parts = np.array([np.searchsorted(borders, ranks) for borders in starts])
     shares = (parts[:, None] == np.arange(len(starts[0]) + 1)[:, None]) * 1.0
-    for _ in range(_ITERATIONS):
+    floor = 1e-12 * points.var()
+    for _ in range(_ITERATIONS if len(starts[0]) else 1):
         sizes = shares.sum(axis=2, keepdims=True) + 1e-9
         squares = (points - (shares * points).sum(axis=2, keepdims=True) / sizes) ** 2
-        variances = (shares * squares).sum(axis=(1, 2), keepdims=True) / len(points)
-        variances += 1e-12 * points.var()
-        logs = np.log(sizes / len(points)) - (squares / variances + np.log(variances)) / 2
-        totals = np.logaddexp.reduce(logs, axis=1, keepdims=True)
-        shares = np.exp(logs - totals)
-    return float(totals.mean(axis=(1, 2)).max())
+        variances = (shares * squares).sum(axis=(1, 2), keepdims=True) / len(points) + floor
+        logs = np.log(sizes / len(points) / np.sqrt(variances)) - squares / (2 * variances)
+        tops = logs.max(axis=1, keepdims=True)
+        shares = np.exp(logs - tops)
+        totals = shares.sum(axis=1, keepdims=True)
+        shares /= totals
+    return float((tops + np.log(totals)).mean(axis=(1, 2)).max())

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from hfdp._compile import vector_kernel, vector_leaf
-from hfdp._numerics import squared
+from hfdp._numerics import TILE, squared
 from hfdp._types import Floats, Ints
 
 _HARDLY_ANY = 2e-4
@@ -19,35 +19,62 @@ def lloyd(columns: Floats, centres: Floats, rounds: int, weights: Floats | None)
     """The labels of points (d, N), once hardly any moves. Updates the `centres` (K, d)."""
     d, n_points = columns.shape
     labels, nearest = np.full(n_points, -1), np.zeros(n_points, np.int64)
-    best, closeness = np.empty(n_points), np.empty(n_points)
+    best, closeness = np.empty(TILE), np.empty(TILE)
+    sums, sizes = np.zeros(centres.shape), np.zeros(len(centres))
+    members = np.zeros(len(centres), np.int64)
     for _ in range(rounds):
-        for k in range(len(centres)):
-            for i in range(n_points):
-                closeness[i] = 0.0
-            for j in range(d):
-                middle = centres[k, j]
-                for i in range(n_points):
-                    closeness[i] += middle * (columns[j, i] - middle / 2)
-            for i in range(n_points):
-                nearer = k == 0 or closeness[i] > best[i]
-                best[i] = closeness[i] if nearer else best[i]
-                nearest[i] = k if nearer else nearest[i]
+        for first in range(0, n_points, TILE):
+            own = nearest[first : first + TILE]
+            for k in range(len(centres)):
+                _fill_closeness(columns, first, centres[k], closeness[: own.size])
+                for i in range(own.size):
+                    nearer = k == 0 or closeness[i] > best[i]
+                    best[i] = closeness[i] if nearer else best[i]
+                    own[i] = k if nearer else own[i]
+        # Few points move after the first rounds, so the sums follow those alone.
         moved = 0
         for i in range(n_points):
-            moved += labels[i] != nearest[i]
-            labels[i] = nearest[i]
+            old, new, weight = labels[i], nearest[i], _weight(weights, i)
+            if old != new:
+                moved, labels[i] = moved + 1, new
+                _add_point(columns, i, weight, sums[new])
+                sizes[new], members[new] = sizes[new] + weight, members[new] + 1
+                if old >= 0:
+                    _add_point(columns, i, -weight, sums[old])
+                    sizes[old], members[old] = sizes[old] - weight, members[old] - 1
         if moved < _HARDLY_ANY * n_points:
             break
         for k in range(len(centres)):
-            size = 0.0
-            for i in range(n_points):
-                size += _weight(weights, i) if labels[i] == k else 0.0
-            for j in range(d if size > 0.0 else 0):
-                total = 0.0
-                for i in range(n_points):
-                    total += _weight(weights, i) * columns[j, i] if labels[i] == k else 0.0
-                centres[k, j] = total / size
+            for j in range(d if members[k] and sizes[k] > 0.0 else 0):
+                centres[k, j] = sums[k, j] / sizes[k]
     return labels
+
+
+@vector_leaf
+def _fill_closeness(columns: Floats, first: int, centre: Floats, closeness: Floats) -> None:
+    """Minus half the squared distances of the points from `first` on, but for their own lengths.
+
+    Four columns are taken at a time, because loads and stores cost more than the arithmetic.
+    """
+    last, length = len(columns) - 1, 0.0
+    for j in range(last + 1):
+        length += squared(centre[j])
+    for i in range(closeness.size):
+        closeness[i] = -length / 2
+    for j in range(0, last + 1, 4):
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        x0, x1 = columns[j, first:], columns[j1, first:]
+        x2, x3 = columns[j2, first:], columns[j3, first:]
+        w0, w1 = centre[j], centre[j1] * (j1 > j)
+        w2, w3 = centre[j2] * (j2 > j1), centre[j3] * (j3 > j2)
+        for i in range(closeness.size):
+            closeness[i] += w0 * x0[i] + w1 * x1[i] + w2 * x2[i] + w3 * x3[i]
+
+
+@vector_leaf
+def _add_point(columns: Floats, i: int, weight: float, sums: Floats) -> None:
+    for j in range(sums.size):
+        sums[j] += weight * columns[j, i]
 
 
 def spread_centres(

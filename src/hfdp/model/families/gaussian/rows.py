@@ -12,6 +12,12 @@ from hfdp.model.families.gaussian.section import WEIGHT
 if TYPE_CHECKING:
     from hfdp.model.families.gaussian.family import Gaussian
 
+_NEGLIGIBLE = 1e-10
+"""So small a share of a row changes no sum by more than rounding does."""
+
+_FEWEST_TO_GATHER, _FEW_SHARED = 10, 0.6
+"""Rows are gathered if they have this many features, and a cluster has under this part of them."""
+
 
 @leaf
 def add_labelled(
@@ -49,29 +55,66 @@ def _add_products(weighted: Floats, values: Floats, j: int, first: int, sums: Fl
 def add_weighted(
     family: "Gaussian", values: Floats, sections: Floats, starts: Ints, weights: Floats
 ) -> None:
-    """Every row has s = 1 here."""
+    """Every row has s = 1 here.
+
+    With many products to a row, it pays to gather first the few rows that a cluster has a share of.
+    """
     d, weighted = family.means.shape[1], np.empty(TILE)
+    may_gather = d >= _FEWEST_TO_GATHER and not family.diagonal
+    gathered, shares = np.empty((d * may_gather, TILE)), np.empty(TILE)
+    places = np.empty(TILE, np.uint64)
     for a in range(starts.size - 1):
         for first in range(starts[a], starts[a + 1], TILE):
             n = min(TILE, starts[a + 1] - first)
             for k in range(len(weights)):
-                weight, total = weights[k, first : first + n], 0.0
-                for i in range(n):
-                    total += weight[i]
-                sections[a, k, WEIGHT] += total
-                at = d
-                for j in range(d):
-                    x = values[j, first : first + n]
-                    total = square = 0.0
-                    for i in range(n):
-                        weighted[i] = weight[i] * x[i]
-                        total, square = total + weighted[i], square + weighted[i] * x[i]
-                    sections[a, k, j] += total
-                    if not family.diagonal:
-                        _add_products(weighted[:n], values, j, first, sections[a, k, at:])
-                        at += j
-                    sections[a, k, at] += square
-                    at += 1
+                weight, source, start = weights[k, first : first + n], values, first
+                count = _list_shared(weight, places) if may_gather else n
+                if count < _FEW_SHARED * n:
+                    for j in range(d):
+                        _gather(values[j, first:], places, gathered[j, :count])
+                    _gather(weight, places, shares[:count])
+                    weight, source, start = shares[:count], gathered, 0
+                _add_rows(family, source, start, weight, weighted, sections[a, k])
+
+
+@leaf
+def _list_shared(shares: Floats, places: np.ndarray) -> int:
+    """List the `places` of the `shares` that are not negligible, and count them."""
+    count = 0
+    for i in range(shares.size):
+        places[count] = i
+        count += shares[i] > _NEGLIGIBLE
+    return count
+
+
+@vector_leaf
+def _gather(source: Floats, places: np.ndarray, target: Floats) -> None:
+    for i in range(target.size):
+        target[i] = source[places[i]]
+
+
+@vector_leaf
+def _add_rows(
+    family: "Gaussian", values: Floats, first: int, weight: Floats, weighted: Floats, sums: Floats
+) -> None:
+    """Add the rows from `first` on to one section. `weighted` is room to work in."""
+    d, n, total = family.means.shape[1], weight.size, 0.0
+    for i in range(n):
+        total += weight[i]
+    sums[WEIGHT] += total
+    at = d
+    for j in range(d):
+        x = values[j, first : first + n]
+        total = square = 0.0
+        for i in range(n):
+            weighted[i] = weight[i] * x[i]
+            total, square = total + weighted[i], square + weighted[i] * x[i]
+        sums[j] += total
+        if not family.diagonal:
+            _add_products(weighted[:n], values, j, first, sums[at:])
+            at += j
+        sums[at] += square
+        at += 1
 
 
 @vector_leaf
