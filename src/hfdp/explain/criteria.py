@@ -67,7 +67,7 @@ def judge(
 
     def fitted(moments: Floats, rounds: int) -> tuple[Criteria, Solution]:
         count = moments.shape[1]
-        moments, prices = iterate(problem, moments, quota.no_prices(count), 1.0, rounds)
+        moments, prices, _ = iterate(problem, moments, quota.no_prices(count), 1.0, rounds)
         scores = problem.likelihood.scores(*problem.parameters(moments))
         # With the doubt about the labels added, the merit is a bound on the evidence.
         merit = problem.merit(moments) + _doubt(scores, weights)

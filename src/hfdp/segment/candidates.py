@@ -118,3 +118,9 @@ class Measured:
     def leader(self) -> Rung:
         """The rung that would be taken if the twin gained nothing."""
         return self.best[choice(natural_weights(self.candidates, lambda _: {}))]
+
+    @property
+    def leading_gain(self) -> float:
+        """What the `leader` gains over one cluster, in nats a row."""
+        leader = self.leader
+        return gains(self.ladders)[self.ladders.index(leader.ladder)][leader.solution.n_clusters]

@@ -1,10 +1,14 @@
 """The best clusterings without the bound, for each number of clusters and kind of covariance."""
 
+import math
+from dataclasses import replace
+from enum import Enum, auto
+
 import numpy as np
 
 from hfdp._types import Ints
 from hfdp.inference.optimise import starts
-from hfdp.inference.optimise.em import CHECK, REFINE, Schedule, evaluate
+from hfdp.inference.optimise.em import CHECK, REFINE, evaluate
 from hfdp.inference.optimise.search import Ladder, descend
 from hfdp.inference.problem import Problem
 
@@ -14,29 +18,43 @@ _WITHIN_REACH = 0.25
 _SMALL_GAIN, _SURELY_TRIED = 0.02, 4
 """Past this many clusters, more are tried while the last two gained this many nats a row."""
 
-_CARRY: Schedule = ((0.5, 4), (0.2, 4))
+_TOLERANCE = 1e-3
+"""Rungs are compared at a price of some hundredths of a nat a row, so EM need not be finer."""
+
+
+class Search(Enum):
+    """How far to look beyond the clusterings that are known."""
+
+    NO_FURTHER = auto()
+    FROM_BELOW = auto()
+    FROM_BOTH_ENDS = auto()
 
 
 def climb_ladders(
-    rng: np.random.Generator, problems: list[Problem], known: list[Ints], *, descends: bool = False
+    rng: np.random.Generator,
+    problems: list[Problem],
+    known: list[Ints],
+    how: Search,
+    goal: float = -math.inf,
 ) -> list[Ladder]:
     """The `problems` are of the same rows, and differ in their covariances, the simplest first.
 
-    Each starts from the `known` labels too. A search that `descends` also merges its way down from
-    the most clusters.
+    Each starts from the `known` labels. It stops going up once a gain of `goal` nats a row is out
+    of reach.
     """
     ladders: list[Ladder] = []
     for problem in problems:
-        ladder = Ladder(problem)
+        ladder = Ladder(replace(problem, tolerance=_TOLERANCE))
         ladders.append(ladder)
         if len(ladders) > 1 and not _is_within_reach(ladder, ladders[0]):
             break
         for labels in known:
             if 0 < labels.max() < problem.most_clusters:
-                ladder.climb(starts.from_labels(problem, labels), _CARRY)
-        if descends and problem.most_clusters > 1:
+                ladder.explore(starts.from_labels(problem, labels))
+        if how is Search.FROM_BOTH_ENDS and problem.most_clusters > 1:
             descend(rng, ladder)
-        _go_up_and_down(rng, ladder)
+        if how is not Search.NO_FURTHER:
+            _go_up_and_down(rng, ladder, goal)
     return ladders
 
 
@@ -50,6 +68,12 @@ def gains(ladders: list[Ladder]) -> list[dict[int, float]]:
     ]
 
 
+def contenders(ladders: list[Ladder]) -> list[Ladder]:
+    """Those whose best is within reach of the best of all."""
+    tops = [max(gain.values()) for gain in gains(ladders)]
+    return [one for one, top in zip(ladders, tops, strict=True) if top > max(tops) - _WITHIN_REACH]
+
+
 def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
     """Give `ladder` the simpler one's clusterings, and say whether they do nearly as well on it."""
     problem = ladder.problem
@@ -59,12 +83,12 @@ def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
     return behind < _WITHIN_REACH * problem.weight * problem.n_rows
 
 
-def _go_up_and_down(rng: np.random.Generator, ladder: Ladder) -> None:
+def _go_up_and_down(rng: np.random.Generator, ladder: Ladder, goal: float) -> None:
     problem, rungs, top = ladder.problem, ladder.rungs, 1
-    while top < problem.most_clusters and (top < _SURELY_TRIED or _still_gains(ladder, top)):
-        ladder.climb(starts.scatter(rng, problem, top + 1))
+    while top < problem.most_clusters and (top < _SURELY_TRIED or _is_promising(ladder, top, goal)):
+        ladder.challenge(starts.scatter(rng, problem, top + 1))
         if top in rungs:
-            ladder.climb(starts.split(rng, problem, rungs[top]))
+            ladder.challenge(starts.split(rng, problem, rungs[top]))
         top += 1
     for count in range(top, 2, -1):
         if rung := rungs.get(count):
@@ -72,8 +96,13 @@ def _go_up_and_down(rng: np.random.Generator, ladder: Ladder) -> None:
             ladder.climb(starts.delete(rung, int(rung.sizes.argmin())), CHECK)
 
 
-def _still_gains(ladder: Ladder, count: int) -> bool:
-    """Whether anything from `count` - 1 clusters up is clearly better than all that have fewer."""
-    before = max(rung.merit for k, rung in ladder.rungs.items() if k < count - 1)
-    n_rows = ladder.problem.weight * ladder.problem.n_rows
-    return ladder.ranked()[0].merit > before + _SMALL_GAIN * n_rows
+def _is_promising(ladder: Ladder, count: int, goal: float) -> bool:
+    """Whether anything from `count` - 1 clusters up is clearly better than all that have fewer, and
+    the `goal` would be reached if every further cluster gained as much as those so far."""
+    problem, rungs = ladder.problem, ladder.rungs
+    n_rows = problem.weight * problem.n_rows
+    before, so_far = (
+        max(rungs[k].merit for k in rungs if k <= most) for most in (count - 2, count)
+    )
+    ceiling = (so_far - rungs[1].merit) * (problem.most_clusters - 1) / (count - 1)
+    return ladder.ranked()[0].merit > before + _SMALL_GAIN * n_rows and ceiling >= goal * n_rows

@@ -229,7 +229,7 @@ class Segment:
             first = moments = problem.likelihood.moments(labels, count)
             prices = quota.no_prices(count)
             for temperature, iterations in SCHEDULE:
-                moments, prices = iterate(problem, moments, prices, temperature, iterations)
+                moments, prices, _ = iterate(problem, moments, prices, temperature, iterations)
             before, after = (counts(one).sum(axis=0) for one in (first, moments))
             if after.min() >= min(USEFUL_SHARE * after.mean(), before.min()):
                 centres = unit * problem.centres(moments)

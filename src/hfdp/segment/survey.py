@@ -19,7 +19,7 @@ from hfdp.preprocessing.effects import EffectFitter
 from hfdp.preprocessing.preprocessor import Prepared, Preprocessor
 from hfdp.segment.candidates import Measured
 from hfdp.segment.count import Weights, choice, natural_weights, price
-from hfdp.segment.ladder import climb_ladders
+from hfdp.segment.ladder import Search, climb_ladders
 from hfdp.segment.rows import Effort, Rows
 from hfdp.segment.twin import twin_gains
 
@@ -83,30 +83,37 @@ def search(rng: np.random.Generator, rows: Rows, top: int, *, is_thorough: bool)
     clusters, starting from those and also from none at all.
     """
 
-    def measure(rows: Rows, known: list[Ints], *, descends: bool = False) -> Measured:
+    def measure(rows: Rows, known: list[Ints], how: Search) -> Measured:
         problems: list[Problem] = [rows.problem(shape, top).pooled() for shape in rows.shapes]
-        return Measured.of(rng, rows, climb_ladders(rng, problems, known, descends=descends))
+        return Measured.of(rng, rows, climb_ladders(rng, problems, known, how))
 
     known = [] if rows.earlier is None else [rows.earlier(rows.data).start()]
-    searched = [first := measure(rows, known, descends=is_thorough)]
+    first = measure(rows, known, Search.FROM_BOTH_ENDS if is_thorough else Search.FROM_BELOW)
+    searched = [first]
     if (effects := Effects.of(rows)) is None:
         return first
     problem = first.leader.ladder.problem
     matters = partial(effects.differ, problem, first.leader.solution.moments)
     if matters(without := rows.preprocessor.without_effects()):
-        searched.append(measure(replace(rows, preprocessor=without), first.labelings))
+        searched.append(
+            measure(replace(rows, preprocessor=without), first.labelings, Search.FROM_BELOW)
+        )
     tried = [first.best[1]]
     for found in searched:
         # Clusters that each hold one group hide its shift, so coarser ones are tried as well.
         most = len(found.leader.kept)
         counts = range(2 if is_thorough else max(most, 2), most + 1)
         tried += [found.best[count] for count in counts if count in found.best]
+    if len(searched) == 1 and not any(
+        matters(effects.within(rung.solution.labels)) for rung in tried
+    ):
+        return replace(first, rows=effects.refine(problem, first.leader.solution.labels)[0])
     refined = [effects.refine(problem, rung.solution.labels) for rung in tried]
     cost = price(first.candidates) * problem.n_rows
     worths = [solution.merit - cost * solution.n_clusters for _, solution in refined]
     best, solution = refined[np.argmax(np.round(worths, 6))]
     if matters(best.preprocessor):
-        return measure(best, [solution.labels, *searched[-1].labelings])
+        return measure(best, [solution.labels, *searched[-1].labelings], Search.NO_FURTHER)
     return replace(first, rows=best)
 
 
@@ -127,16 +134,21 @@ class Effects:
             return None
         return cls(rows, overall.transform(data), EffectFitter.of(data, rows.terms))
 
+    def within(self, labels: Ints) -> Preprocessor:
+        """The preprocessor with the effects that show inside these clusters."""
+        limits, labels = self.prepared.limits, np.unique(labels, return_inverse=True)[1]
+        known = None if limits is None else np.isfinite(limits).sum(axis=2) > 0
+        more = self.fitter.fit(self.prepared.gaussian.T, known, labels)
+        return self.rows.preprocessor.with_more_effects(*more)
+
     def refine(self, like: Problem, labels: Ints) -> tuple[Rows, Solution]:
         """From `labels`, fit the effects to the clusters and the clusters to them, in turn."""
         diagonal, slots = like.likelihood.prior.gaussian.diagonal, like.weight_prior.slots
-        rows, limits = self.rows, self.prepared.limits
-        known = None if limits is None else np.isfinite(limits).sum(axis=2) > 0
+        rows = self.rows
         for _ in range(_EFFECT_ROUNDS):
             labels = np.unique(labels, return_inverse=True)[1]
             if labels.any():
-                more = self.fitter.fit(self.prepared.gaussian.T, known, labels)
-                rows = replace(rows, preprocessor=self.rows.preprocessor.with_more_effects(*more))
+                rows = replace(rows, preprocessor=self.within(labels))
             problem = rows.problem(diagonal, slots).pooled()
             solution = settle(problem, evaluate(problem, labels).moments)
             if np.array_equal(solution.labels, labels):

@@ -12,7 +12,10 @@ from hfdp._types import Floats, Ints
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 from hfdp.segment.candidates import Measured, Rung
-from hfdp.segment.ladder import climb_ladders, gains
+from hfdp.segment.ladder import Search, climb_ladders, contenders, gains
+
+_NEAR = 0.5
+"""A twin comes near a clustering if it has this share of its gain."""
 
 _ROUNDS = 8
 _TWIN_ROWS, _TWIN_ERRORS = 1500, 2.0
@@ -30,7 +33,10 @@ def twin_gains(rng: np.random.Generator, found: Measured, most: int) -> dict[int
     # The search is short, so it starts from the table's own clusters too.
     rungs = [rung for count, rung in found.best.items() if 1 < count <= most]
     known = [_carried(rung, twins[rung.ladder]) for rung in rungs]
-    each = gains(climb_ladders(rng, list(twins.values()), known))
+    rivals = [twins[ladder] for ladder in contenders(found.ladders)]
+    # A twin that cannot come near the leader cannot unseat it, however many clusters it has.
+    goal = _NEAR * found.leading_gain
+    each = gains(climb_ladders(rng, rivals, known, Search.FROM_BELOW, goal))
     best = np.array([max(0, *(gain.get(k, 0) for gain in each)) for k in range(1, most + 1)])
     # Over n rows, a mean log-likelihood ratio g has a variance of about 2g / n.
     errors = np.sqrt(2 * best / problem.n_rows)

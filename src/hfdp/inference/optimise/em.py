@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def climb(
     """
     moments, prices = np.ascontiguousarray(moments), prices.copy()
     for temperature, iterations in schedule:
-        moments, prices = iterate(problem, moments, prices, temperature, iterations)
+        moments, prices, _ = iterate(problem, moments, prices, temperature, iterations)
     best = None
     for _ in range(rounds):
         solution = _harden(problem, moments, prices)
@@ -131,20 +132,37 @@ def em_step(
     return moments, shares, value
 
 
+class Iterated(NamedTuple):
+    """Where EM stopped, and its objective there."""
+
+    moments: Floats
+    prices: Floats
+    value: float
+
+
 def iterate(
-    problem: Problem, moments: Floats, prices: Floats, temperature: float, iterations: int
-) -> tuple[Floats, Floats]:
-    """EM at one temperature. Clusters that die out are dropped, unless their number is fixed."""
-    last = -math.inf
-    for _ in range(iterations):
+    problem: Problem,
+    moments: Floats,
+    prices: Floats,
+    temperature: float,
+    iterations: int,
+    to_beat: float = -math.inf,
+) -> Iterated:
+    """EM at one temperature. Clusters that die out are dropped, unless their number is fixed.
+
+    It gives up once the iterations that are left could not reach `to_beat` at the present pace.
+    """
+    last = value = -math.inf
+    for left in reversed(range(iterations)):
         moments, _, value = em_step(problem, moments, prices, temperature, _PASSES)
+        pace = abs(value - last)
         if not problem.fixed and _least_size(moments) <= 0.5 * problem.weight:
             alive = counts(moments).sum(axis=0) > 0.5 * problem.weight
             moments, prices = moments.compress(alive, axis=1), prices.compress(alive, axis=1)
-        elif abs(value - last) < problem.tolerance * problem.n_rows:
+        elif pace < problem.tolerance * problem.n_rows or value + left * pace < to_beat:
             break
         last = value
-    return moments, prices
+    return Iterated(moments, prices, value)
 
 
 @kernel

@@ -78,7 +78,7 @@ def climb_from_labels(rng: np.random.Generator, problem: Problem, labels: Ints) 
     best = ladder.climb(evaluate(problem, labels), REFINE, rounds=10)
     while best is not None and (count := best.n_clusters) < problem.fewest_clusters:
         for _ in range(_SPLITS_TRIED * count):
-            ladder.climb(starts.split(rng, problem, best))
+            ladder.explore(starts.split(rng, problem, best))
         best = ladder.rungs.get(count + 1)
     return best
 

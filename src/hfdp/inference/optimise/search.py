@@ -1,14 +1,28 @@
 """The search over the number of clusters and over EM's local optima."""
 
+import math
+
 import numpy as np
 
 from hfdp.inference.optimise import starts
-from hfdp.inference.optimise.em import CHECK, EXPLORE, REFINE, Schedule, Solution, climb, evaluate
+from hfdp.inference.optimise.em import (
+    CHECK,
+    EXPLORE,
+    REFINE,
+    Schedule,
+    Solution,
+    climb,
+    evaluate,
+    iterate,
+)
 from hfdp.inference.optimise.starts import Start
 from hfdp.inference.problem import Problem
 
 _SAMPLE_ROWS = 3000
 _FINALISTS = 3
+
+_NEAR = 0.01
+"""A start keeps up if it can come within this many nats a row of the best."""
 
 
 class Ladder:
@@ -17,6 +31,7 @@ class Ladder:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.rungs: dict[int, Solution] = {}
+        self._records: dict[int, float] = {}
         self.offer(evaluate(problem, np.zeros(problem.n_rows, dtype=np.int64)))
 
     def offer(self, solution: Solution | None) -> None:
@@ -27,11 +42,26 @@ class Ladder:
                 self.rungs[solution.n_clusters] = solution
 
     def climb(
-        self, start: Start | Solution, schedule: Schedule = EXPLORE, rounds: int = 1
+        self, start: Start | Solution, schedule: Schedule, rounds: int = 1
     ) -> Solution | None:
         solution = climb(self.problem, start.moments, start.prices, schedule, rounds)
         self.offer(solution)
         return solution
+
+    def explore(self, start: Start, to_beat: float = -math.inf) -> Solution | None:
+        """Climb from a rough start, unless the first and warmest stage falls short of `to_beat`."""
+        moments, prices = np.ascontiguousarray(start.moments), start.prices.copy()
+        moments, prices, value = iterate(self.problem, moments, prices, *EXPLORE[0], to_beat)
+        count = moments.shape[1]
+        if value < to_beat and count == start.moments.shape[1]:
+            return None
+        self._records[count] = max(self._records.get(count, value), value)
+        return self.climb(Start(moments, prices), EXPLORE[1:])
+
+    def challenge(self, start: Start) -> None:
+        """Explore for as long as this start keeps up with the best of as many clusters."""
+        record = self._records.get(start.moments.shape[1], -math.inf)
+        self.explore(start, record - _NEAR * self.problem.n_rows)
 
     def ranked(self) -> list[Solution]:
         """The solutions with an allowed number of clusters, the best first."""
@@ -69,7 +99,7 @@ def descend(rng: np.random.Generator, ladder: Ladder) -> None:
     problem = ladder.problem
     start = starts.scatter(rng, problem, problem.most_clusters)
     while True:
-        solution = ladder.climb(start)
+        solution = ladder.explore(start)
         count = (solution or start).moments.shape[1]
         if count <= max(problem.fewest_clusters, 2):
             return
@@ -86,10 +116,10 @@ def _ascend(rng: np.random.Generator, ladder: Ladder) -> None:
         if count > ladder.ranked()[0].n_clusters + 1:
             return
         if not problem.fixed:
-            ladder.climb(starts.scatter(rng, problem, count + 1))
+            ladder.explore(starts.scatter(rng, problem, count + 1))
         if count in ladder.rungs:
             for _ in range(2):
-                ladder.climb(starts.split(rng, problem, ladder.rungs[count]))
+                ladder.explore(starts.split(rng, problem, ladder.rungs[count]))
 
 
 def _improve(rng: np.random.Generator, ladder: Ladder) -> None:
@@ -110,7 +140,7 @@ def _improve(rng: np.random.Generator, ladder: Ladder) -> None:
         else:
             start = starts.split(rng, problem, best)
             start = starts.delete(start, victim) if move == "relocate" else start
-        ladder.climb(start)
+        ladder.explore(start)
         failures = 0 if ladder.ranked()[0].merit > best.merit + 1 else failures + 1
 
 
