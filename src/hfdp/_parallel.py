@@ -1,6 +1,7 @@
 """Independent tasks side by side: on threads, unless `joblib.parallel_config` names a backend."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -9,6 +10,7 @@ from joblib.parallel import get_active_backend
 from hfdp._progress import Progress
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def map_tasks(
@@ -45,6 +47,16 @@ def stream_tasks(
         max_nbytes=None,
     )
     return parallel(delayed(task)(*given) for given in zip(*arguments, strict=True))
+
+
+def side_by_side(one: Callable[[], T], other: Callable[[], U], n_jobs: int | None) -> tuple[T, U]:
+    """Both results. The `other` keeps this thread, so it may have tasks of its own."""
+    if thread_count(n_jobs) == 1:
+        return one(), other()
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(one)
+        second = other()
+        return first.result(), second
 
 
 def thread_count(n_jobs: int | None) -> int:

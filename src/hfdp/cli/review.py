@@ -7,6 +7,7 @@ from typing import Any
 
 from hfdp._messages import Note
 from hfdp._progress import show_progress
+from hfdp._spare_processes import spare_processes
 from hfdp._validation import make_generator
 from hfdp._version import __version__
 from hfdp.cli import model_input, printing, refitting
@@ -22,6 +23,7 @@ from hfdp.evidence.review import (
     review_rows,
     text_tables,
 )
+from hfdp.explain import explanation
 from hfdp.files.destination import Destination
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.report.findings import Provenance
@@ -46,7 +48,8 @@ def run(request: ReviewRequest) -> None:
 
     rng = make_generator(settings.random_state if request.seed is None else request.seed)
     sizes = [*BATCH_SIZES, *(request.batch or [])]
-    with show_progress(verbose=True) as progress:
+    spares = spare_processes(explanation.__name__, len(rows.data), request.jobs)
+    with spares, show_progress(verbose=True) as progress:
         found = review_rows(rng, settings, result, (rows.data, labels), N_REFITS, progress, sizes)
     start = ["review", "DIR/model.hfdp", *([request.file.name or "-"] if request.file else [])]
     flags = changed_flags(replace(request, as_json=False))

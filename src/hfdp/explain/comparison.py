@@ -10,6 +10,7 @@ import pandas as pd
 from hfdp._messages import Note
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp._validation import check_count, make_generator
 from hfdp.assignment.expected import make_quota
@@ -175,7 +176,7 @@ def _stabilities(
     refit, each = Refit.of(fit.settings, fit.result), list(map(Wanted.exactly, labelings))
 
     def agreements(generator: np.random.Generator, sample: Resample) -> list[float]:
-        rules = refit.for_each(each, generator, sample)
+        rules = anywhere(refit.for_each, each, generator, sample)
         placed = (rule.assign_sample(judged.data, fit.result.n_counted) for rule in rules)
         return list(map(adjusted_rand, labelings.values(), placed))
 

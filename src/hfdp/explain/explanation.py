@@ -5,7 +5,9 @@ from itertools import zip_longest
 
 import pandas as pd
 
+from hfdp._parallel import side_by_side
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
 from hfdp.explain.any_columns import Described
@@ -72,7 +74,7 @@ def explain(
     """From the fitted rows or a sample of them. The last three ask for what takes further fits."""
     fit = FitWithRows.of(settings, result, data, labels)
     count, weights = result.n_clusters, data.groups.weights
-    described, outcomes, cost, comparison = None, [], None, None
+    described, outcomes = None, []
     profile = Profile.of(result.schema.features, data.X, labels, count, weights, shown.wording)
     are_fits_rows = shown.labels is None
     if shown.described is not None:
@@ -81,14 +83,14 @@ def explain(
         labels = labels if shown.labels is None else shown.labels
         described = Profile.of(columns, values, labels, count, weights, wording)
         outcomes = outcomes_of(described, fit if are_fits_rows else None)
-    sample = fit.sample(_MOST_ROWS)
-    if with_cost and len(result.schema.group_names) > 1:
+    sample, n_refits = fit.sample(_MOST_ROWS), N_BRIEF_REFITS * grade_counts
+    if with_cost := with_cost and len(result.schema.group_names) > 1:
         progress.stage("Fitting without the groups")
-        cost = cost_of_fairness(sample)
-    if other_counts:
-        sample = sample.unrevised
-        counts = _counts_around(sample.result.n_clusters)
-        comparison = compare_counts(sample, counts, N_BRIEF_REFITS * grade_counts, progress)
+    cost, comparison = side_by_side(
+        lambda: _cost(sample) if with_cost else None,
+        lambda: _comparison(sample.unrevised, n_refits, progress) if other_counts else None,
+        n_jobs=settings.n_jobs,
+    )
     asked = described.features if described and are_fits_rows else ()
     moved = who_moved(fit, profile.features, [one for one in asked if one.total is not None])
     descriptions = describe(profile)
@@ -103,6 +105,14 @@ def explain(
         cost,
         comparison,
     )
+
+
+def _cost(fit: FitWithRows) -> FairnessCost:
+    return anywhere(cost_of_fairness, replace(fit, result=fit.result.without_rows()))
+
+
+def _comparison(fit: FitWithRows, n_refits: int, progress: Progress) -> pd.DataFrame:
+    return compare_counts(fit, _counts_around(fit.result.n_clusters), n_refits, progress)
 
 
 def _leading(descriptions: list[Description], n_features: int) -> list[int]:

@@ -41,7 +41,7 @@ class Refit:
         if isinstance(settings, MixtureSettings):
             settings = replace(settings, adaptive=result.is_adaptive)
         bound = settings.bound.of_columns(result.schema.group_columns)
-        return cls(replace(settings, bound=bound), result)
+        return cls(replace(settings, bound=bound), result.without_rows())
 
     def __call__(self, rng: np.random.Generator, sample: Resample) -> Predictor:
         if self.result.is_redrawn:

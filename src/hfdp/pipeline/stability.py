@@ -7,6 +7,7 @@ import numpy as np
 from hfdp._messages import listing
 from hfdp._parallel import map_tasks, stream_tasks
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Floats, Ints
 from hfdp._validation import make_generator
 from hfdp.assignment.expected import make_quota
@@ -92,7 +93,7 @@ def measure_stability(
             most = max(quota.without_sizes().most_clusters(most + _MORE_CLUSTERS), most)
         refitted = refit_resamples(
             rng,
-            lambda generator, sample: (refit(generator, sample), sample.rows),
+            lambda generator, sample: (anywhere(refit, generator, sample), sample.rows),
             *(ordered, most, n_rows, bound, count, n_jobs, progress),
         )
     rules = [rule for rule, _ in refitted]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hfdp._progress import show_progress
+from hfdp._spare_processes import spare_processes
 from hfdp.cli import printing
 from hfdp.cli.fit.file_input import read_for_fit
 from hfdp.cli.fit.finishing import finish, print_fit
@@ -13,6 +14,7 @@ from hfdp.cli.outputs import RESULT_FILES, LabelledTable, find_out
 from hfdp.cli.remarks import NameIsNotFormat
 from hfdp.cli.requests import FitRequest
 from hfdp.exceptions import UnreachableBoundError
+from hfdp.explain import explanation
 from hfdp.files import writing
 from hfdp.files.destination import Destination
 from hfdp.pipeline.run import fit_table
@@ -33,8 +35,10 @@ def fit_file(request: FitRequest, previous: SavedModel | None) -> None:
 
     if not request.resume:
         checkpoint.unlink(missing_ok=True)
+    n_refitted = len(read.data) * (request.stability or request.compare)
+    spares = spare_processes(explanation.__name__, n_refitted, request.jobs)
     try:
-        with show_progress(verbose=True) as progress:
+        with spares, show_progress(verbose=True) as progress:
             with advising(plan.advice, UnreachableBoundError):
                 result = fit_table(plan.settings, plan.training, progress, plan.previous)
             if plan.advice is not None and is_held_back(result):
