@@ -43,6 +43,9 @@ class Problem:
     tolerance: float = field(default=2e-4, kw_only=True)
     """EM stops when an iteration gains less than this for each row."""
 
+    least_share: float = field(default=0.0, kw_only=True)
+    """EM leaves a row out of a cluster's moments if that has less than this share of it."""
+
     whitened_starts: ClassVar[bool] = False
     """Whether half of the starts are cut on whitened columns."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hfdp._types import Ints
 from hfdp.inference.optimise import starts
-from hfdp.inference.optimise.em import CHECK, REFINE, evaluate
+from hfdp.inference.optimise.em import CHECK, REFINE, Schedule, evaluate
 from hfdp.inference.optimise.search import Ladder, descend
 from hfdp.inference.problem import Problem
 
@@ -18,8 +18,10 @@ _WITHIN_REACH = 0.25
 _SMALL_GAIN, _SURELY_TRIED = 0.02, 4
 """Past this many clusters, more are tried while the last two gained this many nats a row."""
 
-_TOLERANCE = 1e-3
+_TOLERANCE, _LEAST_SHARE = 1e-3, 1e-3
 """Rungs are compared at a price of some hundredths of a nat a row, so EM need not be finer."""
+
+_CARRY: Schedule = ((0.5, 4), (0.2, 4))
 
 
 class Search(Enum):
@@ -44,13 +46,13 @@ def climb_ladders(
     """
     ladders: list[Ladder] = []
     for problem in problems:
-        ladder = Ladder(replace(problem, tolerance=_TOLERANCE))
+        ladder = Ladder(replace(problem, tolerance=_TOLERANCE, least_share=_LEAST_SHARE))
         ladders.append(ladder)
         if len(ladders) > 1 and not _is_within_reach(ladder, ladders[0]):
             break
         for labels in known:
             if 0 < labels.max() < problem.most_clusters:
-                ladder.explore(starts.from_labels(problem, labels))
+                ladder.climb(starts.from_labels(problem, labels), _CARRY)
         if how is Search.FROM_BOTH_ENDS and problem.most_clusters > 1:
             descend(rng, ladder)
         if how is not Search.NO_FURTHER:

@@ -95,19 +95,19 @@ def search(rng: np.random.Generator, rows: Rows, top: int, *, is_thorough: bool)
     problem = first.leader.ladder.problem
     matters = partial(effects.differ, problem, first.leader.solution.moments)
     if matters(without := rows.preprocessor.without_effects()):
-        searched.append(
-            measure(replace(rows, preprocessor=without), first.labelings, Search.FROM_BELOW)
-        )
+        unshifted = replace(rows, preprocessor=without)
+        searched.append(measure(unshifted, first.labelings, Search.FROM_BELOW))
     tried = [first.best[1]]
     for found in searched:
         # Clusters that each hold one group hide its shift, so coarser ones are tried as well.
         most = len(found.leader.kept)
         counts = range(2 if is_thorough else max(most, 2), most + 1)
         tried += [found.best[count] for count in counts if count in found.best]
-    if len(searched) == 1 and not any(
-        matters(effects.within(rung.solution.labels)) for rung in tried
-    ):
-        return replace(first, rows=effects.refine(problem, first.leader.solution.labels)[0])
+    inside = (effects.within(rung.solution.labels) for rung in tried)
+    if len(searched) == 1 and not any(map(matters, inside)):
+        # No effect could move these clusters, so they need not be fitted again.
+        leaders = effects.within(first.leader.solution.labels)
+        return replace(first, rows=replace(rows, preprocessor=leaders))
     refined = [effects.refine(problem, rung.solution.labels) for rung in tried]
     cost = price(first.candidates) * problem.n_rows
     worths = [solution.merit - cost * solution.n_clusters for _, solution in refined]
@@ -137,6 +137,8 @@ class Effects:
     def within(self, labels: Ints) -> Preprocessor:
         """The preprocessor with the effects that show inside these clusters."""
         limits, labels = self.prepared.limits, np.unique(labels, return_inverse=True)[1]
+        if not labels.any():
+            return self.rows.preprocessor
         known = None if limits is None else np.isfinite(limits).sum(axis=2) > 0
         more = self.fitter.fit(self.prepared.gaussian.T, known, labels)
         return self.rows.preprocessor.with_more_effects(*more)
@@ -144,11 +146,9 @@ class Effects:
     def refine(self, like: Problem, labels: Ints) -> tuple[Rows, Solution]:
         """From `labels`, fit the effects to the clusters and the clusters to them, in turn."""
         diagonal, slots = like.likelihood.prior.gaussian.diagonal, like.weight_prior.slots
-        rows = self.rows
         for _ in range(_EFFECT_ROUNDS):
             labels = np.unique(labels, return_inverse=True)[1]
-            if labels.any():
-                rows = replace(rows, preprocessor=self.within(labels))
+            rows = replace(self.rows, preprocessor=self.within(labels))
             problem = rows.problem(diagonal, slots).pooled()
             solution = settle(problem, evaluate(problem, labels).moments)
             if np.array_equal(solution.labels, labels):

@@ -126,10 +126,19 @@ def em_step(
     shares = np.empty_like(scores)
     soft = problem.quota.soften(scores, prices, temperature, 0.05, passes, shares)
     value = objective(soft, problem.quota.rule.cell_prices(prices, len(soft[0])))
+    if problem.least_share:
+        _drop_slivers(shares, problem.least_share)
     moments = problem.likelihood.expected_moments(shares, components)
     if problem.weight != 1:
         moments *= problem.weight
     return moments, shares, value
+
+
+@kernel
+def _drop_slivers(shares: Floats, least: float) -> None:
+    for own in shares:
+        for i in range(own.size):
+            own[i] = own[i] if own[i] >= least else 0.0
 
 
 class Iterated(NamedTuple):

@@ -11,11 +11,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hfdp._compile import kernel, leaf
+from hfdp._compile import kernel, leaf, vector_kernel
 from hfdp._numerics import HALF_LOG_TWO_PI, squared
 from hfdp._truncated_normal import draw_truncated, truncated_moments
 from hfdp._types import Floats, Ints, Mask
 from hfdp.model.families.gaussian.section import CREDIT
+
+_DENSE = 0.25
+"""A list with this share of the rows in its span is gone through as marks on all, with SIMD."""
 
 
 class DiagonalLists(NamedTuple):
@@ -70,33 +73,61 @@ def _standard_moments(
     return truncated_moments((low - mean) * root, (high - mean) * root)
 
 
-@kernel
+@leaf
+def _mark(rows: np.ndarray, marks: Floats) -> int:
+    """If the sorted `rows` are dense, mark them from the first on, and return their span."""
+    span = int(rows[-1] - rows[0]) + 1
+    if rows.size < _DENSE * span:
+        return 0
+    for i in range(span):
+        marks[i] = 0.0
+    for row in rows:
+        marks[row - rows[0]] = 1.0
+    return span
+
+
+@vector_kernel
 def _correct_scores(
     lists: DiagonalLists, components: Floats, values: Floats, scores: Floats
 ) -> None:
+    marks = np.empty(values.shape[1])
     for c in range(len(lists.strata)):
         cell, j = min(lists.strata[c], len(components) - 1), lists.features[c]
         rows, x = lists.rows[lists.starts[c] : lists.starts[c + 1]], values[j]
+        span = _mark(rows, marks)
         for k in range(len(scores)):
             own, mean, root = scores[k], components[cell, k, j], components[cell, k, lists.d + j]
             log_mass = _standard_moments(lists.lows[c], lists.highs[c], mean, root)[0]
             gain = log_mass + HALF_LOG_TWO_PI - math.log(root)
-            for i in rows:
+            spanned, y = own[rows[0] :], x[rows[0] :]
+            for at in range(span):
+                spanned[at] += marks[at] * (0.5 * squared(root * (y[at] - mean)) + gain)
+            for i in rows[: 0 if span else rows.size]:
                 own[i] += 0.5 * squared(root * (x[i] - mean)) + gain
 
 
-@kernel
+@vector_kernel
 def _correct_moments(
     lists: DiagonalLists, components: Floats, values: Floats, shares: Floats, moments: Floats
 ) -> None:
+    marks = np.empty(values.shape[1])
     for c in range(len(lists.strata)):
         a, j = lists.strata[c], lists.features[c]
         cell = min(a, len(components) - 1)
         rows, x = lists.rows[lists.starts[c] : lists.starts[c + 1]], values[j]
+        span = _mark(rows, marks)
         for k in range(len(shares)):
             own, mean, root = shares[k], components[cell, k, j], components[cell, k, lists.d + j]
             count = total = square = 0.0
-            for i in rows:
+            spanned, y = own[rows[0] :], x[rows[0] :]
+            for at in range(span):
+                share = marks[at] * spanned[at]
+                count, total, square = (
+                    count + share,
+                    total + share * y[at],
+                    square + share * squared(y[at]),
+                )
+            for i in rows[: 0 if span else rows.size]:
                 count += own[i]
                 total += own[i] * x[i]
                 square += own[i] * x[i] * x[i]

@@ -8,12 +8,10 @@ from hfdp._compile import leaf, vector_kernel, vector_leaf
 from hfdp._numerics import TILE, squared
 from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian.section import WEIGHT
+from hfdp.model.families.gaussian.shares import gather, list_shared
 
 if TYPE_CHECKING:
     from hfdp.model.families.gaussian.family import Gaussian
-
-_NEGLIGIBLE = 1e-10
-"""So small a share of a row changes no sum by more than rounding does."""
 
 _FEWEST_TO_GATHER, _FEW_SHARED = 10, 0.6
 """Rows are gathered if they have this many features, and a cluster has under this part of them."""
@@ -68,29 +66,13 @@ def add_weighted(
             n = min(TILE, starts[a + 1] - first)
             for k in range(len(weights)):
                 weight, source, start = weights[k, first : first + n], values, first
-                count = _list_shared(weight, places) if may_gather else n
+                count = list_shared(weight, places) if may_gather else n
                 if count < _FEW_SHARED * n:
                     for j in range(d):
-                        _gather(values[j, first:], places, gathered[j, :count])
-                    _gather(weight, places, shares[:count])
+                        gather(values[j, first:], places, gathered[j, :count])
+                    gather(weight, places, shares[:count])
                     weight, source, start = shares[:count], gathered, 0
                 _add_rows(family, source, start, weight, weighted, sections[a, k])
-
-
-@leaf
-def _list_shared(shares: Floats, places: np.ndarray) -> int:
-    """List the `places` of the `shares` that are not negligible, and count them."""
-    count = 0
-    for i in range(shares.size):
-        places[count] = i
-        count += shares[i] > _NEGLIGIBLE
-    return count
-
-
-@vector_leaf
-def _gather(source: Floats, places: np.ndarray, target: Floats) -> None:
-    for i in range(target.size):
-        target[i] = source[places[i]]
 
 
 @vector_leaf

@@ -10,6 +10,7 @@ from hfdp._numerics import HALF_LOG_TWO_PI
 from hfdp._types import Floats, Ints
 from hfdp.model.families.gaussian.full.narrowing import SPARE, Narrowing, make_room, narrow
 from hfdp.model.families.gaussian.section import CREDIT
+from hfdp.model.families.gaussian.shares import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from hfdp.model.families.gaussian.full.blocks import FullGaps
@@ -73,6 +74,12 @@ def integrate(
             for i in range(n if few else 0):
                 by_row[i, j] = by_feature[j, i]
         for k in range(width):
+            total = 0.0
+            for i in range(n if len(moments) else 0):
+                shares[i] = of_rows[k, rows[i]]
+                total += shares[i]
+            if len(moments) and total < NEGLIGIBLE:
+                continue
             precision = precisions[cell, k]
             peak = _invert(precision, hidden, covariance) / 2 - count * HALF_LOG_TWO_PI
             for m in range(count):
@@ -99,10 +106,6 @@ def integrate(
                     of_rows[k, rows[i]] += gain
                 continue
 
-            total = 0.0
-            for i in range(n):
-                shares[i] = of_rows[k, rows[i]]
-                total += shares[i]
             if limits is None:
                 credit = total * count / 2
                 for m in range(count):

@@ -12,8 +12,9 @@ import numpy as np
 from hfdp._compile import vector_kernel, vector_leaf
 from hfdp._numerics import HALF_LOG_TWO_PI, log_in_place
 from hfdp._types import Floats, Ints, Mask
-from hfdp.model.families.gaussian.full.integrals import add_halves, dot
+from hfdp.model.families.gaussian.full.integrals import add_halves
 from hfdp.model.families.gaussian.section import CREDIT
+from hfdp.model.families.gaussian.shares import gather, list_shared
 
 _MOST_ROWS = 128
 """Tiles and lists are cut at this length, so that they stay in the processor's cache."""
@@ -80,31 +81,46 @@ def integrate_scattered(
     gathered, scratch = np.empty((d, _MOST_ROWS)), np.empty((4, _MOST_ROWS))
     matrices = np.empty(((most + 1) * (most + 2) // 2, _MOST_ROWS))
     halves = np.zeros((len(moments), width, d, d))
-    # This holds each entry's slope, and later its shift times its row's share.
-    listed = np.empty((width, gaps.lists.rows.size))
-    _find_slopes(gaps.lists, precisions, pulls, values, gathered, listed)
+    # Each entry's slope, and for the moments its shift times its row's share.
+    slopes = np.empty((width, gaps.lists.rows.size))
+    shifts = np.zeros((width if len(moments) else 0, gaps.lists.rows.size))
+    _find_slopes(gaps.lists, precisions, pulls, values, gathered, slopes)
+    places, peaks, shares = np.empty(_MOST_ROWS, np.uint64), scratch[0], np.empty(_MOST_ROWS)
+    shared = np.empty((2, most, _MOST_ROWS), np.uint32)
     for t in range(len(tiles.keys)):
         first, stop, a, count = tiles.starts[t], tiles.starts[t + 1], tiles.strata[t], tiles.keys[t]
-        rows, n, cell = tiles.rows[first:stop], stop - first, min(a, len(precisions) - 1)
-        peaks, shares, corner = scratch[0], scratch[1], matrices[_at(count, count)]
+        rows, cell = tiles.rows[first:stop], min(a, len(precisions) - 1)
         for k in range(width):
-            _fill(gaps, first, n, count, precisions[cell, k], listed[k], matrices)
-            _sweep(matrices, count, n, len(moments) > 0, scratch)
-            own = of_rows[k]
-            if len(moments):
-                total = 0.0
-                for i in range(n):
-                    shares[i] = own[rows[i]]
-                    total += shares[i]
-                moments[a, k, CREDIT] += total * count / 2 - dot(shares, peaks, n)
-                _add_hidden_squares(
-                    gaps, first, count, matrices, shares[:n], listed[k], halves[a, k]
+            own, precision = of_rows[k], precisions[cell, k]
+            if not len(moments):
+                _fill(
+                    gaps.features,
+                    gaps.entries,
+                    first,
+                    rows.size,
+                    count,
+                    precision,
+                    slopes[k],
+                    matrices,
                 )
-            else:
-                for i in range(n):
+                _sweep(matrices, count, rows.size, False, scratch)
+                corner = matrices[_at(count, count)]
+                for i in range(rows.size):
                     own[rows[i]] -= peaks[i] + 0.5 * corner[i]
+                continue
+            gather(own, rows, shares[: rows.size])
+            n = list_shared(shares[: rows.size], places)
+            gather(shares, places, shares[:n])
+            for j in range(count):
+                gather(gaps.features[j, first:], places, shared[0, j, :n])
+                gather(gaps.entries[j, first:], places, shared[1, j, :n])
+            _fill(shared[0], shared[1], 0, n, count, precision, slopes[k], matrices)
+            _sweep(matrices, count, n, True, scratch)
+            for i in range(n):
+                moments[a, k, CREDIT] += shares[i] * (count / 2 - peaks[i])
+            _add_hidden_squares(shared, count, matrices, shares[:n], shifts[k], halves[a, k])
     if len(moments):
-        _add_products(gaps.lists, values, gathered, listed, halves, moments)
+        _add_products(gaps.lists, values, gathered, shifts, halves, moments)
         add_halves(halves, moments)
 
 
@@ -115,11 +131,9 @@ def _at(j: int, m: int) -> int:
 
 
 @vector_leaf
-def _gather(values: Floats, rows: np.ndarray, gathered: Floats) -> None:
+def _gather_rows(values: Floats, rows: np.ndarray, gathered: Floats) -> None:
     for j in range(len(gathered)):
-        source, target = values[j], gathered[j]
-        for i in range(rows.size):
-            target[i] = source[rows[i]]
+        gather(values[j], rows, gathered[j, : rows.size])
 
 
 @vector_leaf
@@ -131,7 +145,7 @@ def _find_slopes(
     for r in range(len(lists.keys)):
         first, stop, hidden = lists.starts[r], lists.starts[r + 1], lists.keys[r]
         cell = min(lists.strata[r], len(precisions) - 1)
-        _gather(values, lists.rows[first:stop], gathered)
+        _gather_rows(values, lists.rows[first:stop], gathered)
         for k in range(len(slopes)):
             slope, line = slopes[k, first:stop], precisions[cell, k, hidden]
             pull = pulls[cell, k, hidden]
@@ -148,7 +162,8 @@ def _find_slopes(
 
 @vector_leaf
 def _fill(
-    gaps: Scattered,
+    features: np.ndarray,
+    entries: np.ndarray,
     first: int,
     n: int,
     count: int,
@@ -158,14 +173,14 @@ def _fill(
 ) -> None:
     """Give each row of a tile the packed matrix P_HH, bordered by its slope and then a zero."""
     for j in range(count):
-        one, entries = gaps.features[j, first:], gaps.entries[j, first:]
+        one, listed = features[j, first:], entries[j, first:]
         for m in range(j + 1):
-            other, target = gaps.features[m, first:], matrices[_at(j, m)]
+            other, target = features[m, first:], matrices[_at(j, m)]
             for i in range(n):
                 target[i] = precision[one[i], other[i]]
         border = matrices[_at(count, j)]
         for i in range(n):
-            border[i] = slopes[entries[i]]
+            border[i] = slopes[listed[i]]
     corner = matrices[_at(count, count)]
     for i in range(n):
         corner[i] = 0.0
@@ -211,22 +226,24 @@ def _sweep(matrices: Floats, count: int, n: int, whole: bool, scratch: Floats) -
 
 @vector_leaf
 def _add_hidden_squares(
-    gaps: Scattered,
-    first: int,
+    shared: np.ndarray,
     count: int,
     swept: Floats,
     shares: Floats,
     weighted_shifts: Floats,
     halves: Floats,
 ) -> None:
-    """Add each row's share of C + shift shiftᵀ to the `halves`, and list its weighted shifts."""
+    """Add each row's share of C + shift shiftᵀ to the `halves`, and list its weighted shifts.
+
+    `shared` has the features and the entries of the rows that have these `shares`.
+    """
     for j in range(count):
-        one, entries = gaps.features[j, first:], gaps.entries[j, first:]
+        one, entries = shared[0, j], shared[1, j]
         back = swept[_at(count, j)]
         for i in range(shares.size):
             weighted_shifts[entries[i]] = -shares[i] * back[i]
         for m in range(j + 1):
-            other, other_back = gaps.features[m, first:], swept[_at(count, m)]
+            other, other_back = shared[0, m], swept[_at(count, m)]
             less_covariance, part = swept[_at(j, m)], 0.5 if m == j else 1.0
             for i in range(shares.size):
                 square = back[i] * other_back[i] - less_covariance[i]
@@ -251,7 +268,7 @@ def _add_products(
             lists.strata[r],
             lists.keys[r],
         )
-        _gather(values, lists.rows[first:stop], gathered)
+        _gather_rows(values, lists.rows[first:stop], gathered)
         for k in range(len(weighted_shifts)):
             shift, half, total = weighted_shifts[k, first:stop], halves[a, k, hidden], 0.0
             for i in range(shift.size):
