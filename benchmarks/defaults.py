@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import segment_tables
 from cases import peak_bytes, timed
 from docs_tables import markdown, parser, run_parts
 from peers import Peer, mixture_by_bic
+from scipy.special import ndtri
 from segments import shuffled
 from threadpoolctl import threadpool_limits
 
@@ -24,6 +26,9 @@ from hfdp.exceptions import MixingWarning
 
 HERE = Path(__file__).parent
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+BESIDE_THE_SWEEP = "size", "K", "HFDP (s)", "sweep (s)", "ratio"
+"""A K has a star if the fit warned that its chains disagree."""
 
 WHOLE_TABLES = {
     "telco": ("tables/Telco-Customer-Churn.csv", ",", "gender", "customerID"),
@@ -61,6 +66,20 @@ def wide_table(n_columns, n_rows=5000):
     return X, pd.Series(rng.integers(2, size=n_rows))
 
 
+def one_crowd(kind, n_columns, n_rows=4000):
+    """Synthetic counts, or amounts that are 60% to 95% zero, which all follow two traits."""
+    rng, shape = np.random.default_rng(0), (n_rows, n_columns)
+    loadings = rng.normal([[0.5], [0.0]], 0.4, (2, n_columns))
+    wishes = rng.normal(size=(n_rows, 2)) @ loadings + rng.normal(size=shape)
+    wishes /= wishes.std(axis=0)
+    if kind == "counts":
+        X = rng.poisson(np.exp(rng.uniform(-1.5, 1.5, n_columns) + 0.8 * wishes))
+    else:
+        amounts = np.exp(3 + 0.5 * wishes + rng.normal(0, 0.8, shape)).round(2)
+        X = amounts * (wishes > ndtri(rng.uniform(0.6, 0.95, n_columns)))
+    return pd.DataFrame(X).add_prefix("x"), pd.Series(rng.integers(2, size=n_rows))
+
+
 def with_gaps(table):
     X, groups = table
     return X.mask(np.random.default_rng(1).random(X.shape) < 0.1), groups
@@ -75,27 +94,35 @@ def fit(X, groups, **arguments):
 
 
 def compile_kernels(folder):
-    X, groups = with_gaps(shuffled(segment_tables.CLASSLESS["insurance"](folder), 0))
-    for shape in ("diag", "full"):
-        for fewest in (1, 6):
+    """On tables with gaps, with categories and with ordered levels."""
+    for name in ("insurance", "mall_shoppers"):
+        X, _ = with_gaps(shuffled(segment_tables.CLASSLESS[name](folder), 0))
+        for shape, fewest in product(("diag", "full"), (1, 6)):
             short = {"n_warmup": 5, "n_draws": 10, "min_clusters": fewest}
-            fit(X[:400], groups[:400], covariance_type=shape, **short)
+            fit(X[:400], np.arange(400) % 2, covariance_type=shape, **short)
 
 
-def beside_the_sweep(tables, title):
-    """Medians of three runs each, in turn."""
-    rows, totals = [], np.zeros(2)
+def beside_the_sweep(tables, n_runs=3):
+    """A row for each table, with the medians of runs in turn."""
+    found = {}
     for name, (X, groups) in tables.items():
         runs = []
-        for _ in range(3):
+        for _ in range(n_runs):
             seconds, (model, warned) = timed(fit, X, groups)
             runs.append((seconds, timed(Peer, mixture_by_bic, X, 0)[0]))
-        ours, theirs = np.median(runs, axis=0)
-        shape = f"{len(X):,} × {X.shape[1]}"
-        rows.append([name, shape, model.n_clusters_, yes(warned), *beside(ours, theirs)])
-        totals += ours, theirs
-    rows.append(["all", "", "", "", *beside(*totals)])
-    return markdown([title, "size", "K", "warned", "HFDP (s)", "sweep (s)", "ratio"], rows)
+        count = f"{model.n_clusters_}{'*' * warned}"
+        found[name] = f"{len(X):,} × {X.shape[1]}", count, *np.median(runs, axis=0)
+    return pd.DataFrame(found.values(), list(found), ["size", "K", "ours", "theirs"])
+
+
+def each_of(frame):
+    return [
+        [name, size, count, *beside(*times)] for name, size, count, *times in frame.itertuples()
+    ]
+
+
+def all_of(frame, name):
+    return [name, "", "", *beside(frame["ours"].sum(), frame["theirs"].sum())]
 
 
 def beside(ours, theirs):
@@ -112,19 +139,33 @@ def classless(folder):
 
 def tables(folder):
     compile_kernels(folder)
-    return beside_the_sweep(classless(folder), "table")
+    known = {name: segment_tables.known(name, folder)[:2] for name in segment_tables.KNOWN}
+    large = {name: table for name, table in known.items() if len(table[0]) >= 1000}
+    patients = {"patients": shuffled(segment_tables.patients(folder), 0)}
+    frame = beside_the_sweep(classless(folder) | patients | large)
+    aside = frame.index.isin(segment_tables.SET_ASIDE)
+    sums = all_of(frame[aside], "those set aside"), all_of(frame, "all")
+    return markdown(["table", *BESIDE_THE_SWEEP], [*each_of(frame), *sums])
 
 
 def gaps(folder):
+    """The manual gets the sum, and the worst table."""
     compile_kernels(folder)
     gapped = {name: with_gaps(table) for name, table in classless(folder).items()}
-    return beside_the_sweep(gapped, "a tenth missing")
+    frame = beside_the_sweep(gapped, n_runs=1)
+    worst = frame.loc[[(frame["ours"] / frame["theirs"]).idxmax()]].rename("worst: {}".format)
+    return markdown(["a tenth missing", *BESIDE_THE_SWEEP], [all_of(frame, "all"), *each_of(worst)])
 
 
-def wide(folder):
+def synthetic(folder):
     compile_kernels(folder)
-    both = {"complete": wide_table(50), "a tenth missing": with_gaps(wide_table(50))}
-    return beside_the_sweep(both, "synthetic")
+    crowds = {
+        f"{kind}, {width}": one_crowd(kind, n_columns)
+        for kind in ("counts", "zeros")
+        for width, n_columns in (("narrow", 8), ("wide", 50))
+    }
+    gaussians = {"Gaussians": wide_table(50), "Gaussians with gaps": with_gaps(wide_table(50))}
+    return markdown(["synthetic", *BESIDE_THE_SWEEP], each_of(beside_the_sweep(crowds | gaussians)))
 
 
 def run(*words, **variables):
@@ -143,18 +184,20 @@ def fit_command(file, group, out, jobs=1):
 
 
 def commands(folder):
+    """With one job, with two, and as a script."""
     compile_kernels(folder)
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, (file, separator, group, identifier) in WHOLE_TABLES.items():
-            ours, said = run(*fit_command(folder / file, group, f"{scratch}/out"))
+            commands = (fit_command(folder / file, group, f"{scratch}/{n}", n) for n in (1, 2))
+            one, two = (run(*command)[0] for command in commands)
             arguments = folder / file, separator, group, identifier, f"{scratch}/labels.csv"
             theirs, _ = run("-c", SWEEP_SCRIPT, *arguments)
-            labels = pd.read_csv(f"{scratch}/out/labels.csv")
-            warned = "treat probabilities and intervals as rough" in " ".join(said.split())
-            found = f"{len(labels):,}", labels["cluster"].nunique(), yes(warned)
-            rows.append([name, *found, *beside(ours, theirs)])
-    return markdown(["table", "rows", "K", "warned", "hfdp fit (s)", "script (s)", "ratio"], rows)
+            labels, again = (pd.read_csv(f"{scratch}/{n}/labels.csv") for n in (1, 2))
+            with_two = f"{two:.1f}", f"{one / two:.2f}", yes(labels.equals(again))
+            rows.append([name, f"{len(labels):,}", *beside(one, theirs), *with_two])
+    with_two = "2 jobs (s)", "speed-up", "same labels"
+    return markdown(["table", "rows", "1 job (s)", "script (s)", "ratio", *with_two], rows)
 
 
 def start_up(_):
@@ -207,7 +250,7 @@ def growth(folder):
     return markdown(["table", "K", "warned", "seconds", "added memory (MB)"], rows)
 
 
-PARTS = {part.__name__: part for part in (tables, gaps, wide, commands, start_up, growth)}
+PARTS = {part.__name__: part for part in (tables, gaps, synthetic, commands, start_up, growth)}
 
 if __name__ == "__main__":
     options = parser(__doc__, PARTS)

@@ -18,7 +18,8 @@ german (Hofmann), gss_spending (NORC), law (Wightman), mall_shoppers (Impact Res
 (Romero-Hernandez), mcdonalds (Dolnicar, Grün, Leisch), mortgages (Munnell, Tootell, Browne,
 McEneaney), nhanes (US National Center for Health Statistics), personality (Revelle), vacmot
 (Dolnicar, Leisch) and volunteers (Randle, Dolnicar). Attrition and telco (IBM), insurance (Lantz)
-and the mall (SuperDataScience) are synthetic, and card_holders may be in part.
+and the mall (SuperDataScience) are synthetic, and card_holders may be in part. The patients are
+UCI's Diabetes 130-US Hospitals (Clore, Cios, DeShazo, Strack).
 """
 
 import importlib.util
@@ -128,6 +129,12 @@ CLASSLESS = {
 
 SET_ASIDE = frozenset(sorted(KNOWN)[2::3] + sorted(CLASSLESS)[2::3])
 """Every third table by name. Choose no rule or constant with these in view."""
+
+
+def patients(folder):
+    """Eight counts of a hospital stay, four of them with many zeros. It is not on the scorecard."""
+    table = pd.read_csv(folder / "diabetes.csv.gz").query("gender != 'Unknown/Invalid'")
+    return table.filter(regex="^(time_in_hospital|num_|number_)"), table.gender
 
 
 def mall(folder):

@@ -71,8 +71,9 @@ def spare_processes(module: str, n_rows: int, n_jobs: int | None) -> Iterator[No
     global _idle
     # Without a cache, each of them would compile every kernel again.
     pays = n_rows >= _FEWEST_ROWS and cache_folder(Path(__file__)) is not None
-    idle, started = SimpleQueue[_Spare | None](), []
+    idle: SimpleQueue[_Spare | None] = SimpleQueue()
     idle.put(None)
+    started = []
     try:
         with suppress(OSError):
             for _ in range(pays * min(thread_count(n_jobs) - 1, _MOST_PROCESSES)):

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from hfdp import HFDP
 from hfdp._progress import Progress
 from hfdp.inference.mcmc.alignment import align
 from hfdp.inference.mcmc.checkpoint import Checkpoint
 from hfdp.inference.mcmc.diagnostics import changes_the_result
 from hfdp.inference.mcmc.draws import Draws
 from hfdp.inference.mcmc.moves.state import MOVES
+from hfdp.inference.mcmc.run_length import within
 from hfdp.inference.mcmc.sampling import SamplingOptions, run_chains
 
 
@@ -96,6 +98,36 @@ def test_a_run_resumes_in_and_after_an_extension(tmp_path, interrupt_at, extensi
     found = run(0.85, checkpoint, extensions=extensions)[0]
     assert found.plan == expected.plan
     np.testing.assert_array_equal(found.draws.log_density, expected.draws.log_density)
+
+
+@pytest.mark.parametrize("correlation", [0.85, 0.9999])
+@pytest.mark.parametrize("allowed", [150, 250, 460, 1460, 4500])
+def test_no_chain_goes_past_its_allowance(correlation, allowed):
+    chains = [Autoregression(seed, correlation) for seed in range(4)]
+    options = SamplingOptions(4, 50, 100, 1e9, None, longer=(1000, 3000), extensions=(200, 400))
+    found = run_chains(chains, within(options, allowed), Progress())
+    assert chains[0].sweeps <= allowed
+    assert found.diagnose(learned=False).converged or chains[0].sweeps > 0.75 * allowed
+
+
+def lengths(X, **arguments):
+    model = HFDP(random_state=0, **arguments).fit(X, sensitive_features=np.arange(len(X)) % 2)
+    diagnostics = model.summary().diagnostics
+    return model.n_clusters_, diagnostics.n_warmup + diagnostics.n_draws
+
+
+def test_one_crowd_of_mostly_zeros_gets_the_shortest_run_and_no_warning():
+    rng = np.random.default_rng(0)
+    X = rng.lognormal(size=(600, 4)) * (rng.random((600, 4)) < 0.08)
+    assert lengths(X) == (1, 100)
+    assert lengths(X, n_warmup=30, n_draws=150) == (1, 180)
+
+
+def test_costly_sweeps_are_fewer(monkeypatch):
+    X = np.random.default_rng(0).normal(size=(200, 2)) + 9 * (np.arange(200)[:, None] < 100)
+    assert lengths(X) == (2, 500)
+    monkeypatch.setattr("hfdp.inference.mcmc.run_length._ALLOWANCE", 5e6)
+    assert 100 < lengths(X)[1] < 300
 
 
 def two_clusters():

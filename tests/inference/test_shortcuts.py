@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from sklearn.cluster import kmeans_plusplus
+from sklearn.cluster import KMeans, kmeans_plusplus
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 
 from hfdp.inference.matching import adjusted_rand, match, match_all, overlap
-from hfdp.inference.optimise.lloyd import spread_centres
+from hfdp.inference.optimise.lloyd import lloyd, spread_centres
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 7, 200_000])
@@ -42,3 +42,15 @@ def test_first_centres_are_as_good_as_scikit_learns():
 def test_first_centres_are_found_among_rows_that_are_all_alike():
     centres = spread_centres(np.random.default_rng(0), np.ones((2, 5)), 3)
     np.testing.assert_array_equal(centres, np.ones((3, 2)))
+
+
+@pytest.mark.parametrize("n_columns", [1, 6])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_lloyds_rounds_end_where_scikit_learns_do(n_columns, is_weighted):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(1300, n_columns)) + rng.integers(3, size=(1300, 1))
+    weights, centres = rng.lognormal(size=1300) if is_weighted else None, points[:5].copy()
+    theirs = KMeans(5, init=points[:5], tol=0).fit(points, sample_weight=weights)
+    labels = lloyd(np.ascontiguousarray(points.T), centres, 300, weights)
+    np.testing.assert_array_equal(labels, theirs.labels_)
+    np.testing.assert_allclose(centres, theirs.cluster_centers_)

@@ -108,6 +108,21 @@ def test_the_layout_changes_no_score_or_moment(diagonal, n_cells, intervals):
     assert_same_scores(model, plain, components, atol=1e-7)
     assert_same_scores(model.pin(), plain.pin(), components, atol=1e-7)
     assert_same_moments(model, plain, components, shares)
+    few = shares * (np.random.default_rng(2).random(shares.shape) < [[0.0], [0.1], [0.9]])
+    assert_same_moments(model, plain, components, few)
+
+
+def test_the_moments_of_a_clusters_few_rows_are_their_weighted_products():
+    rng, d = np.random.default_rng(0), 12
+    values, scale = rng.normal(size=(d, 1000)), pack(np.eye(d), False)
+    gaussian = Gaussian(np.zeros((1, d)), 0.5, d + 2.0, scale, 0 * scale, False)
+    model = Likelihood(ComponentPrior.of(gaussian), values, STARTS)
+    shares = rng.random((K, 1000)) * (rng.random((K, 1000)) < [[0.0], [0.2], [0.9]])
+    moments = model.expected_moments(shares, np.empty(0)).sum(axis=0)
+    for own, found in zip(shares, moments, strict=True):
+        parts = model.prior.gaussian_parts(found)
+        np.testing.assert_allclose(parts.vector, values @ own)
+        np.testing.assert_allclose(gaussian.unpack(parts.matrix), values * own @ values.T)
 
 
 @each_layout

@@ -98,8 +98,8 @@ class HFDP(FairClusterer):
         The number of chains, and of the plain model's searches.
     n_warmup, n_draws : int, optional
         Sweeps of each chain to discard, and to use. By default the adaptive model's chains run
-        until they agree, for 500 to 3,500 sweeps. If either is given, and in the plain model, the
-        length is fixed, at 500 and 1,000 unless told.
+        until they agree or have done their allowance of work: 100 to 4,100 sweeps. If either is
+        given, and in the plain model, the length is fixed, at 500 and 1,000 unless told.
     draw_memory : float, default=256
         Megabytes for the draws, which are thinned to fit.
     estimate : {"auto", "consensus", "map", "dahl"}, default="auto"
