@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import logsumexp, softmax
 
-from hfdp.assignment.prices import soft_assign
+from hfdp.assignment.passes import soft_assign
 from hfdp.assignment.quota import Quota
 from hfdp.assignment.reach import even_table
 from hfdp.assignment.tables import fair_table

@@ -4,7 +4,8 @@ Row i adds a vector of its own to its cluster's column, so there is no table to 
 are rounded one by one. The total score is weighted too, so a weight changes no row's price.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, Self
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from hfdp._messages import Message
 from hfdp._types import Counts, Floats, Ints
-from hfdp.assignment.prices import Soft, soft_assign, solve_prices
+from hfdp.assignment.passes import Shares, Soft
+from hfdp.assignment.prices import solve_on_rows
 from hfdp.assignment.program import Found
 from hfdp.assignment.quota import COOLING, COOLING_FROM_SCRATCH, Quota
 from hfdp.assignment.repair import repair
@@ -63,7 +65,6 @@ class ExpectedQuota(Quota):
 
     shares: Floats
     row_weights: Floats | None = None
-    _searched: dict[int, Found] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def weights(self) -> Floats | None:
@@ -107,12 +108,10 @@ class ExpectedQuota(Quota):
             row_weights=None if self.row_weights is None else self.row_weights[rows],
         )
 
-    def search(self, n_clusters: int, bound: Bound) -> Found:
-        if bound is not self.bound:
-            return replace(self, bound=bound, rule=_rule_of(bound, self.shares))._deal(n_clusters)
-        if n_clusters not in self._searched:
-            self._searched[n_clusters] = self._deal(n_clusters)
-        return self._searched[n_clusters]
+    def _search(self, n_clusters: int, bound: Bound) -> Found:
+        if bound is self.bound:
+            return self._deal(n_clusters)
+        return replace(self, bound=bound, rule=_rule_of(bound, self.shares))._deal(n_clusters)
 
     def _deal(self, n_clusters: int) -> Found:
         """Fair labels that ignore the features: similar rows are dealt out in turn."""
@@ -128,7 +127,7 @@ class ExpectedQuota(Quota):
             return Found(labels) if self.holds(labels, 1) else Found(None, impossible=True)
         scores, shares = np.zeros((n_clusters, self.n_rows)), self.contributions()
         repaired = repair(self.rule, shares, scores, labels)
-        if repaired is not None or self.is_simple:
+        if repaired is not None or self.is_simple or not self.is_thorough:
             return Found(repaired)
         return place_rows(self.rule, shares, scores, labels, fill_all=True)
 
@@ -156,16 +155,21 @@ class ExpectedQuota(Quota):
     def most_clusters(self, limit: int) -> int:
         if self.is_simple:
             return next((k for k in range(limit, 1, -1) if self.reaches(k)), 1)
-        # A failure takes an integer program, so we go up to the first one.
-        if self.reaches(limit):
+        # A failure takes a long search, so we go up to the first one.
+        reaches = self.briefly().reaches
+        if reaches(limit):
             return limit
-        return next(k - 1 for k in range(2, limit + 2) if k > limit or not self.reaches(k))
+        return next(k - 1 for k in range(2, limit + 2) if k > limit or not reaches(k))
 
     @property
     def _stakes(self) -> Floats | None:
         if self.weights is None:
             return None
         return np.maximum(self.weights, _LEAST_STAKE) if self.rule.is_sized else self.weights
+
+    @cached_property
+    def _counted(self) -> Shares:
+        return Shares.of(self.contributions(), self._stakes)
 
     def paid(self, prices: Floats) -> Floats:
         """What the prices add to each row's scores (K, N)."""
@@ -181,23 +185,9 @@ class ExpectedQuota(Quota):
         max_passes: int,
         probabilities: Floats,
     ) -> Soft:
-        free, all_rows = np.zeros((1, len(scores))), np.array([0, self.n_rows])
-        shares, stakes = self.contributions(), self._stakes
-        per_stake = shares if stakes is None else shares / stakes
-        squares = shares if stakes is None else shares * per_stake
-
-        def at(trial: Floats) -> Soft:
-            priced = scores + self._cell_prices(trial).T @ per_stake
-            value = soft_assign(priced, all_rows, free, temperature, probabilities)[2]
-            if stakes is not None:
-                value = stakes @ (
-                    priced.max(axis=0) - temperature * np.log(probabilities.max(axis=0))
-                )
-            spread = probabilities * (1 - probabilities)
-            return shares @ probabilities.T, squares @ spread.T, value
-
+        rows = scores, self.starts, self._counted, temperature, probabilities
         # Vague probabilities tell rows apart only weakly, so prices have to take long steps.
-        return solve_prices(at, self.rule, prices, temperature, tolerance / 4, 2 * max_passes, 0.05)
+        return solve_on_rows(rows, self.rule, prices, tolerance / 4, 2 * max_passes, 0.05)
 
     def settle(self, scores: Floats, prices: Floats, target: Floats, *, must: bool) -> Ints | None:
         priced = scores + self.paid(prices)
@@ -208,19 +198,16 @@ class ExpectedQuota(Quota):
         labels = repair(self.rule, shares, at_stake, start)
         if labels is not None or not must:
             return labels
-        if not self.is_simple:
+        if self.is_thorough and not self.is_simple:
             labels = place_rows(self.rule, shares, at_stake, start, fill_all=True).solution
-        if labels is None and (dealt := self.search(len(scores), self.bound).solution) is not None:
+        if labels is None and (dealt := self._any_solution(len(scores))) is not None:
             # Those ignore the features, until trades that keep them fair bring like rows together.
             traded = trade(self.rule, shares, at_stake, dealt)
             return dealt.copy() if traded is None else traded
         return labels
 
     def improve(self, scores: Floats, prices: Floats, labels: Ints) -> Ints:
-        weighted = scores if self.weights is None else scores * self.weights
-        priced = scores + self.paid(prices)
-        traded = trade(self.rule, self.contributions(), weighted, labels, priced)
-        return labels if traded is None else traded
+        return self._traded(scores, labels, scores + self.paid(prices))
 
     def use_room(self, scores: Floats, labels: Ints) -> Ints:
         """`repair` moves no more rows than it must, so it leaves none."""

@@ -3,8 +3,6 @@
 At temperature τ, row i of group a goes to cluster k with probability ∝ exp((score_ki + v_ak) / τ).
 The right prices make the expected table meet the bound while changing these probabilities as
 little as possible in KL divergence. They minimise the convex dual of that projection.
-
-Rows are sorted by group: group a is `starts[a]:starts[a + 1]`. Scores have shape (K, N).
 """
 
 import math
@@ -13,69 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from hfdp._compile import helper, kernel, small_kernel, vector_kernel
-from hfdp._numerics import TILE, copy_into, exp_in_place, squared
-from hfdp._types import Floats, Ints
+from hfdp._compile import helper, kernel, small_kernel
+from hfdp._numerics import copy_into, squared
+from hfdp._types import Floats
+from hfdp.assignment.passes import Rows, Soft, soften_rows
 from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
 
 _SHIFT_STEPS, _JOINT_SHIFT_STEPS = 6, 30
 _PASSES_IF_FAR, _JOINT_PASSES_IF_FAR = 20, 10
 STIFFEST, _FIRST_DAMPING = 1.5, 0.02
-
-Soft = tuple[Floats, Floats, float]
-"""The expected table, the variance of each count, and Σ_i τ log Σ_k exp((score + v) / τ)."""
-
-
-def objective(soft: Soft, prices: Floats) -> float:
-    """The rows' expected score plus τ times their entropy: the value without what they paid."""
-    return soft[2] - float(np.vdot(soft[0], prices))
-
-
-@vector_kernel
-def soft_assign(
-    scores: Floats, starts: Ints, prices: Floats, temperature: float, probabilities: Floats
-) -> Soft:
-    """Fill `probabilities`, of shape (K, N), at these prices."""
-    table, variance, value = np.zeros(prices.shape), np.zeros(prices.shape), 0.0
-    top, total, cold = np.empty(TILE), np.empty(TILE), 1.0 / temperature
-    for a in range(starts.size - 1):
-        for first in range(starts[a], starts[a + 1], TILE):
-            n = min(TILE, starts[a + 1] - first)
-            for i in range(n):
-                top[i], total[i] = -math.inf, 0.0
-            for k in range(len(scores)):
-                score, price = scores[k, first : first + n], prices[a, k]
-                for i in range(n):
-                    net = score[i] + price
-                    top[i] = net if net > top[i] else top[i]
-            for k in range(len(scores)):
-                score, price = scores[k, first : first + n], prices[a, k]
-                weight = probabilities[k, first : first + n]
-                for i in range(n):
-                    weight[i] = (score[i] + price - top[i]) * cold
-                exp_in_place(weight)
-                for i in range(n):
-                    total[i] += weight[i]
-            product = 1.0
-            for i in range(n):
-                # Totals lie between 1 and K, so one logarithm serves many rows.
-                product *= total[i]
-                if product > 1e250:
-                    value, product = value + temperature * math.log(product), 1.0
-            value += temperature * math.log(product)
-            for i in range(n):
-                value += top[i]
-                total[i] = 1.0 / total[i]
-            for k in range(len(scores)):
-                weight = probabilities[k, first : first + n]
-                count = spread = 0.0
-                for i in range(n):
-                    p = weight[i] * total[i]
-                    weight[i], count, spread = p, count + p, spread + p * (1.0 - p)
-                table[a, k] += count
-                variance[a, k] += spread
-    return table, variance, value
 
 
 def solve_prices(
@@ -85,7 +30,6 @@ def solve_prices(
     temperature: float,
     tolerance: float,
     max_passes: int,
-    least_stiffness: float = STIFFEST,
 ) -> Soft:
     """Improve `prices` in place. The last call of `soften`, a pass over the rows, is at the result.
 
@@ -94,36 +38,29 @@ def solve_prices(
     of a row plus `tolerance` times its variance, or after `max_passes` passes unless the table is
     still far from fair: EM would be thrown off by such a table.
     """
-    terms = rule.priced_sums
+    terms, limits = rule.priced_sums, (temperature, tolerance, max_passes)
     if terms is None:
-        limits = temperature, tolerance, max_passes, least_stiffness
-        return _descend_by_callback(soften, rule, rule.curved_budget, prices, *limits)
-    width = terms.shape[1]
-    last: list[Soft] = []
-
-    def of_sums(trial: Floats) -> Soft:
-        last[:] = [soften(trial)]
-        table, variance, value = last[0]
-        return terms @ table[:width], terms**2 @ variance[:width], value
-
-    _descend_jointly(of_sums, rule, prices, temperature, tolerance, max_passes)
-    return last[0]
+        return _descend_by_callback(soften, rule, rule.curved_budget, prices, *limits, STIFFEST)
+    return _descend_jointly_by_callback(soften, rule, rule.curved_budget, terms, prices, *limits)
 
 
-def solve_on_scores(
-    scores: Floats,
-    starts: Ints,
-    probabilities: Floats,
+def solve_on_rows(
+    rows: Rows,
     rule: Rule,
     prices: Floats,
-    temperature: float,
     tolerance: float,
     max_passes: int,
+    least_stiffness: float = STIFFEST,
 ) -> Soft:
-    """`solve_prices` with passes of `soft_assign`, all in compiled code. The rule is not joint."""
-    rows = scores, starts, temperature, probabilities
-    limits = temperature, tolerance, max_passes, STIFFEST
-    return descend(rows, rule, rule.curved_budget, prices, *limits)
+    """`solve_prices` for rows that are at hand, all in compiled code."""
+    _, starts, shares, temperature, _ = rows
+    terms, limits = rule.priced_sums, (temperature, tolerance, max_passes)
+    if terms is None:
+        return descend(rows, rule, rule.curved_budget, prices, *limits, least_stiffness)
+    height = len(starts) - 1 if shares is None else len(shares.amounts)
+    to_cells = np.zeros((height, len(terms)))
+    to_cells[: terms.shape[1]] = terms.T
+    return _descend_jointly((rows, to_cells), rule, rule.curved_budget, terms, prices, *limits)
 
 
 def _descent(soften: Callable[[Any, Floats], Soft]) -> Callable[..., Soft]:
@@ -163,45 +100,88 @@ def _descent(soften: Callable[[Any, Floats], Soft]) -> Callable[..., Soft]:
     return descend
 
 
+def _joint_descent(soften: Callable[[Any, Floats], Soft]) -> Callable[..., Soft]:
+    """The same for prices on the sums that `terms` make of the table.
+
+    Each sum has its own damping, so that one small group does not slow the others.
+    """
+
+    def _descend_jointly(
+        rows: Any,
+        rule: Rule,
+        budget: float | None,
+        terms: Floats,
+        prices: Floats,
+        temperature: float,
+        tolerance: float,
+        max_passes: int,
+    ) -> Soft:
+        soft, is_current = soften(rows, prices), True
+        trial, stiffness = np.empty(prices.shape), STIFFEST / temperature
+        dampings = np.full(len(prices), _FIRST_DAMPING / temperature)
+        for passes in range(1, max(max_passes, _JOINT_PASSES_IF_FAR)):
+            sums, variance = _product(terms, soft[0]), _variance_of_sums(terms, soft[1])
+            rise, far = _step(
+                rule, budget, True, sums, variance, prices, stiffness, dampings, tolerance, trial
+            )
+            if math.isnan(rise) or (passes >= max_passes and not far):
+                break
+            attempt = soften(rows, trial)
+            is_current = _is_accepted(soft[2], attempt[2], rise)
+            after = _product(terms, attempt[0])
+            responses = _responses(sums, variance, after, prices, trial, stiffness, dampings)
+            _adapt_dampings(dampings, responses, is_current, temperature)
+            if is_current:
+                soft = attempt
+                copy_into(prices, trial)
+        return soft if is_current else soften(rows, prices)
+
+    return _descend_jointly
+
+
 @helper
-def _soften_scores(rows: tuple[Floats, Ints, float, Floats], prices: Floats) -> Soft:
-    scores, starts, temperature, probabilities = rows
-    return soft_assign(scores, starts, prices, temperature, probabilities)
+def _soften_at_sums(rows: tuple[Rows, Floats], prices: Floats) -> Soft:
+    """The rows come with the matrix that turns prices on sums into prices on cells."""
+    return soften_rows(rows[0], _product(rows[1], prices))
 
 
-descend = kernel(_descent(_soften_scores))
+descend = kernel(_descent(soften_rows))
+_descend_jointly = kernel(_joint_descent(_soften_at_sums))
 _descend_by_callback = _descent(lambda soften, prices: soften(prices))
+_descend_jointly_by_callback = _joint_descent(lambda soften, prices: soften(prices))
 
 
-def _descend_jointly(
-    soften: Callable[[Floats], Soft],
-    rule: Rule,
-    prices: Floats,
-    temperature: float,
-    tolerance: float,
-    max_passes: int,
+@kernel
+def _product(terms: Floats, table: Floats) -> Floats:
+    """``terms @ table``, without any further rows that the table has."""
+    product = np.zeros((len(terms), table.shape[1]))
+    for g in range(len(terms)):
+        for a in range(terms.shape[1]):
+            for k in range(table.shape[1] if terms[g, a] else 0):
+                product[g, k] += terms[g, a] * table[a, k]
+    return product
+
+
+@kernel
+def _variance_of_sums(terms: Floats, variance: Floats) -> Floats:
+    squares = np.empty(terms.shape)
+    for g in range(len(terms)):
+        for a in range(terms.shape[1]):
+            squares[g, a] = squared(terms[g, a])
+    return _product(squares, variance)
+
+
+@kernel
+def _adapt_dampings(
+    dampings: Floats, responses: Floats, is_accepted: bool, temperature: float
 ) -> None:
-    """The same with a damping for each sum, so that one small group does not slow the others."""
-    soft, trial = soften(prices), np.empty_like(prices)
-    dampings, current = np.full(len(prices), _FIRST_DAMPING), True
-    for passes in range(1, max(max_passes, _JOINT_PASSES_IF_FAR)):
-        scales = STIFFEST / temperature, dampings / temperature
-        rise, far = _step(
-            rule, rule.curved_budget, True, *soft[:2], prices, *scales, tolerance, trial
-        )
-        if math.isnan(rise) or (passes >= max_passes and not far):
-            break
-        attempt = soften(trial)
-        current = _is_accepted(soft[2], attempt[2], rise)
-        responses = _responses(soft[0], soft[1], attempt[0], trial - prices, *scales)
-        if current:
-            factors = np.where(responses > 1, 2.0, np.where(responses < 0.5, 1 / 3, 1.0))
-            dampings = np.maximum(dampings * factors, 1e-7)
-            soft, prices[:] = attempt, trial
+    """Damp the sums that answered a step too strongly, and free those that hardly did."""
+    for g in range(dampings.size):
+        if is_accepted:
+            factor = 2.0 if responses[g] > 1 else 1 / 3 if responses[g] < 0.5 else 1.0
         else:
-            dampings = np.maximum(dampings * np.where(responses > 1, 8.0, 1.5), 1e-4)
-    if not current:
-        soften(prices)
+            factor = 8.0 if responses[g] > 1 else 1.5
+        dampings[g] = max(dampings[g] * factor, (1e-7 if is_accepted else 1e-4) / temperature)
 
 
 @small_kernel
@@ -226,19 +206,25 @@ def _softness(table: Floats, variance: Floats, stiffness: float, dampings: Float
 
 @kernel
 def _responses(
-    table: Floats, variance: Floats, after: Floats, step: Floats, stiffness: float, dampings: Floats
+    table: Floats,
+    variance: Floats,
+    after: Floats,
+    prices: Floats,
+    trial: Floats,
+    stiffness: float,
+    dampings: Floats,
 ) -> Floats:
-    """For each sum, how far its counts answered a `step` of the prices, over what was expected."""
+    """For each sum, how far its counts answered the step to `trial`, over what was expected."""
     softness, responses = _softness(table, variance, stiffness, dampings), np.empty(len(table))
     for a in range(len(table)):
         mass = shift = answer = expected = 0.0
         for k in range(table.shape[1]):
             mass += softness[a, k]
-            shift += softness[a, k] * step[a, k]
+            shift += softness[a, k] * (trial[a, k] - prices[a, k])
         for k in range(table.shape[1]):
-            own = step[a, k] - shift / mass
-            answer += own * (after[a, k] - table[a, k])
-            expected += own * own * softness[a, k]
+            step = trial[a, k] - prices[a, k] - shift / mass
+            answer += step * (after[a, k] - table[a, k])
+            expected += step * step * softness[a, k]
         responses[a] = answer / max(expected, 1e-300)
     return responses
 

@@ -1,6 +1,6 @@
 """Give every row a cluster so that the bound holds and the total score is high."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import dropwhile, takewhile
 from typing import Any, Self
@@ -11,11 +11,14 @@ from hfdp._compile import kernel
 from hfdp._types import Counts, Floats, Ints
 from hfdp.assignment import conflicts, reach
 from hfdp.assignment._transport import solve_transport
-from hfdp.assignment.prices import Soft, soft_assign, solve_on_scores, solve_prices
+from hfdp.assignment.passes import Soft
+from hfdp.assignment.prices import solve_on_rows, solve_prices
 from hfdp.assignment.program import Found
 from hfdp.assignment.row_program import MOST_CHOICES, place_rows
 from hfdp.assignment.separation import separating_prices
+from hfdp.assignment.shortlist import MANY_CLUSTERS, Shortlist
 from hfdp.assignment.tables import fair_table
+from hfdp.assignment.trades import MOST_ROWS, trade
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import Rule, column_loads, try_transfer
 from hfdp.fairness.strata import stratum_starts
@@ -29,11 +32,17 @@ COOLING_FROM_SCRATCH = (3.0, 1.0, 0.3, *COOLING)
 
 @dataclass(frozen=True)
 class Quota:
-    """A bound on particular rows, which are sorted by group. Scores have shape (K, N)."""
+    """A bound on particular rows, which are sorted by group. Scores have shape (K, N).
+
+    One that `is_thorough` runs the integer programs: to polish labels, and before it gives up on a
+    number of clusters. They can take seconds on a few rows, so inner searches go `briefly`.
+    """
 
     starts: Ints
     bound: Bound
     rule: Rule
+    is_thorough: bool = field(default=True, kw_only=True)
+    _searched: dict[int, Found] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def of(cls, sizes: Ints, bound: Bound) -> "Quota":
@@ -89,6 +98,10 @@ class Quota:
         rule = self.rule.on_sample(sizes / self.sizes)
         return replace(self, starts=stratum_starts(sizes), rule=rule)
 
+    def briefly(self) -> Self:
+        """The same, but with no integer program unless labels `must` be found."""
+        return replace(self, is_thorough=False)
+
     def without_sizes(self) -> Self:
         rule = self.rule._replace(sizing=np.empty((0, 0)), least=0.0, most=np.inf)
         return replace(self, rule=rule, bound=self.bound.without_sizes())
@@ -104,15 +117,30 @@ class Quota:
 
     def search(self, n_clusters: int, bound: Bound) -> Found:
         """Look for any way to meet this bound with so many clusters."""
-        return reach.search_even_table(self.sizes, n_clusters, bound)
+        if bound is not self.bound:
+            return self._search(n_clusters, bound)
+        if n_clusters not in self._searched:
+            self._searched[n_clusters] = self._search(n_clusters, bound)
+        return self._searched[n_clusters]
+
+    def _search(self, n_clusters: int, bound: Bound) -> Found:
+        return reach.search_even_table(self.sizes, n_clusters, bound, thorough=self.is_thorough)
+
+    def _any_solution(self, n_clusters: int) -> Ints | None:
+        """What `search` finds, by the integer program if nothing else will do."""
+        found = self.search(n_clusters, self.bound)
+        if found.solution is None and not self.is_thorough:
+            found = replace(self, is_thorough=True).search(n_clusters, self.bound)
+        return found.solution
 
     def require(self, names: tuple[Any, ...], n_clusters: int, *, is_learned: bool = False) -> None:
         """Raise an error that says what can be had, unless this many clusters can be fair."""
         reach.require_rows(self.n_rows, n_clusters)
         found = self.search(n_clusters, self.bound)
         if found.solution is None:
+            search = self.briefly().search
             conflict = conflicts.Conflict(
-                self.search, self.bound, n_clusters, is_learned, self.n_rows, names, self.totals
+                search, self.bound, n_clusters, is_learned, self.n_rows, names, self.totals
             )
             raise conflict.error(found)
 
@@ -124,14 +152,19 @@ class Quota:
         limits = self.bound.size_limits
         if limits is None or fewest == most:
             self.require(names, fewest, is_learned=fewest < most)
-            return range(fewest, 1 + (most if fewest == most else self.most_clusters(most)))
+            return range(
+                fewest, 1 + (most if fewest == most else max(fewest, self.most_clusters(most)))
+            )
         possible = limits.counts(self.n_rows)
         counts = [k for k in range(fewest, most + 1) if k in possible]
-        run = list(takewhile(self.reaches, dropwhile(lambda k: not self.reaches(k), counts)))
+        run = self.briefly()._first_run(counts) or self._first_run(counts)
         if not run:
             nearest = most if not possible or possible.start > most else max(fewest, possible.start)
             self.require(names, nearest, is_learned=True)
         return range(run[0], run[-1] + 1)
+
+    def _first_run(self, counts: list[int]) -> list[int]:
+        return list(takewhile(self.reaches, dropwhile(lambda k: not self.reaches(k), counts)))
 
     def require_some(self, names: tuple[Any, ...], most: int) -> None:
         """Raise an error unless a batch can be placed in at most this many clusters."""
@@ -146,6 +179,7 @@ class Quota:
         return self.search(n_clusters, self.bound).solution is not None
 
     def most_clusters(self, limit: int) -> int:
+        """The largest number up to `limit` that a brief search reaches."""
         return reach.most_clusters(self.sizes, limit, self.bound)
 
     def stratum_prices(self, prices: Floats) -> Floats:
@@ -169,17 +203,17 @@ class Quota:
         probabilities: Floats,
     ) -> Soft:
         """Improve `prices` in place, and fill `probabilities` at the result."""
-
-        limits = temperature, tolerance, max_passes
-        if not self.rule.is_joint:
-            return solve_on_scores(scores, self.starts, probabilities, self.rule, prices, *limits)
+        # One condition takes so few passes that a list would not pay for itself.
+        if len(scores) < MANY_CLUSTERS or not self.rule.is_joint:
+            rows = scores, self.starts, None, temperature, probabilities
+            return solve_on_rows(rows, self.rule, prices, tolerance, max_passes)
+        shortlist = Shortlist(scores, self.starts, temperature, probabilities)
 
         def at(trial: Floats) -> Soft:
-            return soft_assign(
-                scores, self.starts, self.stratum_prices(trial), temperature, probabilities
-            )
+            return shortlist(self.stratum_prices(trial))
 
-        return solve_prices(at, self.rule, prices, *limits)
+        solve_prices(at, self.rule, prices, temperature, tolerance, max_passes)
+        return shortlist.in_full(self.stratum_prices(prices))
 
     def cool(self, scores: Floats, prices: Floats, temperatures: tuple[float, ...]) -> Floats:
         """The best fair table if rows could be divided. Updates `prices`."""
@@ -195,7 +229,7 @@ class Quota:
         """
         table = fair_table(target, self.sizes, self.bound)
         if table is None and must:
-            even = reach.even_table(self.sizes, target.shape[1], self.bound)
+            even = self._any_solution(target.shape[1])
             ranks = np.argsort(np.argsort(target.sum(axis=0)))
             table = None if even is None else even.take(even.sum(axis=0).argsort()[ranks], axis=1)
         return table
@@ -220,8 +254,24 @@ class Quota:
         return labels
 
     def improve(self, scores: Floats, prices: Floats, labels: Ints) -> Ints:
-        """Fair labels that are no worse than these, where `settle` could not be sure of that."""
-        return labels
+        """Fair labels that are no worse than these, where `settle` could not be sure of that.
+
+        Under several conditions, the table that it rounds to may be far from the best.
+        """
+        if self.is_simple or self.n_rows > MOST_ROWS:
+            return labels
+        return self._traded(scores, labels)
+
+    def _traded(self, scores: Floats, labels: Ints, priced: Floats | None = None) -> Ints:
+        weighted = scores if self.weights is None else scores * self.weights
+        traded = trade(self.rule, self.contributions(), weighted, labels, priced)
+        return self._better(scores, labels, traded)
+
+    def _better(self, scores: Floats, labels: Ints, others: Ints | None) -> Ints:
+        """The `labels` themselves, unless there are `others` with a higher total."""
+        if others is None or self.total(scores, others) <= self.total(scores, labels):
+            return labels
+        return others
 
     def total(self, scores: Floats, labels: Ints) -> float:
         """The sum of the rows' scores, with any weights."""
@@ -229,18 +279,18 @@ class Quota:
         return float(own.sum() if self.weights is None else own @ self.weights)
 
     def polish(self, scores: Floats, labels: Ints, *, fill_all: bool = True) -> Ints:
-        """Fair labels, or for a small table the integer program's if those are better.
+        """Fair labels, or for a small table better ones: by trades, and the integer program.
 
         Rounding costs little under one bound. Under several it can cost much where rows are few.
         """
-        if self.is_simple or scores.size > MOST_CHOICES:
+        if self.is_simple or self.n_rows > MOST_ROWS:
+            return labels
+        labels = self._traded(scores, labels)
+        if not self.is_thorough or scores.size > MOST_CHOICES:
             return labels
         weighted = scores if self.weights is None else scores * self.weights
         found = place_rows(self.rule, self.contributions(), weighted, labels, fill_all=fill_all)
-        best = found.solution
-        if best is None or self.total(scores, best) <= self.total(scores, labels):
-            return labels
-        return best
+        return self._better(scores, labels, found.solution)
 
     def assign(self, scores: Floats) -> Ints:
         """Fair labels with a high total score.

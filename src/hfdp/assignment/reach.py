@@ -7,32 +7,37 @@ import numpy as np
 from hfdp._messages import Message
 from hfdp._types import Counts, Ints
 from hfdp.assignment.program import Found
-from hfdp.assignment.tables import search_table
+from hfdp.assignment.tables import REACH_WORK, search_table
 from hfdp.fairness.bounds import Bound
 
 
-def search_even_table(sizes: Ints, n_clusters: int, bound: Bound, nodes: int = 2000) -> Found:
-    """A fair table whose clusters are about equal in size."""
+def search_even_table(
+    sizes: Ints, n_clusters: int, bound: Bound, work: int = REACH_WORK, *, thorough: bool = True
+) -> Found:
+    """A fair table whose clusters are about equal in size. See `search_table`."""
     if (sizes < n_clusters * bound.rule(sizes).least_counts(len(sizes))).any():
         return Found(None, impossible=True)
     target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
-    return search_table(target, sizes, bound, nodes)
+    return search_table(target, sizes, bound, work, thorough=thorough)
 
 
-def even_table(sizes: Ints, n_clusters: int, bound: Bound, *, nodes: int = 2000) -> Ints | None:
+def even_table(sizes: Ints, n_clusters: int, bound: Bound) -> Ints | None:
     """That table, or None if none is found."""
-    return search_even_table(sizes, n_clusters, bound, nodes).solution
+    return search_even_table(sizes, n_clusters, bound).solution
 
 
 def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
-    """The largest number of clusters, up to `limit`, for which a fair table is found.
+    """The largest number of clusters, up to `limit`, for which a brief search finds a fair table.
 
     Merging fair clusters keeps them fair, so every smaller number can be reached as well, unless
     there is a largest size.
     """
-    quick = (k for k in range(limit, 1, -1) if even_table(sizes, k, bound, nodes=0) is not None)
-    most = next(quick, 1)
-    while most < limit and even_table(sizes, most + 1, bound) is not None:
+
+    def is_found(count: int, work: int) -> bool:
+        return search_even_table(sizes, count, bound, work, thorough=False).solution is not None
+
+    most = next((k for k in range(limit, 1, -1) if is_found(k, work=0)), 1)
+    while most < limit and is_found(most + 1, REACH_WORK):
         most += 1
     return most
 

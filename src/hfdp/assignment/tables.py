@@ -9,6 +9,7 @@ from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints
 from hfdp.assignment.program import Found, solve_program
 from hfdp.assignment.rounding import apportion, share_out
+from hfdp.assignment.tabu import tabu_search
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import (
     EACH,
@@ -22,27 +23,41 @@ from hfdp.fairness.rule import (
 
 _EVENNESS = (0.0, 0.03, 0.1, 0.3, 1.0)
 
+_NODES = 2000
 
-def fair_table(target: Floats, sizes: Ints, bound: Bound, *, nodes: int = 30) -> Ints | None:
-    """A fair table near `target` with these group sizes and no empty cluster, or None.
+NEAR_WORK, REACH_WORK = 30_000_000, 150_000_000
+"""What a tabu search may spend on a table near a target, and on whether there is any at all."""
 
-    Quick roundings come first. Where they all fail, an integer program of up to `nodes` follows.
+
+def fair_table(target: Floats, sizes: Ints, bound: Bound) -> Ints | None:
+    """A fair table near `target` with these group sizes and no empty cluster, or None."""
+    return search_table(target, sizes, bound, NEAR_WORK, thorough=False).solution
+
+
+def search_table(target: Floats, sizes: Ints, bound: Bound, work: int, *, thorough: bool) -> Found:
+    """The same, with whether it was proved that there is none.
+
+    Quick roundings come first, then a tabu search with so much `work`. Where they all fail, a
+    `thorough` search ends with the integer program.
     """
-    return search_table(target, sizes, bound, nodes).solution
-
-
-def search_table(target: Floats, sizes: Ints, bound: Bound, nodes: int) -> Found:
-    """The same, with whether it was proved that there is none."""
     target, n_rows = np.ascontiguousarray(np.maximum(target, 1e-9)), int(sizes.sum())
     counts = bound.size_limits.counts(n_rows) if bound.size_limits else range(1, n_rows + 1)
     if target.shape[1] not in counts:
         return Found(None, impossible=True)
     rule = bound.rule(sizes)
+    stuck = None
     for table in _starts(target, sizes, bound, rule):
-        if table.any(axis=0).all() and _repair(rule, table):
-            _approach(rule, table, target)
-            return Found(table)
-    return solve_program(target, sizes, rule, nodes) if nodes else Found(None)
+        if not table.any(axis=0).all():
+            continue
+        if _repair(rule, table):
+            break
+        stuck = table if stuck is None else stuck
+    else:
+        if stuck is None or not tabu_search(rule, stuck, work):
+            return solve_program(target, sizes, rule, _NODES) if thorough else Found(None)
+        table = stuck
+    _approach(rule, table, target)
+    return Found(table)
 
 
 def _starts(target: Floats, sizes: Ints, bound: Bound, rule: Rule) -> Iterator[Ints]:

@@ -14,7 +14,7 @@ from hfdp._types import Floats, Ints
 from hfdp.fairness.groups import table_of
 from hfdp.fairness.rule import Rule, column_load, column_loads, still_holds, within_budget
 
-_MOST_ROWS, _ROWS_A_CLUSTER = 1000, 30
+MOST_ROWS, _ROWS_A_CLUSTER = 1000, 30
 """So many rows may be traded, or so many for each cluster if that is more."""
 
 _MOST_PAIRS, _SWEEP_LIMITS = 20_000_000, (30, 100)
@@ -68,7 +68,7 @@ def trade(
 
 
 def most_traded(n_clusters: int) -> int:
-    return max(_MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
+    return max(MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
 
 
 def nearest_borders(scores: Floats, labels: Ints, count: int) -> Ints:

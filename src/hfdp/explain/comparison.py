@@ -114,7 +114,7 @@ def compare_counts(
     fit = fit.take(fit.data.sorted_by_stratum())
     is_whole = len(fit.data) == result.n_counted
     bound = result.bound if is_whole else result.bound.for_sample_of(result.n_counted)
-    quota = make_quota(fit.data.groups, bound)
+    quota = make_quota(fit.data.groups, bound).briefly()
     most = quota.without_sizes().most_clusters(max(counts))
     reachable = [k for k in counts if k == result.n_clusters or (k <= most and quota.reaches(k))]
     rows = np.sort(fit.data.sample_rows(rng, JUDGED_ROWS))
@@ -127,7 +127,9 @@ def compare_counts(
         progress.stage(_STAGE)
         rules = refit.for_each(list(map(Wanted.exactly, others)), rng, sample, judged.labels)
         placed = map_tasks(
-            lambda rule: rule.assign_sample(fit.data, result.n_counted), rules, n_jobs=n_jobs
+            lambda rule: rule.assign_sample(fit.data, result.n_counted, thorough=False),
+            rules,
+            n_jobs=n_jobs,
         )
         labelings |= zip(others, placed, strict=True)
     if result.is_blind:
@@ -177,7 +179,9 @@ def _stabilities(
 
     def agreements(generator: np.random.Generator, sample: Resample) -> list[float]:
         rules = anywhere(refit.for_each, each, generator, sample)
-        placed = (rule.assign_sample(judged.data, fit.result.n_counted) for rule in rules)
+        placed = (
+            rule.assign_sample(judged.data, fit.result.n_counted, thorough=False) for rule in rules
+        )
         return list(map(adjusted_rand, labelings.values(), placed))
 
     found = refit_resamples(

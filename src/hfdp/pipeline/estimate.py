@@ -176,6 +176,6 @@ def _place_fairly(problem: Problem, rule: Predictor) -> tuple[Voter, Ints]:
         rule.components, rule.log_weights, rule.spacing, rule.segments, rule.prices, partners
     )
     scores = voter.scores(problem.mixture)
-    labels = quota.assign(scores)
+    labels = quota.briefly().assign(scores)
     prices = row_prices(quota, scores, labels, rule.prices[: len(quota.totals)])
     return replace(voter, prices=prices), labels

@@ -100,7 +100,9 @@ def measure_stability(
     rows = ordered.sample_rows(rng, COMPARED_ROWS)
     compared, reference = ordered.take(rows), ordered_labels[rows]
     placed = map_tasks(
-        lambda rule: rule.assign_sample(compared, result.n_counted), rules, n_jobs=n_jobs
+        lambda rule: rule.assign_sample(compared, result.n_counted, thorough=False),
+        rules,
+        n_jobs=n_jobs,
     )
     counts = [rule.n_clusters for rule in rules]
     overlaps = [overlap(z, reference, k, n_clusters) for z, k in zip(placed, counts, strict=True)]

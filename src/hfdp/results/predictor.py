@@ -192,12 +192,15 @@ class Predictor:
         densities = [self.log_density(data.all_in_group(a)) for a in range(len(group_shares))]
         return logsumexp(densities, axis=0, b=group_shares[:, None])
 
-    def assign(self, data: Dataset) -> Ints:
-        """Labels that meet the bound among the groups that are present."""
+    def assign(self, data: Dataset, *, thorough: bool = True) -> Ints:
+        """Labels that meet the bound among the groups that are present.
+
+        Refits, which are many, are not `thorough`: they do without the integer programs.
+        """
         counted, rows = data.counted()
         if not isinstance(counted, slice):
             labels = self.likeliest(data)
-            labels[counted] = self.assign(rows)
+            labels[counted] = self.assign(rows, thorough=thorough)
             return labels
         groups, bound = data.groups if data.as_counted is None else data.as_counted, self.bound
         present = replace(data, groups=groups).group_shares().sum(axis=0) > 0
@@ -207,6 +210,7 @@ class Predictor:
             groups, bound, present = one_group(len(data)), bound.only_sizes(), [True]
         order = replace(data, groups=groups).shuffled_by_stratum(np.random.default_rng(self.seed))
         quota, most = make_quota(groups.take(order), bound), self.n_clusters
+        quota = quota if thorough else quota.briefly()
         quota.require_some(tuple(compress(groups.names, present)), most)
         labels = self.likeliest(data) if self.is_blind else np.empty(len(data), dtype=np.int64)
         if self.is_blind and quota.holds(labels[order], most):
@@ -216,13 +220,14 @@ class Predictor:
         labels[order] = quota.assign(np.ascontiguousarray(scores_of(data.take(order)).T))
         return labels
 
-    def assign_sample(self, data: Dataset, n_fitted: int) -> Ints:
+    def assign_sample(self, data: Dataset, n_fitted: int, *, thorough: bool = True) -> Ints:
         """The same for a sample of the fitted rows. If it is too small for the limits on the size
         to hold in proportion, each row is placed on its own, as it always is by a blind rule."""
         if self.is_blind:
             return self.likeliest(data)
         try:
-            return replace(self, bound=self.bound.for_sample_of(n_fitted)).assign(data)
+            on_sample = replace(self, bound=self.bound.for_sample_of(n_fitted))
+            return on_sample.assign(data, thorough=thorough)
         except UnreachableBoundError:
             if self.bound.size_limits is None:
                 raise

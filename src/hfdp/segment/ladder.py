@@ -21,6 +21,10 @@ _SMALL_GAIN, _SURELY_TRIED = 0.02, 4
 _TOLERANCE, _LEAST_SHARE = 1e-3, 1e-3
 """Rungs are compared at a price of some hundredths of a nat a row, so EM need not be finer."""
 
+_ROWS_A_CLUSTER, _LEAST_TOP = 20, 12
+"""A descent starts from clusters of this many rows, but from this number at least. It costs the
+cube of its length, so smaller clusters are reached only by going up while that gains."""
+
 _CARRY: Schedule = ((0.5, 4), (0.2, 4))
 
 
@@ -54,7 +58,8 @@ def climb_ladders(
             if 0 < labels.max() < problem.most_clusters:
                 ladder.climb(starts.from_labels(problem, labels), _CARRY)
         if how is Search.FROM_BOTH_ENDS and problem.most_clusters > 1:
-            descend(rng, ladder)
+            top = max(_LEAST_TOP, problem.n_rows // _ROWS_A_CLUSTER)
+            descend(rng, ladder, min(top, problem.most_clusters))
         if how is not Search.NO_FURTHER:
             _go_up_and_down(rng, ladder, goal)
     return ladders

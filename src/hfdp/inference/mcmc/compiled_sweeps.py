@@ -103,7 +103,7 @@ def _move_rows(
         fill_scores(
             rows, components, steps.draw_log_weights(rng, table, state.log_t, slots), scores
         )
-        passes = scores, target.starts, 1.0, probabilities
+        passes = scores, target.starts, None, 1.0, probabilities
         descend(
             passes, rule, budget, prices, 1.0, steps.PRICE_TOLERANCE, steps.PRICE_PASSES, STIFFEST
         )

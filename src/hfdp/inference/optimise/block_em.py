@@ -14,7 +14,8 @@ import numpy as np
 
 from hfdp._progress import Progress
 from hfdp._types import Floats, Ints
-from hfdp.assignment.prices import Soft, objective, soft_assign, solve_prices
+from hfdp.assignment.passes import Soft, objective, soft_assign
+from hfdp.assignment.prices import solve_prices
 from hfdp.assignment.quota import COOLING, Quota, fill_table
 from hfdp.assignment.rounding import share_out
 from hfdp.data.blocks import Blocks, add_up

@@ -8,7 +8,7 @@ import numpy as np
 
 from hfdp._compile import kernel
 from hfdp._types import Floats, Ints
-from hfdp.assignment.prices import objective
+from hfdp.assignment.passes import objective
 from hfdp.assignment.quota import COOLING
 from hfdp.inference.problem import Problem
 from hfdp.model.moments import COUNT, counts

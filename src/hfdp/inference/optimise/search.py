@@ -80,7 +80,7 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
         return Ladder(problem).ranked()[0]
     sample = problem.subsample(rng, max(_SAMPLE_ROWS, 30 * problem.most_clusters))
     ladder = Ladder(sample.pooled())
-    descend(rng, ladder)
+    descend(rng, ladder, problem.most_clusters)
     _ascend(rng, ladder)
     _improve(rng, ladder)
     if ladder.problem is not sample:
@@ -94,10 +94,10 @@ def search(rng: np.random.Generator, problem: Problem) -> Solution:
     return ladder.ranked()[0]
 
 
-def descend(rng: np.random.Generator, ladder: Ladder) -> None:
-    """Start from the most clusters allowed, and merge down."""
+def descend(rng: np.random.Generator, ladder: Ladder, top: int) -> None:
+    """Start from `top` clusters, and merge down."""
     problem = ladder.problem
-    start = starts.scatter(rng, problem, problem.most_clusters)
+    start = starts.scatter(rng, problem, top)
     while True:
         solution = ladder.explore(start)
         count = (solution or start).moments.shape[1]
