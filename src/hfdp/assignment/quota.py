@@ -1,7 +1,7 @@
 """Give every row a cluster so that the bound holds and the total score is high."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import dropwhile, takewhile
 from typing import Any, Self
 
@@ -14,10 +14,10 @@ from hfdp.assignment._transport import solve_transport
 from hfdp.assignment.passes import Soft
 from hfdp.assignment.prices import solve_on_rows, solve_prices
 from hfdp.assignment.program import Found
-from hfdp.assignment.row_program import MOST_CHOICES, place_rows
+from hfdp.assignment.row_program import MOST_CHOICES, POLISHED_CHOICES, place_rows
 from hfdp.assignment.separation import separating_prices
 from hfdp.assignment.shortlist import MANY_CLUSTERS, Shortlist
-from hfdp.assignment.tables import fair_table
+from hfdp.assignment.tables import fair_table, other_tables
 from hfdp.assignment.trades import MOST_ROWS, trade
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import Rule, column_loads, try_transfer
@@ -28,6 +28,9 @@ COOLING = (0.1, 0.02)
 
 COOLING_FROM_SCRATCH = (3.0, 1.0, 0.3, *COOLING)
 """The same for prices that start at zero."""
+
+_FAR, _OTHER_TABLES = 0.05, 8
+"""A table is far off if its counts' errors add up to this share of the rows."""
 
 
 @dataclass(frozen=True)
@@ -235,12 +238,24 @@ class Quota:
         return table
 
     def settle(self, scores: Floats, prices: Floats, target: Floats, *, must: bool) -> Ints | None:
-        """Labels with a `whole_table` near the one that `cool` gave, or None."""
+        """Labels with a `whole_table` near the one that `cool` gave, or None.
+
+        Under several conditions fair tables can be few. If that one is far off, others are tried.
+        """
         table = self.whole_table(target, must=must)
         if table is None:
             return None
-        labels = fill_table(scores, self.starts, table, self.stratum_prices(prices))
-        return self.use_room(scores, labels)
+        tables = [table]
+        if (
+            self.is_thorough
+            and not self.is_simple
+            and abs(table - target).sum() > _FAR * self.n_rows
+        ):
+            tables += other_tables(target, self.sizes, self.bound, _OTHER_TABLES)
+        guess = self.stratum_prices(prices)
+        filled = (fill_table(scores, self.starts, one, guess) for one in tables)
+        found = [self.use_room(scores, labels) for labels in filled]
+        return max(found, key=partial(self.total, scores))
 
     def use_room(self, scores: Floats, labels: Ints) -> Ints:
         """Give what room fair labels leave under the bound to the rows that gain most, in place."""
@@ -289,7 +304,14 @@ class Quota:
         if not self.is_thorough or scores.size > MOST_CHOICES:
             return labels
         weighted = scores if self.weights is None else scores * self.weights
-        found = place_rows(self.rule, self.contributions(), weighted, labels, fill_all=fill_all)
+        found = place_rows(
+            self.rule,
+            self.contributions(),
+            weighted,
+            labels,
+            fill_all=fill_all,
+            n_choices=POLISHED_CHOICES,
+        )
         return self._better(scores, labels, found.solution)
 
     def assign(self, scores: Floats) -> Ints:

@@ -5,20 +5,50 @@ from typing import Any
 import numpy as np
 
 from hfdp._messages import Message
-from hfdp._types import Counts, Ints
-from hfdp.assignment.program import Found
+from hfdp._types import Counts, Floats, Ints
+from hfdp.assignment.program import Found, solve_program
 from hfdp.assignment.tables import REACH_WORK, search_table
 from hfdp.fairness.bounds import Bound
 
+_MOST_MERGES = 2
+_NODES = 2000
+
 
 def search_even_table(
-    sizes: Ints, n_clusters: int, bound: Bound, work: int = REACH_WORK, *, thorough: bool = True
+    sizes: Ints, n_clusters: int, bound: Bound, *, thorough: bool = True
 ) -> Found:
-    """A fair table whose clusters are about equal in size. See `search_table`."""
+    """A fair table whose clusters are about equal in size, as far as the bound lets them be.
+
+    Small groups may divide evenly only among a few more clusters, some of which are then merged.
+    Where that fails too, a `thorough` search ends with the integer program.
+    """
+    found = _search_evenly(sizes, n_clusters, bound, REACH_WORK)
+    if found.solution is not None or found.impossible:
+        return found
+    rule = bound.rule(sizes)
+    for n_merges in range(1, _MOST_MERGES + 1):
+        finer = _search_evenly(sizes, n_clusters + n_merges, bound, REACH_WORK).solution
+        if finer is not None and rule.holds(merged := _merged(finer, n_clusters)):
+            return Found(merged)
+    return solve_program(_even(sizes, n_clusters), sizes, rule, _NODES) if thorough else found
+
+
+def _even(sizes: Ints, n_clusters: int) -> Floats:
+    return np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
+
+
+def _search_evenly(sizes: Ints, n_clusters: int, bound: Bound, work: int) -> Found:
     if (sizes < n_clusters * bound.rule(sizes).least_counts(len(sizes))).any():
         return Found(None, impossible=True)
-    target = np.outer(sizes, np.full(n_clusters, 1 / n_clusters))
-    return search_table(target, sizes, bound, work, thorough=thorough)
+    return search_table(_even(sizes, n_clusters), sizes, bound, work)
+
+
+def _merged(table: Ints, n_clusters: int) -> Ints:
+    """The table once its two smallest clusters are joined, for as long as it has too many."""
+    while table.shape[1] > n_clusters:
+        table = table[:, table.sum(axis=0).argsort(kind="stable")]
+        table = np.column_stack([table[:, :2].sum(axis=1), table[:, 2:]])
+    return np.ascontiguousarray(table)
 
 
 def even_table(sizes: Ints, n_clusters: int, bound: Bound) -> Ints | None:
@@ -32,12 +62,12 @@ def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
     Merging fair clusters keeps them fair, so every smaller number can be reached as well, unless
     there is a largest size.
     """
-
-    def is_found(count: int, work: int) -> bool:
-        return search_even_table(sizes, count, bound, work, thorough=False).solution is not None
-
-    most = next((k for k in range(limit, 1, -1) if is_found(k, work=0)), 1)
-    while most < limit and is_found(most + 1, REACH_WORK):
+    counts = range(limit, 1, -1)
+    quick = (k for k in counts if _search_evenly(sizes, k, bound, work=0).solution is not None)
+    most = next(quick, 1)
+    while most < limit:
+        if search_even_table(sizes, most + 1, bound, thorough=False).solution is None:
+            break
         most += 1
     return most
 

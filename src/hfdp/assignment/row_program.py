@@ -14,6 +14,9 @@ from hfdp.fairness.rule import Rule
 MOST_CHOICES = 900
 """Rows times clusters that the program may decide. The other rows keep their labels."""
 
+POLISHED_CHOICES = 300
+"""As many where fair labels are at hand. Three times more gain under 1%, and take many seconds."""
+
 _NODES, _ROUNDS, _GAP = 300, 12, 0.004
 
 _SLACK = 1e-5
@@ -21,15 +24,21 @@ _SLACK = 1e-5
 
 
 def place_rows(
-    rule: Rule, contributions: Floats, scores: Floats, labels: Ints, *, fill_all: bool
+    rule: Rule,
+    contributions: Floats,
+    scores: Floats,
+    labels: Ints,
+    *,
+    fill_all: bool,
+    n_choices: int = MOST_CHOICES,
 ) -> Found:
     """The fair labels with the highest total of `scores` (K, N).
 
-    `contributions` (table rows, N) are what each row adds to its cluster's column. If there are too
-    many rows, only those that would lose least by leaving their `labels` may do so.
+    `contributions` (table rows, N) are what each row adds to its cluster's column. If rows times
+    clusters are over `n_choices`, only those that would lose least may leave their `labels`.
     """
     n_clusters, n_rows = scores.shape
-    free = nearest_borders(scores, labels, max(MOST_CHOICES // n_clusters, 20))
+    free = nearest_borders(scores, labels, max(n_choices // n_clusters, 20))
     is_held = np.ones(n_rows, dtype=bool)
     is_held[free] = False
     held = table_of(

@@ -7,7 +7,7 @@ import numpy as np
 
 from hfdp._compile import kernel, leaf
 from hfdp._types import Floats, Ints
-from hfdp.assignment.program import Found, solve_program
+from hfdp.assignment.program import Found
 from hfdp.assignment.rounding import apportion, share_out
 from hfdp.assignment.tabu import tabu_search
 from hfdp.fairness.bounds import Bound
@@ -23,7 +23,8 @@ from hfdp.fairness.rule import (
 
 _EVENNESS = (0.0, 0.03, 0.1, 0.3, 1.0)
 
-_NODES = 2000
+_CONCENTRATION = 16.0
+"""Searches start from counts drawn around the target, with a variance of their mean over this."""
 
 NEAR_WORK, REACH_WORK = 30_000_000, 150_000_000
 """What a tabu search may spend on a table near a target, and on whether there is any at all."""
@@ -31,14 +32,13 @@ NEAR_WORK, REACH_WORK = 30_000_000, 150_000_000
 
 def fair_table(target: Floats, sizes: Ints, bound: Bound) -> Ints | None:
     """A fair table near `target` with these group sizes and no empty cluster, or None."""
-    return search_table(target, sizes, bound, NEAR_WORK, thorough=False).solution
+    return search_table(target, sizes, bound, NEAR_WORK).solution
 
 
-def search_table(target: Floats, sizes: Ints, bound: Bound, work: int, *, thorough: bool) -> Found:
+def search_table(target: Floats, sizes: Ints, bound: Bound, work: int) -> Found:
     """The same, with whether it was proved that there is none.
 
-    Quick roundings come first, then a tabu search with so much `work`. Where they all fail, a
-    `thorough` search ends with the integer program.
+    Quick roundings come first, then a tabu search with so much `work`.
     """
     target, n_rows = np.ascontiguousarray(np.maximum(target, 1e-9)), int(sizes.sum())
     counts = bound.size_limits.counts(n_rows) if bound.size_limits else range(1, n_rows + 1)
@@ -53,11 +53,25 @@ def search_table(target: Floats, sizes: Ints, bound: Bound, work: int, *, thorou
             break
         stuck = table if stuck is None else stuck
     else:
-        if stuck is None or not tabu_search(rule, stuck, work):
-            return solve_program(target, sizes, rule, _NODES) if thorough else Found(None)
+        if stuck is None or not tabu_search(np.random.default_rng(0), rule, stuck, target, work):
+            return Found(None)
         table = stuck
     _approach(rule, table, target)
     return Found(table)
+
+
+def other_tables(target: Floats, sizes: Ints, bound: Bound, count: int) -> Iterator[Ints]:
+    """Fair tables near `target`, from up to `count` tabu searches. They end with one that fails."""
+    target, rule = np.ascontiguousarray(np.maximum(target, 1e-9)), bound.rule(sizes)
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        drawn = rng.gamma(_CONCENTRATION * target) / _CONCENTRATION + 1e-9
+        table = next(_starts(drawn, sizes, bound, rule))
+        if table.any(axis=0).all():
+            if not tabu_search(rng, rule, table, target, NEAR_WORK):
+                return
+            _approach(rule, table, target)
+            yield table
 
 
 def _starts(target: Floats, sizes: Ints, bound: Bound, rule: Rule) -> Iterator[Ints]:

@@ -3,6 +3,7 @@
 A cluster that breaks the rule gives a row to another, takes one, or both. It makes the step that
 leaves the least load, even if that is more than before, and may not undo it for a while. A cluster
 counts for more the longer it has been unfair, which moves the trouble to where it can be mended.
+A slight pull towards a target keeps the table from wandering off.
 
 Glover, "Tabu Search, Part I", ORSA Journal on Computing 1, 1989.
 """
@@ -22,6 +23,9 @@ _TENURES = (4, 24)
 """A step may not be undone for up to so many others. Short bans keep the table near its start, and
 long ones get it out of a hollow, so the limit rises from the first to the second."""
 
+_PULL = 0.1
+"""The load that half a squared row of distance from the target counts as, until the fines rise."""
+
 _STEPS_A_RISE = 10
 _NOBODY = -1
 
@@ -30,13 +34,16 @@ class _Walk(NamedTuple):
     """Before step `no_gain[a, k]` that count may not rise, and before `no_loss[a, k]` not fall."""
 
     table: Ints
+    target: Floats
     loads: Floats
     fines: Floats
     no_gain: Ints
     no_loss: Ints
 
 
-def tabu_search(rule: Rule, table: Ints, work: int) -> bool:
+def tabu_search(
+    rng: np.random.Generator, rule: Rule, table: Ints, target: Floats, work: int
+) -> bool:
     """Change `table` until it is fair, or about `work` counts have been read. Returns whether it
     is fair. No cluster is emptied."""
     n_strata, n_clusters = table.shape
@@ -44,10 +51,10 @@ def tabu_search(rule: Rule, table: Ints, work: int) -> bool:
     steps = np.arange(min(work // work_of_step, _MOST_STEPS))
     longest = np.minimum(_TENURES[0] + steps // _STEPS_A_RISE, _TENURES[1])
     # Bans of one length would let the search go round in circles.
-    ban_ends = steps + np.random.default_rng(0).integers(2, longest + 1)
+    ban_ends = steps + rng.integers(2, longest + 1)
     bans = np.zeros_like(table), np.zeros_like(table)
     return _search(
-        rule, _Walk(table, column_loads(rule, table), np.ones(n_clusters), *bans), ban_ends
+        rule, _Walk(table, target, column_loads(rule, table), np.ones(n_clusters), *bans), ban_ends
     )
 
 
@@ -84,8 +91,7 @@ def _best_step(rule: Rule, walk: _Walk, k: int, step: int) -> tuple[int, int, in
                 continue
             here = _change(rule, walk, k, given, taken)
             for m in range(n_clusters):
-                could_win = here - walk.fines[m] * min(walk.loads[m], 1e9) < best
-                if m != k and could_win and _is_allowed(walk, m, taken, given, step):
+                if m != k and _is_allowed(walk, m, taken, given, step):
                     change = here + _change(rule, walk, m, taken, given)
                     if change < best:
                         best, chosen = change, (m, given, taken)
@@ -103,11 +109,16 @@ def _is_allowed(walk: _Walk, k: int, lost: int, gained: int, step: int) -> bool:
 
 @leaf
 def _change(rule: Rule, walk: _Walk, k: int, lost: int, gained: int) -> float:
-    """By how much cluster k's fined load would rise."""
-    _shift(walk.table, k, lost, gained)
-    load = column_load(rule, walk.table, k)
-    _shift(walk.table, k, gained, lost)
-    return float(walk.fines[k] * (min(load, 1e9) - min(walk.loads[k], 1e9)))
+    """By how much cluster k's fined load and its distance from the target would rise."""
+    table, target, straying = walk.table, walk.target, 0.0
+    if lost != _NOBODY:
+        straying += 0.5 - (table[lost, k] - target[lost, k])
+    if gained != _NOBODY:
+        straying += 0.5 + (table[gained, k] - target[gained, k])
+    _shift(table, k, lost, gained)
+    load = column_load(rule, table, k)
+    _shift(table, k, gained, lost)
+    return float(walk.fines[k] * (min(load, 1e9) - min(walk.loads[k], 1e9)) + _PULL * straying)
 
 
 @leaf

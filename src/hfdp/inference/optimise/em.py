@@ -88,14 +88,18 @@ def settle(problem: Problem, moments: Floats) -> Solution:
 
 
 def polish(problem: Problem, solution: Solution) -> Solution:
-    """A solution of a small table, with its rows placed as well as the bound allows."""
-    for _ in range(0 if problem.quota.is_simple or problem.weight > 1 else _POLISHES):
+    """A solution of a small table, with its rows placed as well as the bound allows.
+
+    The integer program can take seconds, so it runs once. Trades then follow the clusters' moves.
+    """
+    quota = problem.quota
+    for _ in range(0 if quota.is_simple or problem.weight > 1 else _POLISHES):
         components, log_weights = problem.parameters(solution.moments)
         scores = problem.likelihood.scores(components, log_weights)
-        labels = problem.quota.polish(scores, solution.labels)
+        labels = quota.polish(scores, solution.labels)
         if labels is solution.labels:
             break
-        solution = evaluate(problem, labels, solution.prices, components)
+        solution, quota = evaluate(problem, labels, solution.prices, components), quota.briefly()
     return solution
 
 
