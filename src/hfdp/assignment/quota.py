@@ -18,7 +18,7 @@ from hfdp.assignment.row_program import MOST_CHOICES, POLISHED_CHOICES, place_ro
 from hfdp.assignment.separation import separating_prices
 from hfdp.assignment.shortlist import MANY_CLUSTERS, Shortlist
 from hfdp.assignment.tables import fair_table, other_tables
-from hfdp.assignment.trades import MOST_ROWS, trade
+from hfdp.assignment.trades import most_traded, trade
 from hfdp.fairness.bounds import Bound
 from hfdp.fairness.rule import Rule, column_loads, try_transfer
 from hfdp.fairness.strata import stratum_starts
@@ -273,9 +273,11 @@ class Quota:
 
         Under several conditions, the table that it rounds to may be far from the best.
         """
-        if self.is_simple or self.n_rows > MOST_ROWS:
-            return labels
-        return self._traded(scores, labels)
+        return self._traded(scores, labels) if self._rounds_coarsely(len(scores)) else labels
+
+    def _rounds_coarsely(self, n_clusters: int) -> bool:
+        """Whether it has several conditions, and so few rows that most of them can be traded."""
+        return not self.is_simple and self.n_rows < 2 * most_traded(n_clusters)
 
     def _traded(self, scores: Floats, labels: Ints, priced: Floats | None = None) -> Ints:
         weighted = scores if self.weights is None else scores * self.weights
@@ -298,7 +300,7 @@ class Quota:
 
         Rounding costs little under one bound. Under several it can cost much where rows are few.
         """
-        if self.is_simple or self.n_rows > MOST_ROWS:
+        if not self._rounds_coarsely(len(scores)):
             return labels
         labels = self._traded(scores, labels)
         if not self.is_thorough or scores.size > MOST_CHOICES:

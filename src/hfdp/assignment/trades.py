@@ -14,7 +14,7 @@ from hfdp._types import Floats, Ints
 from hfdp.fairness.groups import table_of
 from hfdp.fairness.rule import Rule, column_load, column_loads, still_holds, within_budget
 
-MOST_ROWS, _ROWS_A_CLUSTER = 1000, 30
+_MOST_ROWS, _ROWS_A_CLUSTER = 1000, 30
 """So many rows may be traded, or so many for each cluster if that is more."""
 
 _MOST_PAIRS, _SWEEP_LIMITS = 20_000_000, (30, 100)
@@ -68,7 +68,7 @@ def trade(
 
 
 def most_traded(n_clusters: int) -> int:
-    return max(MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
+    return max(_MOST_ROWS, _ROWS_A_CLUSTER * n_clusters)
 
 
 def nearest_borders(scores: Floats, labels: Ints, count: int) -> Ints:
@@ -162,21 +162,43 @@ def _mend(rule: Rule, market: _Market, n_sweeps: int) -> bool:
     return False
 
 
-@kernel
 def _tidy(rule: Rule, market: _Market) -> None:
     """Make every trade that gains score and keeps the rule."""
     for _ in range(_TIDYING_SWEEPS):
-        n_made = 0
-        for row in range(market.labels.size):
-            for offer in range(market.loads.size + row):
-                k = market.labels[row]
-                m, partner, gain = _offer(market, row, offer)
-                if gain > 1e-9:
-                    _shift_pair(market, row, partner, k, m)
-                    if still_holds(rule, market.table, market.loads, k, m):
-                        _relabel(market, row, partner, k, m)
-                        n_made += 1
-                    else:
-                        _shift_pair(market, row, partner, m, k)
-        if n_made == 0:
+        members = np.argsort(market.labels, kind="stable")
+        firsts = np.searchsorted(market.labels[members], np.arange(market.sizes.size + 1))
+        if not _tidy_once(rule, market, members, firsts):
             break
+
+
+@kernel
+def _tidy_once(rule: Rule, market: _Market, members: Ints, firsts: Ints) -> int:
+    """Returns the number of trades. Cluster m began with `members[firsts[m] : firsts[m + 1]]`.
+
+    A trade gains only if one of its rows does, so a row asks only in the clusters that it prefers.
+    """
+    scores, labels, n_clusters, n_made = market.scores, market.labels, market.sizes.size, 0
+    for row in range(labels.size):
+        for m in range(n_clusters):
+            if scores[row, m] <= scores[row, labels[row]]:
+                continue
+            is_made, at = _try_offer(rule, market, row, m), firsts[m]
+            while not is_made and at < firsts[m + 1]:
+                is_made, at = _try_offer(rule, market, row, n_clusters + members[at]), at + 1
+            n_made += is_made
+    return n_made
+
+
+@leaf
+def _try_offer(rule: Rule, market: _Market, row: int, offer: int) -> bool:
+    """Make this trade if it gains score and keeps the rule."""
+    k = market.labels[row]
+    m, partner, gain = _offer(market, row, offer)
+    if gain <= 1e-9:
+        return False
+    _shift_pair(market, row, partner, k, m)
+    if still_holds(rule, market.table, market.loads, k, m):
+        _relabel(market, row, partner, k, m)
+        return True
+    _shift_pair(market, row, partner, m, k)
+    return False

@@ -1,6 +1,9 @@
 """Several independent searches for the best clustering, side by side."""
 
+import math
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,11 +47,16 @@ def best_of_starts(
 ) -> Solution:
     """Try `count` k-means++ starts on small samples, and carry the best to the whole `problem`.
 
-    The number of clusters must be fixed.
+    The number of clusters must be fixed. Many clusters need larger samples, on which a joint rule
+    is slow. Fewer starts are then climbed: those that are best without the bound.
     """
     n_rows = max(_START_ROWS, 40 * problem.most_clusters)
-    found = map_tasks(lambda own: _try_start(own, problem, n_rows), rng.spawn(count), n_jobs=n_jobs)
-    best = best_of(found)
+    growth = min(n_rows, problem.n_rows) / _START_ROWS if problem.quota.rule.is_joint else 1
+    n_climbed = math.ceil(count / growth)
+    seeds = map_tasks(partial(_seed, problem, n_rows), rng.spawn(count), n_jobs=n_jobs)
+    leaders = np.argsort([-round(seed.merit, 6) for seed in seeds], kind="stable")[:n_climbed]
+    chosen = [seeds[at] for at in np.sort(leaders)]
+    best = best_of(map_tasks(partial(_climb_seed, problem), chosen, n_jobs=n_jobs))
     if problem.weight > 1:
         return best
     refined = climb(problem, best.moments, best.prices, REFINE, _MOST_ROUNDS) or best
@@ -58,10 +66,23 @@ def best_of_starts(
     return finish(problem, best_of([refined, best]), _MOST_ROUNDS)
 
 
-def _try_start(rng: np.random.Generator, problem: Problem, n_rows: int) -> Solution:
+class _Seed(NamedTuple):
+    """A `start` on a `sample`, and its `merit` without the bound."""
+
+    sample: Problem
+    start: starts.Start
+    merit: float
+
+
+def _seed(problem: Problem, n_rows: int, rng: np.random.Generator) -> _Seed:
     sample = problem.subsample(rng, n_rows)
-    best = climb(sample, *starts.scatter(rng, sample, problem.most_clusters), EXPLORE)
-    if best and sample is not problem:
+    start = starts.scatter(rng, sample, problem.most_clusters)
+    return _Seed(sample, start, sample.merit(start.moments))
+
+
+def _climb_seed(problem: Problem, seed: _Seed) -> Solution:
+    best = climb(seed.sample, *seed.start, EXPLORE)
+    if best and seed.sample.n_rows < problem.n_rows:
         best = climb(problem, best.moments, best.prices, ((0.5, 5),))
     assert best is not None, "with a fixed number of clusters, a fair table is always found"
     return best
