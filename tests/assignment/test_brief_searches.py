@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hfdp import FairKMeans
+from hfdp import FairKMeans, stability
 from hfdp.assignment import highs
 from hfdp.assignment.expected import make_quota
 from hfdp.assignment.tabu import tabu_search
@@ -85,5 +85,5 @@ def test_a_fit_runs_one_program_and_its_refits_none(programs):
     model = FairKMeans(2, min_parity=0.8, protect="each", n_init=2, random_state=0, n_jobs=1)
     model.fit(X, **side)
     assert len(programs) == 1
-    model.stability(X, n_resamples=2, **side)
+    stability(model, X, n_resamples=2, **side)
     assert len(programs) == 1
