@@ -155,9 +155,8 @@ class Quota:
         limits = self.bound.size_limits
         if limits is None or fewest == most:
             self.require(names, fewest, is_learned=fewest < most)
-            return range(
-                fewest, 1 + (most if fewest == most else max(fewest, self.most_clusters(most)))
-            )
+            reached = most if fewest == most else max(fewest, self.most_clusters(most))
+            return range(fewest, reached + 1)
         possible = limits.counts(self.n_rows)
         counts = [k for k in range(fewest, most + 1) if k in possible]
         run = self.briefly()._first_run(counts) or self._first_run(counts)
@@ -246,11 +245,8 @@ class Quota:
         if table is None:
             return None
         tables = [table]
-        if (
-            self.is_thorough
-            and not self.is_simple
-            and abs(table - target).sum() > _FAR * self.n_rows
-        ):
+        is_far = abs(table - target).sum() > _FAR * self.n_rows
+        if is_far and self.is_thorough and not self.is_simple:
             tables += other_tables(target, self.sizes, self.bound, _OTHER_TABLES)
         guess = self.stratum_prices(prices)
         filled = (fill_table(scores, self.starts, one, guess) for one in tables)
