@@ -122,7 +122,13 @@ def each_of(frame):
 
 
 def all_of(frame, name):
-    return [name, "", "", *beside(frame["ours"].sum(), frame["theirs"].sum())]
+    return [f"{name} ({len(frame)})", "", "", *beside(frame["ours"].sum(), frame["theirs"].sum())]
+
+
+def worst_of(frame, count):
+    """Every table is printed. The manual gets those with the highest ratios."""
+    print(markdown(["table", *BESIDE_THE_SWEEP], each_of(frame)), end="\n\n")
+    return each_of(frame.loc[(frame["ours"] / frame["theirs"]).nlargest(count).index])
 
 
 def beside(ours, theirs):
@@ -144,17 +150,17 @@ def tables(folder):
     patients = {"patients": shuffled(segment_tables.patients(folder), 0)}
     frame = beside_the_sweep(classless(folder) | patients | large)
     aside = frame.index.isin(segment_tables.SET_ASIDE)
-    sums = all_of(frame[aside], "those set aside"), all_of(frame, "all")
-    return markdown(["table", *BESIDE_THE_SWEEP], [*each_of(frame), *sums])
+    parts = {"tuned on": frame[~aside], "set aside": frame[aside], "all": frame}
+    sums = [all_of(part, name) for name, part in parts.items()]
+    return markdown(["tables", *BESIDE_THE_SWEEP], [*sums, *worst_of(frame, 4)])
 
 
 def gaps(folder):
-    """The manual gets the sum, and the worst table."""
     compile_kernels(folder)
     gapped = {name: with_gaps(table) for name, table in classless(folder).items()}
     frame = beside_the_sweep(gapped, n_runs=1)
-    worst = frame.loc[[(frame["ours"] / frame["theirs"]).idxmax()]].rename("worst: {}".format)
-    return markdown(["a tenth missing", *BESIDE_THE_SWEEP], [all_of(frame, "all"), *each_of(worst)])
+    rows = [all_of(frame, "all"), *worst_of(frame, 1)]
+    return markdown(["a tenth missing", *BESIDE_THE_SWEEP], rows)
 
 
 def synthetic(folder):

@@ -83,13 +83,7 @@ def one_seed(name, seed, tables):
 
 
 def tabulate(results):
-    formats = {
-        "fair-score": "{:.0f}",
-        "balance": "{:.3f}",
-        "K": "{:g}",
-        "ARI": "{:.2f}",
-        "seconds": "{:.1f}",
-    }
+    formats = {"fair-score": "{:.0f}", "balance": "{:.3f}", "K": "{:g}", "ARI": "{:.2f}"}
     rows = []
     for name, own in results.groupby("experiment", sort=False):
         scores = own.pivot(index="seed", columns="method", values="fair-score")

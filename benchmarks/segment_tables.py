@@ -1,4 +1,4 @@
-"""The scorecard's public tables, read as their publishers saved them.
+"""The benchmarks' public tables, read as their publishers saved them.
 
 With a class, from UCI: credit_approval (Quinlan), dermatology (Ilter, Güvenir), dry_bean (Koklu,
 Ozkan), early_diabetes (Islam and others), ecoli and yeast (Nakai, Horton), glass (German), heart

@@ -99,6 +99,6 @@ Compare = Annotated[
         "--compare/--no-compare", help="Also fit other numbers of segments, and without the groups."
     ),
 ]
-Jobs = Annotated[int, Option(metavar="N", help="Threads; -1 is all cores.")]
+Jobs = Annotated[int, Option(metavar="N", help="Cores to use; -1 is all.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]

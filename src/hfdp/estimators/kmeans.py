@@ -48,7 +48,8 @@ class FairKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CentreCluste
         What a column's squared distances are multiplied by, after any standardising, as in
         ``{"spend": 3}``. The columns of a tuple share its weight, and any other has 1.
     n_init : int, default=7
-        The number of k-means++ starts, each tried on a sample of the rows.
+        The number of k-means++ starts, each tried on a sample of the rows. With over 40 clusters
+        under several conditions, such as a bound and a size, only the most promising are tried.
     standardize : bool, default=False
         Measure distances after dividing each column by its standard deviation. The indicators of a
         category together get the variance of one column.

@@ -93,9 +93,11 @@ def _is_within_reach(ladder: Ladder, simpler: Ladder) -> bool:
 def _go_up_and_down(rng: np.random.Generator, ladder: Ladder, goal: float) -> None:
     problem, rungs, top = ladder.problem, ladder.rungs, 1
     while top < problem.most_clusters and (top < _SURELY_TRIED or _is_promising(ladder, top, goal)):
-        ladder.challenge(starts.scatter(rng, problem, top + 1))
+        # A start that dwells on a plateau looks beaten. With few clusters, patience costs little.
+        attempt = ladder.explore if top < _SURELY_TRIED else ladder.challenge
+        attempt(starts.scatter(rng, problem, top + 1))
         if top in rungs:
-            ladder.challenge(starts.split(rng, problem, rungs[top]))
+            attempt(starts.split(rng, problem, rungs[top]))
         top += 1
     for count in range(top, 2, -1):
         if rung := rungs.get(count):
