@@ -14,9 +14,9 @@ from reference import pose_problem
 
 @pytest.fixture
 def climb(monkeypatch):
-    """A function that gives the gains on a table of five clusters, and EM's count of steps."""
+    """A function that gives the gains on a table of eight clusters, and EM's count of steps."""
     rng, steps, em_step = np.random.default_rng(0), [], em.em_step
-    X = rng.normal(size=(500, 3)) + rng.normal(0, 4, (5, 3))[np.arange(500) % 5]
+    X = rng.normal(size=(500, 3)) + rng.normal(0, 8, (8, 3))[np.arange(500) % 8]
     problem, _ = pose_problem(HFDP(), X)
     monkeypatch.setattr(em, "em_step", lambda *given: steps.append(1) or em_step(*given))
 
@@ -33,12 +33,12 @@ def test_starts_that_fall_behind_are_dropped_without_loss(climb, monkeypatch):
     monkeypatch.setattr(search, "_NEAR", math.inf)
     patient, n_patient = climb(Search.FROM_BOTH_ENDS)
     assert n_raced < 0.9 * n_patient
-    for count in range(2, 6):
+    for count in range(2, 9):
         assert raced[count] == pytest.approx(patient[count], abs=0.01)
 
 
 def test_a_ladder_stops_only_if_its_goal_is_out_of_reach(climb):
     free, _ = climb(Search.FROM_BELOW)
-    assert max(free, key=free.get) == 5
-    assert climb(Search.FROM_BELOW, goal=free[5])[0] == free
-    assert max(climb(Search.FROM_BELOW, goal=10 * free[5])[0]) == 4
+    assert max(free, key=free.get) == 8
+    assert climb(Search.FROM_BELOW, goal=free[8])[0] == free
+    assert max(climb(Search.FROM_BELOW, goal=10 * free[8])[0]) == 4

@@ -20,7 +20,7 @@ from hfdp.assignment.quota import COOLING, Quota, fill_table
 from hfdp.assignment.rounding import share_out
 from hfdp.data.blocks import Blocks, add_up
 from hfdp.data.dataset import Dataset
-from hfdp.inference.optimise.em import Solution, climb
+from hfdp.inference.optimise.em import Solution, climb, scores_and_room
 from hfdp.inference.problem import Problem
 from hfdp.model.likelihood import Likelihood
 
@@ -49,8 +49,7 @@ class Placement:
     def expect(self, temperature: float, measure: bool, block: ModelledBlock) -> tuple[Any, ...]:
         """A block's `Soft` result and, if asked to `measure` them, its expected moments."""
         model = block.likelihood
-        scores = model.scores(self.components, self.log_weights)
-        shares = np.empty_like(scores)
+        scores, shares = scores_and_room(model, self.components, self.log_weights)
         soft = soft_assign(scores, model.starts, self.prices, temperature, shares)
         return *soft, model.expected_moments(shares, self.components) if measure else 0.0
 

@@ -11,6 +11,7 @@ from hfdp._types import Floats, Ints
 from hfdp.assignment.passes import objective
 from hfdp.assignment.quota import COOLING
 from hfdp.inference.problem import Problem
+from hfdp.model.likelihood import Likelihood
 from hfdp.model.moments import COUNT, counts
 
 Schedule = tuple[tuple[float, int], ...]
@@ -118,6 +119,18 @@ def finish(problem: Problem, solution: Solution, rounds: int) -> Solution:
     return solution
 
 
+def scores_and_room(
+    model: Likelihood, components: Floats, log_weights: Floats
+) -> tuple[Floats, Floats]:
+    """The rows' scores (K, N), and an empty array of that shape.
+
+    They are one allocation. The C library would hand two back to the system after every pass, and
+    getting them again takes as long as filling them.
+    """
+    scores, room = np.empty((2, components.shape[1], model.n_rows))
+    return model.scores(components, log_weights, scores), room
+
+
 def em_step(
     problem: Problem, moments: Floats, prices: Floats, temperature: float, passes: int
 ) -> tuple[Floats, Floats, float]:
@@ -126,8 +139,7 @@ def em_step(
     Returns the new moments, the rows' shares (K, N) in the clusters, and the objective.
     """
     components, log_weights = problem.parameters(moments)
-    scores = problem.likelihood.scores(components, log_weights)
-    shares = np.empty_like(scores)
+    scores, shares = scores_and_room(problem.likelihood, components, log_weights)
     soft = problem.quota.soften(scores, prices, temperature, 0.05, passes, shares)
     value = objective(soft, problem.quota.rule.cell_prices(prices, len(soft[0])))
     if problem.least_share:
