@@ -18,7 +18,7 @@ from hfdp.assignment.passes import Rows, Soft, soften_rows
 from hfdp.fairness.joint import project_sums
 from hfdp.fairness.rule import Rule, project
 
-_SHIFT_STEPS, _JOINT_SHIFT_STEPS = 6, 30
+_SHIFT_STEPS, _JOINT_SHIFT_STEPS = 6, 12
 _PASSES_IF_FAR, _JOINT_PASSES_IF_FAR = 20, 10
 STIFFEST, _FIRST_DAMPING = 1.5, 0.02
 
