@@ -17,9 +17,15 @@ TABLE = pd.DataFrame(np.exp(4 + 0.4 * RNG.normal(size=(400, 3))).round(2), colum
 TABLE["job"] = RNG.choice(list("uvwxyz"), 400)
 
 
-def fitted(table, **arguments):
-    model = HFDP(3, method="em", random_state=0, **arguments)
+def fitted(table, seed=0, **arguments):
+    model = HFDP(3, method="em", random_state=seed, **arguments)
     return model.fit(table, sensitive_features=GROUPS)
+
+
+@pytest.fixture(scope="module")
+def plain_labels():
+    """For three seeds. A further column shuffles the rows, which moves cuts as a seed does."""
+    return [fitted(TABLE, seed).labels_ for seed in range(3)]
 
 
 def left_out(model):
@@ -39,11 +45,14 @@ def left_out(model):
     ],
     ids=["flag", "band", "copy", "total", "ratio", "coarser category"],
 )
-def test_a_derived_column_is_named_and_changes_no_segment(derived, sources):
-    model = fitted(TABLE.assign(derived=derived))
-    assert left_out(model) == {"derived": sources}
-    assert model.n_natural_clusters_ == 1
-    assert adjusted_rand_score(fitted(TABLE).labels_, model.labels_) > 0.9
+def test_a_derived_column_is_named_and_changes_no_segment(derived, sources, plain_labels):
+    indices = []
+    for seed, plain in enumerate(plain_labels):
+        model = fitted(TABLE.assign(derived=derived), seed)
+        assert left_out(model) == {"derived": sources}
+        assert model.n_natural_clusters_ == 1
+        indices.append(adjusted_rand_score(plain, model.labels_))
+    assert np.mean(indices) > 0.9
 
 
 def test_a_band_with_a_few_typing_errors_is_still_one():
