@@ -18,7 +18,7 @@ from cases import peak_bytes, timed
 from docs_tables import markdown, parser, run_parts
 from peers import Peer, mixture_by_bic
 from scipy.special import ndtri
-from segments import shuffled
+from segments import by_use, shuffled
 from threadpoolctl import threadpool_limits
 
 from hfdp import HFDP
@@ -149,9 +149,7 @@ def tables(folder):
     large = {name: table for name, table in known.items() if len(table[0]) >= 1000}
     patients = {"patients": shuffled(segment_tables.patients(folder), 0)}
     frame = beside_the_sweep(classless(folder) | patients | large)
-    aside = frame.index.isin(segment_tables.SET_ASIDE)
-    parts = {"tuned on": frame[~aside], "set aside": frame[aside], "all": frame}
-    sums = [all_of(part, name) for name, part in parts.items()]
+    sums = [all_of(part, name) for name, part in by_use(frame).items()]
     return markdown(["tables", *BESIDE_THE_SWEEP], [*sums, *worst_of(frame, 4)])
 
 

@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 
 from hfdp.assignment.passes import soft_assign
 from hfdp.assignment.quota import Quota
-from hfdp.assignment.reach import even_table
+from hfdp.assignment.reach import search_even_table
 from hfdp.assignment.tables import fair_table
 from hfdp.data.protected import encode_groups
 from hfdp.exceptions import UnreachableBoundError
@@ -98,7 +98,7 @@ def test_what_the_error_offers_can_be_reached_and_is_the_best(sizes, bound):
     offer = make_bound(
         **{name: float(re.search(rf"reached is {name}=([\d.e-]*\d)", str(caught.value))[1])}
     )
-    assert even_table(groups.sizes, 3, offer) is not None
+    assert search_even_table(groups.sizes, 3, offer).solution is not None
     figures = [offer.measure(table) for table in all_tables(sizes, 3)]
     assert offer.limit == pytest.approx((min if name == "epsilon" else max)(figures), rel=0.01)
 

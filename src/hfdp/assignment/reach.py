@@ -51,11 +51,6 @@ def _merged(table: Ints, n_clusters: int) -> Ints:
     return np.ascontiguousarray(table)
 
 
-def even_table(sizes: Ints, n_clusters: int, bound: Bound) -> Ints | None:
-    """That table, or None if none is found."""
-    return search_even_table(sizes, n_clusters, bound).solution
-
-
 def most_clusters(sizes: Ints, limit: int, bound: Bound) -> int:
     """The largest number of clusters, up to `limit`, for which a brief search finds a fair table.
 

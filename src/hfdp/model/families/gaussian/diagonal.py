@@ -122,11 +122,9 @@ def _correct_moments(
             spanned, y = own[rows[0] :], x[rows[0] :]
             for at in range(span):
                 share = marks[at] * spanned[at]
-                count, total, square = (
-                    count + share,
-                    total + share * y[at],
-                    square + share * squared(y[at]),
-                )
+                count += share
+                total += share * y[at]
+                square += share * squared(y[at])
             for i in rows[: 0 if span else rows.size]:
                 count += own[i]
                 total += own[i] * x[i]
