@@ -187,14 +187,15 @@ def fit_command(file, group, out, jobs=1):
     return "-m", "hfdp", "fit", file, "--group", group, "--out", out, "--force", "--jobs", jobs
 
 
-def commands(folder):
-    """With one job, with two, and as a script."""
+def commands(folder, n_runs=5):
+    """With one job and with two, by the medians of runs in turn, and once as a script."""
     compile_kernels(folder)
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, (file, separator, group, identifier) in WHOLE_TABLES.items():
-            commands = (fit_command(folder / file, group, f"{scratch}/{n}", n) for n in (1, 2))
-            one, two = (run(*command)[0] for command in commands)
+            commands = [fit_command(folder / file, group, f"{scratch}/{n}", n) for n in (1, 2)]
+            runs = [[run(*command)[0] for command in commands] for _ in range(n_runs)]
+            one, two = np.median(runs, axis=0)
             arguments = folder / file, separator, group, identifier, f"{scratch}/labels.csv"
             theirs, _ = run("-c", SWEEP_SCRIPT, *arguments)
             labels, again = (pd.read_csv(f"{scratch}/{n}/labels.csv") for n in (1, 2))

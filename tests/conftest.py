@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 # The tests already run on every core, where the libraries' own threads only get in the way.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# So do ours. A test of several jobs asks for them by number.
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 
 # Compiling makes millions of lasting objects, which the collector would keep rescanning.
 gc.set_threshold(200_000, 50, 1000)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hfdp import HFDP, FairKMeans, stability
-from hfdp._parallel import map_tasks, thread_count
+from hfdp._parallel import map_tasks, side_by_side, thread_count
 from hfdp._progress import Progress
 
 from reference import short_chains, simulation
@@ -68,6 +68,29 @@ def test_a_failure_or_ctrl_c_does_not_wait_for_other_tasks(raised):
     finally:
         over.set()
         signal.signal(signal.SIGINT, usual)
+
+
+def test_two_tasks_run_at_once_and_either_error_is_raised():
+    meeting = threading.Barrier(2, timeout=10)
+    assert sorted(side_by_side(meeting.wait, meeting.wait, 2)) == [0, 1]
+    assert side_by_side(threading.get_ident, str, 1) == (threading.get_ident(), "")
+    for tasks in ((int, lambda: 1 / 0), (lambda: 1 / 0, int)):
+        with pytest.raises(ZeroDivisionError):
+            side_by_side(*tasks, 2)
+
+
+@pytest.mark.parametrize("finish", [False, True])
+def test_after_a_failure_the_task_beside_is_waited_for_only_if_it_must_finish(finish):
+    over, finished = threading.Event(), []
+
+    def slow():
+        over.wait(0.2 if finish else 10)
+        finished.append(True)
+
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(slow, lambda: 1 / 0, 2, finish=finish)
+    assert bool(finished) == finish
+    over.set()
 
 
 @pytest.mark.slow

@@ -1,7 +1,8 @@
 """Independent tasks side by side: on threads, unless `joblib.parallel_config` names a backend."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, wait
+from threading import Thread
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -49,14 +50,30 @@ def stream_tasks(
     return parallel(delayed(task)(*given) for given in zip(*arguments, strict=True))
 
 
-def side_by_side(one: Callable[[], T], other: Callable[[], U], n_jobs: int | None) -> tuple[T, U]:
-    """Both results. The `other` keeps this thread, so it may have tasks of its own."""
+def side_by_side(
+    one: Callable[[], T], other: Callable[[], U], n_jobs: int | None, *, finish: bool = False
+) -> tuple[T, U]:
+    """Both results. The `other` keeps this thread.
+
+    If that fails or is interrupted, the `one` is not waited for, unless it has to `finish`.
+    """
     if thread_count(n_jobs) == 1:
         return one(), other()
-    with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(one)
+    first: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            first.set_result(one())
+        except BaseException as error:
+            first.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    try:
         second = other()
         return first.result(), second
+    finally:
+        if finish:
+            wait([first])
 
 
 def thread_count(n_jobs: int | None) -> int:

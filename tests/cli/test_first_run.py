@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from hfdp import HFDP, FairKMeans
 from hfdp._progress import announce_compiling, show_progress
 from hfdp.cli import app
-from hfdp.cli.fit import second_compiler
 from hfdp.cli.fit.file_input import read_for_fit
+from hfdp.cli.other_processes import second_compiler
 from hfdp.cli.requests import FitRequest
 from hfdp.inference.mcmc.compiled_sweeps import sweep_and_keep
 from hfdp.inference.mcmc.moves.split_merge import split_merge

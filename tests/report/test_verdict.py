@@ -45,11 +45,12 @@ def test_segments_are_trusted_only_if_nearly_every_refit_gives_them():
 def test_what_fairness_cost_is_told_of_one_fit_without_the_groups(tmp_path, monkeypatch):
     """Left to itself that fit has four segments, and held to three it has the fair ones."""
 
-    def label(settings, result, data, n_clusters=None):
+    def label(settings, schema, data, n_counted):
         segments = (data.X > 4.5) @ [1, 2]
-        return segments if n_clusters else np.where(data.groups.codes * segments == 2, 3, segments)
+        is_apart = (data.groups.codes * segments == 2) & (not settings.fixed)
+        return np.where(is_apart, 3, segments)
 
-    monkeypatch.setattr("hfdp.explain.fairness_cost.label_without_groups", label)
+    monkeypatch.setattr("hfdp.explain.fairness_cost._label_as_one_group", label)
     monkeypatch.setattr("hfdp.explain.explanation._counts_around", lambda count: [count])
     (NOISE + 9 * np.eye(3)[TRUTH, :2]).assign(sex=SEX).to_csv(tmp_path / "t.csv", index=False)
     line = ["fit", str(tmp_path / "t.csv"), "--group", "sex", "--out", str(tmp_path / "out")]

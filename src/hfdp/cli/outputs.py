@@ -1,14 +1,18 @@
 """What `hfdp fit` and `hfdp revise` find out about their segments, and the files they write."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hfdp._messages import Note
+from hfdp._parallel import side_by_side, thread_count
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp._version import __version__
 from hfdp.cli.requests import FitRequest, ReviseRequest
@@ -39,21 +43,27 @@ def find_out(
     rows: tuple[Dataset, Ints],
     shown: Shown,
     progress: Progress,
+    started: Callable[[], Ints] | None = None,
 ) -> tuple[Findings, Refits | None]:
-    """As far as the flags ask, from the labelled `rows` of the fit or from a sample of them."""
-    stability = refits = None
-    if request.stability:
-        stability, refits = grade_fit(settings, result, *rows, progress)
-    explanation = explain(
-        settings,
-        result,
-        *rows,
-        shown,
-        progress,
+    """As far as the flags ask, from the labelled `rows` of the fit or from a sample of them.
+
+    `started` is what `start_on_cost` gave.
+    """
+    # Of two things at once, the progress of the longer is shown.
+    is_beside = request.stability and thread_count(settings.n_jobs) > 1
+    explain_fit = partial(
+        explain,
+        *(settings, result, *rows, shown, Progress() if is_beside else progress),
         with_cost=request.compare,
         other_counts=request.compare,
         grade_counts=request.stability,
+        started=started,
     )
+    if not request.stability:
+        return Findings(result, None, explain_fit()), None
+    grade = partial(grade_fit, settings, result, *rows, progress)
+    explanation, graded = side_by_side(explain_fit, grade, settings.n_jobs)
+    stability, refits = graded
     return Findings(result, stability, explanation), refits
 
 
@@ -66,16 +76,23 @@ class Finished:
     added: AddedColumns
     notes: list[Note]
 
-    def write(self, folder: Path) -> None:
-        """All but the labels."""
-        save_model(
-            folder / "model.hfdp", replace(self.model, result=self.findings.result.without_rows())
-        )
+    def write(self, folder: Path, n_jobs: int, labelled: "LabelledTable | None" = None) -> None:
+        """All but the labels, unless the `labelled` table is given."""
+        findings = replace(self.findings, result=self.findings.result.without_rows())
         commands = "\n".join(self.model.commands)
         provenance = Provenance(self.model.title, commands, self.notes, COMMAND)
-        (folder / "report.html").write_text(render(self.findings, provenance), encoding="utf-8")
-        (folder / "segments.xlsx").write_bytes(workbook(self.findings, provenance))
-        (folder / "summary.json").write_text(json.dumps(json_ready(self.record()), indent=2) + "\n")
+
+        def write_others() -> None:
+            if labelled is not None:
+                labelled.write(folder)
+            save_model(folder / "model.hfdp", replace(self.model, result=findings.result))
+            (folder / "segments.xlsx").write_bytes(workbook(self.findings, provenance))
+            record = json.dumps(json_ready(self.record()), indent=2)
+            (folder / "summary.json").write_text(record + "\n")
+
+        make_page = partial(anywhere, render, findings, provenance)
+        _, page = side_by_side(write_others, make_page, n_jobs, finish=True)
+        (folder / "report.html").write_text(page, encoding="utf-8")
 
     def record(self) -> dict[str, Any]:
         findings, model = self.findings, self.model

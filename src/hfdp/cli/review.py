@@ -7,11 +7,11 @@ from typing import Any
 
 from hfdp._messages import Note
 from hfdp._progress import show_progress
-from hfdp._spare_processes import spare_processes
 from hfdp._validation import make_generator
 from hfdp._version import __version__
 from hfdp.cli import model_input, printing, refitting
 from hfdp.cli.fit.arguments import changed_flags, command_line
+from hfdp.cli.other_processes import spares
 from hfdp.cli.requests import ReviewRequest
 from hfdp.cli.terms import COMMAND, in_flags
 from hfdp.evidence.new_rows import BATCH_SIZES
@@ -23,7 +23,6 @@ from hfdp.evidence.review import (
     review_rows,
     text_tables,
 )
-from hfdp.explain import explanation
 from hfdp.files.destination import Destination
 from hfdp.pipeline.resampling import N_REFITS
 from hfdp.report.findings import Provenance
@@ -32,6 +31,11 @@ from hfdp.results.storage import load_model
 
 
 def run(request: ReviewRequest) -> None:
+    with spares(request.jobs):
+        _review(request)
+
+
+def _review(request: ReviewRequest) -> None:
     model, page = load_model(request.model), _page(request)
     record = page.with_suffix(".json")
     destination = Destination.claim(page.parent, [page.name, record.name], force=request.force)
@@ -48,8 +52,7 @@ def run(request: ReviewRequest) -> None:
 
     rng = make_generator(settings.random_state if request.seed is None else request.seed)
     sizes = [*BATCH_SIZES, *(request.batch or [])]
-    spares = spare_processes(explanation.__name__, len(rows.data), request.jobs)
-    with spares, show_progress(verbose=True) as progress:
+    with show_progress(verbose=True) as progress:
         found = review_rows(rng, settings, result, (rows.data, labels), N_REFITS, progress, sizes)
     start = ["review", "DIR/model.hfdp", *([request.file.name or "-"] if request.file else [])]
     flags = changed_flags(replace(request, as_json=False))

@@ -12,6 +12,7 @@ from hfdp._progress import show_progress
 from hfdp._types import Ints
 from hfdp.cli import model_input, printing, refitting, remarks, showing, terminal
 from hfdp.cli.fit.arguments import changed_flags, command_line
+from hfdp.cli.other_processes import spares
 from hfdp.cli.outputs import RESULT_FILES, Finished, LabelledTable, find_out
 from hfdp.cli.remembering import with_showing
 from hfdp.cli.requests import ReviseRequest
@@ -36,6 +37,11 @@ _WRITTEN = ["labels.csv", *RESULT_FILES]
 
 
 def run(request: ReviseRequest) -> None:
+    with spares(request.jobs, has_refits=request.stability or request.compare):
+        _revise(request)
+
+
+def _revise(request: ReviseRequest) -> None:
     destination = Destination.claim(request.out, _WRITTEN, force=request.force)
     model = load_model(request.model)
     settings = refitting.settings_of_saved(model, request.jobs, "revised")
@@ -71,8 +77,7 @@ def run(request: ReviseRequest) -> None:
         labelled.findings, with_showing(model, table, shown), labelled.added, table.notes
     )
     with destination.staged() as scratch:
-        labelled.write(scratch)
-        finished.write(scratch)
+        finished.write(scratch, request.jobs, labelled)
     terminal.print_results(finished, request.out, _WRITTEN)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp.exceptions import UnreachableBoundError
 from hfdp.explain.fairness_cost import judge, label_under
@@ -87,11 +88,18 @@ def _rising(
         is_met = labels is not None and fit.result.bound.parity(fit.counts(labels)) >= limit
         if not (is_met or has_failed):
             bound = MinParity(limit, attributes=asked.attributes, size_limits=asked.size_limits)
-            try:
-                labels = label_under(fit, bound.at(limit), blind=blind, survey=survey)
-            except UnreachableBoundError:
-                labels, has_failed = None, True
+            labels = anywhere(_labels_if_any, fit, bound.at(limit), blind, survey)
+            has_failed = labels is None
         yield _Trial(blind, limit, labels)
+
+
+def _labels_if_any(
+    fit: FitWithRows, bound: Bound, blind: bool, survey: Survey | None
+) -> Ints | None:
+    try:
+        return label_under(fit, bound, blind=blind, survey=survey)
+    except UnreachableBoundError:
+        return None
 
 
 def _figures(fit: FitWithRows, ignoring: Ints, trial: _Trial) -> dict[str, Any]:

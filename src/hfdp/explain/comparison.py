@@ -10,7 +10,6 @@ import pandas as pd
 from hfdp._messages import Note
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
-from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp._validation import check_count, make_generator
 from hfdp.assignment.expected import make_quota
@@ -176,12 +175,11 @@ def _stabilities(
 ) -> dict[int, float]:
     """The refits' mean adjusted Rand index with each of these `labelings` of the `judged` rows."""
     refit, each = Refit.of(fit.settings, fit.result), list(map(Wanted.exactly, labelings))
+    data, n_counted = judged.data, fit.result.n_counted
 
     def agreements(generator: np.random.Generator, sample: Resample) -> list[float]:
-        rules = anywhere(refit.for_each, each, generator, sample)
-        placed = (
-            rule.assign_sample(judged.data, fit.result.n_counted, thorough=False) for rule in rules
-        )
+        rules = refit.for_each(each, generator, sample)
+        placed = (rule.assign_sample(data, n_counted, thorough=False) for rule in rules)
         return list(map(adjusted_rand, labelings.values(), placed))
 
     found = refit_resamples(

@@ -1,25 +1,26 @@
 """All that the report and the terminal say of a fit beyond its result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import pandas as pd
 
-from hfdp._parallel import side_by_side
 from hfdp._progress import Progress
-from hfdp._spare_processes import anywhere
+from hfdp._spare_processes import anywhere, head_start
 from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
+from hfdp.data.schema import TableSchema
 from hfdp.explain.any_columns import Described
 from hfdp.explain.comparison import compare_counts
 from hfdp.explain.descriptions import Description, describe
-from hfdp.explain.fairness_cost import FairnessCost, cost_of_fairness
+from hfdp.explain.fairness_cost import FairnessCost, cost_of_fairness, label_before_the_fit
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.explain.influence import Influence, influences
 from hfdp.explain.moved import Moved, who_moved
 from hfdp.explain.outcomes import Outcome, outcomes_of
 from hfdp.explain.profile import AS_NAMED, Profile, Wording
-from hfdp.pipeline.settings import FitSettings
+from hfdp.pipeline.settings import FitSettings, MixtureSettings
 from hfdp.results.result import Result
 
 N_BRIEF_REFITS = 4
@@ -59,6 +60,18 @@ class Explanation:
     comparison: pd.DataFrame | None
 
 
+def start_on_cost(
+    settings: FitSettings, schema: TableSchema, data: Dataset
+) -> Callable[[], Ints] | None:
+    """Give the fit without groups a head start, unless it has to wait for the fair one.
+
+    That decides which rows of a large table are explained, and k-means' number of clusters.
+    """
+    if isinstance(settings, MixtureSettings) and len(data) <= _MOST_ROWS:
+        return head_start(label_before_the_fit, settings, schema, data)
+    return None
+
+
 def explain(
     settings: FitSettings,
     result: Result,
@@ -70,8 +83,12 @@ def explain(
     with_cost: bool,
     other_counts: bool,
     grade_counts: bool,
+    started: Callable[[], Ints] | None = None,
 ) -> Explanation:
-    """From the fitted rows or a sample of them. The last three ask for what takes further fits."""
+    """From the fitted rows or a sample of them. The three flags ask for what takes further fits.
+
+    `started` is what `start_on_cost` gave.
+    """
     fit = FitWithRows.of(settings, result, data, labels)
     count, weights = result.n_clusters, data.groups.weights
     described, outcomes = None, []
@@ -84,13 +101,15 @@ def explain(
         described = Profile.of(columns, values, labels, count, weights, wording)
         outcomes = outcomes_of(described, fit if are_fits_rows else None)
     sample, n_refits = fit.sample(_MOST_ROWS), N_BRIEF_REFITS * grade_counts
-    if with_cost := with_cost and len(result.schema.group_names) > 1:
+    cost = comparison = None
+    if other_counts:
+        fitted = sample.unrevised
+        counts = _counts_around(fitted.result.n_clusters)
+        comparison = compare_counts(fitted, counts, n_refits, progress)
+    if with_cost and len(result.schema.group_names) > 1:
         progress.stage("Fitting without the groups")
-    cost, comparison = side_by_side(
-        lambda: _cost(sample) if with_cost else None,
-        lambda: _comparison(sample.unrevised, n_refits, progress) if other_counts else None,
-        n_jobs=settings.n_jobs,
-    )
+        first = None if started is None else started()
+        cost = anywhere(cost_of_fairness, replace(sample, result=result.without_rows()), first)
     asked = described.features if described and are_fits_rows else ()
     moved = who_moved(fit, profile.features, [one for one in asked if one.total is not None])
     descriptions = describe(profile)
@@ -105,14 +124,6 @@ def explain(
         cost,
         comparison,
     )
-
-
-def _cost(fit: FitWithRows) -> FairnessCost:
-    return anywhere(cost_of_fairness, replace(fit, result=fit.result.without_rows()))
-
-
-def _comparison(fit: FitWithRows, n_refits: int, progress: Progress) -> pd.DataFrame:
-    return compare_counts(fit, _counts_around(fit.result.n_clusters), n_refits, progress)
 
 
 def _leading(descriptions: list[Description], n_features: int) -> list[int]:

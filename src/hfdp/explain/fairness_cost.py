@@ -11,6 +11,8 @@ from scipy.special import ndtr
 from hfdp._progress import Progress
 from hfdp._types import Counts, Floats, Ints
 from hfdp.data.dataset import Dataset
+from hfdp.data.row_order import order_by_values
+from hfdp.data.schema import TableSchema
 from hfdp.data.training import TrainingTable
 from hfdp.explain.fit_with_rows import FitWithRows
 from hfdp.fairness.bounds import Bound
@@ -99,10 +101,11 @@ class FairnessCost:
         }
 
 
-def cost_of_fairness(fit: FitWithRows) -> FairnessCost:
+def cost_of_fairness(fit: FitWithRows, first: Ints | None = None) -> FairnessCost:
+    """`first` are the labels of the first fit without groups, if it has been made."""
     result = fit.result
     without_groups = partial(label_without_groups, fit.settings, result, fit.data)
-    ignoring = [judge(fit, without_groups())]
+    ignoring = [judge(fit, without_groups() if first is None else first)]
     if ignoring[0].n_clusters != result.n_clusters > 1:
         ignoring.append(judge(fit, without_groups(result.n_clusters)))
     shared = len(fit.data), fit.variance_explained(fit.labels), tuple(ignoring)
@@ -192,9 +195,26 @@ def label_without_groups(
 
     It keeps any limits on the size, and chooses its own number of segments if the fit did.
     """
+    settings = _for_one_search(settings, result, n_clusters, components="shared")
+    settings = replace(settings, bound=result.bound)
+    return _label_as_one_group(settings, result.schema, data, result.n_counted)
+
+
+def label_before_the_fit(settings: MixtureSettings, schema: TableSchema, data: Dataset) -> Ints:
+    """The same for a fit of these rows that is yet to be made, in their `order_by_values`."""
+    data = data.counted()[1]
+    data = data.take(order_by_values(schema, data))
+    search = replace(search_only(settings, n_chains=1, components="shared"), bound=settings.bound)
+    return _label_as_one_group(search, schema, data, len(data))
+
+
+def _label_as_one_group(
+    settings: FitSettings, schema: TableSchema, data: Dataset, n_counted: int
+) -> Ints:
+    """`data` may be a sample of the `n_counted` rows that any limits on the size are meant for."""
     data = replace(data, groups=one_group(len(data)).with_weights(data.groups.weights))
     schema = replace(
-        result.schema,
+        schema,
         grouping=None,
         group_columns=(None,),
         group_names=data.groups.names,
@@ -202,13 +222,10 @@ def label_without_groups(
         each=False,
         regrouping=(),
     )
-    rows, bound = (
-        data.sample_rows(np.random.default_rng(0), _REFITTED_ROWS),
-        result.bound.only_sizes(),
-    )
-    if len(rows) < result.n_counted:
-        bound = bound.for_sample_of(result.n_counted)
-    settings = _for_one_search(settings, result, n_clusters, components="shared")
+    rows = data.sample_rows(np.random.default_rng(0), _REFITTED_ROWS)
+    bound = settings.bound.only_sizes()
+    if len(rows) < n_counted:
+        bound = bound.for_sample_of(n_counted)
     settings = replace(settings, bound=bound, blind=False)
     sample = data.take(rows)
     sample = replace(sample, groups=sample.groups.with_weights(sample.groups.weights))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment, minimize_scalar
@@ -10,6 +11,7 @@ from scipy.special import log_softmax
 from hfdp._messages import Note
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Floats, Ints
 from hfdp.data.blocks import Blocks, in_blocks
 from hfdp.data.dataset import Dataset
@@ -156,7 +158,8 @@ class BlindFit:
 
         self.progress.stage("Fitting resamples", N_REFITS)
         generators, n_jobs = self.rng.spawn(N_REFITS), self.settings.n_jobs
-        refits = np.array(map_tasks(refit, generators, n_jobs=n_jobs, progress=self.progress))
+        task = partial(anywhere, refit)
+        refits = np.array(map_tasks(task, generators, n_jobs=n_jobs, progress=self.progress))
         matches = match_all(refits, labels, count)
         labelings = np.take_along_axis(matches, refits, axis=1)
         return Sampled(None, vote(refits, matches, count), labelings)

@@ -112,18 +112,20 @@ class Sampling:
         count, diagonal = start.n_clusters, problem.mixture.prior.gaussian.diagonal
         if count == 1:
             return [], start.labels[None]
+        preprocessor, shares = found.preprocessor, start.sizes / start.sizes.sum()
+        all_labels, all_natural = start.labels, found.clusters.labels
 
         def refit(rng: np.random.Generator, sample: Resample) -> Predictor:
-            rows = rows_to_segment(settings, found.preprocessor, sample.data, sample.weight)
-            labels, natural = start.labels[sample.rows], found.clusters.labels[sample.rows]
+            rows = rows_to_segment(settings, preprocessor, sample.data, sample.weight)
+            labels, natural = all_labels[sample.rows], all_natural[sample.rows]
             if settings.previous is not None:
                 # The fit's cuts follow earlier ones, so the refits' follow the fit's.
                 is_away = natural != match(overlap(labels, natural, count, count))[labels]
-                cuts = Earlier(labels, 1.0 * is_away, start.sizes / start.sizes.sum(), None)
+                cuts = Earlier(labels, 1.0 * is_away, shares, None)
                 rows = replace(rows, earlier=lambda _: cuts)
             kept, wanted = Survey.given(rows, diagonal, natural), Wanted.exactly(count)
             again = segment(rng, rows, sample.quota, wanted, BRIEF, kept, by_rule=True)
-            return rule_of(rng, again.problem, again.solution, found.preprocessor)
+            return rule_of(rng, again.problem, again.solution, preprocessor)
 
         rules = refit_resamples(
             self.rng,

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hfdp._parallel import map_tasks
-from hfdp._types import Ints
 from hfdp.data.dataset import Dataset
 from hfdp.fairness.counting import promised_samples
 from hfdp.fairness.forecast import Forecast, HeldOut
@@ -26,35 +24,25 @@ def _has_seen(result: Result, data: Dataset) -> bool:
     return are_rows_of(result, data) or bool(reference and reference.is_too_like(features, data.X))
 
 
-def forecast_parity(
-    result: Result,
-    data: Dataset,
-    refits: Sequence[tuple[Predictor, Ints]],
-    tried: Ints,
-    n_jobs: int | None,
-) -> Forecast | None:
-    """Each refit is a rule and its rows' positions, and is tried on the others of those `tried`.
+def _tables(result: Result, rule: Predictor, rows: Dataset) -> list[SampleTable]:
+    """Every row is placed on its own, as by `predict`."""
+    labels = rule.likeliest(rows) if len(rows) else np.zeros(0, dtype=np.int64)
+    sample = SampleTable.of_groups(rows.groups, labels, rule.n_clusters)
+    return promised_samples(result.bound, sample.take(slice(len(result.schema.group_names))))
 
-    Every row is placed on its own, as by `predict`. None if there is nothing to compare.
-    """
-    n_groups = len(result.schema.group_names)
-    if min(n_groups, result.n_clusters) < 2:
+
+def hold_out(result: Result, rule: Predictor, fitted: Dataset, others: Dataset) -> HeldOut:
+    """How a refit's `rule` divides the groups of the rows that it was `fitted` on, and `others`."""
+    return HeldOut(_tables(result, rule, fitted), _tables(result, rule, others), len(others))
+
+
+def forecast_parity(result: Result, data: Dataset, held_out: Sequence[HeldOut]) -> Forecast | None:
+    """From the refits of these rows. None if there is nothing to compare."""
+    if min(len(result.schema.group_names), result.n_clusters) < 2:
         return None
-
-    def tables(rule: Predictor, rows: Dataset) -> list[SampleTable]:
-        labels = rule.likeliest(rows) if len(rows) else np.zeros(0, dtype=np.int64)
-        sample = SampleTable.of_groups(rows.groups, labels, rule.n_clusters)
-        return promised_samples(result.bound, sample.take(slice(n_groups)))
-
-    def try_refit(refit: tuple[Predictor, Ints]) -> HeldOut:
-        rule, fitted = refit
-        others = data.take(np.setdiff1d(tried, fitted))
-        return HeldOut(tables(rule, data.take(fitted)), tables(rule, others), len(others))
-
-    samples = tables(result.predictor, data)
+    samples = _tables(result, result.predictor, data)
     if not all(sample.totals.all() for sample in samples):
         return None
-    held_out = map_tasks(try_refit, refits, n_jobs=n_jobs)
     # A bound of another kind is taken to have set the parity.
     limits = result.bound.parity_limits or [float(not result.bound.lifted)] * len(samples)
     return Forecast.of(samples, limits, len(data), held_out, seen=_has_seen(result, data))

@@ -8,6 +8,7 @@ import numpy as np
 
 from hfdp._parallel import map_tasks
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp.assignment.expected import make_quota
 from hfdp.assignment.quota import Quota
@@ -63,7 +64,10 @@ def refit_resamples(
     progress: Progress,
     stage: str = "Fitting resamples",
 ) -> list[Rules]:
-    """The rules that `count` resamples of `n_rows` give. Groups keep their shares."""
+    """The rules that `count` resamples of `n_rows` give. Groups keep their shares.
+
+    The `refit` may be sent to another process each time, so it should hold only what it needs.
+    """
     order = data.sorted_by_stratum()
     quota = make_quota(data.groups.take(order), bound)
     wanted = sample_sizes(quota.sizes, n_rows)
@@ -74,7 +78,7 @@ def refit_resamples(
         drawn = draw_sample(generator, quota.sizes, wanted)
         rows = order[drawn]
         sample = Resample(data.take(rows), rows, quota.take(drawn), weight, most_clusters)
-        return refit(generator, sample)
+        return anywhere(refit, generator, sample)
 
     progress.stage(stage, count)
     return map_tasks(refit_one, rng.spawn(count), n_jobs=n_jobs, progress=progress)

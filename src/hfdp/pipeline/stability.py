@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hfdp._messages import listing
-from hfdp._parallel import map_tasks, stream_tasks
+from hfdp._parallel import stream_tasks
 from hfdp._progress import Progress
-from hfdp._spare_processes import anywhere
 from hfdp._types import Floats, Ints
 from hfdp._validation import make_generator
 from hfdp.assignment.expected import make_quota
 from hfdp.data.dataset import Dataset
 from hfdp.data.row_order import order_by_values
+from hfdp.fairness.forecast import HeldOut
 from hfdp.inference.matching import adjusted_rand, best_jaccards, overlap, pair_up
-from hfdp.pipeline.held_out import forecast_parity
+from hfdp.pipeline.held_out import forecast_parity, hold_out
 from hfdp.pipeline.refit import Refit
-from hfdp.pipeline.resampling import N_REFITS, Refitting, refit_resamples, resample_size
+from hfdp.pipeline.resampling import N_REFITS, Refitting, Resample, refit_resamples, resample_size
 from hfdp.pipeline.settings import FitSettings
 from hfdp.results.predictor import Predictor
 from hfdp.results.result import Result
@@ -48,6 +48,25 @@ class Refits:
         for theirs, partners in zip(placed, self.partners, strict=True):
             kept += partners[theirs] == labels
         return kept / len(self.rules)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Refit the `result` on a resample, and try that on the `compared` rows at `positions`."""
+
+    refit: Refitting
+    result: Result
+    compared: Dataset
+    positions: Ints
+
+    def __call__(
+        self, rng: np.random.Generator, sample: Resample
+    ) -> tuple[Predictor, Ints, HeldOut]:
+        """The refit's rule, its fair labels of the compared rows, and its tables."""
+        rule, result = self.refit(rng, sample), self.result
+        placed = rule.assign_sample(self.compared, result.n_counted, thorough=False)
+        others = np.flatnonzero(~np.isin(self.positions, sample.rows))
+        return rule, placed, hold_out(result, rule, sample.data, self.compared.take(others))
 
 
 def grade_fit(
@@ -83,27 +102,18 @@ def measure_stability(
     # The adaptive model does not depend on the order of the rows, so neither may its grades.
     order = order_by_values(result.schema, data) if result.is_adaptive else slice(None)
     counted, ordered = data.take(order).counted()
-    ordered_labels = labels[order][counted]
-    n_clusters, refitted = result.n_clusters, []
+    n_clusters, trials = result.n_clusters, []
     n_rows = resample_size(ordered, n_clusters)
+    rows = ordered.sample_rows(rng, COMPARED_ROWS)
     if n_clusters > 1:
         most, bound = max(n_clusters, result.unrevised.n_clusters), result.bound
         if result.is_adaptive:
             quota = make_quota(ordered.groups.take(ordered.sorted_by_stratum()), bound)
             most = max(quota.without_sizes().most_clusters(most + _MORE_CLUSTERS), most)
-        refitted = refit_resamples(
-            rng,
-            lambda generator, sample: (anywhere(refit, generator, sample), sample.rows),
-            *(ordered, most, n_rows, bound, count, n_jobs, progress),
-        )
-    rules = [rule for rule, _ in refitted]
-    rows = ordered.sample_rows(rng, COMPARED_ROWS)
-    compared, reference = ordered.take(rows), ordered_labels[rows]
-    placed = map_tasks(
-        lambda rule: rule.assign_sample(compared, result.n_counted, thorough=False),
-        rules,
-        n_jobs=n_jobs,
-    )
+        trial = _Trial(refit, result.without_rows(), ordered.take(rows), rows)
+        trials = refit_resamples(rng, trial, ordered, most, n_rows, bound, count, n_jobs, progress)
+    rules, placed = [rule for rule, _, _ in trials], [z for _, z, _ in trials]
+    reference = labels[order][counted][rows]
     counts = [rule.n_clusters for rule in rules]
     overlaps = [overlap(z, reference, k, n_clusters) for z, k in zip(placed, counts, strict=True)]
     refits = Refits(rules, list(map(pair_up, overlaps)))
@@ -121,6 +131,6 @@ def measure_stability(
         natural=result.is_natural,
         numbers=result.numbers,
         revised=result.is_redrawn,
-        forecast=forecast_parity(result, ordered, refitted, rows, n_jobs),
+        forecast=forecast_parity(result, ordered, [held_out for _, _, held_out in trials]),
     )
     return stability, refits

@@ -116,8 +116,12 @@ def _with_rows(model: Any, findings: Findings, data: Dataset, shown: Shown) -> F
     with show_progress(getattr(model, "verbose", False)) as progress:
         if stability is None and is_ours:
             stability, _ = grade_fit(settings, result, data, labels, progress)
-        further = {"with_cost": True, "other_counts": is_ours, "grade_counts": bool(stability)}
-        explanation = explain(settings, result, data, labels, shown, progress, **further)
+        explanation = explain(
+            *(settings, result, data, labels, shown, progress),
+            with_cost=True,
+            other_counts=is_ours,
+            grade_counts=bool(stability),
+        )
     membership, moved = result.membership(data), result.rows.moved_by_bound
     doubtful = LeastCertain.of(result.numbers, labels, membership, moved, "row {}".format)
     return Findings(result, stability, explanation, doubtful)

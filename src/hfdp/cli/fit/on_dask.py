@@ -98,7 +98,7 @@ def _fit_and_write(plan: Plan, sample: FolderSample, destination: Destination) -
         progress.stage("Writing the labels")
         with destination.staged() as scratch:
             writer.write_all((scratch / "labels.parquet").absolute(), blocks, labels)
-            finished.write(scratch)
+            finished.write(scratch, request.jobs)
     return finished
 
 

@@ -3,13 +3,15 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from hfdp._parallel import map_tasks
+from hfdp._parallel import map_tasks, side_by_side
 from hfdp._progress import Progress
+from hfdp._spare_processes import anywhere
 from hfdp._types import Ints
 from hfdp.inference.mcmc.chain import Chain
 from hfdp.inference.mcmc.checkpoint import Checkpoint
@@ -18,6 +20,9 @@ from hfdp.inference.mcmc.draws import Draws, Plan, Sampler
 
 _PROMISING = 0.4
 """Draws are worth keeping if they have this share of the effective draws that are needed."""
+
+_MANY_SWEEPS = 50
+"""A chain that makes this many in a stint is small, and its threads may wait for Python's lock."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,17 @@ class Run:
         return diagnose(log_density, sizes, self.tally, self.plan, learned=learned, matters=matters)
 
 
+@dataclass
+class _Pace:
+    """The sweeps in a `stint`, which should take half a second, and when a checkpoint is `due`."""
+
+    stint: int = 1
+    due: float = field(default_factory=lambda: time.perf_counter() + 1)
+
+    def adjust(self, n_sweeps: int, seconds: float) -> None:
+        self.stint = min(math.ceil(0.5 * n_sweeps / (seconds + 1e-6)), 8 * self.stint)
+
+
 def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Progress) -> Run:
     """Run the chains until they agree, or to their end."""
     running, checkpoint = list(chains), options.checkpoint
@@ -63,9 +79,9 @@ def run_chains(chains: Sequence[Sampler], options: SamplingOptions, progress: Pr
         if n_warmup > options.n_warmup:
             rounds = [later for later in rounds if later > n_draws]
     plan, earlier = plan_draws(running, n_warmup, n_draws, options.draw_memory), None
-    done = 0
+    done, pace = 0, _Pace()
     while True:
-        draws = sample(running, plan, done, options.n_jobs, progress, checkpoint, earlier)
+        draws = _sample(running, plan, done, earlier, pace, options, progress)
         run = Run(draws, plan, np.sum([chain.tally for chain in running], axis=0))
         may_go_on = rounds or options.extensions
         if not may_go_on or (diagnostics := run.diagnose(learned=True)).converged:
@@ -101,20 +117,21 @@ def plan_draws(chains: list[Sampler], n_warmup: int, n_draws: int, budget: float
     return Plan(n_warmup, n_draws, math.ceil(n_draws / room))
 
 
-def sample(
+def _sample(
     chains: list[Sampler],
     plan: Plan,
     done: int,
-    n_jobs: int | None,
+    earlier: Draws | None,
+    pace: _Pace,
+    options: SamplingOptions,
     progress: Progress,
-    checkpoint: Checkpoint | None = None,
-    earlier: Draws | None = None,
 ) -> Draws:
-    """Run the chains on from `done` sweeps and any `earlier` draws, in stints of half a second.
+    """Run the chains on from `done` sweeps and any `earlier` draws, in stints.
 
     The stints do not affect the draws. The checkpoint is written on Ctrl-C, and as often as takes
     a twentieth of the time.
     """
+    checkpoint, n_jobs = options.checkpoint, options.n_jobs
     draws = chains[0].snapshot().many(len(chains), plan.n_kept)
     progress.stage("Sampling", plan.n_warmup + plan.n_draws)
     if earlier is not None:
@@ -123,25 +140,30 @@ def sample(
     elif checkpoint:
         done = checkpoint.resume(chains, draws, plan) or done
     total = plan.n_warmup + plan.n_draws
-    stint = 1
-    due = time.perf_counter() + 1
     reached = done, [chain.state() for chain in chains]
+
+    def save_if_due(done: int, states: list[dict[str, Any]]) -> None:
+        if checkpoint and (now := time.perf_counter()) > pace.due:
+            checkpoint.write(done, states, draws, plan)
+            pace.due = now + max(1.0, 20 * (time.perf_counter() - now))
+
     progress.advance(done)
     try:
         while done < total:
-            began, stop = time.perf_counter(), min(done + stint, total)
+            began, stop = time.perf_counter(), min(done + pace.stint, total)
             advance = partial(_advance, plan=plan, first=done, stop=stop)
-            for c, (chain, part) in enumerate(map_tasks(advance, chains, n_jobs=n_jobs)):
+            if pace.stint >= _MANY_SWEEPS:
+                advance = partial(anywhere, advance)
+            sweep = partial(map_tasks, advance, chains, n_jobs=n_jobs)
+            _, advanced = side_by_side(partial(save_if_due, *reached), sweep, n_jobs, finish=True)
+            for c, (chain, part) in enumerate(advanced):
                 chains[c] = chain
                 for whole, new in zip(draws, part, strict=True):
                     whole[c, plan.kept_by(done) : plan.kept_by(stop)] = new
             progress.advance(stop - done)
-            now, done = time.perf_counter(), stop
-            stint = math.ceil(stint * min(0.5 / (now - began + 1e-6), 8))
+            pace.adjust(stop - done, time.perf_counter() - began)
+            done = stop
             reached = done, [chain.state() for chain in chains]
-            if checkpoint and now > due:
-                checkpoint.write(*reached, draws, plan)
-                due = now + max(1.0, 20 * (time.perf_counter() - now))
     except KeyboardInterrupt:
         if checkpoint:
             checkpoint.write(*reached, draws, plan)
