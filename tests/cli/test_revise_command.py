@@ -51,7 +51,10 @@ def summary(name):
 
 def sheets(name):
     book = CalamineWorkbook.from_path(f"{name}/segments.xlsx")
-    return {sheet: book.get_sheet_by_name(sheet).to_python() for sheet in book.sheet_names}
+    return {
+        sheet: book.get_sheet_by_name(sheet, load_merged_cells=False).to_python()
+        for sheet in book.sheet_names
+    }
 
 
 def line_of(sheet, *start):

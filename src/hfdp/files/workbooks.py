@@ -28,7 +28,7 @@ def read_workbook(data: bytes, options: ReadOptions, wanted: list[str]) -> Table
     markup = markups[name]
     with _damage_reported():
         values = sheet.to_python(skip_empty_area=False)
-        merged = sheet.merged_cell_ranges or markup.merged
+        merged = _merged_ranges(sheet, markup)
     for (i, j), text in markup.texts.items():
         if i < len(values) and j < len(values[i]):
             values[i][j] = text
@@ -73,7 +73,7 @@ def _choose_sheet(
                 "with so many empty cells. Delete the stray cells, or save it as CSV."
             )
     with _damage_reported():
-        sheets = {name: book.get_sheet_by_name(name) for name in chosen}
+        sheets = {name: _load_sheet(book, name) for name in chosen}
     if not asked:
         chosen = [name for name in chosen if sheets[name].height > 1]
     tables = [name for name in chosen if sheets[name].width > 1] or chosen
@@ -87,6 +87,25 @@ def _choose_sheet(
     if len(names) > 1 and not asked:
         notes.append(inferences.SheetChosen(tables[0]))
     return tables[0], sheets[tables[0]]
+
+
+def _load_sheet(book: Any, name: str) -> Any:
+    """With its merged cells, unless it is OpenDocument, of which the reader does not give them."""
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
+def _merged_ranges(sheet: Any, markup: Markup) -> list[tuple[Cell, Cell]]:
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return list(sheet.merged_cell_ranges)
+    except MergedCellsNotSupported:
+        return markup.merged
 
 
 def _is_filled(values: list[list[Any]], cell: Cell) -> bool:
